@@ -1,0 +1,148 @@
+"""Time limits, seeding and Gymnasium's three autoreset modes, for any batch of simulations."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+from numpy.typing import NDArray
+
+from . import _checks
+from ._spaces import checked_actions
+
+Array = NDArray[Any]
+Infos = dict[str, Any]
+
+
+def _flagged(infos: Infos, rows: NDArray[np.bool_]) -> Infos:
+    """Add Gymnasium's `_key` arrays, which say for which rows each key holds."""
+    return infos | {f"_{key}": rows.copy() for key in infos}
+
+
+class AutoresetEnv(VectorEnv[Array, Array, Array], ABC):
+    """A vector environment that is only ever truncated. Subclasses supply the dynamics."""
+
+    def __init__(
+        self,
+        num_envs: int,
+        observation_space: gym.spaces.Box,
+        action_space: gym.spaces.Discrete,
+        max_episode_steps: int | None,
+        autoreset_mode: AutoresetMode | str,
+    ) -> None:
+        self.num_envs = int(num_envs)
+        self.single_observation_space, self.single_action_space = observation_space, action_space
+        self.observation_space = batch_space(observation_space, self.num_envs)
+        self.action_space = batch_space(action_space, self.num_envs)
+        self._mode = AutoresetMode(autoreset_mode)
+        self.metadata = {"render_modes": [], "autoreset_mode": self._mode}
+        self._limit = (
+            2**62
+            if max_episode_steps is None or max_episode_steps == -1
+            else _checks.whole("max_episode_steps", max_episode_steps, 1)
+        )
+        self._nodes = int(action_space.n) - 1
+        self._steps_left = np.zeros(self.num_envs, np.int64)
+        self._finished = np.zeros(self.num_envs, bool)
+        self._all = np.ones(self.num_envs, bool)
+        self._started = False
+
+    @abstractmethod
+    def _seed(self, rows: list[int], seeds: list[int]) -> None:
+        """Give `rows` the randomness that scalar environments get from `seeds`."""
+
+    @abstractmethod
+    def _restart(self, rows: NDArray[np.intp], options: dict[str, Any] | None) -> None:
+        """Begin a new episode in `rows`."""
+
+    @abstractmethod
+    def _observe(self) -> tuple[Array, Infos]:
+        """New arrays of all rows' observations, and of the infos that a reset reports."""
+
+    @abstractmethod
+    def _advance(self, actions: Array, resting: Array) -> tuple[Array, Array, Infos]:
+        """Step the rows that are not `resting`. Return observations, rewards (0 if so), infos."""
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[Array, Infos]:
+        chosen = np.asarray((options or {}).get("reset_mask", self._all))
+        if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
+            raise ValueError(f"reset_mask must be an array of {self.num_envs} booleans")
+        if not self._started and not chosen.all():
+            raise gym.error.ResetNeeded("the first reset must cover every environment")
+        rows = np.flatnonzero(chosen)
+        seeds = self._seed_per_row(seed)
+        seeded = {row: s for row in rows.tolist() if (s := seeds[row]) is not None}
+        self._seed(list(seeded), list(seeded.values()))
+        self._begin(rows, options)
+        self._started = True
+        observations, infos = self._observe()
+        return observations, _flagged(infos, chosen)
+
+    def _seed_per_row(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
+        if isinstance(seed, int | np.integer):
+            first = _checks.whole("seed", seed)
+            super().reset(seed=first)
+            return range(first, first + self.num_envs)
+        seeds = [None] * self.num_envs if seed is None else list(seed)
+        if len(seeds) != self.num_envs:
+            raise ValueError(f"seed must be one number or {self.num_envs}, not {len(seeds)}")
+        if self._started:
+            return seeds
+        drawn = self.np_random.integers(2**63, size=self.num_envs).tolist()
+        return [own if own is not None else other for own, other in zip(seeds, drawn, strict=True)]
+
+    def _begin(self, rows: NDArray[np.intp], options: dict[str, Any] | None = None) -> None:
+        self._restart(rows, options)
+        self._steps_left[rows] = self._limit
+        self._finished[rows] = False
+
+    def _stagger(self) -> None:
+        """Shorten the running episodes evenly, so that the rows do not all restart together."""
+        self._steps_left[:] = np.linspace(self._limit, 1, self.num_envs).astype(np.int64)
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Infos]:
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset before step")
+        actions = checked_actions(actions, self.num_envs, self._nodes)
+        resting = self._finished
+        due = np.count_nonzero(resting)
+        if due and self._mode is AutoresetMode.DISABLED:
+            raise gym.error.ResetNeeded(
+                "autoreset is disabled: reset truncated environments with options['reset_mask']"
+            )
+        observations, rewards, infos = self._advance(actions, resting)
+        self._steps_left -= 1
+        truncated = self._steps_left == 0
+        self._finished = truncated.copy()
+        extra: Infos = {}
+        if due:
+            self._autoreset(resting, observations, infos)
+        elif self._mode is AutoresetMode.SAME_STEP and np.count_nonzero(truncated):
+            final = np.full(self.num_envs, None, object)
+            for row in np.flatnonzero(truncated):
+                final[row] = observations[row].copy()
+            last = _flagged({key: value.copy() for key, value in infos.items()}, truncated)
+            extra = _flagged({"final_obs": final, "final_info": last}, truncated)
+            self._autoreset(truncated, observations, infos)
+        terminated = np.zeros(self.num_envs, bool)
+        return observations, rewards, terminated, truncated, _flagged(infos, self._all) | extra
+
+    def _autoreset(self, chosen: NDArray[np.bool_], observations: Array, infos: Infos) -> None:
+        rows = np.flatnonzero(chosen)
+        self._begin(rows)
+        first_observations, first_infos = self._observe()
+        observations[rows] = first_observations[rows]
+        for key, values in infos.items():
+            values[rows] = first_infos[key][rows]
+
+    def action_masks(self) -> NDArray[np.bool_]:
+        """The current action masks, one row per environment."""
+        return self._observe()[1]["action_mask"].astype(bool)

@@ -1,0 +1,210 @@
+"""The uniformized chain, compiled. Both environments and the simulator run on `transition`.
+
+Ticks come at the rate Λ = λ + Σ_k D_k(capacity_k). A tick is an arrival or belongs to one node,
+picked from an alias table, so it costs the same at any number of nodes. The node then completes
+a job, loses one, or does nothing. Where arrivals are so rare that most ticks would do nothing,
+the time to the next arrival is drawn instead and each busy node is drained over it. The two ways
+have the same law.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._compile import inlined, kernel
+from ._instance import Instance, queues
+from ._queue import death_rate, loss_rate, miss
+from ._random import next_key, scramble, uniform
+
+_SYSTEM = np.dtype(
+    [("arrival_rate", "f8"), ("tick_rate", "f8"), ("cost", "f8"), ("drain", "?"), ("realized", "?")]
+)
+_NODE = np.dtype(
+    [("capacity", "i8"), ("first", "u8"), ("alias", "u8"), ("keep", "f8"), ("top_rate", "f8")]
+)
+_LEVEL = np.dtype([("death", "f8"), ("loss", "f8"), ("miss", "f8")])
+
+Records = NDArray[Any]
+Counts = NDArray[np.int32]
+
+
+class Tables(NamedTuple):
+    """An instance as kernels read it. Node k with i jobs is `levels[nodes[k].first + i]`."""
+
+    system: Records
+    nodes: Records
+    levels: Records
+    departures: NDArray[np.uint32]  # Scratch: the nodes that jobs left in the last transition.
+
+
+def build_tables(instance: Instance, realized: bool = False) -> Tables:
+    sizes = np.array(instance.capacities) + 1
+    nodes, levels = np.zeros(len(sizes), _NODE), np.zeros(sizes.sum(), _LEVEL)
+    nodes["capacity"], nodes["first"] = sizes - 1, np.cumsum(sizes) - sizes
+    for queue, rows in zip(queues(instance), np.split(levels, np.cumsum(sizes)[:-1]), strict=True):
+        jobs = np.arange(len(rows))
+        rows["death"], rows["loss"] = death_rate(queue, jobs), loss_rate(queue, jobs)
+        rows["miss"] = miss(queue, jobs)
+    nodes["top_rate"] = levels["death"][np.cumsum(sizes) - 1]
+    nodes["keep"], nodes["alias"] = _alias_table(nodes["top_rate"])
+    rate = instance.arrival_rate
+    tick_rate = rate + nodes["top_rate"].sum()
+    drain = tick_rate / rate > 12 + len(nodes) / 4  # About where the two ways cost the same.
+    system = np.array([(rate, tick_rate, instance.outsourcing_cost, drain, realized)], _SYSTEM)
+    return Tables(system, nodes, levels, np.zeros(len(levels), np.uint32))
+
+
+def _alias_table(weights: NDArray[np.float64]) -> tuple[list[float], list[int]]:
+    """Walker's table: column k stands for k with probability keep[k], and else for alias[k]."""
+    keep = (weights / weights.mean()).tolist()
+    alias = list(range(len(keep)))
+    short = [k for k in alias if keep[k] < 1]
+    tall = [k for k in alias if keep[k] >= 1]
+    while short and tall:
+        filled, donor = short.pop(), tall[-1]
+        alias[filled] = donor
+        keep[donor] -= 1 - keep[filled]
+        if keep[donor] < 1:
+            short.append(tall.pop())
+    return keep, alias
+
+
+@inlined
+def _tick(tables: Tables, jobs: Counts, key: Any) -> tuple[float, int, int]:
+    system, nodes = tables.system[0], tables.nodes
+    arrival = system.arrival_rate / system.tick_rate
+    columns = nodes.size / (1 - arrival)
+    abandoned = departed = draw = 0
+    product, logs = 1.0, 0.0  # The ticks' exponential times add up with a single logarithm.
+    while True:
+        product *= uniform(key, draw + 1)
+        if product < 1e-280:
+            product, logs = 1.0, logs + math.log(product)
+        lot = uniform(key, draw + 2)
+        if lot < arrival:
+            return -(logs + math.log(product)) / system.tick_rate, abandoned, departed
+        place = (lot - arrival) * columns
+        column = np.uint64(min(int(place), nodes.size - 1))
+        alias = nodes[column].alias
+        k = alias ^ ((alias ^ column) * np.uint64(place - int(place) < nodes[column].keep))
+        level = tables.levels[nodes[k].first + np.uint64(jobs[k])]
+        event = uniform(key, draw + 3) * nodes[k].top_rate
+        # No branch on the event: the processor could not predict it.
+        jobs[k] -= event < level.death
+        tables.departures[np.uint64(departed)] = k
+        departed += event < level.death
+        abandoned += event < level.loss
+        draw += 3
+
+
+@inlined
+def _drain(tables: Tables, jobs: Counts, key: Any) -> tuple[float, int, int]:
+    elapsed = -math.log(uniform(key, 1)) / tables.system[0].arrival_rate
+    abandoned = departed = 0
+    for k in range(jobs.size):
+        time, draw = 0.0, 0
+        while jobs[k] > 0:
+            node_key = scramble(key + np.uint64(k + 1))
+            level = tables.levels[tables.nodes[k].first + np.uint64(jobs[k])]
+            time -= math.log(uniform(node_key, draw)) / level.death
+            if time > elapsed:
+                break
+            abandoned += uniform(node_key, draw + 1) * level.death < level.loss
+            jobs[k] -= 1
+            tables.departures[departed] = k
+            departed += 1
+            draw += 2
+    return elapsed, abandoned, departed
+
+
+@inlined
+def transition(
+    tables: Tables, jobs: Counts, action: int, key: Any
+) -> tuple[float, float, int, bool, int]:
+    """Route one job and run to the next arrival, changing `jobs` in place.
+
+    Returns the reward, the time that passed, the abandonments, whether the job was outsourced,
+    and how many entries of `tables.departures` are in use. Draw 0 of `key` is left to the policy.
+    """
+    system = tables.system[0]
+    k = np.uint64(max(action - 1, 0))
+    outsourced = (action == 0) | (jobs[k] == tables.nodes[k].capacity)
+    risk = tables.levels[tables.nodes[k].first + np.uint64(jobs[k])].miss
+    jobs[k] += not outsourced
+    if system.drain:
+        elapsed, abandoned, departed = _drain(tables, jobs, key)
+    else:
+        elapsed, abandoned, departed = _tick(tables, jobs, key)
+    refunds = abandoned if system.realized else risk * (not outsourced)
+    return 1 - system.cost * outsourced - refunds, elapsed, abandoned, outsourced, departed
+
+
+@inlined
+def _observe(
+    nodes: Records, jobs: Counts, observation: NDArray[np.float32], mask: NDArray[np.int8]
+) -> None:
+    mask[0] = 1
+    for k in range(jobs.size):
+        observation[k] = jobs[k]
+        mask[k + 1] = jobs[k] < nodes[k].capacity
+
+
+@kernel
+def step_one(
+    system: Records,
+    nodes: Records,
+    levels: Records,
+    departures: NDArray[np.uint32],
+    jobs: Counts,
+    streams: NDArray[np.uint64],
+    action: int,
+    observation: NDArray[np.float32],
+    mask: NDArray[np.int8],
+) -> tuple[float, float, int, bool, int]:
+    """One `transition`. The tables come unpacked because numba is slow to recognise a tuple."""
+    tables = Tables(system, nodes, levels, departures)
+    outcome = transition(tables, jobs, action, next_key(streams, 0))
+    _observe(nodes, jobs, observation, mask)
+    return outcome
+
+
+@kernel
+def step_many(
+    system: Records,
+    nodes: Records,
+    levels: Records,
+    departures: NDArray[np.uint32],
+    jobs: Counts,
+    streams: NDArray[np.uint64],
+    actions: NDArray[np.int64],
+    resting: NDArray[np.bool_],
+) -> tuple[Any, ...]:
+    """A `transition` for each row that is not `resting`.
+
+    Returns new arrays: observations, masks, rewards, times, abandonments and outsourcing flags.
+    """
+    tables = Tables(system, nodes, levels, departures)
+    rows, count = jobs.shape
+    observations, masks = np.empty((rows, count), np.float32), np.empty((rows, count + 1), np.int8)
+    rewards, elapsed = np.zeros(rows), np.zeros(rows)
+    abandoned, outsourced = np.zeros(rows, np.int64), np.zeros(rows, np.bool_)
+    for row in range(rows):
+        if not resting[row]:
+            outcome = transition(tables, jobs[row], actions[row], next_key(streams, row))
+            rewards[row], elapsed[row], abandoned[row], outsourced[row], _ = outcome
+        _observe(nodes, jobs[row], observations[row], masks[row])
+    return observations, masks, rewards, elapsed, abandoned, outsourced
+
+
+@kernel
+def scatter(
+    nodes: Records, jobs: Counts, streams: NDArray[np.uint64], rows: NDArray[np.intp]
+) -> None:
+    """Put `rows` in random states: half uniform over all states, half scaled towards empty."""
+    for row in rows:
+        key = next_key(streams, row)
+        fill = min(1.0, 2 * uniform(key, 0))
+        for k in range(nodes.size):
+            jobs[row, k] = int(fill * uniform(key, k + 1) * (nodes[k].capacity + 1))
