@@ -1,0 +1,71 @@
+"""The state space as flat arrays, from which the solvers work without building a matrix.
+
+Time is counted in mean gaps between arrivals, and everything is a cost. With toll_k(x) the chance
+that a job sent to node k is refunded, the residual of a vector h is
+
+    min(C + γ·h(x), min_k toll_k(x) + γ·h(x + e_k)) − h(x) + Σ_k D_k(x)/λ · (h(x − e_k) − h(x)).
+
+For γ = 1 and any h at all, the optimal cost per job lies between the least and the greatest
+residual (Odoni's bounds). That is the certificate of every solver, however it came by h.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cloudroute_env import Instance
+from cloudroute_env._instance import queues
+from cloudroute_env._queue import death_rate, miss
+
+Floats = NDArray[np.float64]
+
+FULL = 1e30  # The toll of a node with no room.
+
+
+class Grid:
+    """The states with at most `ceilings[k]` jobs at node k + 1, in C order.
+
+    `death` and `toll` have a row per node. The kernels take vectors with `margin` spare entries
+    at each end, so that they can read every neighbour without a test.
+    """
+
+    def __init__(self, instance: Instance, ceilings: Sequence[int] | None = None) -> None:
+        self.instance = instance
+        self.shape = tuple(top + 1 for top in ceilings or instance.capacities)
+        self.size = math.prod(self.shape)
+        self.strides = tuple(math.prod(self.shape[k + 1 :]) for k in range(len(self.shape)))
+        self.margin = -(-self.strides[0] // 8) * 8
+        self.inner = slice(self.margin, self.margin + self.size)
+        self.death, self.toll = np.empty((2, len(self.shape), self.size))
+        for k, (queue, levels) in enumerate(zip(queues(instance), self.shape, strict=True)):
+            jobs = np.arange(levels)
+            self.by_level(self.death[k], k)[...] = death_rate(queue, jobs) / instance.arrival_rate
+            self.by_level(self.toll[k], k)[...] = np.append(miss(queue, jobs[:-1]), FULL)
+        self.step = 1 / (1 + self.death[:, -1].sum())  # λ/Λ, the length of a tick.
+
+    def by_level(self, vector: Floats, k: int) -> Floats:
+        """A view of `vector` whose last axis is the job count at node k + 1."""
+        return vector.reshape(-1, self.shape[k], self.strides[k]).swapaxes(1, 2)
+
+    @cached_property
+    def states(self) -> NDArray[np.int32]:
+        return np.indices(self.shape, np.int32).reshape(len(self.shape), -1).T
+
+    def additive(self, steps: Sequence[Floats]) -> Floats:
+        """The vector that is 0 when empty and rises by `steps[k][i]` with job i + 1 at node k + 1."""
+        total = np.zeros(self.size)
+        for k, rises in enumerate(steps):
+            self.by_level(total, k)[..., 1:] += rises[: self.shape[k] - 1].cumsum()
+        return total
+
+    def action_costs(self, values: Floats, discount: float) -> Floats:
+        """The terms of the minimum above, (actions, states)."""
+        costs = np.empty((len(self.shape) + 1, self.size))
+        costs[0] = self.instance.outsourcing_cost + discount * values
+        for k, stride in enumerate(self.strides):
+            costs[k + 1] = self.toll[k]
+            costs[k + 1, :-stride] += discount * values[stride:]
+        return costs
