@@ -32,7 +32,7 @@ def positive(field: str, value: Any) -> float:
 
 def whole(field: str, value: Any, low: int = 0, high: float = math.inf) -> int:
     """Return `value` as an int from `low` to `high`; 2.0 counts as whole."""
-    if number(field, value) != int(value):
+    if number(field, value) % 1:
         raise ValueError(f"{field} must be a whole number, not {value}")
     if value < low:
         raise ValueError(f"{field} must be at least {low:,}, not {value}")
@@ -58,15 +58,20 @@ def choice(field: str, value: Any, known: Collection[str]) -> str:
     return text
 
 
+def canonical(key: Any) -> str:
+    """A key or heading as we spell it: "Arrival rate" is `arrival_rate`."""
+    return "_".join(str(key).lower().replace("-", " ").split())
+
+
 def table(
     what: str, value: Any, known: Collection[str], required: Collection[str] = ()
 ) -> dict[str, Any]:
-    """Return the mapping `value` under its canonical keys: "Arrival rate" is `arrival_rate`."""
+    """Return the mapping `value` under its canonical keys, which must be among `known`."""
     if not isinstance(value, Mapping):
         raise ValueError(f"{what} must be a table of keys and values, not {reprlib.repr(value)}")
     result: dict[str, Any] = {}
     for written, entry in value.items():
-        key = "_".join(str(written).lower().replace("-", " ").split())
+        key = canonical(written)
         if key not in known:
             raise ValueError(f"unknown key {written!r}; {hint(key, known)}")
         if key in result:

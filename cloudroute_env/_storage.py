@@ -1,14 +1,19 @@
 """Reading settings files as people save them, and writing files without losing any."""
 
 import codecs
+import csv
+import io
+import itertools
 import json
 import os
 import tomllib
 import uuid
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+
+from ._checks import canonical
 
 MAX_SETTINGS_BYTES = 16 * 2**20
 
@@ -54,15 +59,20 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
-def read_settings(path: Path) -> Any:
-    """Parse a TOML or JSON file. The content decides which: only JSON starts with a brace."""
+def read_text(path: Path, limit: int = MAX_SETTINGS_BYTES) -> str:
+    """A small text file, in whichever encoding and with whichever line ends it was saved."""
     with path.open("rb") as file:
-        too_long = os.fstat(file.fileno()).st_size > MAX_SETTINGS_BYTES
-        data = b"" if too_long else file.read(MAX_SETTINGS_BYTES)
-    if too_long:
-        raise ValueError(f"the file is over the limit of {MAX_SETTINGS_BYTES // 2**20} MB")
+        size = os.fstat(file.fileno()).st_size
+        if size > limit:
+            raise ValueError(f"the file is over the limit of {limit // 2**20:,} MB")
+        data = file.read(size or limit)  # A pipe has no size.
     text = data.decode(detect_encoding(data), errors="replace")
-    text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").strip("\ufeff\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").strip("\ufeff\x1a")
+
+
+def read_settings(path: Path) -> Any:
+    """Parse a TOML or JSON file. Only JSON starts with a brace, whatever the file is called."""
+    text = read_text(path)
     if not text.strip():
         raise ValueError("the file is empty")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
@@ -95,3 +105,44 @@ def write_atomically(path: Path, content: str | bytes, *, overwrite: bool = Fals
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def csv_text(rows: Iterable[Iterable[Any]]) -> str:
+    """Rows as CSV, floats in full. Text that a spreadsheet would run as a formula gets a quote."""
+    risky = ("=", "+", "-", "@", "\t", "\r")
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(
+        [f"'{cell}" if isinstance(cell, str) and cell.startswith(risky) else cell for cell in row]
+        for row in rows
+    )
+    return text.getvalue()
+
+
+def _under_header(
+    lines: list[str], required: Collection[str]
+) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
+    for separator in ",;\t|":
+        rows = enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1)
+        for _, row in itertools.islice(rows, 20):
+            header = [canonical(cell) for cell in row]
+            if set(required) <= set(header):
+                return header, rows
+    raise ValueError(f"found no header with the columns {', '.join(required)}")
+
+
+def read_table(
+    path: Path, required: Collection[str], numeric: Collection[str]
+) -> dict[str, list[Any]]:
+    """The known columns of a CSV file that we wrote and a spreadsheet may have saved again."""
+    header, rows = _under_header(read_text(path, 2**30).split("\n"), required)
+    table: dict[str, list[Any]] = {name: [] for name in header if name in (*required, *numeric)}
+    for line, row in rows:
+        cells = dict(zip(header, (cell.strip() for cell in row), strict=False))
+        for name in table if any(cells.values()) else ():
+            cell = cells.get(name, "")
+            try:
+                value = float(cell.replace(",", ".")) if name in numeric else cell.lower()
+            except ValueError:
+                raise ValueError(f"line {line}: {name} must be a number, not {cell!r}") from None
+            table[name].append(value)
+    return table

@@ -9,9 +9,10 @@ from cloudroute_env._instance import queues
 from ._indices import Index, io_index, pi_index, whittle_index
 from ._oracle import solve
 from ._policies import TIE_RULES, IndexPolicy, Policy, StaticPolicy
+from ._residual import residual_indices
 from ._split import optimal_split
 
-POLICIES = ("optimal", "bs", "io", "pi", "rb", "jsq", "random")
+POLICIES = ("optimal", "bs", "io", "pi", "rb", "residual", "jsq", "random")
 
 
 def indices(name: str, instance: Instance, sizes: tuple[int, ...]) -> list[Index]:
@@ -29,12 +30,13 @@ def make_policy(
 ) -> Policy:
     """Build a policy for `instance`.
 
-    `name` is "optimal"; "bs", the best random split; one of the index policies "io", "pi" and
-    "rb"; "jsq", which joins the node with the fewest jobs; or "random", uniform over the actions.
+    `name` is "optimal"; "bs", the best random split; one of the index policies "io", "pi",
+    "rb" and "residual"; "jsq", which joins the node with the fewest jobs; or "random", uniform
+    over the actions.
 
     Nodes tied for the lowest index share the job equally (`ties="share"`), or it goes to the
-    "first" of them or to the one with the "fastest" servers. `seed` fixes the lots that `predict`
-    draws.
+    "first" of them or to the one with the "fastest" servers; "residual" has an order of its own
+    and no ties. `seed` fixes the lots that `predict` draws.
     """
     name = _checks.choice("policy", name, POLICIES)
     ties = _checks.choice("ties", ties, TIE_RULES)
@@ -48,5 +50,8 @@ def make_policy(
     if name == "jsq":
         counts = [np.arange(capacity, dtype=float) for capacity in instance.capacities]
         return IndexPolicy(name, instance, counts, np.inf, ties, seed)
+    if name == "residual":
+        values, places = residual_indices(instance)
+        return IndexPolicy(name, instance, values, instance.outsourcing_cost, ties, seed, places)
     values = indices(name, instance, instance.capacities)
     return IndexPolicy(name, instance, values, instance.outsourcing_cost, ties, seed)

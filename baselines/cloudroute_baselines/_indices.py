@@ -13,12 +13,12 @@ Index = NDArray[np.float64]
 
 def io_index(queue: Queue, size: int) -> Index:
     """The job's own chance of a refund."""
-    return miss(queue, np.arange(size))
+    return _never_falling(miss(queue, np.arange(size)))
 
 
 @kernel
-def _mend_rounding(index: Index) -> Index:
-    """Each index rises from 0 to 1; take out the last-digit noise that says otherwise."""
+def _never_falling(index: Index) -> Index:
+    """The running maximum, within [0, 1]. For a single node it removes only rounding error."""
     least = 0.0
     for i in range(index.size):
         index[i] = least = min(max(index[i], least), 1.0)
@@ -48,26 +48,37 @@ def pi_index(queue: Queue, size: int, rate: float) -> Index:
             value = (loss_rate(queue, i) - loss + rate * value) / death_rate(queue, i)
             if i <= size:
                 index[i - 1] = value
-    return _mend_rounding(index)
+    return _never_falling(index)
+
+
+def increments(queue: Queue, size: int) -> tuple[Index, Index]:
+    """ΔL and ΔD: what the job that finds 0, 1, … others adds to the loss and the death rate."""
+    jobs = np.arange(size)
+    more_loss = queue.abandonment_rate * (jobs >= queue.sheltered)
+    return more_loss, more_loss + queue.service_rate * (jobs < queue.servers)
 
 
 @kernel
-def whittle_index(queue: Queue, size: int, rate: float) -> Index:
-    """The loss added per job admitted when the node, facing `rate`, raises its threshold past i.
+def admission_prices(more_loss: Index, more_death: Index, rate: float) -> Index:
+    """The loss added per job admitted when a queue facing `rate` raises its threshold past i.
 
     That is Σ ΔL(j+1)·W_j / Σ ΔD(j+1)·W_j over j ≤ i, with W_j the stationary weights summed up to
     j. Every sum is kept relative to W_i, so nothing overflows.
     """
-    index = np.empty(size)
-    value = denominator = 0.0
+    index = np.empty(more_loss.size)
+    value = denominator = death = 0.0
     top_share = 1.0  # w_i / W_i
-    for i in range(size):
-        more_loss = loss_rate(queue, i + 1) - loss_rate(queue, i)
-        more_death = more_loss + queue.service_rate * (i < queue.servers)
-        denominator += more_death
-        value += (more_loss - value * more_death) / denominator
+    for i in range(index.size):
+        death += more_death[i]
+        denominator += more_death[i]
+        value += (more_loss[i] - value * more_death[i]) / denominator
         index[i] = value
-        growth = top_share * rate / death_rate(queue, i + 1)
+        growth = top_share * rate / death
         denominator /= 1 + growth
         top_share = growth / (1 + growth)
-    return _mend_rounding(index)
+    return _never_falling(index)
+
+
+def whittle_index(queue: Queue, size: int, rate: float) -> Index:
+    """Whittle's index of the node as a restless bandit that faces `rate`."""
+    return admission_prices(*increments(queue, size), rate)

@@ -108,7 +108,9 @@ class Simulator:
         runs = self._totals[:, 0] / self._length
         profit, outsourced = (self._totals.mean(axis=0) / self._length).tolist()
         abandoned = max(1 - profit - self._cost * outsourced, 0.0)
-        return Simulation(profit, half_width(runs), outsourced, abandoned, RUNS * self._length, runs)
+        return Simulation(
+            profit, half_width(runs), outsourced, abandoned, RUNS * self._length, runs
+        )
 
 
 def simulate(

@@ -38,7 +38,7 @@ def optimal_split(instance: InstanceLike) -> Split:
 def _optimal_split(instance: Instance) -> Split:
     total, cost, nodes = instance.arrival_rate, instance.outsourcing_cost, queues(instance)
     floor = min(miss(queue, 0) for queue in nodes)
-    rates = _rates_at(nodes, floor, cost - floor, 2 * total)
+    rates = rates_at(nodes, floor, cost - floor, 2 * total)
     outsourced = total - rates.sum()
     if outsourced < 0:
         rates, outsourced = _share_all(nodes, floor, cost - floor, total), 0.0
@@ -48,14 +48,16 @@ def _optimal_split(instance: Instance) -> Split:
     return Split(rates, float(1 - (loss + cost * outsourced) / total))
 
 
-def _share_all(nodes: list[Queue], floor: float, markup: float, total: float) -> NDArray[np.float64]:
+def _share_all(
+    nodes: list[Queue], floor: float, markup: float, total: float
+) -> NDArray[np.float64]:
     """Lower the price from `floor + markup` until the nodes take exactly `total`."""
     from scipy.optimize import brentq
 
     under, over = [np.zeros(len(nodes))], []
 
     def surplus(log_markup: float) -> float:
-        rates = _rates_at(nodes, floor, math.exp(log_markup), 2 * total)
+        rates = rates_at(nodes, floor, math.exp(log_markup), 2 * total)
         (over if rates.sum() >= total else under).append(rates)
         return float(rates.sum() - total)
 
@@ -67,7 +69,7 @@ def _share_all(nodes: list[Queue], floor: float, markup: float, total: float) ->
     return low + (high - low) * (total - low.sum()) / (high.sum() - low.sum())
 
 
-def _rates_at(nodes: list[Queue], floor: float, markup: float, most: float) -> NDArray[np.float64]:
+def rates_at(nodes: list[Queue], floor: float, markup: float, most: float) -> NDArray[np.float64]:
     """What each node takes, up to `most`, at the price `floor + markup`."""
     rates = {q: _rate_at(q, floor - miss(q, 0) + markup, most) for q in set(nodes)}
     return np.array([rates[queue] for queue in nodes])

@@ -1,0 +1,158 @@
+"""Pictures of a policy over the job counts of two nodes."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
+
+from cloudroute_env import Instance, _checks, _palette, load_instance
+from cloudroute_env._files import InstanceLike
+from cloudroute_env._instance import title
+
+from .._grid import Floats
+from .._regret import RegretMap, regret_map
+from ._canvas import panels
+from ._model import chosen_nodes
+
+_SIZE = (3.7, 3.7)
+_UNSEEN = 1e-3  # A picture may leave out levels that this share of the jobs finds.
+
+
+class Plane:
+    """A policy's maps, turned so that the two nodes on show come first."""
+
+    def __init__(self, instance: Instance, maps: RegretMap, nodes: Sequence[int] | None) -> None:
+        self.instance, self.shown = instance, chosen_nodes(instance, nodes, 2)
+        if len(self.shown) < min(2, len(instance.nodes)):
+            raise ValueError("nodes must list two nodes")
+        self.others = [k for k in range(len(instance.nodes)) if k not in self.shown]
+        self.occupancy, self.regret = self._turn(maps.occupancy), self._turn(maps.regret)
+        self.probabilities = self._turn(maps.probabilities)
+        seen = self._summed(self.occupancy)
+        self.window = tuple(
+            slice(int(np.searchsorted(seen.sum(axis=axis).cumsum(), 1 - _UNSEEN)) + 4)
+            for axis in (1, 0)
+        )
+
+    def _turn(self, array: Floats) -> Floats:
+        turned = np.moveaxis(array, self.shown, range(len(self.shown)))
+        return turned if len(self.shown) == 2 else turned[:, None]
+
+    def _summed(self, array: Floats) -> Floats:
+        return array.sum(axis=tuple(range(2, array.ndim)))
+
+    def likely_slices(self) -> list[tuple[int, ...]]:
+        """The other nodes' job counts at the 15th, 50th and 85th percentiles."""
+        law = self.occupancy.sum(axis=(0, 1))
+        sums = [
+            np.moveaxis(law, k, 0).reshape(size, -1).sum(axis=1).cumsum()
+            for k, size in enumerate(law.shape)
+        ]
+        levels = (
+            tuple(int(np.searchsorted(s, share)) for s in sums) for share in (0.15, 0.5, 0.85)
+        )
+        return list(dict.fromkeys(levels))
+
+    def _label(self, ax: Axes) -> None:
+        ax.set_xlabel(f"jobs at node {self.shown[0] + 1}")
+        for axis in (ax.xaxis, ax.yaxis):
+            axis.set_major_locator(MaxNLocator(6, integer=True))
+        if len(self.shown) == 2:
+            ax.set_ylabel(f"jobs at node {self.shown[1] + 1}")
+        else:
+            ax.set_yticks([])
+
+    def draw_actions(self, name: str, slices: Sequence[Sequence[int]]) -> Figure:
+        count = len(self.instance.nodes)
+        series = [_palette.SERIES[k % len(_palette.SERIES)] for k in range(count)]
+        colours = 0.3 + 0.7 * np.array([to_rgb(c) for c in (_palette.PALE, *series)])
+        figure, axes = panels(len(slices), f"{title(self.instance)}: {name}", size=_SIZE)
+        for ax, levels in zip(axes, slices, strict=True):
+            if len(levels) != len(self.others):
+                raise ValueError(f"a slice needs a job count for {len(self.others)} other nodes")
+            pairs = list(zip(self.others, levels, strict=True))
+            fixed = [_checks.whole("a slice", i, 0, self.instance.capacities[k]) for k, i in pairs]
+            blend = self.probabilities[*self.window, *fixed] @ colours
+            ax.imshow(
+                blend.clip(0, 1).swapaxes(0, 1),
+                origin="lower",
+                aspect="auto",
+                interpolation="nearest",
+            )
+            mass = self.occupancy[*self.window, *fixed]
+            x, y = np.nonzero(mass > 1e-3 * mass.max())
+            largest = min(150 / max(mass.shape), 12) ** 2
+            ax.scatter(
+                x, y, largest * mass[x, y] / max(mass.max(), 1e-300), _palette.INK, linewidths=0
+            )
+            ax.set_title(", ".join(f"{i} at node {k + 1}" for k, i in pairs), fontsize=10)
+            self._label(ax)
+        labels = ["outsource", *(f"node {k + 1}" for k in range(count))]
+        keys: list[Any] = [
+            Patch(color=c, label=text) for c, text in zip(colours, labels, strict=True)
+        ]
+        keys.append(Line2D([], [], color=_palette.INK, marker="o", ls="", label="how often"))
+        columns = 3 * len(slices)
+        figure.legend(
+            handles=keys,
+            loc="outside lower center",
+            ncols=columns,
+            frameon=False,
+            fontsize=9,
+            columnspacing=1,
+        )
+        return figure
+
+    def draw_regret(self, name: str) -> Figure:
+        regret = 1e6 * self._summed(self.regret)
+        figure, (ax,) = panels(1, f"{title(self.instance)}: regret of {name}", size=_SIZE)
+        picture = ax.imshow(
+            regret[self.window].T,
+            cmap="Oranges",
+            vmin=0,
+            vmax=max(regret.max(), 1),
+            origin="lower",
+            aspect="auto",
+            interpolation="nearest",
+        )
+        figure.colorbar(picture, location="bottom", label="profit lost per million jobs")
+        summed = ", other nodes summed" if self.others else ""
+        ax.set_title(f"{regret.sum():,.0f} in all{summed}", fontsize=10)
+        self._label(ax)
+        return figure
+
+
+def _plane(instance: InstanceLike, agent: Any, nodes: Sequence[int] | None) -> Plane:
+    instance = load_instance(instance)
+    return Plane(instance, regret_map(instance, agent), nodes)
+
+
+def _name(agent: Any) -> str:
+    return agent if isinstance(agent, str) else str(getattr(agent, "name", "the agent"))
+
+
+def plot_policy(
+    instance: InstanceLike,
+    agent: Any,
+    nodes: Sequence[int] | None = None,
+    slices: Sequence[Sequence[int]] | None = None,
+) -> Figure:
+    """The action in each state as a colour, and how often jobs find that state as a dot.
+
+    The axes are the job counts of `nodes`, by default 1 and 2. Each entry of `slices` fixes the
+    other nodes' counts for one panel; by default they are low, usual and high. Where the policy
+    draws lots, the colours mix.
+    """
+    plane = _plane(instance, agent, nodes)
+    return plane.draw_actions(_name(agent), slices or plane.likely_slices())
+
+
+def plot_regret(instance: InstanceLike, agent: Any, nodes: Sequence[int] | None = None) -> Figure:
+    """`regret_map` over the job counts of two `nodes`, summed over those of the others."""
+    return _plane(instance, agent, nodes).draw_regret(_name(agent))

@@ -1,0 +1,166 @@
+"""The paper's figures of the model: loss rates, the best split, and the indices."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from cloudroute_env import Instance, _checks, load_instance
+from cloudroute_env._files import InstanceLike
+from cloudroute_env._instance import MAX_CAPACITY, queues, throughput, title
+from cloudroute_env._palette import GREY
+from cloudroute_env._queue import miss
+
+from .._catalogue import indices
+from .._loss import loss_and_slope
+from .._split import optimal_split, rates_at
+from ._canvas import LABELS, line, panels
+
+_SYSTEM = ("arrival_rate", "abandonment_rate", "outsourcing_cost")
+_OF_A_NODE = ("service_rate", "servers")
+_INDICES = ("io", "pi", "rb")
+_MOST_NODES = 7
+_POINTS = 60
+
+
+def chosen_nodes(
+    instance: Instance, nodes: Sequence[int] | None, most: int = _MOST_NODES
+) -> list[int]:
+    """Positions, from 0, of the nodes numbered `nodes`, or else of the first few."""
+    count = len(instance.nodes)
+    if nodes is None:
+        return list(range(min(count, most)))
+    if not 1 <= len(set(nodes)) == len(nodes) <= most:
+        raise ValueError(f"nodes must list from 1 to {most} different nodes")
+    return [_checks.whole("a number in nodes", node, 1, count) - 1 for node in nodes]
+
+
+def _varied(
+    instance: Instance, parameter: str, values: Sequence[float] | None, k: int = 0
+) -> tuple[list[float], list[Instance]]:
+    """The instance with `parameter`, of the system or of node k + 1, at each of `values`."""
+    present = getattr(instance.nodes[k] if parameter in _OF_A_NODE else instance, parameter)
+    if values is None:
+        top = {"outsourcing_cost": 0.99, "arrival_rate": 2 * throughput(instance.nodes)}
+        points = np.linspace(0, top.get(parameter, 4 * present), _POINTS + 1)[1:]
+        values = (np.unique(np.ceil(points)) if parameter == "servers" else points).tolist()
+    result = []
+    for value in values:
+        # Neither split nor index depends on capacities, and the least ones cost nothing to find.
+        nodes = [replace(node, capacity=None) for node in instance.nodes]
+        if parameter in _OF_A_NODE:
+            nodes[k] = replace(nodes[k], **{parameter: value})  # type: ignore[arg-type]
+        nodes = [replace(node, capacity=node.servers) for node in nodes]
+        changes = {} if parameter in _OF_A_NODE else {parameter: value}
+        result.append(replace(instance, nodes=nodes, **changes))  # type: ignore[arg-type]
+    return list(values), result
+
+
+def plot_loss(instance: InstanceLike, nodes: Sequence[int] | None = None) -> Figure:
+    """Each node's mean loss rate ℓ, and its slope ℓ', against the rate at which it is fed."""
+    instance = load_instance(instance)
+    chosen = chosen_nodes(instance, nodes)
+    figure, axes = panels(2, f"{title(instance)}: the loss rate of each node")
+    rates = np.linspace(0, 2 * max(throughput([instance.nodes[k]]) for k in chosen), 200)
+    for number, k in enumerate(chosen):
+        queue = queues(instance)[k]
+        curves = np.array([loss_and_slope(queue, rate) for rate in rates]).T
+        for ax, curve, label in zip(axes, curves, ("loss rate ℓ(λ)", "slope ℓ'(λ)"), strict=True):
+            ax.plot(rates, curve, label=f"node {k + 1}", **line(number))
+            ax.set(xlabel="rate λ into the node", ylabel=label)
+    axes[0].legend(frameon=False)
+    return figure
+
+
+def plot_demand(instance: InstanceLike) -> Figure:
+    """The total rate that the nodes take when each is fed until its ℓ' reaches a price α."""
+    instance = load_instance(instance)
+    nodes = queues(instance)
+    floor = min(miss(queue, 0) for queue in nodes)
+    prices = np.linspace(0, 0.95, 100)
+    demand = [rates_at(nodes, floor, price - floor, np.inf).sum() for price in prices]
+    figure, (ax,) = panels(1, f"{title(instance)}: what the nodes take at a price", size=(5, 3.4))
+    ax.plot(prices, demand, **line(0))
+    ax.axhline(instance.arrival_rate, color=GREY, linestyle=":", label="arrival rate λ")
+    ax.axvline(instance.outsourcing_cost, color=GREY, linestyle="--", label="outsourcing cost C")
+    ax.set(xlabel="price α", ylabel="total rate")
+    ax.legend(frameon=False)
+    return figure
+
+
+def plot_split(
+    instance: InstanceLike,
+    against: str = "arrival_rate",
+    values: Sequence[float] | None = None,
+    nodes: Sequence[int] | None = None,
+) -> Figure:
+    """The best random split against "arrival_rate", "abandonment_rate" or "outsourcing_cost"."""
+    instance, against = load_instance(instance), _checks.choice("against", against, _SYSTEM)
+    points, varied = _varied(instance, against, values)
+    rates = np.array([optimal_split(each).rates for each in varied])
+    figure, axes = panels(2, f"{title(instance)}: the best random split")
+    tables = {"rate": rates, "share of the jobs": rates / rates.sum(axis=1, keepdims=True)}
+    for ax, (label, table) in zip(axes, tables.items(), strict=True):
+        for number, k in enumerate(chosen_nodes(instance, nodes)):
+            ax.plot(points, table[:, k + 1], label=f"node {k + 1}", **line(number))
+        ax.plot(points, table[:, 0], label="outsourced", color=GREY, linewidth=2.5)
+        ax.set(xlabel=LABELS[against], ylabel=label)
+    axes[0].legend(frameon=False)
+    return figure
+
+
+def plot_indices(
+    instance: InstanceLike,
+    against: str = "state",
+    values: Sequence[float] | None = None,
+    nodes: Sequence[int] | None = None,
+    state: int | None = None,
+) -> Figure:
+    """The IO, PI and RB indices, a panel per node, against its job count or against a parameter.
+
+    `against` is "state", one of `plot_split`'s, or the node's own "service_rate" or "servers".
+    Against a parameter the node holds `state` jobs, by default four more than the most servers.
+    """
+    instance = load_instance(instance)
+    against = _checks.choice("against", against, ("state", *_SYSTEM, *_OF_A_NODE))
+    chosen = chosen_nodes(instance, nodes)
+    if state is None:
+        state = max(instance.nodes[k].servers for k in chosen) + 4
+    state = _checks.whole("state", state, 0, MAX_CAPACITY)
+    where = "" if against == "state" else f" at {state} jobs"
+    figure, axes = panels(len(chosen), f"{title(instance)}: indices{where}", sharey=True)
+    for ax, k in zip(axes, chosen, strict=True):
+        if against == "state":
+            _against_state(ax, instance, k)
+        else:
+            _against_parameter(ax, *_varied(instance, against, values, k), k, state)
+            ax.set_xlabel(LABELS[against])
+        ax.set(title=f"node {k + 1}", ylim=(-0.03, 1.03))
+    axes[0].set_ylabel("index")
+    axes[0].legend(frameon=False)
+    return figure
+
+
+def _against_state(ax: Axes, instance: Instance, k: int) -> None:
+    for number, name in enumerate(_INDICES):
+        index = indices(name, instance, instance.capacities)[k]
+        marker = "." if len(index) < 40 else None
+        ax.plot(index, label=name.upper(), marker=marker, **line(number))
+    ax.axhline(instance.outsourcing_cost, color=GREY, linestyle=":", label="cost C")
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    ax.set_xlabel("jobs at the node")
+
+
+def _against_parameter(
+    ax: Axes, points: list[float], varied: list[Instance], k: int, state: int
+) -> None:
+    sizes = tuple((state + 1) * (j == k) for j in range(len(varied[0].nodes)))
+    table = np.array(
+        [[indices(name, each, sizes)[k][state] for name in _INDICES] for each in varied]
+    )
+    for number, name in enumerate(_INDICES):
+        ax.plot(points, table[:, number], label=name.upper(), **line(number))
+    ax.plot(points, [each.outsourcing_cost for each in varied], ":", color=GREY, label="cost C")

@@ -1,0 +1,59 @@
+"""The list of commands, and how failures become one line and an exit status."""
+
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from cloudroute_baselines import ConvergenceError
+
+from ._benchmark import benchmark
+from ._instances import instances
+from cloudroute_env._text import printable
+from ._solve import solve
+from ._study import study
+from ._train import train
+
+app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+for command in (solve, train, instances, study, benchmark):
+    app.command()(command)
+
+
+@app.callback(invoke_without_command=True)
+def _top(
+    context: typer.Context,
+    show_version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    """Route jobs to queues, and measure any policy's distance from the optimum."""
+    if show_version:
+        print(version("cloudroute-env"))
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def _fail(message: object, status: int) -> int:
+    print("error:", printable(" ".join(str(message).split())), file=sys.stderr)
+    return status
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command. The status is 2 for bad input, 1 for failed work and 130 after Ctrl-C."""
+    if hasattr(sys.stdout, "reconfigure"):  # An old code page must not cost the user the results.
+        sys.stdout.reconfigure(errors="replace")
+    try:
+        return app(arguments, prog_name="cloudroute", standalone_mode=False) or 0
+    except (KeyboardInterrupt, typer.Abort):
+        return 130
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else error, 2)
+    except ValueError as error:
+        return _fail(error, 2)
+    except ConvergenceError as error:
+        return _fail(error, 1)
+    except Exception as error:
+        if hasattr(error, "format_message"):  # A usage error; typer does not export its class.
+            return _fail(error.format_message(), 2)
+        raise

@@ -1,0 +1,41 @@
+"""Arguments and options that several commands take."""
+
+import json
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+InstanceName = Annotated[
+    str, Argument(metavar="INSTANCE", help="A name from `cloudroute instances`, or a file.")
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+Seed = Annotated[int, Option(min=0, help="Seed of the random numbers.")]
+Ties = Annotated[str, Option(help="Nodes tied for the lowest index: share, first or fastest.")]
+Steps = Annotated[int | None, Option(min=1, help="Steps of training; by default 10 million.")]
+Recipe = Annotated[str, Option(help="tuned, or stock for the defaults of Stable-Baselines3.")]
+Overrides = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Override a training setting; may be repeated."),
+]
+Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is already there.")]
+Workers = Annotated[int | None, Option(min=1, help="Local processes; by default one per core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
+
+
+def listed(text: str | None) -> list[str]:
+    """The different entries of a comma-separated option."""
+    return list(dict.fromkeys(filter(None, map(str.strip, (text or "").split(",")))))
+
+
+def settings(overrides: list[str] | None) -> dict[str, Any]:
+    """NAME=VALUE pairs, each value read as JSON where it is that and else as text."""
+    result = {}
+    for pair in overrides or []:
+        name, equals, text = pair.partition("=")
+        if not equals:
+            raise ValueError(f"--set takes NAME=VALUE, not {pair!r}")
+        try:
+            result[name] = json.loads(text.lower())
+        except ValueError:
+            result[name] = text
+    return result

@@ -1,0 +1,104 @@
+"""From the record of an agent to a Stable-Baselines3 model that is ready to learn."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gymnasium.vector import AutoresetMode
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv
+from torch import nn
+
+from cloudroute_env import CloudRouteVectorEnv, Instance, _checks
+
+from ._adapter import NativeVecEnv
+from ._centring import CentredReward
+from ._dqn import DuelingPolicy, RoutingDQN
+from ._features import NodeFeatures
+from ._ppo import RoutingPolicy, StridedRolloutBuffer
+from ._recipes import ENVIRONMENT, NETWORK, SCHEDULES, Settings, queue_scale
+
+Model = PPO | DQN
+
+_ACTIVATIONS = {"relu": nn.ReLU, "tanh": nn.Tanh}
+
+
+@dataclass(frozen=True)
+class Run:
+    """Everything that decides which agent a training run gives."""
+
+    algorithm: str
+    recipe: str
+    instance: Instance
+    seed: int
+    steps: int
+    settings: Settings
+
+
+def schedule(value: Any) -> Any:
+    """A pair of numbers as a linear schedule; anything else as it is."""
+    return LinearSchedule(value[0], value[1], 1.0) if isinstance(value, list | tuple) else value
+
+
+def momentary(run: Run, progress_remaining: float) -> dict[str, float]:
+    """The present value of each schedule that PPO takes only as a number."""
+    schedules = {name: schedule(run.settings.get(name)) for name in ("ent_coef", "gae_lambda")}
+    return {name: at(progress_remaining) for name, at in schedules.items() if callable(at)}
+
+
+def training_env(run: Run) -> VecEnv:
+    settings = run.settings
+    native = CloudRouteVectorEnv(
+        settings["n_envs"],
+        run.instance,
+        settings["reward"],
+        settings["start"],
+        settings["max_episode_steps"],
+        AutoresetMode.SAME_STEP,
+    )
+    env = NativeVecEnv(native, infos=False, stagger=run.recipe == "tuned")
+    return CentredReward(env) if settings["centring"] else env
+
+
+def _network(run: Run) -> dict[str, Any]:
+    settings = run.settings
+    network = {key: settings[key] for key in ("net_arch", "value_scale") if key in settings}
+    if "net_arch" in network:
+        network["net_arch"] = [int(width) for width in network["net_arch"]]
+    if "activation" in settings:
+        name = _checks.choice("activation", settings["activation"], _ACTIVATIONS)
+        network["activation_fn"] = _ACTIVATIONS[name]
+    if settings["features"]:
+        network["features_extractor_class"] = NodeFeatures
+        network["features_extractor_kwargs"] = {
+            "servers": [node.servers for node in run.instance.nodes],
+            "scale": queue_scale(run.instance),
+        }
+    if run.recipe == "tuned":
+        network["optimizer_kwargs"] = {
+            "fused": True,
+            "eps": 1e-5 if run.algorithm == "ppo" else 1e-8,
+        }
+    return network | dict(settings.get("policy_kwargs") or {})
+
+
+def build_model(run: Run, env: VecEnv, seed: int | None) -> Model:
+    """An untrained model. A `seed` also seeds the global generators, as Stable-Baselines3 does."""
+    arguments = {
+        name: schedule(value) if name in SCHEDULES else value
+        for name, value in run.settings.items()
+        if name not in ENVIRONMENT + NETWORK
+    }
+    arguments |= momentary(run, 1.0)
+    arguments |= {"env": env, "seed": seed, "policy_kwargs": _network(run)}
+    model: Model
+    if run.recipe == "stock":
+        model = (PPO if run.algorithm == "ppo" else DQN)("MlpPolicy", **arguments)
+    elif run.algorithm == "ppo":
+        model = PPO(RoutingPolicy, **{"rollout_buffer_class": StridedRolloutBuffer} | arguments)
+    else:
+        model = RoutingDQN(DuelingPolicy, centring=run.settings["centring"], **arguments)
+    if not model.verbose:  # The default logger would leave a folder behind for every model.
+        model.set_logger(Logger(None, []))
+    return model
