@@ -1,6 +1,7 @@
 """The list of commands, and how failures become one line and an exit status."""
 
 import sys
+import warnings
 from collections.abc import Sequence
 from importlib.metadata import version
 from typing import Annotated
@@ -10,14 +11,18 @@ import typer
 from cloudroute_baselines import ConvergenceError
 
 from ._benchmark import benchmark
+from ._compare import compare
+from ._fit import fit
 from ._instances import instances
-from cloudroute_env._text import printable
+from ._output import note
+from ._play import play
+from ._plot import plot
 from ._solve import solve
 from ._study import study
 from ._train import train
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (solve, train, instances, study, benchmark):
+for command in (compare, solve, train, instances, study, benchmark, plot, play, fit):
     app.command()(command)
 
 
@@ -35,7 +40,7 @@ def _top(
 
 
 def _fail(message: object, status: int) -> int:
-    print("error:", printable(" ".join(str(message).split())), file=sys.stderr)
+    note("error: " + " ".join(str(message).split()))
     return status
 
 
@@ -44,7 +49,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # An old code page must not cost the user the results.
         sys.stdout.reconfigure(errors="replace")
     try:
-        return app(arguments, prog_name="cloudroute", standalone_mode=False) or 0
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
+            return app(arguments, prog_name="cloudroute", standalone_mode=False) or 0
     except (KeyboardInterrupt, typer.Abort):
         return 130
     except OSError as error:

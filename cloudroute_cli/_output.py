@@ -2,6 +2,7 @@
 
 import json
 import sys
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -56,13 +57,13 @@ def headline(instance: Instance) -> str:
 
 @contextmanager
 def progress(label: str) -> Iterator[Report]:
-    """A progress bar on a terminal. A log gets a line for each quarter instead."""
+    """A progress bar on a terminal. A log gets a line for each quarter of a slow task instead."""
     if not sys.stderr.isatty():
-        shown = 0
+        shown, quiet_until = 0, time.monotonic() + 1
 
         def log(done: int, total: int) -> None:
             nonlocal shown
-            if (quarter := 4 * done // max(total, 1)) > shown:
+            if (quarter := 4 * done // max(total, 1)) > shown and time.monotonic() > quiet_until:
                 shown = quarter
                 note(f"{label}: {25 * quarter}%")
 

@@ -5,12 +5,13 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from cloudroute_baselines import evaluate
+from cloudroute_baselines import evaluate, simulate
 from cloudroute_baselines._compare import is_solvable
 from cloudroute_env import Instance, load_instance
 from cloudroute_env._text import file_name
 
 from . import _options as options
+from . import _traffic
 from ._output import note, print_json, progress, say
 
 
@@ -50,12 +51,29 @@ def train(
     resume: Annotated[bool, Option("--resume", help="Go on from the checkpoint in --out.")] = False,
     overwrite: options.Overwrite = False,
     tensorboard: Annotated[bool, Option("--tensorboard", help="Log to TensorBoard too.")] = False,
+    trace: _traffic.Trace = None,
+    workload: _traffic.WorkloadFile = None,
+    load: _traffic.Load = None,
+    train_share: _traffic.TrainShare = 0.7,
+    time_column: _traffic.TimeColumn = None,
+    time_unit: _traffic.TimeUnit = None,
+    day_first: _traffic.DayFirst = None,
     as_json: options.Json = False,
 ) -> None:
-    """Train an agent, save it, and report its exact gap."""
-    instance = load_instance(source)
+    """Train an agent, save it, and score it."""
+    reading = {"time_column": time_column, "time_unit": time_unit, "day_first": day_first}
+    traffic = _traffic.choose_traffic(
+        load_instance(source), trace, workload, load, train_share, **reading
+    )
+    instance = traffic.instance
     out = out or Path("runs", f"{file_name(algorithm)}-{file_name(str(instance.name))}-seed{seed}")
-    keywords = {"out": out, "resume": resume, "overwrite": overwrite, "tensorboard": tensorboard}
+    keywords: dict[str, Any] = {
+        "out": out,
+        "resume": resume,
+        "overwrite": overwrite,
+        "tensorboard": tensorboard,
+    }
+    keywords["workload"] = traffic.training
     try:
         model = train_with_progress(
             algorithm, instance, seed, steps, recipe, options.settings(overrides), **keywords
@@ -63,14 +81,28 @@ def train(
     except KeyboardInterrupt:
         note(f"Stopped. The same command with --resume goes on from {out}.")
         raise
-    score = evaluate(instance, model) if is_solvable(instance) else None
+    about = {"algorithm": algorithm.lower(), "instance": instance.name, "seed": seed}
+    about |= {"steps": model.num_timesteps, "out": str(out)}
+    figures, sentence = _score(traffic, model)
     if as_json:
-        about = {"algorithm": algorithm.lower(), "instance": instance.name, "seed": seed}
-        figures = {name: getattr(score, name, None) for name in ("profit", "gap_percent")}
-        print_json(about | {"steps": model.num_timesteps, "out": str(out)} | figures)
-        return
-    say(f"{algorithm} on {instance.name}: {model.num_timesteps:,} steps, saved in {out}")
-    if score:
-        say(
-            f"profit {score.profit:.6f} per job, {score.gap_percent:.4f}% below the optimum (exact)"
+        print_json(about | figures)
+    else:
+        say(f"{algorithm} on {instance.name}: {model.num_timesteps:,} steps, saved in {out}")
+        say(sentence)
+
+
+def _score(traffic: _traffic.Traffic, model: Any) -> tuple[dict[str, Any], str]:
+    instance, scoring = traffic.instance, traffic.scoring
+    figures: dict[str, Any] = dict.fromkeys(("profit", "gap_percent", "method", "ci95"))
+    if scoring is None and is_solvable(instance):
+        exact = evaluate(instance, model)
+        figures.update(profit=exact.profit, gap_percent=exact.gap_percent, method="exact", ci95=0.0)
+        return figures, "profit {profit:.6f} per job, {gap_percent:.4f}% below the optimum".format(
+            **figures
         )
+    if scoring is not None and scoring.rows is not None and len(scoring.rows) < 2:
+        return figures, "No part of the log is left to score it on."
+    found = simulate(instance, model, 200_000, workload=scoring)
+    figures.update(profit=found.profit, method="simulated", ci95=found.ci95)
+    sentence = f"profit {found.profit:.5f} ± {found.ci95:.5f} per job, simulated."
+    return figures, f"{sentence} {traffic.describe() or ''}".rstrip()

@@ -1,6 +1,5 @@
 """Time limits, seeding and Gymnasium's three autoreset modes, for any batch of simulations."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,10 +10,8 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from . import _checks
-from ._spaces import checked_actions
-
-Array = NDArray[Any]
-Infos = dict[str, Any]
+from ._batch import ENDLESS, Array, Batch, Infos
+from ._spaces import action_space, checked_actions
 
 
 def _flagged(infos: Infos, rows: NDArray[np.bool_]) -> Infos:
@@ -22,49 +19,35 @@ def _flagged(infos: Infos, rows: NDArray[np.bool_]) -> Infos:
     return infos | {f"_{key}": rows.copy() for key in infos}
 
 
-class AutoresetEnv(VectorEnv[Array, Array, Array], ABC):
-    """A vector environment that is only ever truncated. Subclasses supply the dynamics."""
+class AutoresetEnv(VectorEnv[Array, Array, Array]):
+    """A `Batch` as a vector environment. Episodes are only ever truncated."""
 
     def __init__(
         self,
-        num_envs: int,
-        observation_space: gym.spaces.Box,
-        action_space: gym.spaces.Discrete,
+        batch: Batch,
         max_episode_steps: int | None,
         autoreset_mode: AutoresetMode | str,
+        render_mode: None = None,
     ) -> None:
-        self.num_envs = int(num_envs)
-        self.single_observation_space, self.single_action_space = observation_space, action_space
-        self.observation_space = batch_space(observation_space, self.num_envs)
-        self.action_space = batch_space(action_space, self.num_envs)
+        if render_mode is not None:
+            raise ValueError("render_mode needs gym.make, or vectorization_mode='sync'")
+        self._batch, self.instance, self.num_envs = batch, batch.instance, len(batch.jobs)
+        self.single_observation_space = batch.observation_space
+        self.single_action_space = action_space(batch.instance)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._mode = AutoresetMode(autoreset_mode)
         self.metadata = {"render_modes": [], "autoreset_mode": self._mode}
         self._limit = (
-            2**62
+            ENDLESS
             if max_episode_steps is None or max_episode_steps == -1
             else _checks.whole("max_episode_steps", max_episode_steps, 1)
         )
-        self._nodes = int(action_space.n) - 1
+        self._nodes = len(batch.instance.nodes)
         self._steps_left = np.zeros(self.num_envs, np.int64)
         self._finished = np.zeros(self.num_envs, bool)
         self._all = np.ones(self.num_envs, bool)
         self._started = False
-
-    @abstractmethod
-    def _seed(self, rows: list[int], seeds: list[int]) -> None:
-        """Give `rows` the randomness that scalar environments get from `seeds`."""
-
-    @abstractmethod
-    def _restart(self, rows: NDArray[np.intp], options: dict[str, Any] | None) -> None:
-        """Begin a new episode in `rows`."""
-
-    @abstractmethod
-    def _observe(self) -> tuple[Array, Infos]:
-        """New arrays of all rows' observations, and of the infos that a reset reports."""
-
-    @abstractmethod
-    def _advance(self, actions: Array, resting: Array) -> tuple[Array, Array, Infos]:
-        """Step the rows that are not `resting`. Return observations, rewards (0 if so), infos."""
 
     def reset(
         self,
@@ -80,10 +63,10 @@ class AutoresetEnv(VectorEnv[Array, Array, Array], ABC):
         rows = np.flatnonzero(chosen)
         seeds = self._seed_per_row(seed)
         seeded = {row: s for row in rows.tolist() if (s := seeds[row]) is not None}
-        self._seed(list(seeded), list(seeded.values()))
+        self._batch.seed(list(seeded), list(seeded.values()))
         self._begin(rows, options)
         self._started = True
-        observations, infos = self._observe()
+        observations, infos = self._batch.observe()
         return observations, _flagged(infos, chosen)
 
     def _seed_per_row(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
@@ -100,13 +83,14 @@ class AutoresetEnv(VectorEnv[Array, Array, Array], ABC):
         return [own if own is not None else other for own, other in zip(seeds, drawn, strict=True)]
 
     def _begin(self, rows: NDArray[np.intp], options: dict[str, Any] | None = None) -> None:
-        self._restart(rows, options)
-        self._steps_left[rows] = self._limit
+        self._batch.restart(rows, options)
+        self._steps_left[rows] = np.minimum(self._limit, self._batch.jobs_left(rows))
         self._finished[rows] = False
 
     def _stagger(self) -> None:
         """Shorten the running episodes evenly, so that the rows do not all restart together."""
-        self._steps_left[:] = np.linspace(self._limit, 1, self.num_envs).astype(np.int64)
+        spread = np.linspace(self._limit, 1, self.num_envs).astype(np.int64)
+        np.minimum(self._steps_left, spread, out=self._steps_left)
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Infos]:
         if not self._started:
@@ -118,7 +102,7 @@ class AutoresetEnv(VectorEnv[Array, Array, Array], ABC):
             raise gym.error.ResetNeeded(
                 "autoreset is disabled: reset truncated environments with options['reset_mask']"
             )
-        observations, rewards, infos = self._advance(actions, resting)
+        observations, rewards, infos = self._batch.advance(actions, resting)
         self._steps_left -= 1
         truncated = self._steps_left == 0
         self._finished = truncated.copy()
@@ -138,11 +122,11 @@ class AutoresetEnv(VectorEnv[Array, Array, Array], ABC):
     def _autoreset(self, chosen: NDArray[np.bool_], observations: Array, infos: Infos) -> None:
         rows = np.flatnonzero(chosen)
         self._begin(rows)
-        first_observations, first_infos = self._observe()
+        first_observations, first_infos = self._batch.observe()
         observations[rows] = first_observations[rows]
         for key, values in infos.items():
             values[rows] = first_infos[key][rows]
 
     def action_masks(self) -> NDArray[np.bool_]:
         """The current action masks, one row per environment."""
-        return self._observe()[1]["action_mask"].astype(bool)
+        return self._batch.masks().astype(bool)

@@ -142,13 +142,21 @@ def transition(
 
 
 @inlined
-def _observe(
+def write_observation(
     nodes: Records, jobs: Counts, observation: NDArray[np.float32], mask: NDArray[np.int8]
 ) -> None:
     mask[0] = 1
     for k in range(jobs.size):
         observation[k] = jobs[k]
         mask[k + 1] = jobs[k] < nodes[k].capacity
+
+
+@inlined
+def new_results(rows: int, nodes: int) -> tuple[Any, ...]:
+    """Observations, rewards, times, abandonments, outsourcing flags and masks, to be filled."""
+    observations, masks = np.empty((rows, nodes), np.float32), np.empty((rows, nodes + 1), np.int8)
+    abandoned, outsourced = np.zeros(rows, np.int64), np.zeros(rows, np.bool_)
+    return observations, np.zeros(rows), np.zeros(rows), abandoned, outsourced, masks
 
 
 @kernel
@@ -166,7 +174,7 @@ def step_one(
     """One `transition`. The tables come unpacked because numba is slow to recognise a tuple."""
     tables = Tables(system, nodes, levels, departures)
     outcome = transition(tables, jobs, action, next_key(streams, 0))
-    _observe(nodes, jobs, observation, mask)
+    write_observation(nodes, jobs, observation, mask)
     return outcome
 
 
@@ -181,21 +189,15 @@ def step_many(
     actions: NDArray[np.int64],
     resting: NDArray[np.bool_],
 ) -> tuple[Any, ...]:
-    """A `transition` for each row that is not `resting`.
-
-    Returns new arrays: observations, masks, rewards, times, abandonments and outsourcing flags.
-    """
+    """A `transition` for each row that is not `resting`, into `new_results`."""
     tables = Tables(system, nodes, levels, departures)
-    rows, count = jobs.shape
-    observations, masks = np.empty((rows, count), np.float32), np.empty((rows, count + 1), np.int8)
-    rewards, elapsed = np.zeros(rows), np.zeros(rows)
-    abandoned, outsourced = np.zeros(rows, np.int64), np.zeros(rows, np.bool_)
-    for row in range(rows):
+    observations, rewards, elapsed, abandoned, outsourced, masks = new_results(*jobs.shape)
+    for row in range(len(jobs)):
         if not resting[row]:
             outcome = transition(tables, jobs[row], actions[row], next_key(streams, row))
             rewards[row], elapsed[row], abandoned[row], outsourced[row], _ = outcome
-        _observe(nodes, jobs[row], observations[row], masks[row])
-    return observations, masks, rewards, elapsed, abandoned, outsourced
+        write_observation(nodes, jobs[row], observations[row], masks[row])
+    return observations, rewards, elapsed, abandoned, outsourced, masks
 
 
 @kernel

@@ -1,21 +1,16 @@
-"""The Gymnasium environment."""
+"""`CloudRoute-v0`, scalar and vector."""
 
-from typing import Any
-
-import gymnasium as gym
 import numpy as np
-from numpy.typing import NDArray
+from gymnasium.vector import AutoresetMode
 
+from ._autoreset import AutoresetEnv
+from ._batch import ChainBatch, info
 from ._dynamics import step_one
 from ._files import InstanceLike, load_instance
-from ._random import seed_streams
-from ._spaces import action_space, checked_action, observation_space
-from ._systems import Systems
-
-Observation = NDArray[np.float32]
+from ._scalar import Info, Observation, ScalarEnv
 
 
-class CloudRouteEnv(gym.Env[Observation, Any]):
+class CloudRouteEnv(ScalarEnv):
     """Route each arriving job to one of n nodes, or outsource it.
 
     Observation: the number of jobs at each node, as the arriving job finds them (float32).
@@ -32,9 +27,11 @@ class CloudRouteEnv(gym.Env[Observation, Any]):
 
     Info: `elapsed`, the time from this job to the next; `abandoned`, the jobs lost in that time;
     `outsourced`, whether this job was; and `action_mask`, 0 for each full node.
+
+    Rendering: "ansi" gives text, "rgb_array" a frame, and "human" shows each step in the terminal.
     """
 
-    metadata = {"render_modes": []}  # noqa: RUF012
+    _batch: ChainBatch
 
     def __init__(
         self,
@@ -43,46 +40,33 @@ class CloudRouteEnv(gym.Env[Observation, Any]):
         start: str = "empty",
         render_mode: str | None = None,
     ) -> None:
-        self.instance = load_instance(instance)
-        self.observation_space = observation_space(self.instance)
-        self.action_space = action_space(self.instance)
-        self.render_mode = render_mode
-        self._systems = Systems(self.instance, 1, reward, start)
-        self._nodes = len(self.instance.nodes)
-        self._seeded_by: np.random.Generator | None = None
+        super().__init__(ChainBatch(load_instance(instance), 1, reward, start), render_mode)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Observation, dict[str, Any]]:
-        super().reset(seed=seed)
-        systems = self._systems
-        if self.np_random is not self._seeded_by:
-            systems.streams[:] = seed_streams(
-                [int(self.np_random.integers(2**63)) if seed is None else seed]
-            )
-            self._seeded_by = self.np_random
-        systems.restart(np.arange(1), options)
-        mask = systems.masks()[0]
-        info = {"elapsed": 0.0, "abandoned": 0, "outsourced": False, "action_mask": mask}
-        return systems.jobs[0].astype(np.float32), info
-
-    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        if self._seeded_by is None:
-            raise gym.error.ResetNeeded("call reset before step")
-        systems, nodes = self._systems, self._nodes
-        action = checked_action(action, nodes)
+    def _step(self, action: int) -> tuple[Observation, float, bool, Info]:
+        batch, nodes = self._batch, self._nodes
         observation, mask = np.empty(nodes, np.float32), np.empty(nodes + 1, np.int8)
         reward, elapsed, abandoned, outsourced, _ = step_one(
-            *systems.tables, systems.jobs[0], systems.streams, action, observation, mask
+            *batch.tables, batch.jobs[0], batch.streams, action, observation, mask
         )
-        info = {
-            "elapsed": elapsed,
-            "abandoned": abandoned,
-            "outsourced": outsourced,
-            "action_mask": mask,
-        }
-        return observation, reward, False, False, info
+        return observation, reward, False, info(elapsed, abandoned, outsourced, mask)
 
-    def action_masks(self) -> NDArray[np.bool_]:
-        """The current action mask, where sb3-contrib's MaskablePPO looks for it."""
-        return self._systems.masks()[0].astype(bool)
+
+class CloudRouteVectorEnv(AutoresetEnv):
+    """`num_envs` copies of `CloudRouteEnv`, stepped in one compiled call.
+
+    After `reset(seed=s)`, copy i follows the scalar environment seeded with s + i.
+    `max_episode_steps` of None or -1 means no time limit.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        instance: InstanceLike = "base1-dbs",
+        reward: str = "expected",
+        start: str = "empty",
+        max_episode_steps: int | None = 1000,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: None = None,
+    ) -> None:
+        batch = ChainBatch(load_instance(instance), num_envs, reward, start)
+        super().__init__(batch, max_episode_steps, autoreset_mode, render_mode)

@@ -10,9 +10,12 @@ from numpy.typing import NDArray
 
 from ._instance import Instance
 
+MAX_RATE = 1000.5  # The most that an observed arrival rate can be. No capacity has a fraction.
 
-def observation_space(instance: Instance) -> spaces.Box:
-    return spaces.Box(0, np.array(instance.capacities, np.float32), dtype=np.float32)
+
+def observation_space(instance: Instance, rates: int = 0) -> spaces.Box:
+    highest = np.array([*instance.capacities, *[MAX_RATE] * rates], np.float32)
+    return spaces.Box(0, highest, dtype=np.float32)
 
 
 def action_space(instance: Instance) -> spaces.Discrete:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from cloudroute_env import Instance
 from cloudroute_env._instance import title
+from cloudroute_env._spaces import MAX_RATE
 
 from ._catalogue import make_policy
 from ._policies import Floats, Policy
@@ -16,36 +17,49 @@ from ._policies import Floats, Policy
 Rule = Callable[[NDArray[Any]], Floats]
 
 
-def resolve(instance: Instance, agent: Any) -> Any:
-    """Build the policy if `agent` is a name, and refuse an agent made for other spaces."""
+def resolve(instance: Instance, agent: Any, rates: bool = False) -> Any:
+    """Build the policy if `agent` is a name, and refuse an agent made for other spaces.
+
+    `rates` says whether there are recent arrival rates for an agent to observe.
+    """
     if isinstance(agent, str):
         return make_policy(agent, instance)
+    if hasattr(agent, "for_instance"):
+        return agent.for_instance(instance)
     if not (hasattr(agent, "predict") or hasattr(agent, "probabilities") or callable(agent)):
         raise ValueError(
             "agent must be a policy, its name, a model with a predict method or a function, "
             f"not {type(agent).__name__}"
         )
-    check_fit(instance, agent)
+    if reason := _misfit(instance, agent, rates):
+        raise ValueError(f"the agent does not fit {title(instance)}: {reason}")
     return agent
 
 
-def check_fit(instance: Instance, agent: Any) -> None:
+def _highest(agent: Any) -> list[float]:
+    return np.ravel(getattr(getattr(agent, "observation_space", None), "high", [])).tolist()
+
+
+def sees_rates(agent: Any) -> bool:
+    """Whether the agent's observation space is one with `observe_rates`."""
+    return _highest(agent)[-1:] == [MAX_RATE]
+
+
+def _misfit(instance: Instance, agent: Any, rates: bool) -> str | None:
     """An agent fits if it was made for the same number of nodes and the same capacities."""
-    space = getattr(agent, "observation_space", None)
+    made_for = [top for top in _highest(agent) if top != MAX_RATE]
     if isinstance(agent, Policy):
-        made_for = agent.instance.capacities
-    elif hasattr(space, "high"):
-        made_for = tuple(np.ravel(space.high).tolist())  # type: ignore[union-attr]
-    else:
-        return
+        made_for = list(agent.instance.capacities)
+    if not made_for:
+        return None
     if len(made_for) != len(instance.nodes):
-        reason = f"it observes {len(made_for)} values, and there are {len(instance.nodes)} nodes"
-    elif any(np.isfinite(a) and a != b for a, b in zip(made_for, instance.capacities, strict=True)):
+        return f"it was made for {len(made_for)} nodes, not {len(instance.nodes)}"
+    if any(np.isfinite(a) and a != b for a, b in zip(made_for, instance.capacities, strict=True)):
         own = ", ".join(f"{capacity:.0f}" for capacity in made_for)
-        reason = f"it was made for the capacities ({own}), not {instance.capacities}"
-    else:
-        return
-    raise ValueError(f"the agent does not fit {title(instance)}: {reason}")
+        return f"it was made for the capacities ({own}), not {instance.capacities}"
+    if sees_rates(agent) and not rates:
+        return "it observes arrival rates, so it can only be simulated on a workload or a log"
+    return None
 
 
 def as_rule(instance: Instance, agent: Any, deterministic: bool) -> Rule:
@@ -70,6 +84,8 @@ def _sampling_probabilities(model: Any, observations: NDArray[np.float32]) -> An
         count, rate = int(model.action_space.n), model.exploration_rate
         greedy = model.predict(observations, deterministic=True)[0]
         return (1 - rate) * np.eye(count)[greedy] + rate / count
+    if hasattr(model, "sampling_probabilities"):
+        return model.sampling_probabilities(observations)
     policy = getattr(model, "policy", model)
     if not hasattr(policy, "get_distribution"):
         raise ValueError("deterministic=False needs a Stable-Baselines3 model")

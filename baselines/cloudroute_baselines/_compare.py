@@ -4,13 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from cloudroute_env import Instance
+from cloudroute_env import Instance, Workload
 from cloudroute_env._mdp import MAX_STATES, count_states
 
 from ._bound import upper_bound
 from ._evaluate import evaluate, gap_percent
 from ._oracle import optimal_profit
-from ._simulate import Simulation, Simulator, half_width
+from ._simulate import Simulation, Simulator, half_width, simulate
 
 PRECISION = 1e-4
 _FIRST_JOBS = 1_000_000
@@ -78,10 +78,26 @@ def compare_by_simulation(
         if jobs is None and widest > PRECISION:
             goal = min(int(done * 1.2 * (widest / PRECISION) ** 2), _MAX_JOBS)
     reference = optimal_profit(instance) if is_solvable(instance) else upper_bound(instance)
-    return paired(results, "optimum" if is_solvable(instance) else "upper bound", reference)
+    return _paired(results, "optimum" if is_solvable(instance) else "upper bound", reference)
 
 
-def paired(
+def compare_on_workload(
+    instance: Instance,
+    agents: Mapping[str, Any],
+    workload: Workload,
+    seed: int,
+    jobs: int | None,
+    report: Report,
+) -> Comparison:
+    """Give all policies the very same jobs. The oracle does not apply, so there are no gaps."""
+    results: dict[str, Simulation] = {}
+    for name, agent in agents.items():
+        report(len(results), len(agents))
+        results[name] = simulate(instance, agent, jobs or _FIRST_JOBS, seed, workload=workload)
+    return _paired(results)
+
+
+def _paired(
     results: Mapping[str, Simulation], gap_to: str | None = None, reference: float | None = None
 ) -> Comparison:
     """Compare simulations that met the same jobs, run by run."""

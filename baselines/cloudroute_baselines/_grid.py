@@ -55,7 +55,7 @@ class Grid:
         return np.indices(self.shape, np.int32).reshape(len(self.shape), -1).T
 
     def additive(self, steps: Sequence[Floats]) -> Floats:
-        """The vector that is 0 when empty and rises by `steps[k][i]` with job i + 1 at node k + 1."""
+        """A vector that is 0 when empty, and rises by `steps[k][i]` with node k + 1's job i + 1."""
         total = np.zeros(self.size)
         for k, rises in enumerate(steps):
             self.by_level(total, k)[..., 1:] += rises[: self.shape[k] - 1].cumsum()

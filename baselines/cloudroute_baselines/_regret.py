@@ -46,3 +46,10 @@ def regret_map(instance: InstanceLike, agent: Any, *, deterministic: bool = True
     occupancy[*map(slice, chain.grid.shape)] = chain.occupancy().reshape(chain.grid.shape)
     costs = (table * action_regrets(instance)).sum(axis=1).reshape(grid.shape)
     return RegretMap(table.reshape(*grid.shape, -1), occupancy, occupancy * costs)
+
+
+def served_shares(instance: Instance, maps: RegretMap) -> list[float]:
+    """The share of all jobs that each node serves in time."""
+    grid = Grid(instance)
+    joins = maps.probabilities.reshape(grid.size, -1)[:, 1:].T
+    return ((joins * np.maximum(1 - grid.toll, 0)) @ maps.occupancy.ravel()).tolist()

@@ -12,6 +12,10 @@ from cloudroute_env._instance import queues
 from ._indices import Index, admission_prices, increments, io_index, whittle_index
 from ._split import optimal_split
 
+# The real nodes leave a server idle now and then while jobs wait elsewhere, so they can use a
+# slightly longer queue. Each price lags by this part of a place, as settled on the paper's grid.
+_LAG = 0.15
+
 
 def residual_indices(instance: Instance) -> tuple[list[Index], list[Index]]:
     """For each node, the price of each place, and its position in the order of filling."""
@@ -28,7 +32,8 @@ def residual_indices(instance: Instance) -> tuple[list[Index], list[Index]]:
     # Filled in that order, the fleet is like one queue, whose Whittle index prices each place.
     more_loss, more_death = np.concatenate(list(map(increments, nodes, sizes)), axis=1)
     prices, positions = np.empty((2, len(order)))
-    prices[order] = admission_prices(more_loss[order], more_death[order], rate)
+    pooled = admission_prices(more_loss[order], more_death[order], rate)
+    prices[order] = pooled - _LAG * np.diff(pooled, prepend=pooled[0])
     positions[order] = np.arange(len(order))
     # In that queue a job moves up to faster servers. In fact it stays, and bears its own risk.
     prices = np.maximum(prices, np.concatenate(list(map(io_index, nodes, sizes))))

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from cloudroute_env import CloudRouteVectorEnv
+from cloudroute_env import CloudRouteJobsVectorEnv, CloudRouteVectorEnv
 from cloudroute_env._autoreset import AutoresetEnv
 from cloudroute_env._files import InstanceLike
 
@@ -44,7 +44,7 @@ class NativeVecEnv(VecEnv):
         observations, infos = self.env.reset(seed=self._seeds, options=options)
         if self._stagger:
             self.env._stagger()
-        self.reset_infos = _per_row(infos)
+        self.reset_infos = _per_row(infos) if self._full_infos else self.reset_infos
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -100,19 +100,20 @@ def make_vec_env(
     n_envs: int = 1,
     seed: int | None = None,
     *,
-    reward: str = "expected",
-    start: str = "empty",
-    max_episode_steps: int | None = 1000,
     infos: bool = True,
+    **options: Any,
 ) -> VecEnv:
     """`n_envs` environments for Stable-Baselines3, stepped in one compiled call.
 
-    `infos=False` leaves out every info key that training does not need, and is faster.
+    `options` are those of `gym.make`: `reward`, `start` and `max_episode_steps`, or a `workload`
+    for the job-level environment. `infos=False` leaves out every info key that training does not
+    need, and is faster.
     """
-    native = CloudRouteVectorEnv(
-        n_envs, instance, reward, start, max_episode_steps, AutoresetMode.SAME_STEP
+    kind = CloudRouteJobsVectorEnv if "workload" in options else CloudRouteVectorEnv
+    n_envs = options.pop("num_envs", n_envs)  # Gymnasium's name for it.
+    env = NativeVecEnv(
+        kind(n_envs, instance, autoreset_mode=AutoresetMode.SAME_STEP, **options), infos
     )
-    env = NativeVecEnv(native, infos)
     if seed is not None:
         env.seed(seed)
     return env

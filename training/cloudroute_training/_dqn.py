@@ -1,4 +1,4 @@
-"""Stable-Baselines3's DQN with a dueling network, double targets and per-environment exploration."""
+"""Stable-Baselines3's DQN with a dueling network and double Q(λ) targets."""
 
 from typing import Any
 

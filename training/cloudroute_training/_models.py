@@ -10,14 +10,19 @@ from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn
 
-from cloudroute_env import CloudRouteVectorEnv, Instance, _checks
+from cloudroute_env import Instance, Workload, _checks
+from cloudroute_env._autoreset import AutoresetEnv
+from cloudroute_env._batch import Batch, ChainBatch
+from cloudroute_env._jobs.env import JobBatch
 
 from ._adapter import NativeVecEnv
 from ._centring import CentredReward
 from ._dqn import DuelingPolicy, RoutingDQN
 from ._features import NodeFeatures
+from ._fleets import FleetBatch
 from ._ppo import RoutingPolicy, StridedRolloutBuffer
 from ._recipes import ENVIRONMENT, NETWORK, SCHEDULES, Settings, queue_scale
+from ._shared import SharedPolicy, SharedPPO
 
 Model = PPO | DQN
 
@@ -34,6 +39,7 @@ class Run:
     seed: int
     steps: int
     settings: Settings
+    workload: str | None = None  # Its fingerprint.
 
 
 def schedule(value: Any) -> Any:
@@ -47,18 +53,19 @@ def momentary(run: Run, progress_remaining: float) -> dict[str, float]:
     return {name: at(progress_remaining) for name, at in schedules.items() if callable(at)}
 
 
-def training_env(run: Run) -> VecEnv:
-    settings = run.settings
-    native = CloudRouteVectorEnv(
-        settings["n_envs"],
-        run.instance,
-        settings["reward"],
-        settings["start"],
-        settings["max_episode_steps"],
-        AutoresetMode.SAME_STEP,
-    )
-    env = NativeVecEnv(native, infos=False, stagger=run.recipe == "tuned")
-    return CentredReward(env) if settings["centring"] else env
+def training_env(run: Run, workload: Workload | None = None) -> VecEnv:
+    settings = {"observe_rates": False} | run.settings
+    count, reward, start, limit, centring, rates = (settings[name] for name in ENVIRONMENT)
+    batch: Batch
+    if run.recipe == "shared":
+        batch, centring = FleetBatch(count, run.seed, reward, start, centring), False
+    elif run.workload is not None:
+        batch = JobBatch(run.instance, count, workload, start, rates)
+    else:
+        batch = ChainBatch(run.instance, count, reward, start)
+    native = AutoresetEnv(batch, limit, AutoresetMode.SAME_STEP)
+    env = NativeVecEnv(native, infos=False, stagger=run.recipe != "stock")
+    return CentredReward(env) if centring else env
 
 
 def _network(run: Run) -> dict[str, Any]:
@@ -75,7 +82,7 @@ def _network(run: Run) -> dict[str, Any]:
             "servers": [node.servers for node in run.instance.nodes],
             "scale": queue_scale(run.instance),
         }
-    if run.recipe == "tuned":
+    if run.recipe != "stock":
         network["optimizer_kwargs"] = {
             "fused": True,
             "eps": 1e-5 if run.algorithm == "ppo" else 1e-8,
@@ -96,7 +103,12 @@ def build_model(run: Run, env: VecEnv, seed: int | None) -> Model:
     if run.recipe == "stock":
         model = (PPO if run.algorithm == "ppo" else DQN)("MlpPolicy", **arguments)
     elif run.algorithm == "ppo":
-        model = PPO(RoutingPolicy, **{"rollout_buffer_class": StridedRolloutBuffer} | arguments)
+        arguments.setdefault("rollout_buffer_class", StridedRolloutBuffer)
+        if run.recipe == "shared":
+            model = SharedPPO(SharedPolicy, **arguments)
+            model.use(run.instance)
+        else:
+            model = PPO(RoutingPolicy, **arguments)
     else:
         model = RoutingDQN(DuelingPolicy, centring=run.settings["centring"], **arguments)
     if not model.verbose:  # The default logger would leave a folder behind for every model.

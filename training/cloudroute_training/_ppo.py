@@ -34,8 +34,11 @@ class RoutingPolicy(ActorCriticPolicy):
         entropy = -(logs.exp() * logs).sum(dim=0, keepdim=True)
         return torch.cat([values.T, entropy, logs]).T
 
+    def _batch_heads(self, observations: Tensor) -> Tensor:
+        return once_per_state(self._heads, observations)
+
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
-        heads = once_per_state(self._heads, obs).T
+        heads = self._batch_heads(obs).T
         logs = heads[2:]
         if deterministic:
             actions = logs.argmax(dim=0)
@@ -45,7 +48,7 @@ class RoutingPolicy(ActorCriticPolicy):
         return actions, heads[0, :, None], logs.gather(0, actions[None])[0]
 
     def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        values, entropy, logs = once_per_state(self._heads, obs).T.split(
+        values, entropy, logs = self._batch_heads(obs).T.split(
             [1, 1, int(self.action_space.n)]  # type: ignore[attr-defined]
         )
         return values.T, logs.gather(0, actions.long().view(1, -1))[0], entropy[0]

@@ -9,13 +9,13 @@ from stable_baselines3 import DQN, PPO
 from cloudroute_env import Instance, _checks
 
 ALGORITHMS = ("ppo", "dqn")
-RECIPES = ("tuned", "stock")
-DEFAULT_STEPS = {"tuned": 10_000_000, "stock": 200_000}
+RECIPES = ("tuned", "stock", "shared")
+DEFAULT_STEPS = {"tuned": 10_000_000, "stock": 200_000, "shared": 10_000_000}
 
 Settings = dict[str, Any]
 
 # What is ours to interpret. Every other setting is an argument of the algorithm's constructor.
-ENVIRONMENT = ("n_envs", "reward", "start", "max_episode_steps", "centring")
+ENVIRONMENT = ("n_envs", "reward", "start", "max_episode_steps", "centring", "observe_rates")
 NETWORK = ("features", "net_arch", "activation", "value_scale", "policy_kwargs")
 _DQN_EXTRAS = ("trace_decay", "trace_length")
 _NOT_SETTINGS = ("policy", "env", "seed", "tensorboard_log", "_init_setup_model")
@@ -68,6 +68,19 @@ def _tuned(algorithm: str, instance: Instance, steps: int) -> Settings:
     }
 
 
+def _shared(instance: Instance, steps: int) -> Settings:
+    """For random small fleets. Nothing here depends on `instance`."""
+    return _tuned("ppo", instance, steps) | {
+        "max_episode_steps": 5000,
+        "features": False,
+        "net_arch": [32, 32],
+        "value_scale": 1.0,
+        "gamma": 0.999,
+        "learning_rate": [3e-3, 0.0],
+        "ent_coef": [0.003, 0.0],
+    }
+
+
 def _stock() -> Settings:
     return {
         "n_envs": 1,
@@ -84,7 +97,12 @@ def choose_settings(
     algorithm: str, recipe: str, instance: Instance, steps: int, overrides: Settings
 ) -> Settings:
     """The recipe's settings with the user's `overrides` in their place."""
-    settings = _tuned(algorithm, instance, steps) if recipe == "tuned" else _stock()
+    if recipe == "shared":
+        if algorithm != "ppo":
+            raise ValueError("the recipe 'shared' is for ppo")
+        settings = _shared(instance, steps)
+    else:
+        settings = _tuned(algorithm, instance, steps) if recipe == "tuned" else _stock()
     return settings | checked_settings(algorithm, recipe, overrides)
 
 
@@ -93,6 +111,8 @@ def checked_settings(algorithm: str, recipe: str, settings: Any) -> Settings:
     known = [*ENVIRONMENT, *NETWORK, *(name for name in parameters if name not in _NOT_SETTINGS)]
     if recipe == "stock":
         known.remove("value_scale")
+    elif recipe == "shared":
+        known.remove("observe_rates")
     elif algorithm == "dqn":
         known += _DQN_EXTRAS
         known = [name for name in known if name not in ("n_steps", "optimize_memory_usage")]
@@ -127,7 +147,7 @@ def _check_value(name: str, value: Any) -> None:
     elif name in SCHEDULES and not callable(value):
         for end in value if isinstance(value, list | tuple) and len(value) == 2 else [value]:
             _checks.number(name, end, 0, 1 if name in ("gae_lambda", "trace_decay") else math.inf)
-    elif name in ("centring", "features") and not isinstance(value, bool):
+    elif name in ("centring", "features", "observe_rates") and not isinstance(value, bool):
         raise ValueError(f"{name} must be true or false, not {value!r}")
     elif name == "net_arch":
         if not isinstance(value, list | tuple) or len(value) > 16:

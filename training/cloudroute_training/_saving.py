@@ -21,7 +21,7 @@ from numpy.typing import NDArray
 from stable_baselines3 import DQN
 from stable_baselines3.common.vec_env import unwrap_vec_wrapper
 
-from cloudroute_baselines._agents import check_fit
+from cloudroute_baselines._agents import resolve
 from cloudroute_env import _checks, load_instance
 from cloudroute_env._files import InstanceLike, as_dict
 from cloudroute_env._storage import blame, read_settings, write_atomically
@@ -97,6 +97,7 @@ def save(model: Model, run: Run, folder: Path, finished: bool) -> None:
         "weights": weights,
         "settings": plain(run.settings),
         "instance": as_dict(run.instance),
+        "workload": run.workload,
         "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
     }
     write_atomically(folder / weights, content.getvalue(), overwrite=True)
@@ -121,6 +122,7 @@ def read_record(folder: Path) -> Saved:
                 _checks.whole("seed", record["seed"]),
                 _checks.whole("planned_steps", record["planned_steps"], 1),
                 checked_settings(algorithm, recipe, given),
+                record.get("workload"),
             )
             steps = _checks.whole("steps", record["steps"])
             mean = _checks.number("reward_mean", record["reward_mean"])
@@ -177,7 +179,7 @@ def load_agent(source: str | os.PathLike[str], instance: InstanceLike | None = N
     """Load a shipped agent, such as "ppo/base1-dbs", or the folder that training wrote.
 
     The result is a Stable-Baselines3 model. Loading runs no code from the folder. With `instance`,
-    an agent that does not fit it is refused.
+    an agent that does not fit it is refused, and the shared agent "ppo/fleet" is made to act on it.
     """
     saved = read_record(agent_folder(source))
     run = saved.run
@@ -188,6 +190,4 @@ def load_agent(source: str | os.PathLike[str], instance: InstanceLike | None = N
     with torch.random.fork_rng(devices=[]):
         model = build_model(run, training_env(run), None)
     restore(model, saved)
-    if instance is not None:
-        check_fit(load_instance(instance), model)
-    return model
+    return model if instance is None else resolve(load_instance(instance), model, rates=True)

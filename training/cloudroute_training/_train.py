@@ -16,8 +16,9 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.logger import configure
 
-from cloudroute_env import _checks, load_instance
+from cloudroute_env import Workload, _checks, load_instance, load_workload
 from cloudroute_env._files import InstanceLike
+from cloudroute_env._jobs.workload import WorkloadLike
 from cloudroute_env._mdp import count_states
 
 from ._callbacks import CURVE, ExactGapCallback, read_curve
@@ -42,18 +43,24 @@ def train(
     overwrite: bool = False,
     tensorboard: bool = False,
     callback: Any = None,
+    workload: WorkloadLike = None,
     **settings: Any,
 ) -> Any:
     """Train "ppo" or "dqn" on `instance`, and return the Stable-Baselines3 model.
 
-    `recipe` is "tuned", or "stock" for the library's defaults. `settings` override the recipe's,
-    or set any other argument of the algorithm. `steps` is rounded down to whole rollouts.
+    `recipe` is "tuned"; "stock", the library's defaults; or "shared", which learns one network for
+    any fleet from random small ones, and only then acts on `instance`. `settings` override the
+    recipe's, or set any other argument of the algorithm. `steps` is rounded down to whole rollouts.
+
+    With a `workload` the agent learns on all of its jobs, and observes recent arrival rates unless
+    `observe_rates=False`.
 
     With `out`, that folder gets the agent, a checkpoint every few seconds and on Ctrl-C, and the
     exact gap over time in progress.csv and, if asked, for TensorBoard. `resume` goes on from the
     checkpoint there, with the same arguments; `overwrite` starts anew.
     """
-    run = plan(algorithm, instance, seed, steps, recipe, settings)
+    traffic = None if workload is None else load_workload(workload)
+    run = plan(algorithm, instance, seed, steps, recipe, settings, traffic)
     folder = None if out is None else Path(out)
     if folder is None and (resume or tensorboard):
         raise ValueError("resume and tensorboard need out, the run's folder")
@@ -61,7 +68,7 @@ def train(
         raise ValueError("tensorboard is not installed; install the extra of that name")
     saved = None if folder is None else _claim(folder, run, resume, overwrite)
     with _one_thread():
-        model = build_model(run, training_env(run), run.seed)
+        model = build_model(run, training_env(run, traffic), run.seed)
         if saved:
             restore(model, saved)
         if not (saved and saved.finished):
@@ -82,6 +89,7 @@ def plan(
     steps: int | None,
     recipe: str,
     overrides: dict[str, Any],
+    workload: Workload | None = None,
 ) -> Run:
     """Check a run's arguments, and fill in what they leave open."""
     algorithm = _checks.choice("algorithm", algorithm, ALGORITHMS)
@@ -89,7 +97,14 @@ def plan(
     steps = DEFAULT_STEPS[recipe] if steps is None else _checks.whole("steps", steps, 1)
     instance, seed = load_instance(instance), _checks.whole("seed", seed, 0, 2**32 - 1)
     settings = choose_settings(algorithm, recipe, instance, steps, overrides)
-    return Run(algorithm, recipe, instance, seed, steps, settings)
+    if workload is None:
+        if settings.get("observe_rates"):
+            raise ValueError("observe_rates needs a workload or a log")
+        return Run(algorithm, recipe, instance, seed, steps, settings)
+    if recipe == "shared":
+        raise ValueError("the recipe 'shared' takes no workload")
+    settings = {"observe_rates": True} | settings
+    return Run(algorithm, recipe, instance, seed, steps, settings, workload.fingerprint())
 
 
 def _claim(folder: Path, run: Run, resume: bool, overwrite: bool) -> Saved | None:
@@ -183,7 +198,7 @@ def _learn(model: Model, run: Run, folder: Path | None, callback: Any) -> None:
     given = callback if isinstance(callback, list) else [callback] if callback else []
     callbacks = [c if isinstance(c, BaseCallback) else ConvertCallback(c) for c in given]
     checkpoint()
-    if folder and count_states(run.instance) <= _MAX_WATCHED_STATES:
+    if folder and run.workload is None and count_states(run.instance) <= _MAX_WATCHED_STATES:
         every = max(run.steps // _CURVE_POINTS, 1)
         watcher = ExactGapCallback(run.instance, every, folder / CURVE, overwrite=True)
         watcher.history = [p for p in read_curve(folder / CURVE) if p.steps < done] if done else []

@@ -17,7 +17,7 @@ from cloudroute_env._instance import title
 
 from .._grid import Floats
 from .._regret import RegretMap, regret_map
-from ._canvas import panels
+from ._canvas import panels, tint
 from ._model import chosen_nodes
 
 _SIZE = (3.7, 3.7)
@@ -70,8 +70,8 @@ class Plane:
 
     def draw_actions(self, name: str, slices: Sequence[Sequence[int]]) -> Figure:
         count = len(self.instance.nodes)
-        series = [_palette.SERIES[k % len(_palette.SERIES)] for k in range(count)]
-        colours = 0.3 + 0.7 * np.array([to_rgb(c) for c in (_palette.PALE, *series)])
+        fills = [_palette.PALE, *(tint(_palette.series(k)) for k in range(count))]
+        colours = np.array([to_rgb(fill) for fill in fills])
         figure, axes = panels(len(slices), f"{title(self.instance)}: {name}", size=_SIZE)
         for ax, levels in zip(axes, slices, strict=True):
             if len(levels) != len(self.others):
@@ -134,7 +134,7 @@ def _plane(instance: InstanceLike, agent: Any, nodes: Sequence[int] | None) -> P
 
 
 def _name(agent: Any) -> str:
-    return agent if isinstance(agent, str) else str(getattr(agent, "name", "the agent"))
+    return agent if isinstance(agent, str) else str(getattr(agent, "name", type(agent).__name__))
 
 
 def plot_policy(

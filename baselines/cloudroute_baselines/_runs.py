@@ -1,0 +1,137 @@
+"""A policy driving a batch of systems, in compiled code wherever the policy allows."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba.extending import overload
+from numpy.typing import NDArray
+
+from cloudroute_env._batch import Batch
+from cloudroute_env._compile import kernel
+from cloudroute_env._dynamics import Counts, Tables, transition
+from cloudroute_env._jobs.replay import job_transition
+from cloudroute_env._mdp import count_states
+from cloudroute_env._random import next_key, uniform
+
+from ._agents import as_rule, sees_rates
+from ._evaluate import tabulate
+from ._grid import Grid
+from ._policies import Floats, IndexPolicy, Ints, StaticPolicy
+from ._tournament import choose, empty_tree, set_rank
+
+_MAX_TABLE = 1_000_000  # Up to this many states, an agent is asked once per state, not per job.
+_CHUNK = 250_000  # Jobs per run between two chances to answer Ctrl-C.
+
+Streams = NDArray[np.uint64]
+
+
+def driver(batch: Batch, agent: Any, deterministic: bool) -> Callable[[int], Floats]:
+    """A function that routes so many more jobs in every row of `batch` with a resolved `agent`.
+
+    It returns each row's total profit and outsourced jobs. However the agent is run, a seed gives
+    the same trajectory.
+    """
+    run = _fastest(batch, agent, deterministic)
+
+    def drive(length: int) -> Floats:
+        totals = np.zeros((len(batch.jobs), 2))
+        while length:
+            steps = min(length, batch.restock(), _CHUNK)
+            run(batch.tables, batch.jobs, batch.streams, totals, steps)
+            length -= steps
+        return totals
+
+    return drive
+
+
+def _fastest(batch: Batch, agent: Any, deterministic: bool) -> Callable[..., None]:
+    instance, blind = batch.instance, np.zeros(0, np.int64)
+    if isinstance(agent, IndexPolicy):
+        return lambda *state: _run_by_rank(*state, agent._ranks, agent._first)
+    if isinstance(agent, StaticPolicy):
+        shares = agent.shares.cumsum()[None]
+        return lambda *state: _run_by_table(*state, shares, blind, 0)
+    if count_states(instance) <= _MAX_TABLE and not sees_rates(agent):
+        grid = Grid(instance)
+        table = np.ascontiguousarray(tabulate(grid, agent, deterministic).cumsum(axis=0).T)
+        return lambda *state: _run_by_table(*state, table, np.array(grid.strides), 0)
+    rule = as_rule(instance, agent, deterministic)
+
+    def ask(tables: Any, jobs: Counts, streams: Streams, totals: Floats, length: int) -> None:
+        for _ in range(length):
+            cumulative = rule(batch.with_rates(jobs)).cumsum(axis=1)
+            _run_by_table(tables, jobs, streams, totals, 1, cumulative, blind, 1)
+
+    return ask
+
+
+def _step(tables: Any, run: int, jobs: Counts, action: int, key: Any) -> Any:
+    """One job, in the chain or at the job level as the type of `tables` says. Only for kernels."""
+
+
+@overload(_step, strict=False, jit_options={"forceinline": True})
+def _choose_step(tables: Any, run: Any, jobs: Any, action: Any, key: Any) -> Callable[..., Any]:
+    if tables.instance_class is Tables:
+        return lambda tables, run, jobs, action, key: transition(tables, jobs, action, key)
+    return lambda tables, run, jobs, action, key: job_transition(tables, run, jobs, action)
+
+
+@kernel
+def _run_by_rank(
+    tables: Any,
+    jobs: Counts,
+    streams: Streams,
+    totals: Floats,
+    length: int,
+    ranks: Ints,
+    first: Ints,
+) -> None:
+    tree = empty_tree(jobs.shape[1])
+    for run in range(len(jobs)):
+        state, profit, outsourced = jobs[run], 0.0, 0
+        for k in range(state.size):
+            set_rank(tree, k, ranks[first[k] + state[k]])
+        for _ in range(length):
+            key = next_key(streams, run)
+            action = choose(tree, uniform(key, 0))
+            reward, _, _, away, departed = _step(tables, run, state, action, key)
+            profit += reward
+            outsourced += away
+            tables.departures[departed] = max(action - 1, 0)
+            for entry in range(departed + 1):
+                k = np.int64(tables.departures[entry])
+                set_rank(tree, k, ranks[np.uint64(first[k] + state[k])])
+        totals[run, 0] += profit
+        totals[run, 1] += outsourced
+
+
+@kernel
+def _run_by_table(
+    tables: Any,
+    jobs: Counts,
+    streams: Streams,
+    totals: Floats,
+    length: int,
+    cumulative: Floats,
+    strides: Ints,
+    run_stride: int,
+) -> None:
+    """Draw actions from row `state·strides + run·run_stride` of the summed probabilities."""
+    for run in range(len(jobs)):
+        state, profit, outsourced = jobs[run], 0.0, 0
+        for _ in range(length):
+            key, row = next_key(streams, run), run * run_stride
+            for k in range(strides.size):
+                row += state[k] * strides[k]
+            lot = uniform(key, 0) * cumulative[row, -1]
+            action, choices = 0, cumulative.shape[1]
+            while choices > 1:
+                half = choices // 2
+                action += half * (cumulative[row, action + half - 1] <= lot)
+                choices -= half
+            reward, _, _, away, _ = _step(tables, run, state, action, key)
+            profit += reward
+            outsourced += away
+        totals[run, 0] += profit
+        totals[run, 1] += outsourced

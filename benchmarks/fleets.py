@@ -1,0 +1,75 @@
+"""The figures of docs/fleets.md. Arguments choose among bounds, off-grid and shared."""
+
+import sys
+
+import numpy as np
+
+from cloudroute_baselines import evaluate, simulate, solve, upper_bound
+from cloudroute_baselines._bound import lagrangian_bound, pooled_bound
+from cloudroute_baselines._study_grid import StudyGrid
+from cloudroute_env import Instance, Node, load_instance
+from cloudroute_env._mdp import count_states
+from cloudroute_training import load_agent
+from cloudroute_training._benchmark import SUITE
+
+DEADLINES = ("dbs", "des")
+
+
+def bounds() -> None:
+    """Each bound's mean excess over the optimum, in percent, on 300 test-bed instances."""
+    grid, rng = StudyGrid(), np.random.default_rng(0)
+    for deadline in DEADLINES:
+        points = [point for point in grid.points() if point.deadline == deadline]
+        sample = [grid.instance(points[k]) for k in rng.choice(len(points), 300, replace=False)]
+        best = np.array([solve(instance).profit for instance in sample])
+        for bound in (lagrangian_bound, pooled_bound, upper_bound):
+            excess = 100 * (np.array([bound(instance) for instance in sample]) / best - 1)
+            print(deadline, f"{bound.__name__:17} mean {excess.mean():.3f}  max {excess.max():.3f}")
+
+
+def random_instance(rng: np.random.Generator, nodes: int, deadline: str) -> Instance:
+    while True:
+        drawn = [Node(rng.integers(1, 13), 0.5 * 16 ** rng.random()) for _ in range(nodes)]
+        rate = rng.uniform(0.7, 1.5) * sum(node.servers * node.service_rate for node in drawn)
+        instance = Instance(rate, rng.uniform(0.2, 1.2), rng.uniform(0.1, 0.8), deadline, drawn)
+        if count_states(instance) <= 100_000:
+            return instance
+
+
+def off_grid() -> None:
+    """Mean and greatest exact gaps on 50 random instances of each size."""
+    rng, names = np.random.default_rng(0), ("pi", "rb", "residual")
+    for deadline in DEADLINES:
+        for nodes in (2, 3, 4):
+            sample = [random_instance(rng, nodes, deadline) for _ in range(50)]
+            gaps = np.array([[evaluate(i, name).gap_percent for i in sample] for name in names])
+            cells = (
+                f"{n} {g.mean():.3f} ({g.max():.2f})" for n, g in zip(names, gaps, strict=True)
+            )
+            print(deadline, nodes, *cells, sep="  ", flush=True)
+
+
+def shared() -> None:
+    """The shared agent: exact gaps on the suite, and gaps to the bound on the named fleets."""
+    agents = {name: name for name in ("bs", "pi", "rb", "residual")} | {
+        "shared": load_agent("ppo/fleet")
+    }
+    for name in SUITE:
+        print(
+            name, *(f"{n} {evaluate(name, a).gap_percent:.3f}" for n, a in agents.items()), sep="  "
+        )
+    for name in (f"fleet{nodes}-{deadline}" for nodes in (10, 100) for deadline in DEADLINES):
+        bound = upper_bound(name)
+        warmup = int(6 * load_instance(name).arrival_rate)
+        results = {n: simulate(name, a, 2_000_000, warmup=warmup) for n, a in agents.items()}
+        cells = (
+            f"{n} {100 * (1 - r.profit / bound):.3f} ± {100 * r.ci95 / bound:.3f}"
+            for n, r in results.items()
+        )
+        print(name, *cells, sep="  ", flush=True)
+
+
+if __name__ == "__main__":
+    parts = {"bounds": bounds, "off-grid": off_grid, "shared": shared}
+    for part in sys.argv[1:] or parts:
+        parts[part]()

@@ -1,0 +1,139 @@
+"""A comparison as one HTML page that needs nothing else."""
+
+import base64
+from collections.abc import Iterable, Iterator
+from html import escape
+from importlib.resources import files
+
+from matplotlib.figure import Figure
+
+from cloudroute_baselines import RegretMap, plots, regret_map
+from cloudroute_baselines._compare import Comparison, Report, Score
+from cloudroute_baselines._regret import served_shares
+from cloudroute_baselines.plots._canvas import image, tint
+from cloudroute_baselines.plots._maps import Plane
+from cloudroute_env import _palette
+from cloudroute_env._instance import title
+from cloudroute_env._text import printable
+
+from . import _scores
+from ._lineup import Lineup
+from ._output import headline
+
+_MOST_INDEX_PANELS = 8
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))
+
+
+def _figures(figures: Iterable[tuple[str, Figure]]) -> str:
+    images = (
+        f'<img alt="{_text(alt)}" src="data:image/png;base64,'
+        f'{base64.b64encode(image(figure, "png", 140)).decode()}">'
+        for alt, figure in figures
+    )
+    return f'<div class="figures">{"".join(images)}</div>'
+
+
+def _table(result: Comparison) -> str:
+    header, rows = _scores.table(result)
+    head = "".join(f'<th scope="col">{_text(cell)}</th>' for cell in header)
+    body = ""
+    for name, *cells in rows:
+        figures = "".join(f"<td>{_text(cell)}</td>" for cell in cells)
+        body += f'<tr><th scope="row">{_text(name)}</th>{figures}</tr>'
+    table = f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"
+    return f'<div class="scroll">{table}</div>'
+
+
+def _destinations(scores: list[Score], shares: dict[str, list[float]]) -> Iterator[str]:
+    """A bar per policy: by node where `shares` says so, and otherwise all nodes together."""
+    nodes = len(next(iter(shares.values()), []))
+    labels = [f"served at node {k + 1}" for k in range(nodes)] or ["served"]
+    colours = [tint(_palette.series(k)) for k in range(len(labels))] + [_palette.PALE, _palette.INK]
+    labels += ["outsourced", "abandoned"]
+    yield "<h2>Where the jobs went</h2><p>"
+    for label, colour in zip(labels, colours, strict=True):
+        yield f'<span class="key"><i style="background:{colour}"></i>{label}</span>'
+    yield '</p><div class="bars">'
+    for score in scores:
+        served = shares.get(score.name) or [1 - score.outsourced - score.abandoned]
+        yield f'<div>{_text(score.name)}</div><div class="bar">'
+        parts = [*served, score.outsourced, score.abandoned]
+        for label, colour, share in zip(labels, colours, parts, strict=True):
+            ink = "#fff" if colour == _palette.INK else _palette.INK
+            style = f"flex-grow:{1000 * share:.2f};background:{colour};color:{ink}"
+            shown = f"{share:.0%}" if share >= 0.1 else ""
+            yield f'<span style="{style}" title="{label}: {share:.2%}">{shown}</span>'
+        yield "</div>"
+    yield "</div>"
+
+
+def _indices(lineup: Lineup) -> Iterator[str]:
+    count = len(lineup.instance.nodes)
+    shown = range(1, min(count, _MOST_INDEX_PANELS) + 1)
+    yield "<h2>Index curves</h2>"
+    yield "<p>A job goes to the node with the lowest index, if that is below the cost C.</p>"
+    if count > len(shown):
+        yield f'<p class="note">These are the first {len(shown)} of {count:,} nodes.</p>'
+    yield _figures(
+        (f"Indices of node {k}", plots.plot_indices(lineup.instance, nodes=[k])) for k in shown
+    )
+
+
+def _maps(lineup: Lineup, name: str, maps: RegretMap) -> str:
+    plane = Plane(lineup.instance, maps, None)
+    actions = [(f"Actions of {name}", plane.draw_actions(name, [s])) for s in plane.likely_slices()]
+    return f"<h3>{_text(name)}</h3>" + _figures(
+        [*actions, (f"Regret of {name}", plane.draw_regret(name))]
+    )
+
+
+def _learning(lineup: Lineup, result: Comparison) -> Iterator[str]:
+    gaps = {s.name: s.gap_percent or 0.0 for s in result.policies if s.name in ("pi", "rb")}
+    yield "<h2>Learning curves</h2>"
+    yield _figures(
+        (
+            f"Learning curve of {name}",
+            plots.plot_learning_curves(
+                {title(lineup.instance): {name: [curve]}}, {title(lineup.instance): gaps}
+            ),
+        )
+        for name, curve in lineup.curves.items()
+    )
+
+
+def report(lineup: Lineup, result: Comparison, notes: list[str], progress: Report) -> str:
+    instance, shares, pictures = lineup.instance, {}, []
+    for name, agent in lineup.agents.items() if result.gap_to == "optimum" else ():
+        progress(len(pictures), len(lineup.agents))
+        maps = regret_map(instance, agent)
+        shares[name] = served_shares(instance, maps)
+        pictures.append(_maps(lineup, name, maps))
+    parts = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; '
+        "img-src data:; style-src 'unsafe-inline'\">",
+        f'<link rel="icon" href="data:,"><title>CloudRoute: {_text(title(instance))}</title>',
+        f"<style>{files(__package__).joinpath('_report.css').read_text()}</style></head><body>",
+        f"<h1>Policies on {_text(title(instance))}</h1>",
+        f"<p>{_text(headline(instance))}. Arrival rate {instance.arrival_rate:g},",
+        f"abandonment rate {instance.abandonment_rate:g},",
+        f"outsourcing cost {instance.outsourcing_cost:g}.</p>",
+        _table(result),
+        *(f'<p class="note">{_text(note)}</p>' for note in notes),
+        *_destinations(result.policies, shares),
+        *_indices(lineup),
+        *(_learning(lineup, result) if lineup.curves and pictures else ()),
+    ]
+    if pictures:
+        parts += [
+            "<h2>Policy and regret maps</h2>",
+            "<p>Colours show where a job is sent, and dots how often jobs find each state. Regret",
+            "is how often, times what the choice costs over the best one. It adds up to the",
+            "policy's loss against the optimum.</p>",
+            *pictures,
+        ]
+    return "\n".join([*parts, "</body></html>\n"])

@@ -1,0 +1,1 @@
+"""The job-level environment: workloads, request logs, and their replay."""
