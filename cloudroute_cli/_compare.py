@@ -67,8 +67,15 @@ def compare(
     with tempfile.TemporaryDirectory() as scratch:
         for name in to_train:
             folder = (out or Path(scratch)) / name
-            keywords = {"out": folder, "overwrite": overwrite, "workload": traffic.training}
-            model = train_with_progress(name, instance, seed, steps, **keywords)
+            model = train_with_progress(
+                name,
+                instance,
+                seed,
+                steps,
+                out=folder,
+                overwrite=overwrite,
+                workload=traffic.training,
+            )
             lineup.add_saved(folder, f"trained for {model.num_timesteps:,} steps with seed {seed}")
     for path in agents or []:
         lineup.add_saved(path)

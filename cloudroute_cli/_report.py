@@ -105,7 +105,8 @@ def _learning(lineup: Lineup, result: Comparison) -> Iterator[str]:
 
 
 def report(lineup: Lineup, result: Comparison, notes: list[str], progress: Report) -> str:
-    instance, shares, pictures = lineup.instance, {}, []
+    instance, shares = lineup.instance, {}
+    pictures: list[str] = []
     for name, agent in lineup.agents.items() if result.gap_to == "optimum" else ():
         progress(len(pictures), len(lineup.agents))
         maps = regret_map(instance, agent)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _checks
-from ._dynamics import build_tables, scatter, step_many
+from ._dynamics import Tables, build_tables, scatter, step_many
 from ._instance import Instance
 from ._random import seed_streams
 from ._spaces import action_masks, checked_states, observation_space
@@ -81,7 +81,7 @@ class ChainBatch(Batch):
     def __init__(self, instance: Instance, copies: int, reward: str, start: str) -> None:
         realized = _checks.choice("reward", reward, ("expected", "realized")) == "realized"
         super().__init__(instance, copies, start)
-        self.tables = build_tables(instance, realized)
+        self.tables: Tables = build_tables(instance, realized)
 
     def restart(self, rows: NDArray[np.intp], options: dict[str, Any] | None = None) -> None:
         state = (options or {}).get("state")

@@ -118,6 +118,7 @@ def _cells(
     """A row of `total` cells, in a `box` that has room for `most`. Tiny cells merge into a bar."""
     left, middle, width, height = box
     pitch = min(width / max(most, 1), height)
+    spans: list[tuple[float, float, bool]]
     if pitch >= 6:
         pitch = int(pitch)
         spans = [(i * pitch, (i + 1) * pitch - 3, i < filled) for i in range(total)]

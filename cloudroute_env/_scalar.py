@@ -12,7 +12,7 @@ from ._instance import Instance
 from ._rendering import FRAMES_PER_SECOND, MODES, Renderer
 from ._spaces import action_space, checked_action
 
-Observation = NDArray[np.float32]
+Observation = NDArray[Any]
 Info = dict[str, Any]
 
 

@@ -54,7 +54,7 @@ def pi_index(queue: Queue, size: int, rate: float) -> Index:
 def increments(queue: Queue, size: int) -> tuple[Index, Index]:
     """ΔL and ΔD: what the job that finds 0, 1, … others adds to the loss and the death rate."""
     jobs = np.arange(size)
-    more_loss = queue.abandonment_rate * (jobs >= queue.sheltered)
+    more_loss = np.where(jobs >= queue.sheltered, queue.abandonment_rate, 0.0)
     return more_loss, more_loss + queue.service_rate * (jobs < queue.servers)
 
 

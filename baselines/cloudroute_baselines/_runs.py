@@ -45,7 +45,9 @@ def driver(batch: Batch, agent: Any, deterministic: bool) -> Callable[[int], Flo
     return drive
 
 
-def _fastest(batch: Batch, agent: Any, deterministic: bool) -> Callable[..., None]:
+def _fastest(
+    batch: Batch, agent: Any, deterministic: bool
+) -> Callable[[Any, Counts, Streams, Floats, int], None]:
     instance, blind = batch.instance, np.zeros(0, np.int64)
     if isinstance(agent, IndexPolicy):
         return lambda *state: _run_by_rank(*state, agent._ranks, agent._first)
@@ -100,8 +102,8 @@ def _run_by_rank(
             outsourced += away
             tables.departures[departed] = max(action - 1, 0)
             for entry in range(departed + 1):
-                k = np.int64(tables.departures[entry])
-                set_rank(tree, k, ranks[np.uint64(first[k] + state[k])])
+                node = tables.departures[entry]
+                set_rank(tree, node, ranks[np.uint64(first[node] + state[node])])
         totals[run, 0] += profit
         totals[run, 1] += outsourced
 

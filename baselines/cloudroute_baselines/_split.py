@@ -54,7 +54,8 @@ def _share_all(
     """Lower the price from `floor + markup` until the nodes take exactly `total`."""
     from scipy.optimize import brentq
 
-    under, over = [np.zeros(len(nodes))], []
+    under = [np.zeros(len(nodes))]
+    over: list[NDArray[np.float64]] = []
 
     def surplus(log_markup: float) -> float:
         rates = rates_at(nodes, floor, math.exp(log_markup), 2 * total)

@@ -106,7 +106,8 @@ def run_study(
     settings = {"grid": asdict(layout), "policies": chosen, "ties": ties}
     ledger = Ledger(folder, "study", settings, [RESULTS])
     done = {Point(*point): values for point, values in ledger.entries()}
-    points, failed = layout.points(), {}
+    points = layout.points()
+    failed: dict[Point, Any] = {}
     todo = [point for point in points if point not in done]
     chunks = [todo[start : start + _CHUNK] for start in range(0, len(todo), _CHUNK)]
     progress(len(done), len(points))

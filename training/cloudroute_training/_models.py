@@ -54,7 +54,7 @@ def momentary(run: Run, progress_remaining: float) -> dict[str, float]:
 
 
 def training_env(run: Run, workload: Workload | None = None) -> VecEnv:
-    settings = {"observe_rates": False} | run.settings
+    settings: Settings = {"observe_rates": False} | run.settings
     count, reward, start, limit, centring, rates = (settings[name] for name in ENVIRONMENT)
     batch: Batch
     if run.recipe == "shared":
@@ -70,7 +70,9 @@ def training_env(run: Run, workload: Workload | None = None) -> VecEnv:
 
 def _network(run: Run) -> dict[str, Any]:
     settings = run.settings
-    network = {key: settings[key] for key in ("net_arch", "value_scale") if key in settings}
+    network: dict[str, Any] = {
+        key: settings[key] for key in ("net_arch", "value_scale") if key in settings
+    }
     if "net_arch" in network:
         network["net_arch"] = [int(width) for width in network["net_arch"]]
     if "activation" in settings:

@@ -119,6 +119,8 @@ def checked_settings(algorithm: str, recipe: str, settings: Any) -> Settings:
     checked = _checks.table("settings", settings, known)
     for name, value in checked.items():
         _check_value(name, value)
+    if algorithm == "ppo" and "batch_size" in checked:
+        _checks.whole("batch_size", checked["batch_size"], 2)
     return checked
 
 

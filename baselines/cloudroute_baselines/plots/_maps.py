@@ -78,14 +78,15 @@ class Plane:
                 raise ValueError(f"a slice needs a job count for {len(self.others)} other nodes")
             pairs = list(zip(self.others, levels, strict=True))
             fixed = [_checks.whole("a slice", i, 0, self.instance.capacities[k]) for k, i in pairs]
-            blend = self.probabilities[*self.window, *fixed] @ colours
+            where: Any = (*self.window, *fixed)
+            blend = self.probabilities[where] @ colours
             ax.imshow(
                 blend.clip(0, 1).swapaxes(0, 1),
                 origin="lower",
                 aspect="auto",
                 interpolation="nearest",
             )
-            mass = self.occupancy[*self.window, *fixed]
+            mass = self.occupancy[where]
             x, y = np.nonzero(mass > 1e-3 * mass.max())
             largest = min(150 / max(mass.shape), 12) ** 2
             ax.scatter(
