@@ -56,8 +56,8 @@ def _game(mdp: FiniteMDP, regrets: np.ndarray, jobs: int, seed: int) -> tuple[li
     say(f"A job pays 1. Missing its deadline costs 1, and outsourcing it {cost:g}.")
     say("# is a busy server, . an idle one, and o a waiting job.")
     say(
-        "Service rates: "
-        + ", ".join(f"node {k} {n.service_rate:g}" for k, n in enumerate(mdp.instance.nodes, 1))
+        "Each server's rate: "
+        + ", ".join(f"{n.service_rate:g} at node {k}" for k, n in enumerate(mdp.instance.nodes, 1))
     )
     with closing(_keys(single=nodes < 10)) as keys:
         try:

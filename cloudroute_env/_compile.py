@@ -21,9 +21,14 @@ def kernel(function: F) -> F:
     return _compile(function)
 
 
+def in_place(function: F) -> F:
+    """Like `kernel`, without reference counting, which is slow. It cannot make or return arrays."""
+    return _compile(function, _nrt=False)
+
+
 def inlined(function: F) -> F:
-    """Like `kernel`, for a piece of a hot loop that must not cost a call."""
-    return _compile(function, forceinline=True)
+    """Like `in_place`, for a piece of a hot loop that must not cost a call."""
+    return _compile(function, forceinline=True, _nrt=False)
 
 
 def vectorised(function: F) -> F:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ._compile import inlined, kernel
+from ._compile import in_place, inlined, kernel
 from ._instance import Instance, queues
 from ._queue import death_rate, loss_rate, miss
 from ._random import next_key, scramble, uniform
@@ -151,7 +151,7 @@ def write_observation(
         mask[k + 1] = jobs[k] < nodes[k].capacity
 
 
-@inlined
+@kernel
 def new_results(rows: int, nodes: int) -> tuple[Any, ...]:
     """Observations, rewards, times, abandonments, outsourcing flags and masks, to be filled."""
     observations, masks = np.empty((rows, nodes), np.float32), np.empty((rows, nodes + 1), np.int8)
@@ -159,7 +159,7 @@ def new_results(rows: int, nodes: int) -> tuple[Any, ...]:
     return observations, np.zeros(rows), np.zeros(rows), abandoned, outsourced, masks
 
 
-@kernel
+@in_place
 def step_one(
     system: Records,
     nodes: Records,

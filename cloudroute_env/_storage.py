@@ -13,7 +13,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from ._checks import canonical
+from ._checks import canonical, number
 
 MAX_SETTINGS_BYTES = 16 * 2**20
 
@@ -141,7 +141,7 @@ def read_table(
         for name in table if any(cells.values()) else ():
             cell = cells.get(name, "")
             try:
-                value = float(cell.replace(",", ".")) if name in numeric else cell.lower()
+                value = number(name, float(cell.replace(",", "."))) if name in numeric else cell.lower()
             except ValueError:
                 raise ValueError(f"line {line}: {name} must be a number, not {cell!r}") from None
             table[name].append(value)

@@ -1,6 +1,7 @@
 """A policy driving a batch of systems, in compiled code wherever the policy allows."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ from numba.extending import overload
 from numpy.typing import NDArray
 
 from cloudroute_env._batch import Batch
-from cloudroute_env._compile import kernel
+from cloudroute_env._compile import in_place
 from cloudroute_env._dynamics import Counts, Tables, transition
 from cloudroute_env._jobs.replay import job_transition
 from cloudroute_env._mdp import count_states
@@ -45,25 +46,23 @@ def driver(batch: Batch, agent: Any, deterministic: bool) -> Callable[[int], Flo
     return drive
 
 
-def _fastest(
-    batch: Batch, agent: Any, deterministic: bool
-) -> Callable[[Any, Counts, Streams, Floats, int], None]:
+def _fastest(batch: Batch, agent: Any, deterministic: bool) -> Callable[..., None]:
     instance, blind = batch.instance, np.zeros(0, np.int64)
     if isinstance(agent, IndexPolicy):
-        return lambda *state: _run_by_rank(*state, agent._ranks, agent._first)
+        return partial(_run_by_rank, agent._ranks, agent._first, empty_tree(len(instance.nodes)))
     if isinstance(agent, StaticPolicy):
         shares = agent.shares.cumsum()[None]
-        return lambda *state: _run_by_table(*state, shares, blind, 0)
+        return partial(_run_by_table, shares, blind, 0)
     if count_states(instance) <= _MAX_TABLE and not sees_rates(agent):
         grid = Grid(instance)
         table = np.ascontiguousarray(tabulate(grid, agent, deterministic).cumsum(axis=0).T)
-        return lambda *state: _run_by_table(*state, table, np.array(grid.strides), 0)
+        return partial(_run_by_table, table, np.array(grid.strides), 0)
     rule = as_rule(instance, agent, deterministic)
 
     def ask(tables: Any, jobs: Counts, streams: Streams, totals: Floats, length: int) -> None:
         for _ in range(length):
             cumulative = rule(batch.with_rates(jobs)).cumsum(axis=1)
-            _run_by_table(tables, jobs, streams, totals, 1, cumulative, blind, 1)
+            _run_by_table(cumulative, blind, 1, tables, jobs, streams, totals, 1)
 
     return ask
 
@@ -72,24 +71,15 @@ def _step(tables: Any, run: int, jobs: Counts, action: int, key: Any) -> Any:
     """One job, in the chain or at the job level as the type of `tables` says. Only for kernels."""
 
 
-@overload(_step, strict=False, jit_options={"forceinline": True})
+@overload(_step, strict=False, jit_options={"forceinline": True, "_nrt": False})
 def _choose_step(tables: Any, run: Any, jobs: Any, action: Any, key: Any) -> Callable[..., Any]:
     if tables.instance_class is Tables:
         return lambda tables, run, jobs, action, key: transition(tables, jobs, action, key)
     return lambda tables, run, jobs, action, key: job_transition(tables, run, jobs, action)
 
 
-@kernel
-def _run_by_rank(
-    tables: Any,
-    jobs: Counts,
-    streams: Streams,
-    totals: Floats,
-    length: int,
-    ranks: Ints,
-    first: Ints,
-) -> None:
-    tree = empty_tree(jobs.shape[1])
+@in_place
+def _run_by_rank(ranks: Ints, first: Ints, tree: Ints, tables: Any, jobs: Counts, streams: Streams, totals: Floats, length: int) -> None:
     for run in range(len(jobs)):
         state, profit, outsourced = jobs[run], 0.0, 0
         for k in range(state.size):
@@ -108,17 +98,8 @@ def _run_by_rank(
         totals[run, 1] += outsourced
 
 
-@kernel
-def _run_by_table(
-    tables: Any,
-    jobs: Counts,
-    streams: Streams,
-    totals: Floats,
-    length: int,
-    cumulative: Floats,
-    strides: Ints,
-    run_stride: int,
-) -> None:
+@in_place
+def _run_by_table(cumulative: Floats, strides: Ints, run_stride: int, tables: Any, jobs: Counts, streams: Streams, totals: Floats, length: int) -> None:
     """Draw actions from row `state·strides + run·run_stride` of the summed probabilities."""
     for run in range(len(jobs)):
         state, profit, outsourced = jobs[run], 0.0, 0

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cloudroute_env import Instance, _checks
+from cloudroute_env._instance import DEADLINES
 from cloudroute_env._storage import blame, csv_text, read_table, write_atomically
 
 from ._catalogue import POLICIES, make_policy
@@ -132,4 +133,6 @@ def load_study(source: str | os.PathLike[str]) -> Study:
     path = Path(source) / RESULTS if Path(source).is_dir() else Path(source)
     with blame(path):
         table = read_table(path, [*Point._fields, "optimal"], [*Point._fields[1:], *POLICIES])
+        for deadline in set(table["deadline"]):
+            _checks.choice("deadline", deadline, DEADLINES)
     return Study({name: np.array(values) for name, values in table.items()})

@@ -6,12 +6,11 @@ The tree is an array of 2·width rows. Row width + k is node k, row j is the par
 
 import numpy as np
 
-from cloudroute_env._compile import inlined, kernel
+from cloudroute_env._compile import inlined
 
 from ._policies import CLOSED, Ints
 
 
-@kernel
 def empty_tree(nodes: int) -> Ints:
     width = 1
     while width < nodes:

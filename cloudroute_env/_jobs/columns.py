@@ -7,26 +7,21 @@ import numpy as np
 import polars as pl
 
 from .. import _checks
-from .records import Records
+from .records import TIME_WORD, Records, plain_name
 from .values import Numbers, date_parts, epoch_units
 
-_TIME = re.compile(r"(^|_)(time|timestamp|datetime|date|ts|t|epoch|arrivals?|seconds)($|_)")
 _ARRIVAL = re.compile(
     r"((arrival|request|submit|start)_?)?(time_?stamp|date_?time|time|ts)|arrival"
 )
 _DURATION = re.compile(r"(duration|(service|processing|execution|run)_?time|service)(_[a-zµ]+)?")
 
 
-def _plain(name: str) -> str:
-    return "_".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
-
-
 def find(records: Records, name: str) -> int:
     """The column called `name`, in any letter case and spacing."""
     if records.names.count(name) == 1:
         return records.names.index(name)
-    spelt = [_plain(each).replace("_", "") for each in records.names]
-    found = [k for k, each in enumerate(spelt) if each == _plain(name).replace("_", "")]
+    spelt = [plain_name(each).replace("_", "") for each in records.names]
+    found = [k for k, each in enumerate(spelt) if each == plain_name(name).replace("_", "")]
     if len(found) > 1:
         raise ValueError(f"{len(found)} columns are called {name!r}; rename all but one")
     if not found:
@@ -75,18 +70,18 @@ def time_columns(records: Records, name: str | None, found: list[str]) -> list[i
     named = [
         k
         for k, each in enumerate(names)
-        if _TIME.search(_plain(each)) and not _DURATION.fullmatch(_plain(each))
+        if TIME_WORD.search(plain_name(each)) and not _DURATION.fullmatch(plain_name(each))
     ]
     # A long number may be an identifier, so it needs a fitting name unless it stands alone.
-    strong = dates + [k for k in epochs if k in named or _plain(names[k]).endswith("_at")]
+    strong = dates + [k for k in epochs if k in named or plain_name(names[k]).endswith("_at")]
     if pair and not strong:
         return pair
     choices = (
         strong
-        or [k for k in epochs if not _plain(names[k]).endswith("id")]
+        or [k for k in epochs if not plain_name(names[k]).endswith("id")]
         or [k for k in numbers if k in named or len(names) == 1]
     )
-    usual = [k for k in choices if _ARRIVAL.fullmatch(_plain(names[k]))]
+    usual = [k for k in choices if _ARRIVAL.fullmatch(plain_name(names[k]))]
     if len(choices) == 1 or len(usual) == 1:
         return usual or choices
     listed = ", ".join(repr(names[k]) for k in choices or range(min(len(names), 30)))
@@ -100,6 +95,6 @@ def duration_column(records: Records) -> str | None:
     names = [
         name
         for name, kind in pairs
-        if kind in ("number", "epoch") and _DURATION.fullmatch(_plain(name))
+        if kind in ("number", "epoch") and _DURATION.fullmatch(plain_name(name))
     ]
     return names[0] if len(names) == 1 else None

@@ -16,6 +16,7 @@ from typing import IO, Any
 
 from .._storage import detect_encoding
 
+TIME_WORD = re.compile(r"(^|_)(time|timestamp|datetime|date|ts|t|epoch|arrivals?|seconds)($|_)")
 _HEAD_LINES = 200
 _SEPARATORS = "\t;|,"
 _ONE_COLUMN = "\x1f"  # A separator that no text has.
@@ -24,6 +25,11 @@ _DATA = re.compile(
 )
 
 Row = tuple[int, Sequence[str | None] | str]  # The line, and its cells or why it has none.
+
+
+def plain_name(name: str) -> str:
+    """A heading as lower-case words joined by underscores: "startTime (ms)" is start_time_ms."""
+    return "_".join(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
 
 
 def _open(path: Path, encoding: str | None) -> IO[str]:
@@ -90,9 +96,7 @@ def _layout(head: list[str]) -> tuple[str, list[str], int]:
         above = [n for n, row in rows.items() if n < data and _is_header(row, width)]
         if above:
             # A title may stand above the header, and a row of units or a broken row below it.
-            best = max(
-                above, key=lambda n: (_filled(rows[n]), n if width == 1 and n < full[0] else -n)
-            )
+            best = max(above, key=lambda n: (_filled(rows[n]), _names_a_time(rows[n]), n if width == 1 and n < full[0] else -n))
             return separator, [cell.strip() for cell in rows[best]], best + 1
         headless = headless or (separator, [str(k + 1) for k in range(width)], full[0])
     if headless is None:
@@ -102,6 +106,10 @@ def _layout(head: list[str]) -> tuple[str, list[str], int]:
 
 def _filled(row: list[str]) -> int:
     return sum(bool(cell.strip()) for cell in row)
+
+
+def _names_a_time(row: list[str]) -> bool:
+    return any(TIME_WORD.search(plain_name(cell)) for cell in row)
 
 
 def _is_header(row: list[str], width: int) -> bool:

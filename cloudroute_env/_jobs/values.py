@@ -10,6 +10,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from .. import _checks
+from .records import plain_name
 
 UNITS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86_400.0}
 _UNIT_WORDS = {
@@ -34,10 +35,8 @@ Floats = NDArray[np.float64]
 
 def unit_in_name(name: str) -> str | None:
     """The unit that a heading such as "latency_ms", "latencyMs" or "Time (s)" ends with."""
-    words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower())
-    return next(
-        (u for u, spelt in _UNIT_WORDS.items() if words and re.fullmatch(spelt, words[-1])), None
-    )
+    last = plain_name(name).rpartition("_")[2]
+    return next((unit for unit, spelt in _UNIT_WORDS.items() if re.fullmatch(spelt, last)), None)
 
 
 class Numbers:

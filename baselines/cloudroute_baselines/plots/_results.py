@@ -80,6 +80,6 @@ def plot_learning_curves(
         ax.set_ylabel("gap, %")
     handles, labels = axes[0].get_legend_handles_labels()
     figure.legend(
-        handles, labels, loc="outside lower center", ncols=2 * len(axes[:4]), frameon=False
+        handles, labels, loc="outside lower center", ncols=3 * len(axes[:4]), frameon=False
     )
     return figure
