@@ -123,9 +123,9 @@ def peer_seconds(instance: Instance) -> tuple[float, float]:
 @cache
 def peer_solves() -> float:
     peer_seconds(load_instance("tiny"))
-    seconds = np.array([peer_seconds(instance) for instance in SOLVED]).mean(axis=0)
-    print(f"  (QuantEcon {seconds[0]:.3f} s, MDPSolver {seconds[1]:.3f} s per instance)")
-    return 1 / seconds.min()
+    seconds = np.array([peer_seconds(instance) for instance in SOLVED])
+    print("  (QuantEcon {:.3f} s, MDPSolver {:.3f} s per instance)".format(*seconds.mean(axis=0)))
+    return 1 / seconds.min(axis=1).mean()
 
 
 def our_solves() -> float:

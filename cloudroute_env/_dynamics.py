@@ -1,4 +1,4 @@
-"""The uniformized chain, compiled. Both environments and the simulator run on `transition`.
+"""The uniformized chain, compiled. Both environments and the simulator run on these kernels.
 
 Ticks come at the rate Λ = λ + Σ_k D_k(capacity_k). A tick is an arrival or belongs to one node,
 picked from an alias table, so it costs the same at any number of nodes. The node then completes
@@ -19,7 +19,15 @@ from ._queue import death_rate, loss_rate, miss
 from ._random import next_key, scramble, uniform
 
 _SYSTEM = np.dtype(
-    [("arrival_rate", "f8"), ("tick_rate", "f8"), ("cost", "f8"), ("drain", "?"), ("realized", "?")]
+    [
+        ("arrival_rate", "f8"),
+        ("tick_rate", "f8"),
+        ("arrival_share", "f8"),
+        ("columns", "f8"),
+        ("cost", "f8"),
+        ("drain", "?"),
+        ("realized", "?"),
+    ]
 )
 _NODE = np.dtype(
     [("capacity", "i8"), ("first", "u8"), ("alias", "u8"), ("keep", "f8"), ("top_rate", "f8")]
@@ -52,7 +60,11 @@ def build_tables(instance: Instance, realized: bool = False) -> Tables:
     rate = instance.arrival_rate
     tick_rate = rate + nodes["top_rate"].sum()
     drain = tick_rate / rate > 12 + len(nodes) / 4  # About where the two ways cost the same.
-    system = np.array([(rate, tick_rate, instance.outsourcing_cost, drain, realized)], _SYSTEM)
+    share = rate / tick_rate
+    columns = len(nodes) / max(1 - share, 1e-300)
+    system = np.array(
+        [(rate, tick_rate, share, columns, instance.outsourcing_cost, drain, realized)], _SYSTEM
+    )
     return Tables(system, nodes, levels, np.zeros(len(levels), np.uint32))
 
 
@@ -72,31 +84,73 @@ def _alias_table(weights: NDArray[np.float64]) -> tuple[list[float], list[int]]:
 
 
 @inlined
-def _tick(tables: Tables, jobs: Counts, key: Any) -> tuple[float, int, int]:
-    system, nodes = tables.system[0], tables.nodes
-    arrival = system.arrival_rate / system.tick_rate
-    columns = nodes.size / (1 - arrival)
-    abandoned = departed = draw = 0
-    product, logs = 1.0, 0.0  # The ticks' exponential times add up with a single logarithm.
+def _wait(key: Any, tick: int, product: float, logs: float) -> tuple[float, float]:
+    """Add a tick's exponential time to −log(product) − logs. That takes one logarithm a step."""
+    product *= uniform(key, 3 * tick + 1)
+    return (1.0, logs + math.log(product)) if product < 1e-280 else (product, logs)
+
+
+@inlined
+def _place(tables: Tables, key: Any, tick: int) -> float:
+    """Where in the alias table a tick falls; below 0 if it is an arrival."""
+    return (uniform(key, 3 * tick + 2) - tables.system[0].arrival_share) * tables.system[0].columns
+
+
+@inlined
+def _node_tick(
+    tables: Tables, jobs: Counts, key: Any, tick: int, place: float
+) -> tuple[Any, bool, bool]:
+    """The tick's node, whether a job leaves it, and whether that job abandons.
+
+    There is no branch here, as the processor could not predict one.
+    """
+    nodes = tables.nodes
+    column = np.uint64(min(int(place), nodes.size - 1))
+    alias = nodes[column].alias
+    k = alias ^ ((alias ^ column) * np.uint64(place - int(place) < nodes[column].keep))
+    level = tables.levels[nodes[k].first + np.uint64(jobs[k])]
+    event = uniform(key, 3 * tick + 3) * nodes[k].top_rate
+    jobs[k] -= event < level.death
+    return k, event < level.death, event < level.loss
+
+
+@inlined
+def _ticks(tables: Tables, jobs: Counts, key: Any) -> tuple[float, int, int]:
+    abandoned = departed = tick = 0
+    product, logs = 1.0, 0.0
     while True:
-        product *= uniform(key, draw + 1)
-        if product < 1e-280:
-            product, logs = 1.0, logs + math.log(product)
-        lot = uniform(key, draw + 2)
-        if lot < arrival:
-            return -(logs + math.log(product)) / system.tick_rate, abandoned, departed
-        place = (lot - arrival) * columns
-        column = np.uint64(min(int(place), nodes.size - 1))
-        alias = nodes[column].alias
-        k = alias ^ ((alias ^ column) * np.uint64(place - int(place) < nodes[column].keep))
-        level = tables.levels[nodes[k].first + np.uint64(jobs[k])]
-        event = uniform(key, draw + 3) * nodes[k].top_rate
-        # No branch on the event: the processor could not predict it.
-        jobs[k] -= event < level.death
-        tables.departures[np.uint64(departed)] = k
-        departed += event < level.death
-        abandoned += event < level.loss
-        draw += 3
+        product, logs = _wait(key, tick, product, logs)
+        place = _place(tables, key, tick)
+        if place < 0:
+            return -(logs + math.log(product)) / tables.system[0].tick_rate, abandoned, departed
+        tables.departures[np.uint64(departed)], left, lost = _node_tick(
+            tables, jobs, key, tick, place
+        )
+        departed += left
+        abandoned += lost
+        tick += 1
+
+
+@kernel
+def _ticks_together(
+    tables: Tables, jobs: Counts, keys: Any, rows: Any, elapsed: Any, abandoned: Any
+) -> None:
+    """`_ticks` for many rows, a tick at a time, so that no branch hangs on a random number."""
+    products, places = np.ones(len(jobs)), np.empty(len(rows))
+    waiting, count, tick = rows.copy(), len(rows), 0
+    while count:
+        kept = np.uint64(0)
+        for row in waiting[:count]:
+            products[row], elapsed[row] = _wait(keys[row], tick, products[row], elapsed[row])
+            waiting[kept], places[kept] = row, _place(tables, keys[row], tick)
+            kept += np.uint64(places[kept] >= 0)
+        count = np.int64(kept)
+        for entry in range(count):
+            row = waiting[entry]
+            abandoned[row] += _node_tick(tables, jobs[row], keys[row], tick, places[entry])[2]
+        tick += 1
+    for row in rows:
+        elapsed[row] = -(elapsed[row] + math.log(products[row])) / tables.system[0].tick_rate
 
 
 @inlined
@@ -120,6 +174,22 @@ def _drain(tables: Tables, jobs: Counts, key: Any) -> tuple[float, int, int]:
 
 
 @inlined
+def _route(tables: Tables, jobs: Counts, action: int) -> tuple[bool, float]:
+    """Place the job. Return whether it is outsourced, and its chance of abandoning a node."""
+    k = np.uint64(max(action - 1, 0))
+    outsourced = (action == 0) | (jobs[k] == tables.nodes[k].capacity)
+    risk = tables.levels[tables.nodes[k].first + np.uint64(jobs[k])].miss
+    jobs[k] += not outsourced
+    return outsourced, risk * (not outsourced)
+
+
+@inlined
+def _reward(tables: Tables, outsourced: bool, risk: float, abandoned: int) -> float:
+    system = tables.system[0]
+    return 1 - system.cost * outsourced - (abandoned if system.realized else risk)
+
+
+@inlined
 def transition(
     tables: Tables, jobs: Counts, action: int, key: Any
 ) -> tuple[float, float, int, bool, int]:
@@ -128,33 +198,28 @@ def transition(
     Returns the reward, the time that passed, the abandonments, whether the job was outsourced,
     and how many entries of `tables.departures` are in use. Draw 0 of `key` is left to the policy.
     """
-    system = tables.system[0]
-    k = np.uint64(max(action - 1, 0))
-    outsourced = (action == 0) | (jobs[k] == tables.nodes[k].capacity)
-    risk = tables.levels[tables.nodes[k].first + np.uint64(jobs[k])].miss
-    jobs[k] += not outsourced
-    if system.drain:
+    outsourced, risk = _route(tables, jobs, action)
+    if tables.system[0].drain:
         elapsed, abandoned, departed = _drain(tables, jobs, key)
     else:
-        elapsed, abandoned, departed = _tick(tables, jobs, key)
-    refunds = abandoned if system.realized else risk * (not outsourced)
-    return 1 - system.cost * outsourced - refunds, elapsed, abandoned, outsourced, departed
+        elapsed, abandoned, departed = _ticks(tables, jobs, key)
+    return _reward(tables, outsourced, risk, abandoned), elapsed, abandoned, outsourced, departed
 
 
 @inlined
-def write_observation(
-    nodes: Records, jobs: Counts, observation: NDArray[np.float32], mask: NDArray[np.int8]
+def write_observations(
+    nodes: Records, jobs: Counts, observations: NDArray[np.float32], masks: NDArray[np.int8]
 ) -> None:
-    mask[0] = 1
-    for k in range(jobs.size):
-        observation[k] = jobs[k]
-        mask[k + 1] = jobs[k] < nodes[k].capacity
+    for k in range(jobs.shape[1]):
+        capacity = nodes[k].capacity
+        for row in range(len(jobs)):
+            observations[row, k], masks[row, k + 1] = jobs[row, k], jobs[row, k] < capacity
 
 
 @kernel
 def new_results(rows: int, nodes: int) -> tuple[Any, ...]:
     """Observations, rewards, times, abandonments, outsourcing flags and masks, to be filled."""
-    observations, masks = np.empty((rows, nodes), np.float32), np.empty((rows, nodes + 1), np.int8)
+    observations, masks = np.empty((rows, nodes), np.float32), np.ones((rows, nodes + 1), np.int8)
     abandoned, outsourced = np.zeros(rows, np.int64), np.zeros(rows, np.bool_)
     return observations, np.zeros(rows), np.zeros(rows), abandoned, outsourced, masks
 
@@ -173,8 +238,9 @@ def step_one(
 ) -> tuple[float, float, int, bool, int]:
     """One `transition`. The tables come unpacked because numba is slow to recognise a tuple."""
     tables = Tables(system, nodes, levels, departures)
-    outcome = transition(tables, jobs, action, next_key(streams, 0))
-    write_observation(nodes, jobs, observation, mask)
+    outcome = transition(tables, jobs[0], action, next_key(streams, 0))
+    mask[0] = 1
+    write_observations(nodes, jobs, observation[None], mask[None])
     return outcome
 
 
@@ -192,11 +258,18 @@ def step_many(
     """A `transition` for each row that is not `resting`, into `new_results`."""
     tables = Tables(system, nodes, levels, departures)
     observations, rewards, elapsed, abandoned, outsourced, masks = new_results(*jobs.shape)
-    for row in range(len(jobs)):
-        if not resting[row]:
-            outcome = transition(tables, jobs[row], actions[row], next_key(streams, row))
-            rewards[row], elapsed[row], abandoned[row], outsourced[row], _ = outcome
-        write_observation(nodes, jobs[row], observations[row], masks[row])
+    rows, keys = np.flatnonzero(~resting).view(np.uint64), np.empty_like(streams)
+    for row in rows:
+        keys[row] = next_key(streams, row)
+        outsourced[row], rewards[row] = _route(tables, jobs[row], actions[row])
+    if system[0].drain:
+        for row in rows:
+            elapsed[row], abandoned[row], _ = _drain(tables, jobs[row], keys[row])
+    else:
+        _ticks_together(tables, jobs, keys, rows, elapsed, abandoned)
+    for row in rows:
+        rewards[row] = _reward(tables, outsourced[row], rewards[row], abandoned[row])
+    write_observations(nodes, jobs, observations, masks)
     return observations, rewards, elapsed, abandoned, outsourced, masks
 
 

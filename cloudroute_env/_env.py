@@ -46,7 +46,7 @@ class CloudRouteEnv(ScalarEnv):
         batch, nodes = self._batch, self._nodes
         observation, mask = np.empty(nodes, np.float32), np.empty(nodes + 1, np.int8)
         reward, elapsed, abandoned, outsourced, _ = step_one(
-            *batch.tables, batch.jobs[0], batch.streams, action, observation, mask
+            *batch.tables, batch.jobs, batch.streams, action, observation, mask
         )
         return observation, reward, False, info(elapsed, abandoned, outsourced, mask)
 

@@ -141,7 +141,9 @@ def read_table(
         for name in table if any(cells.values()) else ():
             cell = cells.get(name, "")
             try:
-                value = number(name, float(cell.replace(",", "."))) if name in numeric else cell.lower()
+                value = (
+                    number(name, float(cell.replace(",", "."))) if name in numeric else cell.lower()
+                )
             except ValueError:
                 raise ValueError(f"line {line}: {name} must be a number, not {cell!r}") from None
             table[name].append(value)

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from cloudroute_baselines import _simulate, evaluate, make_policy, simulate
+from cloudroute_baselines import _runs, evaluate, make_policy, simulate
 from cloudroute_env import FiniteMDP, make_fleet
 from support import dense_occupancy, instances
 
@@ -87,7 +87,9 @@ def test_every_way_of_running_a_policy_gives_the_same_runs(name, monkeypatch):
     policy = make_policy(name, "base1-dbs")
     compiled = simulate("base1-dbs", policy, 10_000, warmup=50)
     assert simulate("base1-dbs", policy.probabilities, 10_000, warmup=50) == compiled
-    monkeypatch.setattr(_simulate, "_MAX_TABLE", 0)
+    monkeypatch.setattr(_runs, "_QUICK_TABLE", 0)
+    assert simulate("base1-dbs", policy, 10_000, warmup=50) == compiled
+    monkeypatch.setattr(_runs, "_MAX_TABLE", 0)
     asked = simulate("base1-dbs", policy.probabilities, 10_000, warmup=50)
     assert asked.runs == pytest.approx(compiled.runs, abs=1e-12)
 

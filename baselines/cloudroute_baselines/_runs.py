@@ -22,6 +22,7 @@ from ._policies import Floats, IndexPolicy, Ints, StaticPolicy
 from ._tournament import choose, empty_tree, set_rank
 
 _MAX_TABLE = 1_000_000  # Up to this many states, an agent is asked once per state, not per job.
+_QUICK_TABLE = 20_000  # Up to this many, a table is quicker even than an index policy's tree.
 _CHUNK = 250_000  # Jobs per run between two chances to answer Ctrl-C.
 
 Streams = NDArray[np.uint64]
@@ -48,7 +49,7 @@ def driver(batch: Batch, agent: Any, deterministic: bool) -> Callable[[int], Flo
 
 def _fastest(batch: Batch, agent: Any, deterministic: bool) -> Callable[..., None]:
     instance, blind = batch.instance, np.zeros(0, np.int64)
-    if isinstance(agent, IndexPolicy):
+    if isinstance(agent, IndexPolicy) and count_states(instance) > _QUICK_TABLE:
         return partial(_run_by_rank, agent._ranks, agent._first, empty_tree(len(instance.nodes)))
     if isinstance(agent, StaticPolicy):
         shares = agent.shares.cumsum()[None]
@@ -79,7 +80,16 @@ def _choose_step(tables: Any, run: Any, jobs: Any, action: Any, key: Any) -> Cal
 
 
 @in_place
-def _run_by_rank(ranks: Ints, first: Ints, tree: Ints, tables: Any, jobs: Counts, streams: Streams, totals: Floats, length: int) -> None:
+def _run_by_rank(
+    ranks: Ints,
+    first: Ints,
+    tree: Ints,
+    tables: Any,
+    jobs: Counts,
+    streams: Streams,
+    totals: Floats,
+    length: int,
+) -> None:
     for run in range(len(jobs)):
         state, profit, outsourced = jobs[run], 0.0, 0
         for k in range(state.size):
@@ -99,7 +109,16 @@ def _run_by_rank(ranks: Ints, first: Ints, tree: Ints, tables: Any, jobs: Counts
 
 
 @in_place
-def _run_by_table(cumulative: Floats, strides: Ints, run_stride: int, tables: Any, jobs: Counts, streams: Streams, totals: Floats, length: int) -> None:
+def _run_by_table(
+    cumulative: Floats,
+    strides: Ints,
+    run_stride: int,
+    tables: Any,
+    jobs: Counts,
+    streams: Streams,
+    totals: Floats,
+    length: int,
+) -> None:
     """Draw actions from row `state·strides + run·run_stride` of the summed probabilities."""
     for run in range(len(jobs)):
         state, profit, outsourced = jobs[run], 0.0, 0

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cloudroute_env import Instance, load_instance
+from cloudroute_env._compile import kernel
 from cloudroute_env._files import InstanceLike
 from cloudroute_env._instance import queues
 from cloudroute_env._queue import Queue, death_rate, miss
@@ -72,29 +73,36 @@ def _share_all(
 
 def rates_at(nodes: list[Queue], floor: float, markup: float, most: float) -> NDArray[np.float64]:
     """What each node takes, up to `most`, at the price `floor + markup`."""
-    rates = {q: _rate_at(q, floor - miss(q, 0) + markup, most) for q in set(nodes)}
+    rates = {q: _rate_at(q, floor, markup, most) for q in set(nodes)}
     return np.array([rates[queue] for queue in nodes])
 
 
-def _rate_at(queue: Queue, markup: float, most: float) -> float:
-    """The rate at which ℓ' is `markup` above ℓ'(0)."""
+def _rate_at(queue: Queue, floor: float, markup: float, most: float) -> float:
     from scipy.optimize import brentq
 
+    risk = miss(queue, 0)  # It is ℓ'(0).
+    markup += floor - risk
     if markup <= 0:
         return 0.0
-    # A DES node moves like a DBS node with servers of rate μ + θ, whose ℓ' is the DES node's
-    # rise over ℓ'(0), rescaled. Working with that keeps a tiny rise from being rounded away.
-    twin = queue._replace(service_rate=float(death_rate(queue, 1)), sheltered=queue.servers)
-    target = markup / (1 - miss(queue, 0))
+    target = markup / (1 - risk)
     if target >= 1:
         return most
-
-    def excess(rate: float) -> float:
-        return loss_and_slope(twin, rate)[1] - target
-
-    high = min(twin.servers * twin.service_rate, most)
-    while excess(high) < 0:
+    high = min(queue.servers * queue.service_rate, most)
+    while _rise_over(high, target, *queue) < 0:
         if high == most:
             return most
         high = min(2 * high, most)
-    return float(brentq(excess, 0.0, high, xtol=1e-15 * high, maxiter=500))
+    return float(brentq(_rise_over, 0.0, high, (target, *queue), xtol=1e-15 * high, maxiter=500))
+
+
+@kernel
+def _rise_over(
+    rate: float, target: float, m: int, mu: float, theta: float, sheltered: int
+) -> float:
+    """How far ℓ' has risen from ℓ'(0) towards 1, less `target`.
+
+    A DES node moves like a DBS node with servers of rate μ + θ, whose ℓ' is just that share.
+    Working with it keeps a tiny rise from being rounded away.
+    """
+    twin = Queue(m, death_rate(Queue(m, mu, theta, sheltered), 1), theta, m)
+    return loss_and_slope(twin, rate)[1] - target

@@ -100,17 +100,25 @@ class Operator:
                 values[:] = self._spare
             sweeps += count
             residual = self._residual()
-            least, most = float(residual.min()), float(residual.max())
+            least, most, mean = _least_most_mean(residual)
             stalled = 0 if most - least < high - low else stalled + 1
             if stored > 1 and not most - least <= high - low:
                 values[:] = vectors[(stored - 1) % _MEMORY]
                 stored = 0
                 continue
-            low, high, shift = least, most, float(residual.mean())
+            low, high, shift = least, most, mean
             vectors[stored % _MEMORY] = values
             np.subtract(residual, shift, out=residuals[stored % _MEMORY])
             stored += 1
         return Estimate(values.copy(), low, high, sweeps)
+
+
+@vectorised
+def _least_most_mean(vector: Floats) -> tuple[float, float, float]:
+    least, most, total = vector[0], vector[0], 0.0
+    for s in range(vector.size):
+        least, most, total = min(least, vector[s]), max(most, vector[s]), total + vector[s]
+    return least, most, total / vector.size
 
 
 @vectorised

@@ -96,7 +96,14 @@ def _layout(head: list[str]) -> tuple[str, list[str], int]:
         above = [n for n, row in rows.items() if n < data and _is_header(row, width)]
         if above:
             # A title may stand above the header, and a row of units or a broken row below it.
-            best = max(above, key=lambda n: (_filled(rows[n]), _names_a_time(rows[n]), n if width == 1 and n < full[0] else -n))
+            best = max(
+                above,
+                key=lambda n: (
+                    _filled(rows[n]),
+                    _names_a_time(rows[n]),
+                    n if width == 1 and n < full[0] else -n,
+                ),
+            )
             return separator, [cell.strip() for cell in rows[best]], best + 1
         headless = headless or (separator, [str(k + 1) for k in range(width)], full[0])
     if headless is None:

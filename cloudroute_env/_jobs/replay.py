@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._compile import inlined, kernel
-from .._dynamics import Counts, Records, new_results, write_observation
+from .._dynamics import Counts, Records, new_results, write_observations
 from .._instance import Instance
 
 WINDOWS = (4, 32, 256)  # How many mean gaps each recent arrival rate looks back.
@@ -134,5 +134,5 @@ def step_jobs(
         if not resting[row]:
             outcome = job_transition(replay, row, jobs[row], actions[row])
             rewards[row], elapsed[row], abandoned[row], outsourced[row], _ = outcome
-        write_observation(replay.nodes, jobs[row], observations[row], masks[row])
+    write_observations(replay.nodes, jobs, observations, masks)
     return observations, rewards, elapsed, abandoned, outsourced, masks
