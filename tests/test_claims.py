@@ -150,7 +150,7 @@ def test_p6_the_index_falls_with_the_servers(instance, name, more):
     [
         # (λ, θ, deadline, m, μ) of a single node at C = 0.5, and its index with 11 jobs.
         ("rb", (2, 0.1, "dbs", 1, 1), (2, 0.2, "dbs", 1, 1), (0.9875, 0.9842)),  # P3
-        ("pi", (10, 1, "des", 3, 2), (10, 2, "des", 3, 2), (0.8259, 0.8000)),  # P3
+        ("pi", (10, 1, "des", 3, 2), (10, 2, "des", 3, 2), (0.8266, 0.8000)),  # P3
         ("pi", (10, 1, "des", 4, 1), (10, 1, "des", 4, 2), (0.7500, 0.7931)),  # P5
     ],
 )

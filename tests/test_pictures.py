@@ -112,7 +112,7 @@ def test_figures_draw_the_numbers_of_the_model(tmp_path):
     axes = plots.plot_indices("base1-dbs").axes
     assert axes[2].lines[1].get_ydata() == pytest.approx(make_policy("pi", "base1-dbs").indices[2])
     for against, value in [("arrival_rate", 60), ("service_rate", 4), ("servers", 5)]:
-        (ax,) = plots.plot_indices("base1-dbs", against, [value], nodes=[2]).axes
+        (ax,) = plots.plot_indices("base1-dbs", against, [value], nodes=[2], state=14).axes
         assert ax.lines[1].get_ydata() == pytest.approx([0.4627994858])
     outsourced = plots.plot_split("base1-dbs", "outsourcing_cost", [0.2]).axes[0].lines[-1]
     assert outsourced.get_ydata() == pytest.approx([8.8803359567])

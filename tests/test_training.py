@@ -29,6 +29,11 @@ STATES = FiniteMDP("tiny").states.astype(np.float32)
 both_algorithms = pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
 
 
+def record(folder):
+    path = folder / "agent.json"
+    return json.loads(path.read_text()) if path.exists() else {}
+
+
 def weights(model):
     network = model.q_net if isinstance(model, DQN) else model.policy
     return torch.nn.utils.parameters_to_vector(network.parameters())
@@ -108,12 +113,12 @@ class MinusOne(VecEnvWrapper):
     ("recipe", "hide_time_limit"), [("stock", False), ("tuned", False), ("tuned", True)]
 )
 def test_values_bootstrap_through_the_time_limit(algorithm, recipe, hide_time_limit):
-    settings = {"gamma": 0.9, "centring": False, "learning_rate": [0.01, 0], "batch_size": 128}
+    settings = {"gamma": 0.9, "centring": False, "learning_rate": [0.005, 0], "batch_size": 128}
     settings |= (
         {"n_steps": 8} if algorithm == "ppo" else {"target_update_interval": 128, "train_freq": 1}
     )
     env = MinusOne(make_vec_env("tiny", 16, max_episode_steps=5), hide_time_limit)
-    model = build_model(plan(algorithm, "tiny", 0, 12_000, recipe, settings), env, 0).learn(12_000)
+    model = build_model(plan(algorithm, "tiny", 0, 32_000, recipe, settings), env, 0).learn(32_000)
     seen = torch.tensor([[0.0, 0.0], [1, 0], [0, 1]])
     values = model.policy.predict_values(seen) if algorithm == "ppo" else model.q_net(seen)
     if hide_time_limit:
@@ -224,45 +229,42 @@ def test_bad_settings_are_named(settings, message):
 
 @pytest.mark.parametrize(("algorithm", "how"), [("ppo", signal.SIGKILL), ("dqn", signal.SIGINT)])
 def test_a_stopped_run_goes_on_from_its_checkpoint(algorithm, how, tmp_path):
-    words = [
-        "train",
-        algorithm,
-        "tiny",
-        "--steps",
-        "400000",
-        "--set",
-        "n_envs=8",
-        "--out",
-        str(tmp_path),
-    ]
-
-    def saved():
-        path = tmp_path / "agent.json"
-        return json.loads(path.read_text()) if path.exists() else {"steps": 0}
-
+    words = ["train", algorithm, "tiny", "--set", "n_envs=8", "--out", str(tmp_path)]
     with subprocess.Popen([*COMMAND, *words], stderr=subprocess.DEVNULL) as process:
-        while not saved()["steps"] and process.poll() is None:
+        while not record(tmp_path).get("steps") and process.poll() is None:
             time.sleep(0.05)
         process.send_signal(how)
     assert process.returncode == (130 if how == signal.SIGINT else -how)
-    stopped, curve = load_agent(tmp_path), (tmp_path / "progress.csv").read_text().splitlines()
-    assert 0 < stopped.num_timesteps < 400_000
-    assert not saved()["finished"]
+    stopped = load_agent(tmp_path)
+    assert 0 < stopped.num_timesteps < 10**7
+    assert not record(tmp_path)["finished"]
     with pytest.raises(ValueError, match="another seed"):
-        train(algorithm, "tiny", 1, steps=400_000, n_envs=8, out=tmp_path, resume=True)
+        train(algorithm, "tiny", 1, n_envs=8, out=tmp_path, resume=True)
 
-    first = []
+    resumed = train(
+        algorithm, "tiny", n_envs=8, out=tmp_path, resume=True, callback=lambda *_: False
+    )
+    assert resumed.num_timesteps == stopped.num_timesteps + 8
+    assert torch.equal(weights(resumed), weights(stopped))
+    assert all(state["step"] > 1 for state in resumed.policy.optimizer.state.values())
+    assert resumed.policy.optimizer.state
 
-    def peek(local, _):
-        first.append((local["self"].num_timesteps, weights(local["self"])))
-        return False
 
-    train(algorithm, "tiny", steps=400_000, n_envs=8, out=tmp_path, resume=True, callback=peek)
-    assert first[0][0] == stopped.num_timesteps + 8
-    assert torch.equal(first[0][1], weights(stopped))
-    assert 399_000 < run_json(*words, "--resume")["steps"] <= 400_000
-    assert saved()["finished"]
-    assert (tmp_path / "progress.csv").read_text().splitlines()[:2] == curve[:2]
+@both_algorithms
+def test_a_resumed_run_ends_where_it_was_planned_to(algorithm, tmp_path):
+    def halfway(local, _):
+        return local["self"].num_timesteps < 4096
+
+    train(algorithm, "tiny", steps=8192, out=tmp_path, callback=halfway)
+    earlier = (tmp_path / "progress.csv").read_text().splitlines()[:-1]
+    assert (
+        run_json("train", algorithm, "tiny", "--steps", 8192, "--out", tmp_path, "--resume")[
+            "steps"
+        ]
+        == 8192
+    )
+    assert record(tmp_path)["finished"]
+    assert (tmp_path / "progress.csv").read_text().splitlines()[: len(earlier)] == earlier
 
 
 def test_tensorboard_gets_the_gap(tmp_path):

@@ -3,6 +3,7 @@
 import os
 import threading
 import time
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeVar
 
@@ -56,7 +57,10 @@ def run_tasks(
         "loky", inner_max_num_threads=1, initializer=_exit_with, initargs=(os.getpid(),)
     ):
         parallel = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
-    yield from parallel(joblib.delayed(attempt)(function, task) for task in tasks)
+    with warnings.catch_warnings():
+        # joblib replaces a worker whose memory has grown, between two tasks. Nothing is lost.
+        warnings.filterwarnings("ignore", "A worker stopped while")
+        yield from parallel(joblib.delayed(attempt)(function, task) for task in tasks)
 
 
 def _on_cluster(
