@@ -90,7 +90,8 @@ def compare(
         for line in notes:
             say(line)
         if not lineup.sources and not policies:
-            say("Add --train ppo,dqn to train agents and compare them too.")
+            option = "--train ppo,dqn" if _compare.is_solvable(instance) else "--agent ppo/fleet"
+            say(f"Add {option} to compare learned policies too.")
     if html:
         from ._report import report
 

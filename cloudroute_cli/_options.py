@@ -34,6 +34,18 @@ def settings(overrides: list[str] | None) -> dict[str, Any]:
         name, equals, text = pair.partition("=")
         if not equals:
             raise ValueError(f"--set takes NAME=VALUE, not {pair!r}")
+        if name in (
+            "steps",
+            "recipe",
+            "out",
+            "agents",
+            "instances",
+            "seeds",
+            "workers",
+            "scheduler",
+            "progress",
+        ):
+            raise ValueError(f"{name} is not a training setting; see --help for its option")
         try:
             result[name] = json.loads(text.lower())
         except ValueError:

@@ -14,6 +14,7 @@ from cloudroute_baselines.plots._canvas import image, tint
 from cloudroute_baselines.plots._maps import Plane
 from cloudroute_env import _palette
 from cloudroute_env._instance import title
+from cloudroute_env._mdp import count_states
 from cloudroute_env._text import printable
 
 from . import _scores
@@ -21,6 +22,7 @@ from ._lineup import Lineup
 from ._output import headline
 
 _MOST_INDEX_PANELS = 8
+_MOST_MAPPED_STATES = 200_000
 
 
 def _text(text: str) -> str:
@@ -107,7 +109,8 @@ def _learning(lineup: Lineup, result: Comparison) -> Iterator[str]:
 def report(lineup: Lineup, result: Comparison, notes: list[str], progress: Report) -> str:
     instance, shares = lineup.instance, {}
     pictures: list[str] = []
-    for name, agent in lineup.agents.items() if result.gap_to == "optimum" else ():
+    mappable = result.gap_to == "optimum" and count_states(instance) <= _MOST_MAPPED_STATES
+    for name, agent in lineup.agents.items() if mappable else ():
         progress(len(pictures), len(lineup.agents))
         maps = regret_map(instance, agent)
         shares[name] = served_shares(instance, maps)
@@ -127,7 +130,7 @@ def report(lineup: Lineup, result: Comparison, notes: list[str], progress: Repor
         *(f'<p class="note">{_text(note)}</p>' for note in notes),
         *_destinations(result.policies, shares),
         *_indices(lineup),
-        *(_learning(lineup, result) if lineup.curves and pictures else ()),
+        *(_learning(lineup, result) if lineup.curves and result.gap_to == "optimum" else ()),
     ]
     if pictures:
         parts += [

@@ -26,12 +26,10 @@ def queue_scale(instance: Instance) -> float:
     return max(1.0, math.sqrt(instance.arrival_rate / instance.abandonment_rate))
 
 
-def _tuned(algorithm: str, instance: Instance, steps: int) -> Settings:
+def _tuned(algorithm: str, instance: Instance, n_envs: int) -> Settings:
     """A pair is a schedule: the value falls linearly from the first number to the second."""
     # λ/θ jobs arrive in one mean deadline. A decision is felt for about that long.
     memory = max(instance.arrival_rate / instance.abandonment_rate, 10)
-    # Short runs use fewer environments, and so keep about the same number of updates.
-    n_envs = min(max(2 ** int(math.log2(steps / 8192)), 32), 1024)
     common = {
         "n_envs": n_envs,
         "reward": "expected",
@@ -68,9 +66,9 @@ def _tuned(algorithm: str, instance: Instance, steps: int) -> Settings:
     }
 
 
-def _shared(instance: Instance, steps: int) -> Settings:
+def _shared(instance: Instance, n_envs: int) -> Settings:
     """For random small fleets. Nothing here depends on `instance`."""
-    return _tuned("ppo", instance, steps) | {
+    return _tuned("ppo", instance, n_envs) | {
         "max_episode_steps": 5000,
         "features": False,
         "net_arch": [32, 32],
@@ -97,13 +95,16 @@ def choose_settings(
     algorithm: str, recipe: str, instance: Instance, steps: int, overrides: Settings
 ) -> Settings:
     """The recipe's settings with the user's `overrides` in their place."""
+    overrides = checked_settings(algorithm, recipe, overrides)
+    # Short runs use fewer environments, and so keep about the same number of updates.
+    n_envs = overrides.get("n_envs", min(max(2 ** int(math.log2(steps / 8192)), 32), 1024))
     if recipe == "shared":
         if algorithm != "ppo":
             raise ValueError("the recipe 'shared' is for ppo")
-        settings = _shared(instance, steps)
+        settings = _shared(instance, n_envs)
     else:
-        settings = _tuned(algorithm, instance, steps) if recipe == "tuned" else _stock()
-    return settings | checked_settings(algorithm, recipe, overrides)
+        settings = _tuned(algorithm, instance, n_envs) if recipe == "tuned" else _stock()
+    return settings | overrides
 
 
 def checked_settings(algorithm: str, recipe: str, settings: Any) -> Settings:

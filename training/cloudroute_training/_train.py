@@ -128,6 +128,7 @@ def _claim(folder: Path, run: Run, resume: bool, overwrite: bool) -> Saved | Non
             f"{folder} already holds a run; resume it, overwrite it or name another"
         )
     folder.mkdir(parents=True, exist_ok=True)
+    (folder / CURVE).unlink(missing_ok=True)
     return None
 
 
