@@ -60,7 +60,7 @@ def test_compare_past_the_oracle(cloudroute):
     result = cloudroute("compare fleet10-dbs")
     rows = by_name(result)
     assert (result["gap_to"], result["reference"]) == ("upper bound", upper_bound("fleet10-dbs"))
-    assert all(row["method"] == "simulated" and row["ci95"] <= 1e-4 for row in rows.values())
+    assert all(row["method"] == "simulated" and row["ci95"] <= 4e-4 for row in rows.values())
     assert 0 < rows["residual"]["gap_percent"] < rows["pi"]["gap_percent"]
     assert 0 < rows["pi"]["behind_best_ci95"] < rows["pi"]["ci95"] + rows["residual"]["ci95"]
 

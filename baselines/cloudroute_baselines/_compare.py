@@ -12,9 +12,9 @@ from ._evaluate import evaluate, gap_percent
 from ._oracle import optimal_profit
 from ._simulate import Simulation, Simulator, half_width, simulate
 
-PRECISION = 1e-4
+PRECISION = 1e-4  # The interval for a policy near the reference; up to 4 times that far from it.
 _FIRST_JOBS = 1_000_000
-_MAX_JOBS = 200_000_000
+_MAX_JOBS = 50_000_000
 
 Report = Callable[[int, int], None]  # Told how much is done, out of how much.
 
@@ -64,9 +64,10 @@ def compare_exactly(instance: Instance, agents: Mapping[str, Any], report: Repor
 def compare_by_simulation(
     instance: Instance, agents: Mapping[str, Any], seed: int, jobs: int | None, report: Report
 ) -> Comparison:
-    """Give all policies the same `jobs` jobs; by default, enough for intervals of `PRECISION`."""
+    """Give all policies the same `jobs` jobs; by default, enough for tight intervals."""
     simulators: dict[str, Simulator] = {}
     results: dict[str, Simulation] = {}
+    reference = optimal_profit(instance) if is_solvable(instance) else upper_bound(instance)
     done, goal = 0, jobs or _FIRST_JOBS
     while goal > done:
         for position, (name, agent) in enumerate(agents.items()):
@@ -74,10 +75,14 @@ def compare_by_simulation(
             if name not in simulators:
                 simulators[name] = Simulator(instance, agent, seed)
             results[name] = simulators[name].extend(goal - done)
-        done, widest = goal, max(result.ci95 for result in results.values())
-        if jobs is None and widest > PRECISION:
-            goal = min(int(done * 1.2 * (widest / PRECISION) ** 2), _MAX_JOBS)
-    reference = optimal_profit(instance) if is_solvable(instance) else upper_bound(instance)
+        done = goal
+        slack = max(
+            each.ci95 / min(max((reference - each.profit) / 20, PRECISION), 4 * PRECISION)
+            for each in results.values()
+        )
+        if jobs is None and slack > 1:
+            # A short run judges its own spread poorly, so it grows at most fourfold at a time.
+            goal = min(int(done * min(1.2 * slack**2, 4)), _MAX_JOBS)
     return _paired(results, "optimum" if is_solvable(instance) else "upper bound", reference)
 
 
