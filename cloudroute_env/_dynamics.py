@@ -144,7 +144,7 @@ def _ticks_together(
             products[row], elapsed[row] = _wait(keys[row], tick, products[row], elapsed[row])
             waiting[kept], places[kept] = row, _place(tables, keys[row], tick)
             kept += np.uint64(places[kept] >= 0)
-        count = np.int64(kept)
+        count = int(np.int64(kept))
         for entry in range(count):
             row = waiting[entry]
             abandoned[row] += _node_tick(tables, jobs[row], keys[row], tick, places[entry])[2]

@@ -23,7 +23,7 @@ def scramble(counter: Any) -> Any:
 
 
 @inlined
-def next_key(streams: NDArray[np.uint64], row: int) -> Any:
+def next_key(streams: NDArray[np.uint64], row: Any) -> Any:
     """Advance stream `row`, and return a key that is unrelated to the earlier ones."""
     streams[row] += STRIDE
     return scramble(streams[row])
