@@ -62,8 +62,9 @@ def compare(
     for name in options.listed(policies) or _usual_policies(traffic):
         if name.lower() not in to_train:
             lineup.add_named(name, ties)
-    for path in agents or []:  # A wrong path should not wait for training to end.
-        Lineup(instance).add_saved(path)
+    if to_train:  # A wrong path should not wait for training to end.
+        for path in agents or []:
+            Lineup(instance).add_saved(path)
     with tempfile.TemporaryDirectory() as scratch:
         for name in to_train:
             folder = (out or Path(scratch)) / name

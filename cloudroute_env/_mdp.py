@@ -29,6 +29,16 @@ def count_states(instance: Instance) -> int:
     return math.prod(capacity + 1 for capacity in instance.capacities)
 
 
+def state_strides(shape: tuple[int, ...]) -> tuple[int, ...]:
+    """What one more job at each node adds to a state's number."""
+    return tuple(math.prod(shape[k + 1 :]) for k in range(len(shape)))
+
+
+def all_states(shape: tuple[int, ...]) -> NDArray[np.int32]:
+    """The job counts of every state, in the order of their numbers."""
+    return np.indices(shape, np.int32).reshape(len(shape), -1).T
+
+
 def format_count(count: int) -> str:
     """Write a state count, which may have thousands of digits."""
     return f"{count:,}" if count < 10**15 else f"{Decimal(count):.1e}"
@@ -62,7 +72,7 @@ class FiniteMDP:
         self.shape = tuple(capacity + 1 for capacity in self.instance.capacities)
         self.num_states = count_states(self.instance)
         self.num_actions = len(self.shape) + 1
-        self._strides = tuple(math.prod(self.shape[k + 1 :]) for k in range(len(self.shape)))
+        self._strides = state_strides(self.shape)
         self._queues = queues(self.instance)
         top_rates = map(death_rate, self._queues, self.instance.capacities)
         self.tick_rate = self.instance.arrival_rate + float(sum(top_rates))
@@ -70,7 +80,7 @@ class FiniteMDP:
     @cached_property
     def states(self) -> NDArray[np.int32]:
         """The job counts of every state, (states, nodes)."""
-        return np.indices(self.shape, np.int32).reshape(len(self.shape), -1).T
+        return all_states(self.shape)
 
     def state_number(self, observations: ArrayLike) -> Any:
         """The number of one observation's state, or an array of them for a batch."""

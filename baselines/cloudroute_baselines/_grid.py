@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 
 from cloudroute_env import Instance
 from cloudroute_env._instance import queues
+from cloudroute_env._mdp import all_states, state_strides
 from cloudroute_env._queue import death_rate, miss
 
 Floats = NDArray[np.float64]
@@ -36,7 +37,7 @@ class Grid:
         self.instance = instance
         self.shape = tuple(top + 1 for top in ceilings or instance.capacities)
         self.size = math.prod(self.shape)
-        self.strides = tuple(math.prod(self.shape[k + 1 :]) for k in range(len(self.shape)))
+        self.strides = state_strides(self.shape)
         self.margin = -(-self.strides[0] // 8) * 8
         self.inner = slice(self.margin, self.margin + self.size)
         self.death, self.toll = np.empty((2, len(self.shape), self.size))
@@ -52,7 +53,7 @@ class Grid:
 
     @cached_property
     def states(self) -> NDArray[np.int32]:
-        return np.indices(self.shape, np.int32).reshape(len(self.shape), -1).T
+        return all_states(self.shape)
 
     def additive(self, steps: Sequence[Floats]) -> Floats:
         """A vector that is 0 when empty, and rises by `steps[k][i]` with node k + 1's job i + 1."""

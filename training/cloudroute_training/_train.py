@@ -170,7 +170,7 @@ class _Steward(BaseCallback):
     def __init__(self, run: Run, checkpoint: Callable[[], None], stop: Callable[[], bool]) -> None:
         super().__init__()
         self._run, self._checkpoint, self._stop = run, checkpoint, stop
-        self._due = 0.0
+        self._due = time.monotonic() + _CHECKPOINT_SECONDS
 
     def _on_rollout_start(self) -> None:
         if isinstance(model := self.model, PPO):
