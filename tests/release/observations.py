@@ -1,0 +1,212 @@
+"""What a program can observe of CloudRoute through its public interface, as plain JSON values.
+
+`record.py` stores these observations for a release, and `test_release.py` repeats them on today's
+code. This file must therefore run on every release, and may use only public names.
+"""
+
+import contextlib
+import dataclasses
+import importlib
+import inspect
+import io
+import json
+import pickle
+import re
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+import gymnasium as gym
+import numpy as np
+import torch
+from stable_baselines3 import DQN, PPO
+
+from cloudroute_baselines import evaluate, load_study, run_study
+from cloudroute_cli import main
+from cloudroute_env import FiniteMDP, Instance, Node, load_instance, load_workload
+from cloudroute_training import load_agent, run_benchmark
+
+PACKAGES = [f"cloudroute_{name}" for name in ("env", "baselines", "baselines.plots", "training")]
+COMMANDS = ["compare", "solve", "train", "instances", "study", "benchmark", "plot", "play", "fit"]
+RECIPES = ["ppo-tuned", "dqn-tuned", "ppo-stock", "dqn-stock", "ppo-shared"]
+GRID = {"mu1": [1, 2], "load": [0.9, 1.2], "abandonment_rate": 0.5, "outsourcing_cost": 0.3}
+GRID |= {"servers": [2, 3], "capacity": 12}
+SMALL = {"steps": 8192, "net_arch": [8]}
+BURSTY = {"arrivals": "bursty", "sizes": {"kind": "lognormal", "cv": 2}}
+# Arrivals are so rare here that the environment skips the idle ticks, which is another code path.
+STIFF = Instance(2, 0.7, 0.6, "des", [Node(1, 1, 4), Node(2, 500, 2)])
+ENVIRONMENTS = {
+    "expected": ("CloudRoute-v0", {"instance": "tiny"}),
+    "realized": ("CloudRoute-v0", {"reward": "realized", "start": "random"}),
+    "stiff": ("CloudRoute-v0", {"instance": STIFF, "start": "random"}),
+    "jobs": ("CloudRouteJobs-v0", {"instance": "tiny"}),
+    "bursty": ("CloudRouteJobs-v0", {"workload": BURSTY, "observe_rates": True, "start": "random"}),
+}
+JSON_LINES = [
+    "compare base1-dbs",
+    "compare tiny --jobs 20000 --ties first --seed 3",
+    "compare fleet10-des --jobs 20000",
+    "compare mine.toml --workload workload.toml --jobs 20000",
+    "compare tiny --trace log.csv --load 0.8 --train-share 0.5 --jobs 20000",
+    "compare tiny --policies pi,jsq --agent ppo-tuned --agent ppo-shared",
+    "solve mine.toml",
+    "solve tiny --discount 0.99",
+    "instances",
+    "instances tiny",
+    "fit log.csv",
+    "plot loss tiny",
+    "play --jobs 2",
+    "study --out new-study --grid grid.json --workers 1",
+]
+# Training gives other weights on another kind of processor, so only the keys of these are compared.
+TRAINING_LINES = [
+    "train ppo tiny --steps 1024",
+    "benchmark --agents ppo --instances tiny --seeds 1 --steps 1024 --workers 1",
+]
+
+
+def plain(value):
+    return json.loads(json.dumps(value, default=lambda array: array.tolist()))
+
+
+def signature(function):
+    """Each parameter's position, if it can be given by position, and its default."""
+    described = {}
+    for position, p in enumerate(inspect.signature(function).parameters.values()):
+        default = "a function" if inspect.isfunction(p.default) else repr(p.default)
+        place = {p.KEYWORD_ONLY: "keyword", p.VAR_KEYWORD: "any keyword"}.get(p.kind, position)
+        described[p.name] = {"place": place, "default": None if p.default is p.empty else default}
+    return described
+
+
+def public_names():
+    """The signature of every public function, class and method. An attribute has an empty one."""
+    found = {"cloudroute_cli.main": signature(main)}
+    for package in PACKAGES:
+        module = importlib.import_module(package)
+        for name in module.__all__:
+            item, path = getattr(module, name), f"{package}.{name}"
+            builtin = getattr(item, "__init__", None) is ValueError.__init__
+            found[path] = {} if builtin else signature(item)
+            for owner in item.__mro__ if inspect.isclass(item) else ():
+                if not owner.__module__.startswith("cloudroute"):
+                    found[f"{path} is a {owner.__name__}"] = {}
+                    continue
+                for member in {*vars(owner), *getattr(owner, "__dataclass_fields__", ())}:
+                    value = getattr(item, member, None)
+                    if not member.startswith("_"):
+                        found[f"{path}.{member}"] = (
+                            signature(value) if inspect.isfunction(value) else {}
+                        )
+    return dict(sorted(found.items()))
+
+
+def output(line):
+    text = io.StringIO()
+    with mock.patch("sys.stdin", io.StringIO("1 0")), contextlib.redirect_stdout(text):
+        assert main(line.split()) == 0, line
+    return text.getvalue()
+
+
+def flags():
+    """The flags that `--help` lists for each command."""
+    found = {}
+    for command in ["", *COMMANDS]:
+        rows = re.findall(r"^  (--.*?)(?:  |$)", output(f"{command} --help"), re.MULTILINE)
+        found[command or "cloudroute"] = sorted(re.findall(r"--[\w-]+", " ".join(rows)))
+    return found
+
+
+def json_output(line):
+    return json.loads(output(f"{line} --json"))
+
+
+def trajectory(name, vector):
+    """Two short episodes under fixed actions. Only the first one is given a seed."""
+    identifier, options = ENVIRONMENTS[name]
+    options = options | {"max_episode_steps": 12}
+    env = gym.make_vec(identifier, 2, **options) if vector else gym.make(identifier, **options)
+    steps = [env.reset(seed=7)]
+    for action in [1, 1, 2, 1, 0, 2] * 4:
+        steps.append(env.step([action, 2 - action] if vector else action))
+        if not vector and steps[-1][3]:
+            steps.append(env.reset())
+    return plain(steps)
+
+
+def behaviour(model):
+    """A network's outputs in a few states, which shows that its weights and layers came back."""
+    if len(model.observation_space.shape) == 2:  # The shared agent's network sees features.
+        seen = torch.linspace(0.1, 1, int(np.prod(model.observation_space.shape)))
+        seen = seen.reshape(1, *model.observation_space.shape)
+    else:
+        seen = torch.as_tensor(FiniteMDP("tiny").states[::9]).float()
+    with torch.no_grad():
+        outputs = model.q_net(seen) if isinstance(model, DQN) else model.policy(seen, True)[1]
+    return {"outputs": plain(outputs), "steps": model.num_timesteps}
+
+
+def saved_agent(folder):
+    model = load_agent(folder)
+    return behaviour(model) | dataclasses.asdict(evaluate("tiny", model))
+
+
+def saved_model(name):
+    """A file from Stable-Baselines3's `save`, opened by the library's class and by the agent's."""
+    own = type(load_agent(name)).load(f"{name}.zip")
+    library = (PPO if name.startswith("ppo") else DQN).load(f"{name}.zip")
+    return [behaviour(library), behaviour(own), evaluate("tiny", own).profit]
+
+
+def pickled_objects():
+    found = pickle.loads(Path("objects.pickle").read_bytes())
+    instance = found["instance"]
+    return plain(
+        {
+            "instance": [instance == load_instance("mine.toml"), evaluate(instance, "pi").profit],
+            "policies": [evaluate(instance, policy).profit for policy in found["policies"]],
+            "solution": [found["solution"].profit, found["solution"].action_values[:3]],
+            "results": [result.profit for result in found["results"]],
+            "workload": found["workload"].fingerprint(),
+            "environments": [env.step(action)[:4] for env, action in found["environments"]],
+        }
+    )
+
+
+def instance_and_workload_files():
+    instances = [load_instance(f"mine.{ending}") for ending in ("toml", "json")]
+    described = [dataclasses.asdict(instance) for instance in instances]
+    return plain([described, load_workload("workload.toml").fingerprint()])
+
+
+def resumed_study():
+    """The stored study has done half of its instances."""
+    counts = []
+    run_study("study", GRID, workers=1, progress=lambda done, total: counts.append([done, total]))
+    return plain({"at the start": counts[0], "columns": load_study("study").columns})
+
+
+def reopened_benchmark():
+    counts = []
+    result = run_benchmark(
+        "benchmark", ["ppo"], ["tiny"], 2, progress=lambda *both: counts.append(both), **SMALL
+    )
+    agent = saved_agent("benchmark/agents/ppo/tiny/seed1")
+    return plain({"progress": counts, "summary": result.summary(), "agent": agent})
+
+
+def observations():
+    """Every observation by name, as a function to call inside a copy of a release's files."""
+    return {
+        "names": public_names,
+        "flags": flags,
+        "files": instance_and_workload_files,
+        "pickles": pickled_objects,
+        "study": resumed_study,
+        "benchmark": reopened_benchmark,
+        **{f"agent {name}": partial(saved_agent, name) for name in [*RECIPES, "unfinished"]},
+        **{f"model {name}": partial(saved_model, name) for name in RECIPES},
+        **{f"scalar {name}": partial(trajectory, name, False) for name in ENVIRONMENTS},
+        **{f"vector {name}": partial(trajectory, name, True) for name in ENVIRONMENTS},
+        **{line: partial(json_output, line) for line in JSON_LINES + TRAINING_LINES},
+    }

@@ -1,0 +1,90 @@
+"""Record a release: write one of each kind of file, and note what a program observes.
+
+Run `python tests/release/record.py` with the release installed. It makes a folder named after the
+version beside this file. That folder is committed and never changed again.
+"""
+
+import contextlib
+import json
+import pickle
+import shutil
+import tempfile
+from importlib.metadata import version
+from pathlib import Path
+
+import gymnasium as gym
+import numpy as np
+from observations import GRID, RECIPES, SMALL, observations
+
+from cloudroute_baselines import evaluate, make_policy, optimal_split, run_study, simulate, solve
+from cloudroute_env import Instance, Node, load_workload, read_log, save_instance
+from cloudroute_training import run_benchmark, train
+
+
+def write_inputs():
+    instance = Instance(7, 0.5, 0.4, "des", [Node(1, 3.5), Node(3, 1.25, 7)], "mine")
+    save_instance(instance, "mine.toml")
+    save_instance(instance, "mine.json")
+    Path("grid.json").write_text(json.dumps(GRID) + "\n")
+    Path("workload.toml").write_text(
+        'format_version = 1\narrivals = { kind = "daily", rates = [1, 3], period = 40 }\n'
+        'sizes = "deterministic"\n'
+    )
+    times = np.random.default_rng(0).exponential(size=120).cumsum()
+    Path("log.csv").write_text("time_s\n" + "".join(f"{time:.3f}\n" for time in times))
+    return instance
+
+
+def write_pickles(instance):
+    environments = [
+        (gym.make("CloudRoute-v0", instance=instance).unwrapped, 1),
+        (gym.make_vec("CloudRoute-v0", 2, instance=instance), [1, 2]),
+        (gym.make("CloudRouteJobs-v0", instance=instance).unwrapped, 2),
+    ]
+    for env, _ in environments:
+        env.reset(seed=0)
+    objects = {
+        "instance": instance,
+        "policies": [make_policy(name, instance) for name in ("bs", "pi", "optimal")],
+        "solution": solve(instance),
+        "results": [evaluate(instance, "rb"), simulate(instance, "rb"), optimal_split(instance)],
+        "workload": load_workload(read_log("log.csv")),
+        "environments": environments,
+    }
+    Path("objects.pickle").write_bytes(pickle.dumps(objects))
+
+
+def write_agents():
+    for name in RECIPES:
+        algorithm, recipe = name.split("-")
+        model = train(algorithm, "tiny", recipe=recipe, out=name, **SMALL)
+        model.save(f"{name}.zip")
+
+    def halfway(local, _):
+        return local["self"].num_timesteps < SMALL["steps"] // 2
+
+    train("ppo", "tiny", out="unfinished", callback=halfway, **SMALL)
+
+
+def write_experiments():
+    run_benchmark("benchmark", ["ppo"], ["tiny"], 2, workers=1, **SMALL)
+    run_study("study", GRID, workers=1)
+    # Leave the study as a kill would: no results, and a journal whose last line is cut short.
+    Path("study/results.csv").unlink()
+    journal = Path("study/study-journal.jsonl")
+    journal.write_text("\n".join(journal.read_text().split("\n")[:6])[:-20])
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).resolve().with_name(version("cloudroute-env"))
+    folder.mkdir()
+    with contextlib.chdir(folder):
+        write_pickles(write_inputs())
+        write_agents()
+        write_experiments()
+    with tempfile.TemporaryDirectory() as scratch:
+        shutil.copytree(folder, scratch, dirs_exist_ok=True)
+        with contextlib.chdir(scratch):
+            seen = {name: observe() for name, observe in observations().items()}
+    lines = [f"{json.dumps(name)}: {json.dumps(value)}" for name, value in seen.items()]
+    (folder / "observed.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")

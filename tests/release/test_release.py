@@ -1,0 +1,84 @@
+"""Programs keep working and stored data keeps opening, for every release recorded here."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from observations import SMALL, TRAINING_LINES, flags, observations, public_names
+
+import cloudroute_baselines
+from cloudroute_training import train
+
+RELEASES = {
+    path.parent: json.loads(path.read_text())
+    for path in sorted(Path(__file__).parent.glob("*/observed.json"))
+}
+FIRST = next(iter(RELEASES))
+CASES = [(folder, name) for folder, seen in RELEASES.items() for name in seen]
+
+
+def differences(released, now, tolerance, path=""):
+    """Where `now` lacks or contradicts what was `released`. New keys are no difference."""
+    if isinstance(released, dict) and isinstance(now, dict):
+        for key, value in released.items():
+            if key in now:
+                yield from differences(value, now[key], tolerance, f"{path}/{key}")
+            else:
+                yield f"{path}/{key} is gone"
+    elif isinstance(released, list) and isinstance(now, list) and len(released) == len(now):
+        for position, pair in enumerate(zip(released, now, strict=True)):
+            yield from differences(*pair, tolerance, f"{path}/{position}")
+    elif now != (pytest.approx(released, abs=tolerance) if type(released) is float else released):
+        yield f"{path} was {released!r} and is {now!r}"
+
+
+def broken_names(released):
+    now = public_names()
+    yield from differences(released, now, 0)
+    for name in released.keys() & now.keys():
+        for parameter in now[name].keys() - released[name].keys():
+            if now[name][parameter]["default"] is None:
+                yield f"{name} now requires {parameter}"
+
+
+def broken_flags(released):
+    now = flags()
+    return [f"{name} {flag}" for name in released for flag in set(released[name]) - set(now[name])]
+
+
+@pytest.mark.parametrize(("folder", "name"), CASES, ids=[f"{f.name} {n}" for f, n in CASES])
+def test_what_was_released_is_observed_again(folder, name, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(folder, tmp_path / "copy"))
+    released = RELEASES[folder][name]
+    if name in ("names", "flags"):
+        assert list((broken_names if name == "names" else broken_flags)(released)) == []
+        return
+    # Networks compute in single precision, and round differently on different processors.
+    tolerance = 1e-5 if name.startswith(("agent", "model", "benchmark")) else 1e-9
+    if name in TRAINING_LINES:
+        tolerance = float("inf")
+    assert list(differences(released, observations()[name](), tolerance)) == []
+
+
+def test_an_unfinished_agent_resumes(tmp_path):
+    folder = shutil.copytree(FIRST / "unfinished", tmp_path / "copy")
+    before = (folder / "progress.csv").read_text().splitlines()[:-1]
+    assert train("ppo", "tiny", out=folder, resume=True, **SMALL).num_timesteps == SMALL["steps"]
+    assert (folder / "progress.csv").read_text().splitlines()[: len(before)] == before
+
+
+def test_a_removed_name_or_a_changed_signature_is_noticed(monkeypatch):
+    names = [name for name in cloudroute_baselines.__all__ if name != "solve"]
+    monkeypatch.setattr(cloudroute_baselines, "__all__", names)
+    monkeypatch.setattr(cloudroute_baselines, "upper_bound", lambda instance, more: 1)
+    monkeypatch.setattr(cloudroute_baselines, "optimal_split", lambda source=None: 1)
+    assert sorted(broken_names(RELEASES[FIRST]["names"])) == [
+        "/cloudroute_baselines.optimal_split/instance is gone",
+        "/cloudroute_baselines.solve is gone",
+        "cloudroute_baselines.upper_bound now requires more",
+    ]
+
+
+def test_a_removed_flag_is_noticed():
+    assert broken_flags({"solve": ["--method", "--dropped"]}) == ["solve --dropped"]
