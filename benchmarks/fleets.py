@@ -5,12 +5,12 @@ import sys
 import numpy as np
 
 from cloudroute_baselines import evaluate, simulate, solve, upper_bound
-from cloudroute_baselines._bound import lagrangian_bound, pooled_bound
-from cloudroute_baselines._study_grid import StudyGrid
+from cloudroute_baselines.exact import lagrangian_bound, pooled_bound
+from cloudroute_baselines.experiments import StudyGrid
 from cloudroute_env import Instance, Node, load_instance
-from cloudroute_env._mdp import count_states
+from cloudroute_env.model import count_states
 from cloudroute_training import load_agent
-from cloudroute_training._benchmark import SUITE
+from cloudroute_training.benchmark import SUITE
 
 DEADLINES = ("dbs", "des")
 

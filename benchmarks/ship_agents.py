@@ -10,19 +10,19 @@ import sys
 from itertools import groupby
 from pathlib import Path
 
-from cloudroute_training._benchmark import CURVES, RESULTS, run_folder
-from cloudroute_training._shipped import SHIPPED
+from cloudroute_training.benchmark import BENCHMARK_RESULTS, CURVES_PICTURE, run_folder
+from cloudroute_training.runs import SHIPPED
 
 ROOT = Path(__file__).parents[1]
 
 if __name__ == "__main__":
     out = Path(sys.argv[1])
-    with (out / RESULTS).open() as file:
+    with (out / BENCHMARK_RESULTS).open() as file:
         rows = list(csv.DictReader(file))
     for (agent, instance), runs in groupby(rows, lambda row: (row["agent"], row["instance"])):
         ranked = sorted(runs, key=lambda row: float(row["gap_percent"]))
         median, target = ranked[len(ranked) // 2], SHIPPED / agent / instance
         shutil.rmtree(target, ignore_errors=True)
         shutil.copytree(run_folder(out, agent, instance, int(median["seed"])), target)
-    shutil.copy(out / RESULTS, ROOT / "benchmarks" / "results" / "learning.csv")
-    shutil.copy(out / CURVES, ROOT / "docs" / "images" / CURVES)
+    shutil.copy(out / BENCHMARK_RESULTS, ROOT / "benchmarks" / "results" / "learning.csv")
+    shutil.copy(out / CURVES_PICTURE, ROOT / "docs" / "images" / CURVES_PICTURE)

@@ -22,9 +22,8 @@ import numpy as np
 from quantecon.markov import DiscreteDP
 
 from cloudroute_baselines import evaluate, make_policy, optimal_split, simulate, solve
-from cloudroute_baselines._oracle import optimal_profit
-from cloudroute_baselines._study import PAPER_POLICIES, profits
-from cloudroute_baselines._study_grid import StudyGrid
+from cloudroute_baselines.exact import optimal_profit
+from cloudroute_baselines.experiments import PAPER_POLICIES, StudyGrid, profits
 from cloudroute_env import FiniteMDP, Instance, load_instance
 from cloudroute_training import train
 

@@ -10,16 +10,8 @@ import typer
 
 from cloudroute_baselines import ConvergenceError
 
-from ._benchmark import benchmark
-from ._compare import compare
-from ._fit import fit
-from ._instances import instances
-from ._output import note
-from ._play import play
-from ._plot import plot
-from ._solve import solve
-from ._study import study
-from ._train import train
+from .commands import benchmark, compare, fit, instances, play, plot, solve, study, train
+from .terminal import note
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (compare, solve, train, instances, study, benchmark, plot, play, fit):
@@ -45,7 +37,20 @@ def _fail(message: object, status: int) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command. The status is 2 for bad input, 1 for failed work and 130 after Ctrl-C."""
+    """Run the `cloudroute` command.
+
+    Args:
+        arguments: The words after the command's name; by default those of this process.
+
+    Returns:
+        The exit status, which is 2 for bad input, 1 for failed work and 130 after Ctrl-C.
+
+    Examples:
+        >>> from cloudroute_cli import main
+        >>> main(["plot", "loss", "tiny"])
+        Wrote loss.png
+        0
+    """
     if hasattr(sys.stdout, "reconfigure"):  # An old code page must not cost the user the results.
         sys.stdout.reconfigure(errors="replace")
     try:

@@ -1,16 +1,32 @@
-"""The routing problem: instances, the Gymnasium environments, the finite MDP and workloads."""
+"""The routing problem: instances, the Gymnasium environments, the finite MDP and workloads.
+
+Importing this package registers `CloudRoute-v0` and `CloudRouteJobs-v0` with Gymnasium. The names
+in `__all__` are public. The folders below are internal, and may change in any release.
+"""
 
 import gymnasium
 
-from ._env import CloudRouteEnv, CloudRouteVectorEnv
-from ._files import load_instance, save_instance
-from ._instance import Instance, Node
-from ._jobs.env import CloudRouteJobsEnv, CloudRouteJobsVectorEnv
-from ._jobs.log import Log, read_log
-from ._jobs.workload import Workload, load_workload
-from ._mdp import FiniteMDP, TooLargeError
-from ._named import instance_names, make_fleet
-from ._tabular import TabularObservation
+from ._old_paths import OLD_PATHS
+from .envs import (
+    CloudRouteEnv,
+    CloudRouteJobsEnv,
+    CloudRouteJobsVectorEnv,
+    CloudRouteVectorEnv,
+    TabularObservation,
+)
+from .model import (
+    FiniteMDP,
+    Instance,
+    Node,
+    TooLargeError,
+    instance_names,
+    load_instance,
+    make_fleet,
+    save_instance,
+)
+from .support import keep_old_paths
+from .workloads import Workload, load_workload
+from .workloads.logs import Log, read_log
 
 __all__ = [
     "CloudRouteEnv",
@@ -31,6 +47,8 @@ __all__ = [
     "read_log",
     "save_instance",
 ]
+
+keep_old_paths(__name__, OLD_PATHS)
 
 for _name in ("CloudRoute", "CloudRouteJobs"):
     gymnasium.register(

@@ -1,4 +1,6 @@
 import os
+import subprocess
+import sys
 
 # Test workers share the cores, so numerical libraries get one thread each.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -8,3 +10,8 @@ from hypothesis import settings  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_xdist_setupnodes():
+    """QuantEcon compiles on its first import, and two at once would corrupt its cache."""
+    subprocess.run([sys.executable, "-c", "import quantecon"], check=True)

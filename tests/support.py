@@ -3,13 +3,18 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import strategies as st
 
 from cloudroute_env import FiniteMDP, Instance, Node
 
+ROOT = Path(__file__).parents[1]
+ID = "cloudroute_env:CloudRoute-v0"
 COMMAND = [sys.executable, "-m", "cloudroute_cli"]
+both_algorithms = pytest.mark.parametrize("algorithm", ["ppo", "dqn"])
 
 MINE = """\
 arrival_rate = 7

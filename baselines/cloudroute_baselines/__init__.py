@@ -1,25 +1,41 @@
-"""Policies, the exact oracle, and exact and simulated evaluation."""
+"""Routing policies, the exact optimum, and the scoring of any agent against it.
 
-from ._bound import upper_bound
-from ._catalogue import make_policy
-from ._evaluate import Evaluation, evaluate
-from ._oracle import Solution, solve
-from ._policies import Policy
-from ._regret import RegretMap, regret_map
-from ._simulate import Simulation, simulate
-from ._split import Split, optimal_split
-from ._study import Study, load_study, run_study
-from ._sweeps import ConvergenceError
+Start with `compare`. The names in `__all__` are public, and so are those of `plots`. The other
+folders are internal, and may change in any release.
+"""
+
+from cloudroute_env.support import keep_old_paths
+
+from ._old_paths import OLD_PATHS
+from .comparison import Comparison, Score, compare
+from .exact import ConvergenceError, upper_bound
+from .experiments import Study, load_study, run_study
+from .policies import Policy, Solution, Split, make_policy, optimal_split, solve
+from .scoring import (
+    Agent,
+    AgentLike,
+    Evaluation,
+    RegretMap,
+    Simulation,
+    evaluate,
+    regret_map,
+    simulate,
+)
 
 __all__ = [
+    "Agent",
+    "AgentLike",
+    "Comparison",
     "ConvergenceError",
     "Evaluation",
     "Policy",
     "RegretMap",
+    "Score",
     "Simulation",
     "Solution",
     "Split",
     "Study",
+    "compare",
     "evaluate",
     "load_study",
     "make_policy",
@@ -30,3 +46,5 @@ __all__ = [
     "solve",
     "upper_bound",
 ]
+
+keep_old_paths(__name__, OLD_PATHS)

@@ -12,6 +12,7 @@ import io
 import json
 import pickle
 import re
+import typing
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -86,8 +87,8 @@ def public_names():
         module = importlib.import_module(package)
         for name in module.__all__:
             item, path = getattr(module, name), f"{package}.{name}"
-            builtin = getattr(item, "__init__", None) is ValueError.__init__
-            found[path] = {} if builtin else signature(item)
+            ours = inspect.isfunction(item) or inspect.isfunction(getattr(item, "__init__", None))
+            found[path] = signature(item) if ours and not typing.get_origin(item) else {}
             for owner in item.__mro__ if inspect.isclass(item) else ():
                 if not owner.__module__.startswith("cloudroute"):
                     found[f"{path} is a {owner.__name__}"] = {}

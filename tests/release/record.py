@@ -14,11 +14,11 @@ from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
-from observations import GRID, RECIPES, SMALL, observations
 
 from cloudroute_baselines import evaluate, make_policy, optimal_split, run_study, simulate, solve
 from cloudroute_env import Instance, Node, load_workload, read_log, save_instance
 from cloudroute_training import run_benchmark, train
+from observations import GRID, RECIPES, SMALL, observations
 
 
 def write_inputs():

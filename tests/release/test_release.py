@@ -5,10 +5,10 @@ import shutil
 from pathlib import Path
 
 import pytest
-from observations import SMALL, TRAINING_LINES, flags, observations, public_names
 
 import cloudroute_baselines
 from cloudroute_training import train
+from observations import SMALL, TRAINING_LINES, flags, observations, public_names
 
 RELEASES = {
     path.parent: json.loads(path.read_text())

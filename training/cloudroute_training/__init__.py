@@ -1,9 +1,15 @@
-"""Stable-Baselines3 agents: the adapter, the recipes, and saved and shipped agents."""
+"""Stable-Baselines3 agents: training them, saving and loading them, and benchmarking them.
 
-from ._adapter import make_vec_env
-from ._benchmark import Benchmark, run_benchmark
-from ._callbacks import ExactGapCallback
-from ._saving import load_agent
-from ._train import train
+The names in `__all__` are public. The folders below are internal, and may change in any release.
+"""
+
+from cloudroute_env.support import keep_old_paths
+
+from ._old_paths import OLD_PATHS
+from .algorithms import make_vec_env
+from .benchmark import Benchmark, run_benchmark
+from .runs import ExactGapCallback, load_agent, train
 
 __all__ = ["Benchmark", "ExactGapCallback", "load_agent", "make_vec_env", "run_benchmark", "train"]
+
+keep_old_paths(__name__, OLD_PATHS)

@@ -2,7 +2,6 @@
 
 import io
 import math
-import os
 import textwrap
 import warnings
 from pathlib import Path
@@ -13,9 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
-from cloudroute_env import _checks, _palette
-from cloudroute_env._storage import write_atomically
-from cloudroute_env._text import printable
+from cloudroute_env.support import PathLike, checks, palette, printable, write_atomically
 
 FORMATS = ("png", "svg", "pdf")
 LABELS = {
@@ -59,7 +56,7 @@ def literal(text: str, width: int = 38) -> str:
 
 def line(number: int) -> dict[str, Any]:
     """The look of series `number`. Dashes differ too, for print."""
-    colour = _palette.series(number)
+    colour = palette.series(number)
     return {"color": colour, "linestyle": _DASHES[number % len(_DASHES)]}
 
 
@@ -76,7 +73,17 @@ def image(figure: Figure, kind: str, dpi: int = 150) -> bytes:
     return content.getvalue()
 
 
-def save_figure(figure: Figure, path: str | os.PathLike[str], *, overwrite: bool = False) -> None:
-    """Write a PNG, SVG or PDF file, as the ending of `path` says."""
-    kind = _checks.choice("the file's ending", Path(path).suffix[1:], FORMATS)
+def save_figure(figure: Figure, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write a figure to a file, so that a crash leaves all of it or none.
+
+    Args:
+        figure: Any matplotlib figure.
+        path: The file, whose name must end in .png, .svg or .pdf.
+        overwrite: Whether an existing file may be replaced.
+
+    Examples:
+        >>> from cloudroute_baselines.plots import plot_loss, save_figure
+        >>> save_figure(plot_loss("tiny"), "loss.png")
+    """
+    kind = checks.choice("the file's ending", Path(path).suffix[1:], FORMATS)
     write_atomically(Path(path), image(figure, kind), overwrite=overwrite)

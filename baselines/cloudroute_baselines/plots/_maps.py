@@ -11,12 +11,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from cloudroute_env import Instance, _checks, _palette, load_instance
-from cloudroute_env._files import InstanceLike
-from cloudroute_env._instance import title
+from cloudroute_baselines.scoring import AgentLike, RegretMap, agent_name, regret_map
+from cloudroute_env.model import Instance, InstanceLike, load_instance, title
+from cloudroute_env.support import Floats, checks, palette
 
-from .._grid import Floats
-from .._regret import RegretMap, regret_map
 from ._canvas import panels, tint
 from ._model import chosen_nodes
 
@@ -24,7 +22,7 @@ _SIZE = (3.7, 3.7)
 _UNSEEN = 1e-3  # A picture may leave out levels that this share of the jobs finds.
 
 
-class Plane:
+class MapProjection:
     """A policy's maps, turned so that the two nodes on show come first."""
 
     def __init__(self, instance: Instance, maps: RegretMap, nodes: Sequence[int] | None) -> None:
@@ -70,14 +68,14 @@ class Plane:
 
     def draw_actions(self, name: str, slices: Sequence[Sequence[int]]) -> Figure:
         count = len(self.instance.nodes)
-        fills = [_palette.PALE, *(tint(_palette.series(k)) for k in range(count))]
+        fills = [palette.PALE, *(tint(palette.series(k)) for k in range(count))]
         colours = np.array([to_rgb(fill) for fill in fills])
         figure, axes = panels(len(slices), f"{title(self.instance)}: {name}", size=_SIZE)
         for ax, levels in zip(axes, slices, strict=True):
             if len(levels) != len(self.others):
                 raise ValueError(f"a slice needs a job count for {len(self.others)} other nodes")
             pairs = list(zip(self.others, levels, strict=True))
-            fixed = [_checks.whole("a slice", i, 0, self.instance.capacities[k]) for k, i in pairs]
+            fixed = [checks.whole("a slice", i, 0, self.instance.capacities[k]) for k, i in pairs]
             where: Any = (*self.window, *fixed)
             blend = self.probabilities[where] @ colours
             ax.imshow(
@@ -90,7 +88,7 @@ class Plane:
             x, y = np.nonzero(mass > 1e-3 * mass.max())
             largest = min(150 / max(mass.shape), 12) ** 2
             ax.scatter(
-                x, y, largest * mass[x, y] / max(mass.max(), 1e-300), _palette.INK, linewidths=0
+                x, y, largest * mass[x, y] / max(mass.max(), 1e-300), palette.INK, linewidths=0
             )
             ax.set_title(", ".join(f"{i} at node {k + 1}" for k, i in pairs), fontsize=10)
             self._label(ax)
@@ -98,7 +96,7 @@ class Plane:
         keys: list[Any] = [
             Patch(color=c, label=text) for c, text in zip(colours, labels, strict=True)
         ]
-        keys.append(Line2D([], [], color=_palette.INK, marker="o", ls="", label="how often"))
+        keys.append(Line2D([], [], color=palette.INK, marker="o", ls="", label="how often"))
         columns = 3 * len(slices)
         figure.legend(
             handles=keys,
@@ -129,31 +127,50 @@ class Plane:
         return figure
 
 
-def _plane(instance: InstanceLike, agent: Any, nodes: Sequence[int] | None) -> Plane:
+def _plane(instance: InstanceLike, agent: AgentLike, nodes: Sequence[int] | None) -> MapProjection:
     instance = load_instance(instance)
-    return Plane(instance, regret_map(instance, agent), nodes)
-
-
-def _name(agent: Any) -> str:
-    return agent if isinstance(agent, str) else str(getattr(agent, "name", type(agent).__name__))
+    return MapProjection(instance, regret_map(instance, agent), nodes)
 
 
 def plot_policy(
     instance: InstanceLike,
-    agent: Any,
+    agent: AgentLike,
     nodes: Sequence[int] | None = None,
     slices: Sequence[Sequence[int]] | None = None,
 ) -> Figure:
-    """The action in each state as a colour, and how often jobs find that state as a dot.
+    """Draw the action in each state as a colour, and how often jobs find that state as a dot.
 
-    The axes are the job counts of `nodes`, by default 1 and 2. Each entry of `slices` fixes the
-    other nodes' counts for one panel; by default they are low, usual and high. Where the policy
-    draws lots, the colours mix.
+    Where the policy chooses at random, the colours mix.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+        agent: As in `evaluate`.
+        nodes: The two nodes whose job counts are the axes; by default 1 and 2.
+        slices: For each panel, the job counts of the other nodes. By default there are panels for
+            low, usual and high counts.
+
+    Examples:
+        >>> from cloudroute_baselines.plots import plot_policy
+        >>> plot_policy("tiny", "pi").axes[0].get_xlabel()
+        'jobs at node 1'
     """
     plane = _plane(instance, agent, nodes)
-    return plane.draw_actions(_name(agent), slices or plane.likely_slices())
+    return plane.draw_actions(agent_name(agent), slices or plane.likely_slices())
 
 
-def plot_regret(instance: InstanceLike, agent: Any, nodes: Sequence[int] | None = None) -> Figure:
-    """`regret_map` over the job counts of two `nodes`, summed over those of the others."""
-    return _plane(instance, agent, nodes).draw_regret(_name(agent))
+def plot_regret(
+    instance: InstanceLike, agent: AgentLike, nodes: Sequence[int] | None = None
+) -> Figure:
+    """Draw `regret_map` over the job counts of two nodes, summed over those of the others.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+        agent: As in `evaluate`.
+        nodes: The two nodes whose job counts are the axes; by default 1 and 2.
+
+    Examples:
+        >>> from cloudroute_baselines.plots import plot_regret
+        >>> plot_regret("tiny", "io").get_suptitle()
+        'tiny: regret of io'
+    """
+    return _plane(instance, agent, nodes).draw_regret(agent_name(agent))

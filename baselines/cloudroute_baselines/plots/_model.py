@@ -8,15 +8,19 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cloudroute_env import Instance, _checks, load_instance
-from cloudroute_env._files import InstanceLike
-from cloudroute_env._instance import MAX_CAPACITY, queues, throughput, title
-from cloudroute_env._palette import GREY
-from cloudroute_env._queue import miss
+from cloudroute_baselines.policies import loss_and_slope, node_indices, optimal_split, rates_at
+from cloudroute_env.model import (
+    MAX_CAPACITY,
+    Instance,
+    InstanceLike,
+    load_instance,
+    miss,
+    queues,
+    throughput,
+    title,
+)
+from cloudroute_env.support import checks, palette
 
-from .._catalogue import indices
-from .._loss import loss_and_slope
-from .._split import optimal_split, rates_at
 from ._canvas import LABELS, line, panels
 
 _SYSTEM = ("arrival_rate", "abandonment_rate", "outsourcing_cost")
@@ -35,7 +39,7 @@ def chosen_nodes(
         return list(range(min(count, most)))
     if not 1 <= len(set(nodes)) == len(nodes) <= most:
         raise ValueError(f"nodes must list from 1 to {most} different nodes")
-    return [_checks.whole("a number in nodes", node, 1, count) - 1 for node in nodes]
+    return [checks.whole("a number in nodes", node, 1, count) - 1 for node in nodes]
 
 
 def _varied(
@@ -60,7 +64,17 @@ def _varied(
 
 
 def plot_loss(instance: InstanceLike, nodes: Sequence[int] | None = None) -> Figure:
-    """Each node's mean loss rate ℓ, and its slope ℓ', against the rate at which it is fed."""
+    """Draw each node's mean loss rate ℓ and its slope ℓ', against the rate at which it is fed.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+        nodes: The numbers of the nodes to show; by default the first seven.
+
+    Examples:
+        >>> from cloudroute_baselines.plots import plot_loss
+        >>> plot_loss("tiny").axes[0].get_ylabel()
+        'loss rate ℓ(λ)'
+    """
     instance = load_instance(instance)
     chosen = chosen_nodes(instance, nodes)
     figure, axes = panels(2, f"{title(instance)}: the loss rate of each node")
@@ -76,7 +90,16 @@ def plot_loss(instance: InstanceLike, nodes: Sequence[int] | None = None) -> Fig
 
 
 def plot_demand(instance: InstanceLike) -> Figure:
-    """The total rate that the nodes take when each is fed until its ℓ' reaches a price α."""
+    """Draw the total rate that the nodes take when each is fed until its ℓ' reaches a price α.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+
+    Examples:
+        >>> from cloudroute_baselines.plots import plot_demand
+        >>> plot_demand("tiny").axes[0].get_xlabel()
+        'price α'
+    """
     instance = load_instance(instance)
     nodes = queues(instance)
     floor = min(miss(queue, 0) for queue in nodes)
@@ -84,8 +107,10 @@ def plot_demand(instance: InstanceLike) -> Figure:
     demand = [rates_at(nodes, floor, price - floor, np.inf).sum() for price in prices]
     figure, (ax,) = panels(1, f"{title(instance)}: what the nodes take at a price", size=(5, 3.4))
     ax.plot(prices, demand, **line(0))
-    ax.axhline(instance.arrival_rate, color=GREY, linestyle=":", label="arrival rate λ")
-    ax.axvline(instance.outsourcing_cost, color=GREY, linestyle="--", label="outsourcing cost C")
+    ax.axhline(instance.arrival_rate, color=palette.GREY, linestyle=":", label="arrival rate λ")
+    ax.axvline(
+        instance.outsourcing_cost, color=palette.GREY, linestyle="--", label="outsourcing cost C"
+    )
     ax.set(xlabel="price α", ylabel="total rate")
     ax.legend(frameon=False)
     return figure
@@ -97,8 +122,20 @@ def plot_split(
     values: Sequence[float] | None = None,
     nodes: Sequence[int] | None = None,
 ) -> Figure:
-    """The best random split against "arrival_rate", "abandonment_rate" or "outsourcing_cost"."""
-    instance, against = load_instance(instance), _checks.choice("against", against, _SYSTEM)
+    """Draw the best Bernoulli split against one parameter of the instance.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+        against: "arrival_rate", "abandonment_rate" or "outsourcing_cost".
+        values: The values of that parameter; by default a range around the instance's own.
+        nodes: The numbers of the nodes to show; by default the first seven.
+
+    Examples:
+        >>> from cloudroute_baselines.plots import plot_split
+        >>> plot_split("tiny", "outsourcing_cost").axes[0].get_xlabel()
+        'outsourcing cost C'
+    """
+    instance, against = load_instance(instance), checks.choice("against", against, _SYSTEM)
     points, varied = _varied(instance, against, values)
     rates = np.array([optimal_split(each).rates for each in varied])
     figure, axes = panels(2, f"{title(instance)}: the best random split")
@@ -106,7 +143,7 @@ def plot_split(
     for ax, (label, table) in zip(axes, tables.items(), strict=True):
         for number, k in enumerate(chosen_nodes(instance, nodes)):
             ax.plot(points, table[:, k + 1], label=f"node {k + 1}", **line(number))
-        ax.plot(points, table[:, 0], label="outsourced", color=GREY, linewidth=2.5)
+        ax.plot(points, table[:, 0], label="outsourced", color=palette.GREY, linewidth=2.5)
         ax.set(xlabel=LABELS[against], ylabel=label)
     axes[0].legend(frameon=False)
     return figure
@@ -119,17 +156,28 @@ def plot_indices(
     nodes: Sequence[int] | None = None,
     state: int | None = None,
 ) -> Figure:
-    """The IO, PI and RB indices, a panel per node, against its job count or against a parameter.
+    """Draw the individually optimal, policy-improvement and restless-bandit indices of each node.
 
-    `against` is "state", one of `plot_split`'s, or the node's own "service_rate" or "servers".
-    Against a parameter the node holds `state` jobs, by default four more than the most servers.
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+        against: "state" for the node's job count, a parameter that `plot_split` takes, or the
+            node's own "service_rate" or "servers".
+        values: The values of that parameter; by default a range around the instance's own.
+        nodes: The numbers of the nodes to show; by default the first seven.
+        state: Against a parameter, the number of jobs at the node. By default it is four more than
+            the largest number of servers.
+
+    Examples:
+        >>> from cloudroute_baselines.plots import plot_indices
+        >>> plot_indices("tiny", nodes=[2]).axes[0].get_title()
+        'node 2'
     """
     instance = load_instance(instance)
-    against = _checks.choice("against", against, ("state", *_SYSTEM, *_OF_A_NODE))
+    against = checks.choice("against", against, ("state", *_SYSTEM, *_OF_A_NODE))
     chosen = chosen_nodes(instance, nodes)
     if state is None:
         state = max(instance.nodes[k].servers for k in chosen) + 4
-    state = _checks.whole("state", state, 0, MAX_CAPACITY)
+    state = checks.whole("state", state, 0, MAX_CAPACITY)
     where = "" if against == "state" else f" at {state} jobs"
     figure, axes = panels(len(chosen), f"{title(instance)}: indices{where}", sharey=True)
     for ax, k in zip(axes, chosen, strict=True):
@@ -146,10 +194,10 @@ def plot_indices(
 
 def _against_state(ax: Axes, instance: Instance, k: int) -> None:
     for number, name in enumerate(_INDICES):
-        index = indices(name, instance, instance.capacities)[k]
+        index = node_indices(name, instance, instance.capacities)[k]
         marker = "." if len(index) < 40 else None
         ax.plot(index, label=name.upper(), marker=marker, **line(number))
-    ax.axhline(instance.outsourcing_cost, color=GREY, linestyle=":", label="cost C")
+    ax.axhline(instance.outsourcing_cost, color=palette.GREY, linestyle=":", label="cost C")
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     ax.set_xlabel("jobs at the node")
 
@@ -159,8 +207,10 @@ def _against_parameter(
 ) -> None:
     sizes = tuple((state + 1) * (j == k) for j in range(len(varied[0].nodes)))
     table = np.array(
-        [[indices(name, each, sizes)[k][state] for name in _INDICES] for each in varied]
+        [[node_indices(name, each, sizes)[k][state] for name in _INDICES] for each in varied]
     )
     for number, name in enumerate(_INDICES):
         ax.plot(points, table[:, number], label=name.upper(), **line(number))
-    ax.plot(points, [each.outsourcing_cost for each in varied], ":", color=GREY, label="cost C")
+    ax.plot(
+        points, [each.outsourcing_cost for each in varied], ":", color=palette.GREY, label="cost C"
+    )

@@ -1,17 +1,14 @@
 """Figures of results: a study's gaps, and learning curves."""
 
-import os
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter
 
-from cloudroute_env import _checks
-from cloudroute_env._palette import GREY, INK
+from cloudroute_baselines.experiments import Study, StudyPoint, load_study
+from cloudroute_env.support import PathLike, checks, palette
 
-from .._study import Study, load_study
-from .._study_grid import Point
 from ._canvas import LABELS, line, literal, panels
 
 _LEAST_GAP = 1e-3  # Smaller gaps, zero among them, are drawn here on the logarithmic axis.
@@ -19,12 +16,21 @@ _LEAST_GAP = 1e-3  # Smaller gaps, zero among them, are drawn here on the logari
 Curve = Sequence[Sequence[float]]
 
 
-def plot_gaps(study: Study | str | os.PathLike[str], against: str = "mu1") -> Figure:
-    """Each policy's least, mean and greatest gap against one parameter of a study's grid.
+def plot_gaps(study: Study | PathLike, against: str = "mu1") -> Figure:
+    """Draw each policy's least, mean and greatest gap against one parameter of a study's grid.
 
-    `against` is "mu1", "load", "abandonment_rate" or "outsourcing_cost".
+    Args:
+        study: A `Study`, or its folder.
+        against: "mu1", "load", "abandonment_rate" or "outsourcing_cost".
+
+    Examples:
+        >>> from cloudroute_baselines import plots, run_study
+        >>> grid = {"mu1": [1, 2], "load": 1, "abandonment_rate": 0.5, "outsourcing_cost": 0.3}
+        >>> study = run_study("study", grid, policies=["pi"], workers=1)
+        >>> [ax.get_title() for ax in plots.plot_gaps(study).axes]
+        ['pi, DBS', 'pi, DES']
     """
-    against = _checks.choice("against", against, Point._fields[1:])
+    against = checks.choice("against", against, StudyPoint._fields[1:])
     study = study if isinstance(study, Study) else load_study(study)
     deadlines, policies = study.columns["deadline"], study.policies
     cells = [(deadline, policy) for deadline in np.unique(deadlines) for policy in policies]
@@ -51,10 +57,18 @@ def plot_learning_curves(
     curves: Mapping[str, Mapping[str, Sequence[Curve]]],
     baselines: Mapping[str, Mapping[str, float]],
 ) -> Figure:
-    """A panel per instance, with each agent's median gap over its seeds and their range.
+    """Draw a panel per instance, with each agent's median gap over its seeds and their range.
 
-    `curves[instance][agent]` has a list of (steps, gap) pairs per seed; a single pair is drawn as
-    a level. `baselines[instance][policy]` is a gap, drawn as a line.
+    Args:
+        curves: `curves[instance][agent]` has, for each seed, a list of (steps, gap) pairs. A single
+            pair is drawn as a horizontal line.
+        baselines: `baselines[instance][policy]` is a gap, which is drawn as a horizontal line.
+
+    Examples:
+        >>> from cloudroute_baselines.plots import plot_learning_curves
+        >>> curves = {"tiny": {"mine": [[(0, 9.0), (1000, 0.2)]]}}
+        >>> len(plot_learning_curves(curves, {"tiny": {"pi": 0.3}}).axes[0].lines)
+        2
     """
     figure, axes = panels(len(curves), "Exact gap while learning", 4, (3.5, 3), sharey=True)
     for ax, (name, agents) in zip(axes, curves.items(), strict=True):
@@ -69,7 +83,10 @@ def plot_learning_curves(
             ax.plot(steps, np.median(gaps, axis=0), **look)
             ax.fill_between(steps, gaps.min(0), gaps.max(0), color=look["color"], alpha=0.18, lw=0)
         for number, (policy, gap) in enumerate(baselines.get(name, {}).items(), 1):
-            look = line(number) | {"color": INK if number % 2 else GREY, "linewidth": 1}
+            look = line(number) | {
+                "color": palette.INK if number % 2 else palette.GREY,
+                "linewidth": 1,
+            }
             ax.axhline(max(gap, _LEAST_GAP), label=literal(policy.upper()), **look)
         ax.set(title=literal(name), xlabel="steps", yscale="log")
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))

@@ -1,0 +1,26 @@
+"""Several policies side by side, as `compare` and the command of that name show them.
+
+This folder offers `compare` and its result. It chooses the policies, the traffic and the method of
+scoring, and it writes the table and the HTML report. Start reading at `_compare.py`.
+"""
+
+from ._compare import compare
+from ._learners import Learners, LoadedAgent
+from ._lineup import Lineup
+from ._methods import score_briefly
+from ._result import Comparison
+from ._scores import Score, table_cells
+from ._traffic import Traffic, choose_traffic
+
+__all__ = [
+    "Comparison",
+    "Learners",
+    "Lineup",
+    "LoadedAgent",
+    "Score",
+    "Traffic",
+    "choose_traffic",
+    "compare",
+    "score_briefly",
+    "table_cells",
+]

@@ -1,0 +1,160 @@
+"""`compare`, which the command of that name also runs."""
+
+import tempfile
+from collections.abc import Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any, cast
+
+from cloudroute_env.model import InstanceLike, load_instance
+from cloudroute_env.support import PathLike, StagedProgress, checks, no_progress, refuse_existing
+from cloudroute_env.workloads import WorkloadLike
+from cloudroute_env.workloads.logs import Log
+
+from ._learners import LEARNED, learners
+from ._lineup import Entrant, Lineup, usual_policies
+from ._methods import score_all
+from ._result import Comparison
+from ._scores import footnotes
+from ._traffic import choose_traffic
+
+_Entrants = Entrant | Iterable[Entrant] | Mapping[str, Entrant]
+
+
+def compare(
+    instance: InstanceLike,
+    policies: _Entrants | None = None,
+    *,
+    agents: _Entrants = (),
+    train: str | Iterable[str] = (),
+    steps: int | None = None,
+    seed: int = 0,
+    out: PathLike | None = None,
+    ties: str = "share",
+    jobs: int | None = None,
+    trace: PathLike | Log | None = None,
+    workload: WorkloadLike = None,
+    load: float | None = None,
+    train_share: float = 0.7,
+    time_column: str | None = None,
+    time_unit: str | None = None,
+    day_first: bool | None = None,
+    html: PathLike | None = None,
+    overwrite: bool = False,
+    progress: StagedProgress = no_progress,
+) -> Comparison:
+    """Find the profit of several policies on one instance, and each one's gap to the optimum.
+
+    The figures are exact up to 5 million states. On a larger instance the policies are simulated
+    on the same jobs, and the gaps are to an upper bound. On a log or a workload the policies are
+    simulated too, and there are no gaps, because the optimum is not known.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+        policies: What to compare, as a list, or as a dict whose keys name the rows. An entry is
+            anything that `evaluate` takes, "ppo" or "dqn" for the agent that is shipped for the
+            instance, or the `Path` of a saved agent. By default these are the optimum, the
+            heuristics and the shipped agents, as far as they apply.
+        agents: More rows to put after `policies`, in the same forms. Text in this list is the
+            folder of a saved agent, or the name of a shipped one such as "ppo/fleet".
+        train: The algorithms to train first, out of "ppo" and "dqn".
+        steps: How many steps each of them trains for; by default 10 million.
+        seed: The seed of training and of simulation.
+        out: A folder in which to keep the trained agents.
+        ties: How index policies settle a tie; see `make_policy`.
+        jobs: Simulate this many jobs, even if exact figures are within reach.
+        trace: A request log from which to take the arrivals.
+        workload: A workload from which to take the jobs; see `load_workload`.
+        load: Change the arrival rate to this multiple of what all servers can handle.
+        train_share: The earlier share of a log, which is kept for training. The rest is scored.
+        time_column: For the file of `trace`, as in `read_log`.
+        time_unit: The same.
+        day_first: The same.
+        html: A file to which the report is written; see `Comparison.save_html`.
+        overwrite: Whether `html` and the agents in `out` may replace what is there.
+        progress: A function that is told the name of a stage, how much is done, and out of how
+            much.
+
+    Returns:
+        A `Comparison`, which prints as a table and has a `Score` for each policy.
+
+    Examples:
+        >>> import numpy as np
+        >>> from cloudroute_baselines import compare
+        >>> def fast_node_first(observations):
+        ...     return np.where(observations[:, 0] < 3, 1, 2)
+        >>> compare("tiny", {"pi": "pi", "mine": fast_node_first})
+        tiny: 2 nodes, DBS, load 1, 42 states
+        policy     profit    gap %   outsourced   abandoned
+        ───────────────────────────────────────────────────
+        pi       0.846309   0.6644       24.59%       3.08%
+        mine     0.809674   4.9644        5.05%      16.51%
+        Profits are per job and exact. The gap is the distance below the optimum.
+    """
+    algorithms = [checks.choice("train", name, LEARNED) for _, name in _rows(train, commas=True)]
+    seed = checks.whole("seed", seed)
+    jobs = None if jobs is None else checks.whole("jobs", jobs, 1)
+    if html is not None:
+        refuse_existing(Path(html), overwrite)
+    reading = {"time_column": time_column, "time_unit": time_unit, "day_first": day_first}
+    traffic = choose_traffic(load_instance(instance), trace, workload, load, train_share, **reading)
+
+    lineup = Lineup(traffic.instance, ties)
+    for row, entrant in _rows(usual_policies(traffic) if policies is None else policies, True):
+        if row is not None or not isinstance(entrant, str):
+            lineup.add(entrant, row)
+        elif entrant.lower() not in algorithms:  # A trained agent replaces the shipped one.
+            lineup.add_named(entrant)
+    extras = _rows(agents)
+    if algorithms:
+        _add_extras(Lineup(traffic.instance), extras)  # A wrong path must not wait for training.
+    with tempfile.TemporaryDirectory() as scratch:
+        for name in algorithms:
+            folder, report = Path(out or scratch, name), partial(progress, f"training {name}")
+            taken = learners().train(name, traffic, seed, steps, folder, overwrite, report)
+            origin = f"trained for {taken:,} steps with seed {seed}"
+            lineup.add_saved(folder, name if name in lineup.agents else None, origin)
+    _add_extras(lineup, extras)
+    if not lineup.agents:
+        raise ValueError("there is nothing to compare; name at least one policy or agent")
+
+    scores = score_all(traffic, lineup.agents, seed, jobs, partial(progress, "scoring"))
+    notes = [*filter(None, [traffic.describe()]), *footnotes(scores, lineup.sources)]
+    result = Comparison(
+        **vars(scores),
+        instance=traffic.instance,
+        agents=lineup.sources,
+        notes=notes,
+        _lineup=lineup,
+    )
+    if html is not None:
+        result.save_html(html, overwrite=overwrite, progress=partial(progress, "drawing"))
+    return result
+
+
+def _rows(given: _Entrants, commas: bool = False) -> list[tuple[str | None, Entrant]]:
+    """Each entrant, after the name that the user gave it.
+
+    With `commas`, text is a list of names as on the command line, and a repeated name counts once.
+    """
+    if isinstance(given, Mapping):
+        return [(str(row), entrant) for row, entrant in given.items()]
+    # A network such as torch's Sequential can be iterated over, and is still one agent.
+    many = isinstance(given, Iterable) and not isinstance(given, str) and not callable(given)
+    entrants: list[Any] = list(cast(Iterable[Entrant], given)) if many else [given]
+    rows: list[tuple[str | None, Entrant]] = []
+    for entrant in entrants:
+        if commas and isinstance(entrant, str):
+            names = dict.fromkeys(name.strip().lower() for name in entrant.split(","))
+            rows += [(None, name) for name in names if name and (None, name) not in rows]
+        else:
+            rows.append((None, entrant))
+    return rows
+
+
+def _add_extras(lineup: Lineup, extras: list[tuple[str | None, Entrant]]) -> None:
+    for row, entrant in extras:
+        if row is None and isinstance(entrant, str):
+            lineup.add_saved(entrant)
+        else:
+            lineup.add(entrant, row)

@@ -1,0 +1,127 @@
+"""A comparison as one HTML page that needs nothing else."""
+
+import base64
+from collections.abc import Iterable, Iterator
+from importlib.resources import files
+
+from matplotlib.figure import Figure
+
+from cloudroute_baselines.plots import (
+    MapProjection,
+    image,
+    plot_indices,
+    plot_learning_curves,
+    tint,
+)
+from cloudroute_baselines.scoring import RegretMap, regret_map, served_shares
+from cloudroute_env.model import count_states, headline, title
+from cloudroute_env.support import Progress, html_table, html_text, palette
+
+from ._lineup import Lineup
+from ._scores import Score, Scores, table_cells
+
+_MOST_INDEX_PANELS = 8
+_MOST_MAPPED_STATES = 200_000
+
+
+def _figures(figures: Iterable[tuple[str, Figure]]) -> str:
+    images = (
+        f'<img alt="{html_text(alt)}" src="data:image/png;base64,'
+        f'{base64.b64encode(image(figure, "png", 140)).decode()}">'
+        for alt, figure in figures
+    )
+    return f'<div class="figures">{"".join(images)}</div>'
+
+
+def _destinations(scores: list[Score], shares: dict[str, list[float]]) -> Iterator[str]:
+    """A bar per policy: by node where `shares` says so, and otherwise all nodes together."""
+    nodes = len(next(iter(shares.values()), []))
+    labels = [f"served at node {k + 1}" for k in range(nodes)] or ["served"]
+    colours = [tint(palette.series(k)) for k in range(len(labels))] + [palette.PALE, palette.INK]
+    labels += ["outsourced", "abandoned"]
+    yield "<h2>Where the jobs went</h2><p>"
+    for label, colour in zip(labels, colours, strict=True):
+        yield f'<span class="key"><i style="background:{colour}"></i>{label}</span>'
+    yield '</p><div class="bars">'
+    for score in scores:
+        served = shares.get(score.name) or [1 - score.outsourced - score.abandoned]
+        yield f'<div>{html_text(score.name)}</div><div class="bar">'
+        parts = [*served, score.outsourced, score.abandoned]
+        for label, colour, share in zip(labels, colours, parts, strict=True):
+            ink = "#fff" if colour == palette.INK else palette.INK
+            style = f"flex-grow:{1000 * share:.2f};background:{colour};color:{ink}"
+            shown = f"{share:.0%}" if share >= 0.1 else ""
+            yield f'<span style="{style}" title="{label}: {share:.2%}">{shown}</span>'
+        yield "</div>"
+    yield "</div>"
+
+
+def _indices(lineup: Lineup) -> Iterator[str]:
+    count = len(lineup.instance.nodes)
+    shown = range(1, min(count, _MOST_INDEX_PANELS) + 1)
+    yield "<h2>Index curves</h2>"
+    yield "<p>A job goes to the node with the lowest index, if that is below the cost C.</p>"
+    if count > len(shown):
+        yield f'<p class="note">These are the first {len(shown)} of {count:,} nodes.</p>'
+    yield _figures(
+        (f"Indices of node {k}", plot_indices(lineup.instance, nodes=[k])) for k in shown
+    )
+
+
+def _maps(lineup: Lineup, name: str, maps: RegretMap) -> str:
+    plane = MapProjection(lineup.instance, maps, None)
+    actions = [(f"Actions of {name}", plane.draw_actions(name, [s])) for s in plane.likely_slices()]
+    return f"<h3>{html_text(name)}</h3>" + _figures(
+        [*actions, (f"Regret of {name}", plane.draw_regret(name))]
+    )
+
+
+def _learning(lineup: Lineup, result: Scores) -> Iterator[str]:
+    gaps = {s.name: s.gap_percent or 0.0 for s in result.policies if s.name in ("pi", "rb")}
+    yield "<h2>Learning curves</h2>"
+    yield _figures(
+        (
+            f"Learning curve of {name}",
+            plot_learning_curves(
+                {title(lineup.instance): {name: [curve]}}, {title(lineup.instance): gaps}
+            ),
+        )
+        for name, curve in lineup.curves.items()
+    )
+
+
+def report(lineup: Lineup, result: Scores, notes: list[str], progress: Progress) -> str:
+    instance, shares = lineup.instance, {}
+    pictures: list[str] = []
+    mappable = result.gap_to == "optimum" and count_states(instance) <= _MOST_MAPPED_STATES
+    for name, agent in lineup.agents.items() if mappable else ():
+        progress(len(pictures), len(lineup.agents))
+        maps = regret_map(instance, agent)
+        shares[name] = served_shares(instance, maps)
+        pictures.append(_maps(lineup, name, maps))
+    parts = [
+        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
+        '<meta name="viewport" content="width=device-width, initial-scale=1">',
+        '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; '
+        "img-src data:; style-src 'unsafe-inline'\">",
+        f'<link rel="icon" href="data:,"><title>CloudRoute: {html_text(title(instance))}</title>',
+        f"<style>{files(__package__).joinpath('_report.css').read_text()}</style></head><body>",
+        f"<h1>Policies on {html_text(title(instance))}</h1>",
+        f"<p>{html_text(headline(instance))}. Arrival rate {instance.arrival_rate:g},",
+        f"abandonment rate {instance.abandonment_rate:g},",
+        f"outsourcing cost {instance.outsourcing_cost:g}.</p>",
+        f'<div class="scroll">{html_table(*table_cells(result))}</div>',
+        *(f'<p class="note">{html_text(note)}</p>' for note in notes),
+        *_destinations(result.policies, shares),
+        *_indices(lineup),
+        *(_learning(lineup, result) if lineup.curves and result.gap_to == "optimum" else ()),
+    ]
+    if pictures:
+        parts += [
+            "<h2>Policy and regret maps</h2>",
+            "<p>Colours show where a job is sent, and dots how often jobs find each state. Regret",
+            "is how often, times what the choice costs over the best one. It adds up to the",
+            "policy's loss against the optimum.</p>",
+            *pictures,
+        ]
+    return "\n".join([*parts, "</body></html>\n"])

@@ -1,0 +1,116 @@
+"""The result of `compare`, and the forms in which it can be shown and taken away."""
+
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cloudroute_env.model import Instance, headline
+from cloudroute_env.support import (
+    PathLike,
+    Progress,
+    checks,
+    html_table,
+    html_text,
+    no_progress,
+    printable,
+    refuse_existing,
+    write_atomically,
+    write_table,
+)
+
+from ._lineup import Lineup
+from ._scores import Score, Scores, table_cells
+
+if TYPE_CHECKING:
+    import pandas
+    import polars
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Scores):
+    """What `compare` found. It prints as a table, and `result["pi"]` is the row of that name.
+
+    Attributes:
+        policies: A `Score` for each policy, with the keys that `cloudroute compare --json` has.
+        gap_to: What the gaps are measured against: "optimum", "upper bound", or None.
+        reference: The profit of that optimum or upper bound.
+        jobs: How many jobs each policy was simulated on, or None if all figures are exact.
+        instance: The instance, at the load that was asked for.
+        agents: Where each shipped, saved or newly trained agent came from, by the name of its row.
+        notes: The sentences under the table, which say how to read it.
+
+    Examples:
+        >>> from cloudroute_baselines import compare
+        >>> result = compare("tiny", ["pi", "rb"])
+        >>> result["pi"].profit > result["rb"].profit
+        True
+        >>> result.to_polars()["name"].to_list()
+        ['pi', 'rb']
+    """
+
+    instance: Instance
+    agents: dict[str, str]
+    notes: list[str]
+    _lineup: Lineup = field(compare=False)
+
+    def __getitem__(self, name: str) -> Score:
+        rows = {score.name: score for score in self.policies}
+        if name not in rows:
+            raise KeyError(f"there is no row {name!r}; {checks.hint(name, rows)}")
+        return rows[name]
+
+    def __iter__(self) -> Iterator[Score]:
+        return iter(self.policies)
+
+    def __repr__(self) -> str:
+        table = io.StringIO()
+        write_table(table, *table_cells(self))
+        lines = [headline(self.instance), *table.getvalue().splitlines(), *self.notes]
+        return "\n".join(map(printable, lines))
+
+    def _repr_html_(self) -> str:
+        notes = "<br>".join(map(html_text, self.notes))
+        table = html_table(*table_cells(self))
+        return f"<p>{html_text(headline(self.instance))}</p>{table}<p>{notes}</p>"
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `cloudroute compare --json` prints."""
+        return {
+            "instance": self.instance.name,
+            "policies": [dict(score) for score in self.policies],
+            "gap_to": self.gap_to,
+            "reference": self.reference,
+            "jobs": self.jobs,
+            "agents": dict(self.agents),
+        }
+
+    def to_polars(self) -> "polars.DataFrame":
+        """Return a polars data frame with a row for each policy."""
+        import polars
+
+        types = {key: str if key in ("name", "method") else float for key in self.policies[0]}
+        return polars.DataFrame(self.to_dict()["policies"], schema=types)
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return a pandas data frame with a row for each policy. It needs pandas installed."""
+        import pandas
+
+        return pandas.DataFrame({column.name: column.to_numpy() for column in self.to_polars()})
+
+    def save_html(
+        self, path: PathLike, *, overwrite: bool = False, progress: Progress = no_progress
+    ) -> None:
+        """Write the report: one HTML file with the table, the index curves and the policy maps.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether an existing file may be replaced.
+            progress: A function that is told how many maps are drawn, out of how many.
+        """
+        from ._report import report  # Only here, as matplotlib is slow to load.
+
+        refuse_existing(Path(path), overwrite)
+        page = report(self._lineup, self, self.notes, progress)
+        write_atomically(Path(path), page, overwrite=overwrite)

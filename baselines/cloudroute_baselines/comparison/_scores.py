@@ -1,0 +1,86 @@
+"""The figures of a comparison, and their wording for the terminal and for the page."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+
+@dataclass(frozen=True, eq=False)
+class Score(Mapping[str, Any]):
+    """One row of a `Comparison`. Read a figure as `score.profit` or as `score["profit"]`.
+
+    Attributes:
+        name: The name of the policy or agent.
+        profit: Its long-run profit per job.
+        gap_percent: How many percent it earns less than the comparison's `reference`. It is None
+            on a log or a workload, where no optimum is known.
+        method: "exact" or "simulated".
+        ci95: Half the width of the 95% interval for `profit`, and 0 if that is exact.
+        outsourced: The share of the jobs that it outsources.
+        abandoned: The share of the jobs that miss their deadline at a node.
+        behind_best: If simulated, how much less it earned than the best policy on the same jobs.
+        behind_best_ci95: Half the width of the 95% interval for that difference.
+    """
+
+    name: str
+    profit: float
+    gap_percent: float | None
+    method: str
+    ci95: float
+    outsourced: float
+    abandoned: float
+    behind_best: float | None = None
+    behind_best_ci95: float | None = None
+
+    def __getitem__(self, key: str) -> Any:
+        return vars(self)[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return (each.name for each in fields(self))
+
+    def __len__(self) -> int:
+        return len(fields(self))
+
+
+@dataclass(frozen=True)
+class Scores:
+    """What a method of scoring finds. `Comparison` describes the fields."""
+
+    policies: list[Score]
+    gap_to: str | None
+    reference: float | None
+    jobs: int | None
+
+
+def table_cells(result: Scores) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows."""
+    rows = [_cells(result, score) for score in result.policies]
+    return list(rows[0]), [list(row.values()) for row in rows]
+
+
+def _cells(result: Scores, score: Score) -> dict[str, str]:
+    cells = {"policy": score.name, "profit": f"{score.profit:.6f}"}
+    if result.jobs:
+        cells["profit"] = f"{score.profit:.5f} ± {score.ci95:.5f}"
+    if score.gap_percent is not None:
+        heading = "gap %" if result.gap_to == "optimum" else "gap % at most"
+        cells[heading] = f"{score.gap_percent:z.{3 if result.jobs else 4}f}"
+    if score.behind_best is not None:
+        behind = f"{score.behind_best:.5f} ± {score.behind_best_ci95:.5f}"
+        cells["behind the best"] = behind if score.behind_best or score.behind_best_ci95 else "best"
+    return cells | {"outsourced": f"{score.outsourced:.2%}", "abandoned": f"{score.abandoned:.2%}"}
+
+
+def footnotes(result: Scores, sources: dict[str, str]) -> list[str]:
+    if result.jobs is None:
+        notes = ["Profits are per job and exact. The gap is the distance below the optimum."]
+    else:
+        notes = [f"Profits are per job, from the same {result.jobs:,} simulated jobs; ± is 95%."]
+    if result.gap_to == "upper bound":
+        notes.append(
+            f"Gaps are to the upper bound {result.reference:.5f}, so each is an upper limit on "
+            "the true gap."
+        )
+    elif result.gap_to is None:
+        notes.append("The oracle does not apply to this traffic, so there is no gap to show.")
+    return notes + [f"{name}: {source}" for name, source in sources.items()]

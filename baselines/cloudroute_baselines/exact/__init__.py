@@ -1,0 +1,28 @@
+"""Exact methods, which work on arrays over all states and know no policy by name.
+
+This folder offers the `StateGrid`, the Markov chain of a policy, the optimum with its certificate,
+and upper bounds for systems that are too large to solve. Start reading at `_state_grid.py`.
+"""
+
+from ._bounds import lagrangian_bound, pooled_bound, upper_bound
+from ._linear_program import MAX_LP_STATES
+from ._optimum import METHODS, find_optimum, optimal_profit
+from ._policy_chain import TOLERANCE, PolicyChain
+from ._state_grid import NO_ROOM, StateGrid
+from ._sweeps import ConvergenceError, ValueEstimate
+
+__all__ = [
+    "MAX_LP_STATES",
+    "METHODS",
+    "NO_ROOM",
+    "TOLERANCE",
+    "ConvergenceError",
+    "PolicyChain",
+    "StateGrid",
+    "ValueEstimate",
+    "find_optimum",
+    "lagrangian_bound",
+    "optimal_profit",
+    "pooled_bound",
+    "upper_bound",
+]

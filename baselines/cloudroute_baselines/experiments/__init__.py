@@ -1,0 +1,38 @@
+"""Long jobs that run on many cores and can be resumed.
+
+This folder offers the paper's study, and the workers and the journal that the benchmark also uses.
+"""
+
+from ._journal import Journal
+from ._published import PUBLISHED_GAPS, PUBLISHED_IMPROVEMENTS
+from ._study import (
+    PAPER_POLICIES,
+    STUDY_POLICIES,
+    STUDY_RESULTS,
+    Study,
+    Summary,
+    load_study,
+    profits,
+    run_study,
+)
+from ._study_grid import StudyGrid, StudyPoint, load_grid
+from ._workers import describe, run_tasks
+
+__all__ = [
+    "PAPER_POLICIES",
+    "PUBLISHED_GAPS",
+    "PUBLISHED_IMPROVEMENTS",
+    "STUDY_POLICIES",
+    "STUDY_RESULTS",
+    "Journal",
+    "Study",
+    "StudyGrid",
+    "StudyPoint",
+    "Summary",
+    "describe",
+    "load_grid",
+    "load_study",
+    "profits",
+    "run_study",
+    "run_tasks",
+]

@@ -1,0 +1,83 @@
+"""Independent tasks on the local cores, through joblib, or on a Dask cluster."""
+
+import os
+import threading
+import time
+import warnings
+from collections.abc import Callable, Generator, Sequence
+from typing import Any, TypeVar
+
+from cloudroute_env.support import checks
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+def describe(error: BaseException) -> str:
+    return f"{type(error).__name__}: {error}"
+
+
+def attempt(function: Callable[[Task], Result], task: Task) -> tuple[Task, Result | str]:
+    """The task with its result or, if it fails, with the reason as text."""
+    try:
+        return task, function(task)
+    except Exception as error:
+        return task, describe(error)
+
+
+def _exit_with(parent: int) -> None:
+    """A worker whose parent was killed must not go on writing beside the resumed run."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def run_tasks(
+    function: Callable[[Task], Result],
+    tasks: Sequence[Task],
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Generator[tuple[Task, Result | str], None, None]:
+    """Yield `attempt(function, task)` for each task, as they finish. No failure stops the rest."""
+    if workers is not None:
+        checks.whole("workers", workers, 1)
+    if not tasks:
+        return
+    if scheduler is not None:
+        yield from _on_cluster(function, tasks, scheduler)
+        return
+    import joblib
+
+    count = min(workers or joblib.cpu_count(), len(tasks))
+    with joblib.parallel_config(
+        "loky", inner_max_num_threads=1, initializer=_exit_with, initargs=(os.getpid(),)
+    ):
+        parallel = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
+    with warnings.catch_warnings():
+        # joblib replaces a worker whose memory has grown, between two tasks. Nothing is lost.
+        warnings.filterwarnings("ignore", "A worker stopped while")
+        yield from parallel(joblib.delayed(attempt)(function, task) for task in tasks)
+
+
+def _on_cluster(
+    function: Callable[[Task], Result], tasks: Sequence[Task], scheduler: str
+) -> Generator[tuple[Task, Result | str], None, None]:
+    try:
+        from distributed import Client, as_completed
+    except ImportError:
+        raise ValueError("scheduler needs Dask; install cloudroute-env's dask extra") from None
+    try:
+        client: Any = Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"cannot reach the scheduler at {scheduler}: {error}") from None
+    with client:
+        futures = {client.submit(attempt, function, task, pure=False): task for task in tasks}
+        for future in as_completed(futures, loop=client.loop):
+            try:
+                yield future.result()
+            except Exception as error:  # The worker itself died.
+                yield futures[future], describe(error)

@@ -1,0 +1,29 @@
+"""The routing policies, with a module for each under its full name.
+
+This folder offers `make_policy`, the three kinds of `Policy`, `solve` for the optimal one, and the
+formulas behind the indices.
+"""
+
+from ._bernoulli_split import Split, optimal_split, rates_at
+from ._catalogue import POLICIES, make_policy, node_indices
+from ._index_policy import CLOSED, TIE_RULES, IndexPolicy
+from ._loss_rate import loss_and_slope
+from ._optimal import Solution, solve
+from ._policy import Policy, StaticPolicy
+
+__all__ = [
+    "CLOSED",
+    "POLICIES",
+    "TIE_RULES",
+    "IndexPolicy",
+    "Policy",
+    "Solution",
+    "Split",
+    "StaticPolicy",
+    "loss_and_slope",
+    "make_policy",
+    "node_indices",
+    "optimal_split",
+    "rates_at",
+    "solve",
+]

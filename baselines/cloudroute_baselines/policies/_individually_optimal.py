@@ -1,0 +1,13 @@
+"""IO, the individually optimal index: each job goes where it does best for itself."""
+
+import numpy as np
+
+from cloudroute_env.model import Queue, miss
+from cloudroute_env.support import Floats
+
+from ._index_policy import running_maximum
+
+
+def io_index(queue: Queue, size: int) -> Floats:
+    """The job's own chance of a refund."""
+    return running_maximum(miss(queue, np.arange(size)))

@@ -1,0 +1,142 @@
+"""The optimal policy, with bounds that certify its profit."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from cloudroute_baselines.exact import (
+    MAX_LP_STATES,
+    METHODS,
+    NO_ROOM,
+    TOLERANCE,
+    PolicyChain,
+    StateGrid,
+    ValueEstimate,
+    find_optimum,
+)
+from cloudroute_env.model import Instance, InstanceLike, load_instance, queues, require_small
+from cloudroute_env.support import Floats, checks
+
+from ._individually_optimal import io_index
+from ._policy import TablePolicy
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What `solve` found. Its arrays are in the order of `FiniteMDP.states`.
+
+    Attributes:
+        instance: The instance that was solved.
+        profit: The long-run profit per job of `policy`.
+        bounds: Limits on `profit` from both sides. Without a discount they hold the optimum too.
+        policy: The optimal policy.
+        method: The method that finished the work.
+        iterations: The number of sweeps of value iteration, or else of policy improvements.
+        discount: The discount per job, or None.
+    """
+
+    instance: Instance
+    profit: float
+    bounds: tuple[float, float]
+    policy: TablePolicy
+    method: str
+    iterations: int
+    discount: float | None
+    _estimate: ValueEstimate = field(repr=False)
+
+    @cached_property
+    def bias(self) -> Floats:
+        """h(x): the refunds and fees to expect from state x on, over those from the empty state.
+
+        Without a discount, a job goes to the node with the least h(x + e_k) − h(x), if that is
+        below C.
+        """
+        grid, values = StateGrid(self.instance), self._estimate.values
+        risks = list(map(io_index, queues(self.instance), self.instance.capacities))
+        return values - values[0] + grid.additive(risks)
+
+    @cached_property
+    def action_values(self) -> Floats:
+        """Q(x, a), (states, actions): the profit of taking action a and then following `policy`.
+
+        With a discount this is the discounted sum. Without one it is relative, and 0 for the best
+        action in the empty state.
+        """
+        discount, estimate = self.discount or 1.0, self._estimate
+        costs = StateGrid(self.instance).action_costs(estimate.values, discount)
+        costs = np.where(costs < NO_ROOM / 2, costs, costs[0]).T
+        if self.discount is None:
+            return costs[0].min() - costs
+        return (1 - discount * estimate.middle) / (1 - discount) - costs
+
+
+def solve(
+    instance: InstanceLike,
+    method: str | None = None,
+    *,
+    tolerance: float = TOLERANCE,
+    max_iterations: int | None = None,
+    discount: float | None = None,
+) -> Solution:
+    """Find the optimal policy, and bounds that certify its profit.
+
+    The optimal cost per job g and the bias h solve the optimality equation
+
+        g = min(C, min_k miss_k(x) + h(x + e_k) − h(x)) + Σ_k D_k(x)/λ · (h(x − e_k) − h(x)),
+
+    where miss_k(x) is the chance that a job sent to node k is refunded, and D_k(x) is the rate at
+    which jobs leave that node. For any h, g lies between the least and the greatest value of the
+    right-hand side over the states x, and that gives the bounds. The profit is 1 − g.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+        method: "value-iteration", "policy-iteration" or "lp". By default value iteration runs, and
+            hands over to policy iteration if the chain mixes too slowly for it.
+        tolerance: How far apart the bounds may be.
+        max_iterations: The most sweeps or policy improvements to spend.
+        discount: Find the policy that is best when rewards are discounted by this factor per job.
+            `profit` is still undiscounted, so it shows what discounting costs.
+
+    Returns:
+        A `Solution`, with the policy, its profit and its action values.
+
+    Raises:
+        ConvergenceError: If the bounds do not close to within `tolerance`.
+        TooLargeError: At once, if the instance has too many states.
+
+    Examples:
+        >>> from cloudroute_baselines import solve
+        >>> round(solve("base1-dbs").profit, 6)
+        0.975035
+
+    References:
+        A. R. Odoni (1969), On finding the maximal gain for Markov decision processes, Operations
+        Research 17, 857-860.
+    """
+    instance = load_instance(instance)
+    method = None if method is None else checks.choice("method", method, METHODS)
+    tolerance = checks.positive("tolerance", tolerance)
+    if max_iterations is not None:
+        max_iterations = checks.whole("max_iterations", max_iterations, 1)
+    gamma = 1.0 if discount is None else checks.number("discount", discount, 0, 1)
+    if gamma == 0:
+        raise ValueError("discount must be above 0")
+    require_small(instance)
+    if method == "lp":
+        if gamma < 1:
+            raise ValueError("method 'lp' takes no discount; use one of the other two")
+        require_small(instance, MAX_LP_STATES, "the linear program", "method='value-iteration'")
+    grid = StateGrid(instance)
+    method, estimate = find_optimum(grid, method, gamma, tolerance, max_iterations)
+    actions = grid.action_costs(estimate.values, gamma).argmin(axis=0)
+    profit, bounds = 1 - estimate.middle, (1 - estimate.high, 1 - estimate.low)
+    if gamma < 1:
+        chain = PolicyChain.of_actions(grid, actions)
+        profit = 1 - chain.means(chain.costs)[0]
+        bounds = (profit - TOLERANCE / 2, profit + TOLERANCE / 2)
+    policy = TablePolicy("optimal" if gamma == 1 else "discounted", instance, actions)
+    discount = None if gamma == 1 else gamma
+    return Solution(
+        instance, profit, bounds, policy, method, estimate.iterations, discount, estimate
+    )

@@ -1,0 +1,42 @@
+"""The `residual` index: an order in which to fill the nodes' places, and where to stop.
+
+Place (k, i) is the one that a job takes at node k when it finds i others there. docs/fleets.md
+gives the reasoning.
+"""
+
+import numpy as np
+
+from cloudroute_env.model import Instance, queues
+from cloudroute_env.support import Floats
+
+from ._bernoulli_split import optimal_split
+from ._individually_optimal import io_index
+from ._restless_bandit import increments, marginal_loss_per_admission, whittle_index
+
+# The real nodes leave a server idle now and then while jobs wait elsewhere, so they can use a
+# slightly longer queue. Each price lags by this part of a place, as settled on the paper's grid.
+_LAG = 0.15
+
+
+def residual_indices(instance: Instance) -> tuple[list[Floats], list[Floats]]:
+    """For each node, the price of each place, and its position in the order of filling."""
+    nodes, sizes, rate = queues(instance), instance.capacities, instance.arrival_rate
+    # A node is taken to face what the others leave over under BS, as far as they number over one.
+    share = max(1 - 2 / len(nodes), 0)
+    split = optimal_split(instance).rates[1:] if share else np.zeros(len(nodes))
+    own = np.concatenate(
+        list(map(whittle_index, nodes, sizes, rate - share * (split.sum() - split)))
+    )
+    speeds = np.repeat([queue.service_rate for queue in nodes], sizes)
+    order = np.lexsort((-speeds, own.round(12)))
+
+    # Filled in that order, the fleet is like one queue, whose Whittle index prices each place.
+    more_loss, more_death = np.concatenate(list(map(increments, nodes, sizes)), axis=1)
+    prices, positions = np.empty((2, len(order)))
+    pooled = marginal_loss_per_admission(more_loss[order], more_death[order], rate)
+    prices[order] = pooled - _LAG * np.diff(pooled, prepend=pooled[0])
+    positions[order] = np.arange(len(order))
+    # In that queue a job moves up to faster servers. In fact it stays, and bears its own risk.
+    prices = np.maximum(prices, np.concatenate(list(map(io_index, nodes, sizes))))
+    ends = np.cumsum(sizes)[:-1]
+    return np.split(prices, ends), np.split(positions, ends)

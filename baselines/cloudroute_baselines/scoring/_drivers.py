@@ -1,0 +1,140 @@
+"""A policy driving a batch of systems, in compiled code wherever the policy allows."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numba.extending import overload
+
+from cloudroute_baselines.exact import StateGrid
+from cloudroute_baselines.policies import IndexPolicy, StaticPolicy
+from cloudroute_env.dynamics import (
+    Batch,
+    ChainTables,
+    job_transition,
+    next_key,
+    transition,
+    uniform,
+)
+from cloudroute_env.model import count_states
+from cloudroute_env.support import Counts, Floats, Ints, Streams, in_place
+
+from ._agents import ResolvedAgent, as_rule, sees_rates
+from ._evaluate import tabulate
+from ._tournament import choose, empty_tree, set_rank
+
+_MAX_TABLE = 1_000_000  # Up to this many states, an agent is asked once per state, not per job.
+_QUICK_TABLE = 20_000  # Up to this many, a table is quicker even than an index policy's tree.
+_CHUNK = 250_000  # Jobs per run between two chances to answer Ctrl-C.
+
+
+def driver(batch: Batch, agent: ResolvedAgent, deterministic: bool) -> Callable[[int], Floats]:
+    """A function that routes so many more jobs in every row of `batch` with a resolved `agent`.
+
+    It returns each row's total profit and outsourced jobs. However the agent is run, a seed gives
+    the same trajectory.
+    """
+    run = _fastest(batch, agent, deterministic)
+
+    def drive(length: int) -> Floats:
+        totals = np.zeros((len(batch.jobs), 2))
+        while length:
+            steps = min(length, batch.refill(), _CHUNK)
+            run(batch.tables, batch.jobs, batch.streams, totals, steps)
+            length -= steps
+        return totals
+
+    return drive
+
+
+def _fastest(batch: Batch, agent: ResolvedAgent, deterministic: bool) -> Callable[..., None]:
+    instance, no_strides = batch.instance, np.zeros(0, np.int64)
+    if isinstance(agent, IndexPolicy) and count_states(instance) > _QUICK_TABLE:
+        return partial(_run_by_rank, agent._ranks, agent._first, empty_tree(len(instance.nodes)))
+    if isinstance(agent, StaticPolicy):
+        shares = agent.shares.cumsum()[None]
+        return partial(_run_by_table, shares, no_strides, 0)
+    if count_states(instance) <= _MAX_TABLE and not sees_rates(agent):
+        grid = StateGrid(instance)
+        table = np.ascontiguousarray(tabulate(grid, agent, deterministic).cumsum(axis=0).T)
+        return partial(_run_by_table, table, np.array(grid.strides), 0)
+    rule = as_rule(instance, agent, deterministic)
+
+    def ask(tables: Any, jobs: Counts, streams: Streams, totals: Floats, length: int) -> None:
+        for _ in range(length):
+            cumulative = rule(batch.with_rates(jobs)).cumsum(axis=1)
+            _run_by_table(cumulative, no_strides, 1, tables, jobs, streams, totals, 1)
+
+    return ask
+
+
+def _step(tables: Any, run: int, jobs: Counts, action: int, key: Any) -> Any:
+    """One job, in the chain or at the job level as the type of `tables` says. Only for kernels."""
+
+
+@overload(_step, strict=False, jit_options={"forceinline": True, "_nrt": False})
+def _choose_step(tables: Any, run: Any, jobs: Any, action: Any, key: Any) -> Callable[..., Any]:
+    if tables.instance_class is ChainTables:
+        return lambda tables, run, jobs, action, key: transition(tables, jobs, action, key)
+    return lambda tables, run, jobs, action, key: job_transition(tables, run, jobs, action)
+
+
+@in_place
+def _run_by_rank(
+    ranks: Ints,
+    first: Ints,
+    tree: Ints,
+    tables: Any,
+    jobs: Counts,
+    streams: Streams,
+    totals: Floats,
+    length: int,
+) -> None:
+    for run in range(len(jobs)):
+        state, profit, outsourced = jobs[run], 0.0, 0
+        for k in range(state.size):
+            set_rank(tree, k, ranks[first[k] + state[k]])
+        for _ in range(length):
+            key = next_key(streams, run)
+            action = choose(tree, uniform(key, 0))
+            step = _step(tables, run, state, action, key)
+            profit += step.reward
+            outsourced += step.outsourced
+            tables.departures[step.departed] = max(action - 1, 0)
+            for entry in range(step.departed + 1):
+                node = tables.departures[entry]
+                set_rank(tree, node, ranks[np.uint64(first[node] + state[node])])
+        totals[run, 0] += profit
+        totals[run, 1] += outsourced
+
+
+@in_place
+def _run_by_table(
+    cumulative: Floats,
+    strides: Ints,
+    run_stride: int,
+    tables: Any,
+    jobs: Counts,
+    streams: Streams,
+    totals: Floats,
+    length: int,
+) -> None:
+    """Draw actions from row `state·strides + run·run_stride` of the summed probabilities."""
+    for run in range(len(jobs)):
+        state, profit, outsourced = jobs[run], 0.0, 0
+        for _ in range(length):
+            key, row = next_key(streams, run), run * run_stride
+            for k in range(strides.size):
+                row += state[k] * strides[k]
+            draw = uniform(key, 0) * cumulative[row, -1]
+            action, choices = 0, cumulative.shape[1]
+            while choices > 1:
+                half = choices // 2
+                action += half * (cumulative[row, action + half - 1] <= draw)
+                choices -= half
+            step = _step(tables, run, state, action, key)
+            profit += step.reward
+            outsourced += step.outsourced
+        totals[run, 0] += profit
+        totals[run, 1] += outsourced

@@ -1,0 +1,76 @@
+"""Where a policy loses what it loses."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from cloudroute_baselines.exact import StateGrid
+from cloudroute_baselines.policies import solve
+from cloudroute_env.model import Instance, InstanceLike, load_instance, require_small
+from cloudroute_env.support import Floats
+
+from ._agents import AgentLike, resolve
+from ._evaluate import reachable_chain, tabulate
+
+
+@dataclass(frozen=True, eq=False)
+class RegretMap:
+    """What `regret_map` found. Each array has an axis per node, indexed by its job count.
+
+    Attributes:
+        probabilities: The agent's action probabilities, along one more axis.
+        occupancy: The share of the jobs that arrive in each state.
+        regret: That share, times the profit lost there by not taking the best action.
+    """
+
+    probabilities: Floats
+    occupancy: Floats
+    regret: Floats
+
+
+@lru_cache(maxsize=1)
+def action_regrets(instance: Instance) -> Floats:
+    """What each action costs over the best one, (states, actions)."""
+    values = solve(instance).action_values
+    return values.max(axis=1, keepdims=True) - values
+
+
+def regret_map(
+    instance: InstanceLike, agent: AgentLike, *, deterministic: bool = True
+) -> RegretMap:
+    """Show in which states an agent loses against the optimum.
+
+    Let Q be the optimal action values, π the agent's policy and p its stationary distribution. The
+    regret of the state x is p(x)·Σ_a π(a | x)·(max_b Q(x, b) − Q(x, a)). Over all states the
+    regrets add up to the optimum less the agent's profit.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+        agent: As in `evaluate`.
+        deterministic: As in `evaluate`.
+
+    Returns:
+        A `RegretMap`.
+
+    Examples:
+        >>> from cloudroute_baselines import evaluate, regret_map, solve
+        >>> loss = solve("tiny").profit - evaluate("tiny", "io").profit
+        >>> bool(abs(regret_map("tiny", "io").regret.sum() - loss) < 1e-8)
+        True
+    """
+    instance = load_instance(instance)
+    require_small(instance)
+    agent, grid = resolve(instance, agent), StateGrid(instance)
+    table = tabulate(grid, agent, deterministic).T
+    chain, occupancy = reachable_chain(instance, agent, deterministic), np.zeros(grid.shape)
+    occupancy[*map(slice, chain.grid.shape)] = chain.occupancy().reshape(chain.grid.shape)
+    costs = (table * action_regrets(instance)).sum(axis=1).reshape(grid.shape)
+    return RegretMap(table.reshape(*grid.shape, -1), occupancy, occupancy * costs)
+
+
+def served_shares(instance: Instance, maps: RegretMap) -> list[float]:
+    """The share of all jobs that each node serves in time."""
+    grid = StateGrid(instance)
+    joins = maps.probabilities.reshape(grid.size, -1)[:, 1:].T
+    return ((joins * np.maximum(1 - grid.miss, 0)) @ maps.occupancy.ravel()).tolist()

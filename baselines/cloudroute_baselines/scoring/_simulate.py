@@ -1,0 +1,177 @@
+"""A policy's profit by simulation, at any size.
+
+Independent runs start empty, discard a warm-up and average the expected reward. The interval is
+Student's t over the runs. Under one seed every policy meets the same random numbers.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from cloudroute_env.dynamics import Batch, ReplayBatch, UniformizedBatch
+from cloudroute_env.model import Instance, InstanceLike, death_rate, load_instance, queues
+from cloudroute_env.support import Floats, checks
+from cloudroute_env.workloads import Workload, WorkloadLike, load_workload
+
+from ._agents import AgentLike, resolve, sees_rates
+from ._drivers import driver
+
+RUNS = 20
+_MAX_WARMUP = 5_000_000
+_MAX_REPLAYS = 200
+_STRETCHES = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """What `simulate` found.
+
+    Attributes:
+        profit: The estimated profit per job.
+        ci95: Half the width of the 95% interval around it.
+        outsourced: The share of the jobs that were outsourced.
+        abandoned: The share of the jobs that miss their deadline at a node.
+        jobs: How many jobs were counted.
+        runs: The profit in each of the independent runs, or in each stretch of a log.
+    """
+
+    profit: float
+    ci95: float
+    outsourced: float
+    abandoned: float
+    jobs: int
+    runs: Floats = field(repr=False)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Simulation) and np.array_equal(self.runs, other.runs)
+
+
+def half_width(samples: Floats) -> float:
+    """Half the width of the 95% interval for the mean of independent `samples`."""
+    from scipy.special import stdtrit
+
+    count = len(samples)
+    return float(stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count))
+
+
+def default_warmup(instance: Instance) -> int:
+    """The jobs that arrive in six relaxation times of the slowest node.
+
+    Its servers settle in one service time. Its queue settles in one deadline, or as soon as a
+    random walk has crossed the waiting room.
+    """
+    time = max(
+        1 / death_rate(queue, 1)
+        + min(1 / queue.abandonment_rate, (top - queue.servers) ** 2 / death_rate(queue, top))
+        for queue, top in zip(queues(instance), instance.capacities, strict=True)
+    )
+    return min(100 + math.ceil(6 * time * instance.arrival_rate), _MAX_WARMUP)
+
+
+def _summary(instance: Instance, totals: Floats, sizes: Any) -> Simulation:
+    """From the total profit and outsourced jobs of independent samples of `sizes` jobs."""
+    sizes = np.broadcast_to(sizes, len(totals))
+    runs, jobs = totals[:, 0] / sizes, int(sizes.sum())
+    profit, outsourced = (totals.sum(axis=0) / jobs).tolist()
+    abandoned = max(1 - profit - instance.outsourcing_cost * outsourced, 0.0)
+    return Simulation(profit, half_width(runs), outsourced, abandoned, jobs, runs)
+
+
+def _started(
+    instance: Instance,
+    agent: AgentLike,
+    runs: int,
+    seed: int,
+    workload: Workload | None,
+    greedy: bool,
+) -> Callable[[int], Floats]:
+    agent, first = resolve(instance, agent, workload is not None), checks.whole("seed", seed) << 10
+    batch: Batch
+    if workload is None:
+        batch = UniformizedBatch(instance, runs, "expected", "empty")
+    else:
+        start = "random" if workload.rows is None else "empty"
+        batch = ReplayBatch(instance, runs, workload, start, sees_rates(agent), chunk=4096)
+    batch.seed(list(range(runs)), list(range(first, first + runs)))
+    batch.restart(np.arange(runs))
+    return driver(batch, agent, greedy)
+
+
+class Simulator:
+    """The runs of one agent, warmed up. `extend` carries them on."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        agent: AgentLike,
+        seed: int,
+        warmup: int | None = None,
+        deterministic: bool = True,
+        workload: Workload | None = None,
+    ) -> None:
+        warmup = default_warmup(instance) if warmup is None else checks.whole("warmup", warmup)
+        self._instance = instance
+        self._drive = _started(instance, agent, RUNS, seed, workload, deterministic)
+        self._drive(warmup)
+        self._totals, self._length = np.zeros((RUNS, 2)), 0
+
+    def extend(self, jobs: int) -> Simulation:
+        """Simulate `jobs` more jobs, and sum up all so far."""
+        length = -(-jobs // RUNS)
+        self._totals += self._drive(length)
+        self._length += length
+        return _summary(self._instance, self._totals, self._length)
+
+
+def simulate(
+    instance: InstanceLike,
+    agent: AgentLike,
+    jobs: int = 1_000_000,
+    seed: int = 0,
+    *,
+    warmup: int | None = None,
+    deterministic: bool = True,
+    workload: WorkloadLike = None,
+) -> Simulation:
+    """Estimate an agent's profit by simulation, on an instance of any size.
+
+    The jobs are shared among 20 independent runs, and the interval is Student's t over the runs.
+    A log is instead replayed whole, from an empty system, up to 200 times with new sizes and
+    deadlines. Those replays share the log's arrival times, so the interval is then over ten
+    consecutive stretches of the log.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+        agent: As in `evaluate`.
+        jobs: How many jobs to count.
+        seed: Under one seed, every agent meets the same random numbers.
+        warmup: How many jobs each run discards first. By default that is enough for the slowest
+            node to settle, and none on a log.
+        deterministic: As in `evaluate`.
+        workload: Take the jobs from this workload or log; see `load_workload`.
+
+    Returns:
+        A `Simulation`.
+
+    Examples:
+        >>> from cloudroute_baselines import evaluate, simulate
+        >>> found = simulate("tiny", "pi", jobs=100_000)
+        >>> abs(found.profit - evaluate("tiny", "pi").profit) < 2 * found.ci95
+        True
+    """
+    instance, jobs = load_instance(instance), checks.whole("jobs", jobs, 1)
+    traffic = None if workload is None else load_workload(workload)
+    if traffic is None or traffic.rows is None:
+        return Simulator(instance, agent, seed, warmup, deterministic, traffic).extend(jobs)
+    rows = len(traffic.rows) - checks.whole("warmup", warmup or 0)
+    if rows < 2:
+        raise ValueError("the part of the log that is scored needs at least two rows")
+    replays = min(-(-jobs // rows), _MAX_REPLAYS)
+    drive = _started(instance, agent, replays, seed, traffic, deterministic)
+    drive(len(traffic.rows) - rows)
+    stretches = np.diff(np.linspace(0, rows, min(rows, _STRETCHES) + 1).astype(int))
+    totals = np.array([drive(length).sum(axis=0) for length in stretches.tolist()])
+    return _summary(instance, totals, replays * stretches)

@@ -1,0 +1,16 @@
+"""A module for each command. A command reads its options, calls the library and prints the result.
+
+This folder offers the command functions, which `_main.py` registers.
+"""
+
+from ._benchmark import benchmark
+from ._compare import compare
+from ._fit import fit
+from ._instances import instances
+from ._play import play
+from ._plot import plot
+from ._solve import solve
+from ._study import study
+from ._train import train
+
+__all__ = ["benchmark", "compare", "fit", "instances", "play", "plot", "solve", "study", "train"]

@@ -1,0 +1,101 @@
+"""`cloudroute benchmark`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Option
+
+from cloudroute_cli.terminal import options, print_json, print_table, progress, report_failures, say
+
+
+def benchmark(
+    out: Annotated[
+        Path, Option(help="The folder for results. A benchmark there is resumed.")
+    ] = Path("runs/benchmark"),
+    agents: Annotated[
+        list[str] | None,
+        Option("--agents", "--agent", help="ppo, dqn or module:function; by default ppo,dqn."),
+    ] = None,
+    instances: Annotated[
+        str | None, Option(help="Names or files, separated by commas; by default the suite.")
+    ] = None,
+    seeds: Annotated[str, Option(help="How many, from 0 up; or a list such as 3,7.")] = "5",
+    steps: options.Steps = None,
+    recipe: options.Recipe = "tuned",
+    overrides: options.Overrides = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    as_json: options.Json = False,
+) -> None:
+    """Train and score agents over instances and seeds."""
+    numbers = options.listed(seeds)
+    if not numbers or not all(number.isdecimal() for number in numbers):
+        raise ValueError(f"seeds must be a count or a list of whole numbers, not {seeds!r}")
+    from cloudroute_training.benchmark import BENCHMARK_RESULTS, SUITE, run_benchmark
+
+    with progress("benchmark") as report:
+        result = run_benchmark(
+            out,
+            options.listed(",".join(agents or ["ppo", "dqn"])),
+            options.listed(instances) or SUITE,
+            map(int, numbers) if "," in seeds else int(seeds),
+            steps=steps,
+            recipe=recipe,
+            workers=workers,
+            scheduler=scheduler,
+            progress=report,
+            **options.settings(overrides),
+        )
+    report_failures(result.failures)
+    if as_json:
+        found = {"agents": result.summary(), "baselines": result.baselines}
+        print_json(found | {"results": str(out / BENCHMARK_RESULTS), "failures": result.failures})
+    else:
+        for agent, summary in result.summary().items():
+            _print(agent, summary, result.baselines)
+        say(f"Results, learning curves and agents are in {out}")
+    if result.failures:
+        raise typer.Exit(1)
+
+
+def _print(agent: str, summary: dict[str, Any], baselines: dict[str, dict[str, float]]) -> None:
+    seeds = sorted({seed for part in summary["instances"].values() for seed in part["gaps"]})
+    say(f"{agent}: exact gap to the optimum, %")
+    print_table(
+        [
+            "instance",
+            *(f"seed {seed}" for seed in seeds),
+            "median",
+            "worst",
+            "PI",
+            "RB",
+            "beat both",
+        ],
+        (
+            [
+                name,
+                *(
+                    f"{part['gaps'][seed]:.4f}" if seed in part["gaps"] else "failed"
+                    for seed in seeds
+                ),
+                *(
+                    f"{gap:.4f}"
+                    for gap in (part["median"], part["worst"], *baselines[name].values())
+                ),
+                f"{part['beats_both']:.0%}",
+            ]
+            for name, part in summary["instances"].items()
+        ),
+    )
+    low, high = summary["iqm_ci95"]
+    say(
+        f"interquartile mean {summary['iqm']:.4f} (95% interval {low:.4f} to {high:.4f}), "
+        f"median {summary['median']:.4f}, worst {summary['worst']:.4f}"
+    )
+    say(
+        "runs that beat PI: {beats_pi:.0%}, RB: {beats_rb:.0%}, both: {beats_both:.0%}".format(
+            **summary
+        )
+    )
+    say()

@@ -1,0 +1,87 @@
+"""`cloudroute compare`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+import cloudroute_baselines as baselines
+from cloudroute_baselines.comparison import table_cells
+from cloudroute_cli.terminal import (
+    note,
+    options,
+    print_json,
+    print_table,
+    progress,
+    say,
+    staged_progress,
+)
+from cloudroute_env.model import headline, is_solvable
+from cloudroute_env.support import refuse_existing
+
+
+def compare(
+    source: options.InstanceName,
+    policies: Annotated[
+        str | None,
+        Option(help="Separated by commas; by default optimal,bs,io,pi,rb,residual,ppo,dqn."),
+    ] = None,
+    train: Annotated[str | None, Option(help="First train these: ppo, dqn or ppo,dqn.")] = None,
+    agents: Annotated[
+        list[str] | None,
+        Option("--agent", metavar="PATH", help="Add a saved agent; may be repeated."),
+    ] = None,
+    steps: options.Steps = None,
+    seed: options.Seed = 0,
+    out: Annotated[Path | None, Option(help="Keep the agents of --train in this folder.")] = None,
+    ties: options.Ties = "share",
+    jobs: Annotated[int | None, Option(min=1, help="Simulate, and with this many jobs.")] = None,
+    trace: options.Trace = None,
+    workload: options.WorkloadFile = None,
+    load: options.Load = None,
+    train_share: options.TrainShare = 0.7,
+    time_column: options.TimeColumn = None,
+    time_unit: options.TimeUnit = None,
+    day_first: options.DayFirst = None,
+    html: Annotated[Path | None, Option(metavar="FILE", help="Also write a report.")] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Show each policy's and agent's profit, and its gap to the optimum."""
+    if html:
+        refuse_existing(html, overwrite)
+    with staged_progress() as report:
+        result = baselines.compare(
+            source,
+            options.listed(policies) or None,
+            agents=agents or (),
+            train=train or (),
+            steps=steps,
+            seed=seed,
+            out=out,
+            ties=ties,
+            jobs=jobs,
+            trace=trace,
+            workload=workload,
+            load=load,
+            train_share=train_share,
+            time_column=time_column,
+            time_unit=time_unit,
+            day_first=day_first,
+            overwrite=overwrite,
+            progress=report,
+        )
+    if as_json:
+        print_json(result.to_dict())
+    else:
+        say(headline(result.instance))
+        print_table(*table_cells(result))
+        for line in result.notes:
+            say(line)
+        if not result.agents and not policies:
+            option = "--train ppo,dqn" if is_solvable(result.instance) else "--agent ppo/fleet"
+            say(f"Add {option} to compare learned policies too.")
+    if html:  # After the table, so that a file which cannot be written does not cost the results.
+        with progress("drawing") as drawn:
+            result.save_html(html, overwrite=overwrite, progress=drawn)
+        note(f"Wrote {html}")

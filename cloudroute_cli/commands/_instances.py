@@ -1,0 +1,47 @@
+"""`cloudroute instances`"""
+
+from typing import Annotated
+
+from typer import Argument
+
+from cloudroute_cli.terminal import options, print_json, print_table
+from cloudroute_env.model import (
+    as_dict,
+    as_toml,
+    count_states,
+    format_count,
+    instance_names,
+    load_instance,
+)
+
+
+def instances(
+    name: Annotated[str | None, Argument(help="Print this one as a file to start from.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the named instances, or print one as a file."""
+    if name is not None:
+        if as_json:
+            print_json(as_dict(load_instance(name)))
+        else:
+            print(as_toml(load_instance(name)), end="")
+        return
+    named = [load_instance(each) for each in instance_names()]
+    if as_json:
+        entries = [
+            as_dict(i) | {"capacities": i.capacities, "states": count_states(i)} for i in named
+        ]
+        print_json({"instances": entries})
+        return
+    print_table(
+        ["name", "nodes", "arrival rate", "abandonment rate", "outsourcing cost", "states"],
+        (
+            [
+                str(i.name),
+                *(f"{x:g}" for x in (len(i.nodes), i.arrival_rate, i.abandonment_rate)),
+                f"{i.outsourcing_cost:g}",
+                format_count(count_states(i)),
+            ]
+            for i in named
+        ),
+    )

@@ -1,0 +1,111 @@
+"""`cloudroute play`"""
+
+import sys
+from collections.abc import Iterator
+from contextlib import closing, redirect_stdout
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from cloudroute_baselines.policies import make_policy
+from cloudroute_baselines.scoring import action_regrets
+from cloudroute_cli.terminal import options, print_json, print_table, say
+from cloudroute_env.envs import CloudRouteEnv
+from cloudroute_env.model import FiniteMDP, load_instance
+from cloudroute_env.support import Array
+
+_RIVALS = ("io", "pi", "rb")
+_NOTHING = 1e-7  # A cost this small is the oracle's rounding.
+
+
+def play(
+    source: Annotated[str, Argument(metavar="INSTANCE", help="A name or a file.")] = "tiny",
+    jobs: Annotated[int, Option(min=1, help="How many jobs to route.")] = 30,
+    seed: options.Seed = 0,
+    as_json: options.Json = False,
+) -> None:
+    """Route jobs by keyboard, and see what each choice costs."""
+    instance = load_instance(source)
+    mdp, regrets = FiniteMDP(instance), action_regrets(instance)
+    with redirect_stdout(sys.stderr if as_json else sys.stdout):
+        states, actions = _game(mdp, regrets, jobs, seed)
+    totals = {"you": float(regrets[states, actions].sum())}
+    for name in _RIVALS:
+        chances = make_policy(name, instance).probabilities(mdp.states[states])
+        totals[name] = float((chances * regrets[states]).sum())
+    if as_json:
+        print_json({"instance": instance.name, "jobs": len(states), "regret": totals})
+    elif not states:
+        say("No jobs were routed.")
+    else:
+        say(f"Regret: the profit lost against the best choices, in your {len(states)} situations")
+        rows = (
+            [name, f"{total:.4f}", f"{total / len(states):.4f}"] for name, total in totals.items()
+        )
+        print_table(["player", "regret", "per job"], rows)
+
+
+def _game(mdp: FiniteMDP, regrets: Array, jobs: int, seed: int) -> tuple[list[int], list[int]]:
+    """The states met and the actions taken, until the jobs or the player's patience end."""
+    env, nodes = CloudRouteEnv(mdp.instance, render_mode="ansi"), len(mdp.shape)
+    cost = mdp.instance.outsourcing_cost
+    observation, _ = env.reset(seed=seed)
+    states: list[int] = []
+    actions: list[int] = []
+    say(f"A job pays 1. Missing its deadline costs 1, and outsourcing it {cost:g}.")
+    say("# is a busy server, . an idle one, and o a waiting job.")
+    say(
+        "Each server's rate: "
+        + ", ".join(f"{n.service_rate:g} at node {k}" for k, n in enumerate(mdp.instance.nodes, 1))
+    )
+    with closing(_keys(single=nodes < 10)) as keys:
+        try:
+            while len(states) < jobs:
+                print(f"\n{env.render()}", end="")
+                action = _ask(keys, f"Job {len(states) + 1} of {jobs}", nodes)
+                if action is None:
+                    break
+                states.append(mdp.state_number(observation))
+                actions.append(action)
+                say(_verdict(regrets[states[-1]], action))
+                observation = env.step(action)[0]
+        except KeyboardInterrupt:
+            say()
+    say()
+    return states[: len(actions)], actions
+
+
+def _ask(keys: Iterator[str], job: str, nodes: int) -> int | None:
+    while True:
+        print(f"{job}: 1 to {nodes} for a node, 0 to outsource, q to quit > ", end="", flush=True)
+        key = next(keys, "q")
+        say(key)
+        if key.lower() in ("q", "quit"):
+            return None
+        if key in map(str, range(nodes + 1)):
+            return int(key)
+        say("That is not one of the choices.")
+
+
+def _verdict(costs: Any, action: int) -> str:
+    best = action if costs[action] < _NOTHING else int(costs.argmin())
+    words = f"node {best}" if best else "to outsource"
+    return f"The optimal action was {words}. Your choice cost {costs[action]:.4f}."
+
+
+def _keys(single: bool) -> Any:
+    """What the player types: key by key where a terminal allows, and else word by word."""
+    if not (single and sys.stdin.isatty()) or sys.platform == "win32":
+        yield from (word for line in sys.stdin for word in line.split())
+        return
+    import termios
+    import tty
+
+    before = termios.tcgetattr(sys.stdin)
+    try:
+        tty.setcbreak(sys.stdin, termios.TCSANOW)
+        while (key := sys.stdin.read(1)) not in ("", "\x04"):
+            if not key.isspace():
+                yield key
+    finally:
+        termios.tcsetattr(sys.stdin, termios.TCSANOW, before)

@@ -1,0 +1,61 @@
+"""`cloudroute plot`"""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from cloudroute_baselines.comparison import Lineup
+from cloudroute_cli.terminal import options, print_json, say
+from cloudroute_env.model import load_instance
+from cloudroute_env.support import checks, refuse_existing
+
+# The options that each kind of figure takes.
+_KINDS = {
+    "loss": ("nodes",),
+    "demand": (),
+    "split": ("against", "nodes"),
+    "indices": ("against", "nodes", "state"),
+    "gaps": ("against",),
+    "policy": ("policy", "nodes"),
+    "regret": ("policy", "nodes"),
+}
+
+
+def plot(
+    kind: Annotated[str, Argument(help=f"One of {', '.join(_KINDS)}.")],
+    source: Annotated[str, Argument(help="An instance; for gaps, a study's folder.")],
+    out: Annotated[Path | None, Option(help="A .png, .svg or .pdf; by default KIND.png.")] = None,
+    against: Annotated[str | None, Option(help="The parameter on the horizontal axis.")] = None,
+    nodes: Annotated[str | None, Option(help="The nodes to show, such as 1,3.")] = None,
+    state: Annotated[int | None, Option(help="The job count at which to take the indices.")] = None,
+    policy: Annotated[str | None, Option(help="A name or a saved agent; by default pi.")] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Draw a figure of the model, of a policy or of a study."""
+    kind = checks.choice("kind", kind, _KINDS)
+    out = out or Path(f"{kind}.png")
+    refuse_existing(out, overwrite)
+    if not all(number.isdecimal() for number in options.listed(nodes)):
+        raise ValueError(f"nodes must be numbers separated by commas, not {nodes!r}")
+    given: dict[str, Any] = {
+        "against": against and checks.canonical(against),
+        "nodes": nodes and list(map(int, options.listed(nodes))),
+        "state": state,
+        "policy": policy,
+    }
+    given = {name: value for name, value in given.items() if value is not None}
+    for name in given.keys() - _KINDS[kind]:
+        raise ValueError(f"--{name} does not apply to {kind}")
+    if "policy" in _KINDS[kind]:
+        lineup = Lineup(load_instance(source))
+        lineup.add(given.pop("policy", "pi"))
+        given["agent"] = lineup.agents.popitem()[1]
+    from cloudroute_baselines import plots
+
+    plots.save_figure(getattr(plots, f"plot_{kind}")(source, **given), out, overwrite=overwrite)
+    if as_json:
+        print_json({"kind": kind, "out": str(out)})
+    else:
+        say(f"Wrote {out}")

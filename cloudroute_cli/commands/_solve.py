@@ -1,0 +1,38 @@
+"""`cloudroute solve`"""
+
+from typing import Annotated
+
+from typer import Option
+
+import cloudroute_baselines as baselines
+from cloudroute_baselines.exact import TOLERANCE
+from cloudroute_cli.terminal import options, print_json, progress, say
+from cloudroute_env.model import count_states, headline, load_instance
+
+
+def solve(
+    source: options.InstanceName,
+    method: Annotated[
+        str | None, Option(help="value-iteration, policy-iteration or lp; by default the fastest.")
+    ] = None,
+    tolerance: Annotated[float, Option(help="How far apart the bounds may be.")] = TOLERANCE,
+    max_iterations: Annotated[int | None, Option(help="Fail after this many.")] = None,
+    discount: Annotated[float | None, Option(help="Discount per job; by default none.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the optimal profit per job, with certified bounds."""
+    instance = load_instance(source)
+    with progress("solving"):
+        solution = baselines.solve(
+            instance, method, tolerance=tolerance, max_iterations=max_iterations, discount=discount
+        )
+    if as_json:
+        fields = ("profit", "bounds", "method", "iterations", "discount")
+        about = {"instance": instance.name, "states": count_states(instance)}
+        print_json(about | {name: getattr(solution, name) for name in fields})
+        return
+    say(headline(instance))
+    whose = f", of the best policy at discount {solution.discount}" if solution.discount else ""
+    say(f"profit  {solution.profit:.10f} per job{whose}")
+    say(f"bounds  {solution.bounds[0]:.10f} to {solution.bounds[1]:.10f}")
+    say(f"method  {solution.method}, {solution.iterations:,} iterations")

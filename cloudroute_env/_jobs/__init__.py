@@ -1,1 +1,0 @@
-"""The job-level environment: workloads, request logs, and their replay."""

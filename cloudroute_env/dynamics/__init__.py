@@ -1,0 +1,26 @@
+"""The two simulators, compiled: the uniformized chain and the job-level replay.
+
+This folder offers each as a `Batch` of independent copies, and offers its one-job kernel and the
+random streams to other kernels. Start reading at `_uniformized.py`.
+"""
+
+from ._batch import UNLIMITED, Batch, make_info
+from ._random import next_key, uniform
+from ._replay import job_transition
+from ._replay_batch import ReplayBatch
+from ._uniformized import ChainTables, step_one, transition
+from ._uniformized_batch import UniformizedBatch
+
+__all__ = [
+    "UNLIMITED",
+    "Batch",
+    "ChainTables",
+    "ReplayBatch",
+    "UniformizedBatch",
+    "job_transition",
+    "make_info",
+    "next_key",
+    "step_one",
+    "transition",
+    "uniform",
+]

@@ -1,0 +1,71 @@
+"""Independent copies of one system: the state behind both scalar and vector environments."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cloudroute_env.model import Instance, action_masks, observation_space
+from cloudroute_env.support import Array, Info, checks
+
+from ._random import seed_streams
+
+UNLIMITED = 2**62
+_MAX_BYTES = 4 * 2**30
+
+
+def make_info(elapsed: Any, abandoned: Any, outsourced: Any, mask: Any) -> Info:
+    return {
+        "elapsed": elapsed,
+        "abandoned": abandoned,
+        "outsourced": outsourced,
+        "action_mask": mask,
+    }
+
+
+class Batch(ABC):
+    """`jobs` has a row of job counts per copy, and `streams` a random stream."""
+
+    tables: Any  # What the kernels take.
+
+    def __init__(self, instance: Instance, copies: int, start: str, extra_bytes: int = 0) -> None:
+        nodes = len(instance.nodes)
+        copies = checks.whole("num_envs", copies, 1, _MAX_BYTES // (24 * nodes + 80 + extra_bytes))
+        self.instance = instance
+        self.random_start = checks.choice("start", start, ("empty", "random")) == "random"
+        self.observation_space = observation_space(instance)
+        self.jobs = np.zeros((copies, nodes), np.int32)
+        self.streams = np.zeros(copies, np.uint64)
+
+    def seed(self, rows: list[int], seeds: list[int]) -> None:
+        self.streams[rows] = seed_streams(seeds)
+
+    @abstractmethod
+    def restart(self, rows: NDArray[np.intp], options: dict[str, Any] | None = None) -> None:
+        """Begin an episode in `rows`."""
+
+    @abstractmethod
+    def advance(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
+        """Step the rows that are not `paused`. Return observations, rewards (0 if so), infos."""
+
+    def jobs_left(self, rows: NDArray[np.intp]) -> Any:
+        """How many more jobs will arrive in each of `rows`."""
+        return UNLIMITED
+
+    def refill(self) -> int:
+        """Draw jobs for the copies that have run out. Return how many they all now have."""
+        return UNLIMITED
+
+    def with_rates(self, counts: Array) -> Array:
+        """Observations, from the job counts as floats."""
+        return counts
+
+    def observe(self) -> tuple[Array, Info]:
+        """New arrays of the observations, and of the infos that a reset reports."""
+        zeros = np.zeros(len(self.jobs))
+        infos = make_info(zeros, zeros.astype(np.int64), zeros.astype(bool), self.masks())
+        return self.with_rates(self.jobs.astype(np.float32)), infos
+
+    def masks(self) -> NDArray[np.int8]:
+        return action_masks(self.instance, self.jobs)

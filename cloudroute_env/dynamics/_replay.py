@@ -1,0 +1,134 @@
+"""The job-level system, compiled.
+
+Under first come first served, a job's fate is settled when it joins: it starts when the node's
+earliest server comes free, and later jobs cannot change that. So its reward is paid at once, and
+no outcome is left open when an episode ends. A heap of leaving times keeps the job counts.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cloudroute_env.model import Instance
+from cloudroute_env.support import Array, Bools, Counts, Floats, Ints, inlined, kernel
+
+from ._results import Transition, Transitions, empty_transitions, write_observations
+
+WINDOWS = (4, 32, 256)  # How many mean gaps each recent arrival rate looks back.
+
+_SYSTEM = np.dtype([("arrival_rate", "f8"), ("cost", "f8"), ("des", "?")])
+_NODE = np.dtype([("capacity", "i8"), ("servers", "i8"), ("first_server", "i8"), ("speed", "f8")])
+_RUN = np.dtype([("clock", "f8"), ("cursor", "i8"), ("present", "i8")])
+
+
+class Replay(NamedTuple):
+    """An instance and the state of its copies. The last six arrays have a row per copy."""
+
+    system: Array
+    nodes: Array
+    departures: NDArray[np.uint32]  # Scratch: the nodes that jobs left in the last transition.
+    runs: Array
+    upcoming: Floats  # The coming jobs: the gap to the next one, the size and the deadline.
+    free: Floats  # For each node, a heap of the times at which its servers come free.
+    exit_times: Floats  # A heap of the times at which the jobs present will leave,
+    exit_nodes: NDArray[np.uint32]  # and their nodes.
+    rates: Floats  # Recent arrival rates, relative to λ.
+
+
+def build_replay(instance: Instance, copies: int, chunk: int, track_rates: bool) -> Replay:
+    nodes, room = np.zeros(len(instance.nodes), _NODE), sum(instance.capacities) + 1
+    nodes["capacity"] = instance.capacities
+    nodes["servers"] = [node.servers for node in instance.nodes]
+    nodes["speed"] = [node.service_rate for node in instance.nodes]
+    nodes["first_server"] = nodes["servers"].cumsum() - nodes["servers"]
+    system = instance.arrival_rate, instance.outsourcing_cost, instance.deadline == "des"
+    return Replay(
+        np.array([system], _SYSTEM),
+        nodes,
+        np.zeros(room, np.uint32),
+        np.zeros(copies, _RUN),
+        np.zeros((copies, chunk, 3)),
+        np.zeros((copies, nodes["servers"].sum())),
+        np.zeros((copies, room)),
+        np.zeros((copies, room), np.uint32),
+        np.ones((copies, len(WINDOWS) * track_rates)),
+    )
+
+
+@inlined
+def _replace_least(times: Floats, labels: Any, size: int, time: float, label: int) -> None:
+    """Put `time` into a heap in place of its least entry. `labels`, unless None, move along."""
+    at = 0
+    while 2 * at + 1 < size:
+        left, right = 2 * at + 1, min(2 * at + 2, size - 1)
+        child = right if times[right] < times[left] else left
+        if times[child] >= time:
+            break
+        times[at] = times[child]
+        if labels is not None:
+            labels[at] = labels[child]
+        at = child
+    times[at] = time
+    if labels is not None:
+        labels[at] = label
+
+
+@inlined
+def _push(times: Floats, labels: NDArray[np.uint32], size: int, time: float, label: int) -> None:
+    at = size
+    while at > 0 and times[(at - 1) // 2] > time:
+        parent = (at - 1) // 2
+        times[at], labels[at] = times[parent], labels[parent]
+        at = parent
+    times[at], labels[at] = time, label
+
+
+@inlined
+def job_transition(replay: Replay, row: int, jobs: Counts, action: int) -> Transition:
+    """Route the next job of copy `row`."""
+    system, run = replay.system[0], replay.runs[row]
+    times, labels = replay.exit_times[row], replay.exit_nodes[row]
+    gap, size, patience = replay.upcoming[row, run.cursor]
+    run.cursor += 1
+    k = max(action - 1, 0)
+    node = replay.nodes[k]
+    outsourced, lost = action == 0 or jobs[k] == node.capacity, False
+    if not outsourced:
+        free = replay.free[row, node.first_server :]
+        start, deadline = max(run.clock, free[0]), run.clock + patience
+        lost, end = start > deadline, deadline
+        if not lost:
+            end = start + size / node.speed
+            if system.des and end > deadline:
+                lost, end = True, deadline
+            _replace_least(free, None, node.servers, end, 0)
+        _push(times, labels, run.present, end, k)
+        run.present += 1
+        jobs[k] += 1
+    run.clock += gap
+    departed = 0
+    while run.present > 0 and times[0] <= run.clock:
+        jobs[labels[0]] -= 1
+        replay.departures[departed] = labels[0]
+        departed += 1
+        run.present -= 1
+        _replace_least(times, labels, run.present, times[run.present], labels[run.present])
+    for w in range(replay.rates.shape[1]):
+        fading = math.exp(-gap * system.arrival_rate / WINDOWS[w])
+        replay.rates[row, w] = (replay.rates[row, w] + 1 / WINDOWS[w]) * fading
+    return Transition(1 - system.cost * outsourced - lost, gap, int(lost), outsourced, departed)
+
+
+@kernel
+def step_jobs(replay: Replay, jobs: Counts, actions: Ints, paused: Bools) -> Transitions:
+    """A `job_transition` for each row that is not `paused`."""
+    result = empty_transitions(*jobs.shape)
+    for row in range(len(jobs)):
+        if not paused[row]:
+            step = job_transition(replay, row, jobs[row], actions[row])
+            result.rewards[row], result.elapsed[row] = step.reward, step.elapsed
+            result.abandoned[row], result.outsourced[row] = step.abandoned, step.outsourced
+    write_observations(replay.nodes, jobs, result.observations, result.masks)
+    return result

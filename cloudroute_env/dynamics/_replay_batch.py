@@ -1,0 +1,78 @@
+"""Copies of the job-level system, as a `Batch`."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cloudroute_env.model import MAX_RATE, Instance, observation_space
+from cloudroute_env.support import Array, Info
+from cloudroute_env.workloads import JobSource, WorkloadLike, load_workload, phase_rates
+
+from ._batch import UNLIMITED, Batch, make_info
+from ._replay import WINDOWS, build_replay, step_jobs
+
+
+class ReplayBatch(Batch):
+    """Copies of the job-level system. Each draws `chunk` jobs at a time."""
+
+    def __init__(
+        self,
+        instance: Instance,
+        copies: int,
+        workload: WorkloadLike,
+        start: str,
+        observe_rates: bool,
+        chunk: int = 512,
+    ) -> None:
+        super().__init__(instance, copies, start, 20 * sum(instance.capacities) + 24 * chunk + 2000)
+        self.workload = load_workload(workload)
+        if self.workload.rows is not None and not self.workload.rows:
+            raise ValueError("this part of the log has no rows")
+        self.observation_space = observation_space(instance, len(WINDOWS) * bool(observe_rates))
+        self.tables = build_replay(instance, len(self.jobs), chunk, bool(observe_rates))
+        self._rates = phase_rates(instance, self.workload)
+        self._sources: dict[int, JobSource] = {}
+        self._ends = np.zeros(
+            len(self.jobs), np.int64
+        )  # Jobs to come, from the start of `upcoming`.
+
+    def seed(self, rows: list[int], seeds: list[int]) -> None:
+        super().seed(rows, seeds)
+        for row, seed in zip(rows, seeds, strict=True):
+            self._sources[row] = JobSource(self.instance, self.workload, self._rates, seed)
+
+    def restart(self, rows: NDArray[np.intp], options: dict[str, Any] | None = None) -> None:
+        if np.any((options or {}).get("state", 0)):
+            raise ValueError("state cannot be set here: job counts do not say how old the jobs are")
+        replay = self.tables
+        self.jobs[rows], replay.runs[rows], replay.free[rows], replay.rates[rows] = 0, 0, 0, 1
+        for row in rows.tolist():
+            self._ends[row] = self._sources[row].rewind(self.random_start) or UNLIMITED
+            self._sources[row].fill(replay.upcoming[row])
+
+    def jobs_left(self, rows: Any) -> Any:
+        return self._ends[rows] - self.tables.runs["cursor"][rows]
+
+    def refill(self) -> int:
+        cursors, chunk = self.tables.runs["cursor"], self.tables.upcoming.shape[1]
+        furthest = int(cursors.max())
+        if furthest < chunk:
+            return chunk - furthest
+        for row in np.flatnonzero(cursors == chunk).tolist():
+            self._sources[row].fill(self.tables.upcoming[row])
+            self._ends[row] -= chunk
+            cursors[row] = 0
+        return chunk - int(cursors.max())
+
+    def with_rates(self, counts: Array) -> Array:
+        rates = self.tables.rates
+        return (
+            np.hstack([counts, np.minimum(rates, MAX_RATE)], dtype="f4") if rates.size else counts
+        )
+
+    def advance(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
+        self.refill()
+        step = step_jobs(self.tables, self.jobs, actions, paused)
+        infos = make_info(step.elapsed, step.abandoned, step.outsourced, step.masks)
+        return self.with_rates(step.observations), step.rewards, infos

@@ -1,0 +1,112 @@
+"""`CloudRoute-v0`, scalar and vector."""
+
+import numpy as np
+from gymnasium.vector import AutoresetMode
+
+from cloudroute_env.dynamics import UniformizedBatch, make_info, step_one
+from cloudroute_env.model import InstanceLike, load_instance
+from cloudroute_env.support import Array, Info
+
+from ._scalar import ScalarEnv
+from ._vector import AutoresetEnv
+
+
+class CloudRouteEnv(ScalarEnv):
+    """`CloudRoute-v0`: route each arriving job to one of n nodes, or outsource it.
+
+    A step handles one job and runs the system on to the next arrival.
+
+    Observation:
+        A float32 array with the number of jobs at each node, as the arriving job finds them.
+
+    Action:
+        0 outsources the job, and k sends it to node k. A job sent to a full node is outsourced.
+
+    Reward:
+        With `reward="expected"` it is the job's expected profit: 1 less its chance of a refund, or
+        1 − C if it is outsourced. With "realized" it is 1, less C if the job is outsourced, less
+        the number of jobs that abandon before the next arrival. Both average to the profit per job.
+
+    Start:
+        The system starts empty, or in a random state. `reset(options={"state": [...]})` sets the
+        job counts.
+
+    End:
+        An episode never terminates. `gym.make` truncates it after 1,000 steps, unless
+        `max_episode_steps` says otherwise.
+
+    Info:
+        `elapsed` is the time from this job to the next, and `abandoned` counts the jobs lost in
+        that time. `outsourced` says whether this job was. `action_mask` has a 0 for each full node.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+        reward: "expected" or "realized".
+        start: "empty" or "random".
+        render_mode: "ansi" for text, "rgb_array" for a frame, or "human" to show every step in the
+            terminal.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> env = gym.make("cloudroute_env:CloudRoute-v0", instance="tiny")
+        >>> observation, info = env.reset(seed=0)
+        >>> observation, reward, terminated, truncated, info = env.step(0)
+        >>> reward, info["outsourced"]
+        (0.5, True)
+
+    References:
+        J. Niño-Mora (2019), Computers & Operations Research 103, 221-236,
+        doi:10.1016/j.cor.2018.11.012.
+    """
+
+    _batch: UniformizedBatch
+
+    def __init__(
+        self,
+        instance: InstanceLike = "base1-dbs",
+        reward: str = "expected",
+        start: str = "empty",
+        render_mode: str | None = None,
+    ) -> None:
+        super().__init__(UniformizedBatch(load_instance(instance), 1, reward, start), render_mode)
+
+    def _step(self, action: int) -> tuple[Array, float, bool, Info]:
+        batch, nodes = self._batch, self._nodes
+        observation, mask = np.empty(nodes, np.float32), np.empty(nodes + 1, np.int8)
+        step = step_one(*batch.tables, batch.jobs, batch.streams, action, observation, mask)
+        info = make_info(step.elapsed, step.abandoned, step.outsourced, mask)
+        return observation, step.reward, False, info
+
+
+class CloudRouteVectorEnv(AutoresetEnv):
+    """Copies of `CloudRouteEnv`, all stepped in one compiled call.
+
+    After `reset(seed=s)`, copy i follows the scalar environment that is seeded with s + i.
+
+    Args:
+        num_envs: The number of copies.
+        instance: As in `CloudRouteEnv`, like `reward` and `start`.
+        max_episode_steps: The time limit of an episode. None or -1 means that there is none.
+        autoreset_mode: When a finished copy starts again; any of Gymnasium's three modes.
+        render_mode: It must be None. To render, use scalar environments.
+
+    Examples:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("cloudroute_env:CloudRoute-v0", 3, instance="tiny")
+        >>> observations, infos = envs.reset(seed=0)
+        >>> envs.step([0, 1, 2])[1].tolist()
+        [0.5, 1.0, 1.0]
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        instance: InstanceLike = "base1-dbs",
+        reward: str = "expected",
+        start: str = "empty",
+        max_episode_steps: int | None = 1000,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: None = None,
+    ) -> None:
+        batch = UniformizedBatch(load_instance(instance), num_envs, reward, start)
+        super().__init__(batch, max_episode_steps, autoreset_mode, render_mode)

@@ -1,0 +1,196 @@
+"""Pictures of a running system, as text and as pixels."""
+
+import math
+import sys
+import time
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cloudroute_env.model import Instance, title
+from cloudroute_env.support import Array, checks, palette, printable
+
+MODES = ("ansi", "rgb_array", "human")
+FRAMES_PER_SECOND = 8
+_MOST_ROWS = 40  # Further nodes are summed up in one line.
+_WIDTH = 640
+
+
+@dataclass
+class Scene:
+    """What a picture shows: the job counts, the last step, and the episode's totals."""
+
+    instance: Instance
+    counts: list[int] = field(default_factory=list)
+    action: int | None = None
+    last_outsourced: bool = False
+    last_abandoned: int = 0
+    jobs: int = 0
+    outsourced: int = 0
+    abandoned: int = 0
+
+    def step(self, counts: Array, action: int, info: dict[str, Any]) -> None:
+        self.counts, self.action = counts.astype(int).tolist(), action
+        self.last_outsourced, self.last_abandoned = info["outsourced"], info["abandoned"]
+        self.jobs += 1
+        self.outsourced += self.last_outsourced
+        self.abandoned += self.last_abandoned
+
+    @property
+    def totals(self) -> str:
+        if not self.jobs:
+            return "no jobs yet"
+        costs = self.instance.outsourcing_cost * self.outsourced + self.abandoned
+        return (
+            f"jobs {self.jobs:,}   outsourced {self.outsourced:,}   abandoned {self.abandoned:,}"
+            f"   profit per job {1 - costs / self.jobs:.3f}"
+        )
+
+    @property
+    def route(self) -> str:
+        if self.action is None:
+            return "waiting for the first job"
+        if not self.last_outsourced:
+            return f"last job: to node {self.action}"
+        return "last job: outsourced" + (f", as node {self.action} was full" if self.action else "")
+
+    @property
+    def losses(self) -> str:
+        return f"{self.last_abandoned} just abandoned" if self.last_abandoned else ""
+
+    def rows(self) -> list[tuple[int, int, int, int]]:
+        """For each node on show: its busy servers, its servers, its queue and its waiting room."""
+        nodes = zip(self.counts, self.instance.nodes, self.instance.capacities, strict=True)
+        return [
+            (
+                min(count, node.servers),
+                node.servers,
+                max(count - node.servers, 0),
+                top - node.servers,
+            )
+            for count, node, top in list(nodes)[:_MOST_ROWS]
+        ]
+
+    @property
+    def overflow(self) -> str:
+        rest = self.counts[_MOST_ROWS:]
+        return f"and {len(rest):,} more nodes, with {sum(rest):,} jobs" if rest else ""
+
+    def routed_to(self, node: int) -> bool:
+        return self.action == node and not self.last_outsourced
+
+
+def as_text(scene: Scene) -> str:
+    """Under 80 columns of ASCII: # is a busy server, . an idle one and o a waiting job."""
+    rows = scene.rows()
+    most = max(servers for _, servers, _, _ in rows)
+    scale, digits = min(1, 24 / most), len(str(most))
+    lines = [printable(title(scene.instance)), scene.totals]
+    for node, (busy, servers, waiting, room) in enumerate(rows, 1):
+        bar = ("#" * math.ceil(busy * scale)).ljust(math.ceil(servers * scale), ".")
+        queue = (
+            "o" * min(waiting, 14) + "+" * (waiting > 14) + f" {waiting} waiting" * (waiting > 0)
+        )
+        lines.append(
+            f"{'>' if scene.routed_to(node) else ' '} node {node:<2} "
+            f"{busy:>{digits}}/{servers:<{digits}} {f'[{bar}]':<{math.ceil(most * scale) + 2}} "
+            f"{queue}{' (full)' * (busy + waiting == servers + room)}".rstrip()
+        )
+    lines += [scene.overflow, f"{scene.route}   {scene.losses}".rstrip()]
+    return "\n".join(filter(None, lines)) + "\n"
+
+
+@cache
+def _font(size: int) -> Any:
+    from PIL import ImageFont
+
+    return ImageFont.load_default(size)
+
+
+def _cells(
+    draw: Any, box: tuple[float, ...], filled: int, total: int, most: int, colour: str
+) -> None:
+    """A row of `total` cells, in a `box` that has room for `most`. Tiny cells merge into a bar."""
+    left, middle, width, height = box
+    pitch = min(width / max(most, 1), height)
+    spans: list[tuple[float, float, bool]]
+    if pitch >= 6:
+        pitch = int(pitch)
+        spans = [(i * pitch, (i + 1) * pitch - 3, i < filled) for i in range(total)]
+    else:
+        spans = [(0, count * pitch, on) for count, on in ((total, False), (filled, True)) if count]
+    for start, end, on in spans:
+        corners = (left + start, middle - height / 2 + 1, left + end, middle + height / 2 - 2)
+        draw.rectangle(corners, fill=colour if on else palette.PALE)
+
+
+def as_pixels(scene: Scene) -> NDArray[np.uint8]:
+    """An RGB frame. Its size is fixed by the instance, and a multiple of 16 for video codecs."""
+    from PIL import Image, ImageDraw
+
+    rows = scene.rows()
+    pitch = 32 if len(rows) <= 6 else 22
+    bottom = 84 + pitch * (len(rows) + 1 + bool(scene.overflow))
+    image = Image.new("RGB", (_WIDTH, 16 * math.ceil((bottom + 30) / 16)), "white")
+    draw = ImageDraw.Draw(image)
+
+    def write(
+        x: float, y: float, text: str, colour: str = palette.INK, size: int = 14, align: str = "l"
+    ) -> None:
+        draw.text((x, y), text, colour, _font(size), anchor=f"{align}m")
+
+    write(16, 20, printable(title(scene.instance))[:60], size=18)
+    write(16, 44, scene.totals)
+    write(110, 72, "servers busy", palette.BLUE)
+    write(380, 72, "jobs waiting", palette.GREY)
+    most_servers, most_room = (max(row[k] for row in rows) for k in (1, 3))
+    for node, (busy, servers, waiting, room) in enumerate(rows, 1):
+        y = 84 + pitch * (node - 0.5)
+        write(34, y, f"node {node}")
+        _cells(draw, (110, y, 200, 18), busy, servers, most_servers, palette.BLUE)
+        write(366, y, f"{busy}/{servers}", palette.GREY, 12, "r")
+        _cells(draw, (380, y, 210, 18), waiting, room, most_room, palette.ORANGE)
+        write(_WIDTH - 16, y, str(waiting), palette.INK if waiting else palette.GREY, 12, "r")
+    write(34, 84 + pitch * (len(rows) + 0.5), scene.overflow, palette.GREY)
+    write(34, bottom - pitch / 2, "outsource")
+    if scene.action is not None and (scene.last_outsourced or scene.action <= len(rows)):
+        y = bottom - pitch / 2 if scene.last_outsourced else 84 + pitch * (scene.action - 0.5)
+        draw.polygon([(16, y - 7), (28, y), (16, y + 7)], palette.INK)
+    write(16, bottom + 14, scene.route)
+    write(_WIDTH - 16, bottom + 14, scene.losses, palette.VERMILION, align="r")
+    return np.array(image)
+
+
+class Renderer:
+    """Follows an environment's episode. The "human" mode shows every step in the terminal."""
+
+    def __init__(self, instance: Instance, mode: str) -> None:
+        self._mode = checks.choice("render_mode", mode, MODES)
+        self._scene = Scene(instance, [0] * len(instance.nodes))
+        self._lines_shown = 0
+
+    def reset(self, counts: Array) -> None:
+        self._scene = Scene(self._scene.instance, counts.astype(int).tolist())
+        if self._mode == "human":
+            self.render()
+
+    def step(self, counts: Array, action: int, info: dict[str, Any]) -> None:
+        self._scene.step(counts, action, info)
+        if self._mode == "human":
+            self.render()
+
+    def render(self) -> Any:
+        if self._mode == "rgb_array":
+            return as_pixels(self._scene)
+        text = as_text(self._scene)
+        if self._mode == "ansi":
+            return text
+        if sys.stdout.isatty() and self._lines_shown:
+            time.sleep(1 / FRAMES_PER_SECOND)
+            print(f"\x1b[{self._lines_shown}F\x1b[J", end="")  # Over the last picture.
+        print(text, end="", flush=True)
+        self._lines_shown = text.count("\n")
+        return None

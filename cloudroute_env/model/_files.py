@@ -1,0 +1,136 @@
+"""Instances from names, files and dicts, and back."""
+
+import json
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import tomli_w
+
+from cloudroute_env.support import PathLike, checks, read_settings, write_atomically
+
+from ._instance import DEADLINES, Instance, Node
+from ._named import NAMED
+
+InstanceLike: TypeAlias = Instance | PathLike | Mapping[str, Any]
+
+FORMAT_VERSION = 1
+_REQUIRED = ("arrival_rate", "abandonment_rate", "nodes")
+_COST_KEYS = ("outsourcing_cost", "fee", "external_service_rate")
+_KEYS = (*_REQUIRED, *_COST_KEYS, "deadline", "name", "format_version")
+
+
+def load_instance(source: InstanceLike) -> Instance:
+    """Return the instance that a name, a file or a dict stands for.
+
+    Args:
+        source: One of `instance_names()`, the path of a TOML or JSON file, a dict with the keys of
+            such a file, or an `Instance`, which is returned as it is.
+
+    Raises:
+        ValueError: If a field is missing, unknown or out of range. The message names the field.
+
+    Examples:
+        >>> from cloudroute_env import load_instance
+        >>> load_instance("base1-dbs").arrival_rate
+        60.0
+    """
+    if isinstance(source, Instance):
+        return source
+    if isinstance(source, Mapping):
+        return _from_dict(source)
+    if not isinstance(source, str | os.PathLike):
+        raise ValueError(f"instance must be a name, a path, a dict or an Instance, not {source!r}")
+    if isinstance(source, str) and source.lower() in NAMED:
+        return replace(NAMED[source.lower()](), name=source.lower())
+    path = Path(source).expanduser()
+    if not path.exists():
+        if path.suffix or len(path.parts) > 1:
+            raise FileNotFoundError(f"there is no instance file {path}")
+        raise ValueError(f"unknown instance {str(source)!r}; {checks.hint(source, NAMED)}")
+    with checks.prefix_errors(path):
+        return _from_dict(read_settings(path), path.stem)
+
+
+def _from_dict(data: Any, name: str | None = None) -> Instance:
+    if isinstance(data, Mapping):  # First, since a later format may have keys unknown here.
+        checks.format_version(data.get("format_version", 1), FORMAT_VERSION)
+    fields = checks.table("an instance", data, _KEYS, _REQUIRED)
+    deadline = checks.choice("deadline", fields.get("deadline", "dbs"), DEADLINES)
+    if not isinstance(fields["nodes"], list | tuple):
+        raise ValueError("nodes must be a list; in TOML, start each node with [[nodes]]")
+    return Instance(
+        fields["arrival_rate"],
+        fields["abandonment_rate"],
+        _outsourcing_cost(fields, deadline),
+        deadline,
+        [_node(number, entry) for number, entry in enumerate(fields["nodes"], 1)],
+        fields.get("name", name),
+    )
+
+
+def _node(number: int, entry: Any) -> Node:
+    if isinstance(entry, Node):
+        return entry
+    required = ("servers", "service_rate")
+    with checks.prefix_errors(f"nodes, node {number}"):
+        return Node(**checks.table("a node", entry, (*required, "capacity"), required))
+
+
+def _outsourcing_cost(fields: dict[str, Any], deadline: str) -> float:
+    """C as given, or the fee plus the chance that an outsourced job is refunded."""
+    given = [key for key in _COST_KEYS if key in fields]
+    if "outsourcing_cost" in given:
+        if len(given) > 1:
+            raise ValueError(f"give outsourcing_cost or {given[1]}, not both")
+        return fields["outsourcing_cost"]
+    if "fee" not in given:
+        raise ValueError("outsourcing_cost is missing; give it, or fee and external_service_rate")
+    cost = checks.number("fee", fields["fee"], 0, 1)
+    if "external_service_rate" in given:
+        rate = checks.positive("external_service_rate", fields["external_service_rate"])
+        if deadline == "des":
+            theta = checks.positive("abandonment_rate", fields["abandonment_rate"])
+            cost += theta / (theta + rate)
+    elif deadline == "des":
+        raise ValueError("external_service_rate is missing; a fee needs it under DES")
+    if cost > 1:
+        raise ValueError(f"fee and external_service_rate give an outsourcing_cost of {cost:g} > 1")
+    return cost
+
+
+def as_dict(instance: Instance) -> dict[str, Any]:
+    """The content of the instance's file."""
+    fields = asdict(instance, dict_factory=lambda pairs: {k: v for k, v in pairs if v is not None})
+    del fields["capacities"]
+    nodes = list(fields.pop("nodes"))
+    return {"format_version": FORMAT_VERSION, **fields, "nodes": nodes}
+
+
+def as_toml(instance: Instance) -> str:
+    """The instance's file, with a [[nodes]] table per node."""
+    fields = as_dict(instance)
+    nodes = ["\n[[nodes]]\n" + tomli_w.dumps(node) for node in fields.pop("nodes")]
+    return tomli_w.dumps(fields) + "".join(nodes)
+
+
+def save_instance(instance: InstanceLike, path: PathLike, *, overwrite: bool = False) -> None:
+    """Write an instance file, which `load_instance` reads back.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+        path: The file to write. It is JSON if the name ends in .json, and TOML otherwise.
+        overwrite: Whether an existing file may be replaced.
+
+    Examples:
+        >>> from cloudroute_env import load_instance, save_instance
+        >>> save_instance("tiny", "copy.toml")
+        >>> load_instance("copy.toml") == load_instance("tiny")
+        True
+    """
+    instance, path = load_instance(instance), Path(path)
+    is_json = path.suffix.lower() == ".json"
+    text = json.dumps(as_dict(instance), indent=2) + "\n" if is_json else as_toml(instance)
+    write_atomically(path, text, overwrite=overwrite)

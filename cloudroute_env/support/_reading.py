@@ -1,0 +1,106 @@
+"""Reading settings files and tables as people save them."""
+
+import codecs
+import csv
+import itertools
+import json
+import os
+import tomllib
+from collections.abc import Collection, Iterator
+from pathlib import Path
+from typing import Any
+
+from . import checks
+
+MAX_SETTINGS_BYTES = 16 * 2**20
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def detect_encoding(head: bytes) -> str:
+    """Name the encoding of a text that starts with `head`; Windows-1252 if it is no Unicode."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head[1:2] == b"\0":
+        return "utf-16-le"
+    if head[:1] == b"\0":
+        return "utf-16-be"
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    result: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in result:
+            raise ValueError(f"{key} is given twice")
+        result[key] = value
+    return result
+
+
+def read_text(path: Path, limit: int = MAX_SETTINGS_BYTES) -> str:
+    """A small text file, in whichever encoding and with whichever line ends it was saved."""
+    with path.open("rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        if size > limit:
+            raise ValueError(f"the file is over the limit of {limit // 2**20:,} MB")
+        data = file.read(size or limit)  # A pipe has no size.
+    text = data.decode(detect_encoding(data), errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").strip("\ufeff\x1a")
+
+
+def read_settings(path: Path) -> Any:
+    """Parse a TOML or JSON file. Only JSON starts with a brace, whatever the file is called."""
+    text = read_text(path)
+    if not text.strip():
+        raise ValueError("the file is empty")
+    is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
+    try:
+        if is_json:
+            return json.loads(text, object_pairs_hook=_without_repeats)
+        return tomllib.loads(text)
+    except (json.JSONDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ValueError(f"not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+
+
+def _under_header(
+    lines: list[str], required: Collection[str]
+) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
+    for separator in ",;\t|":
+        rows = enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1)
+        for _, row in itertools.islice(rows, 20):
+            header = [checks.canonical(cell) for cell in row]
+            if set(required) <= set(header):
+                return header, rows
+    raise ValueError(f"found no header with the columns {', '.join(required)}")
+
+
+def read_table(
+    path: Path, required: Collection[str], numeric: Collection[str]
+) -> dict[str, list[Any]]:
+    """The known columns of a CSV file that we wrote and a spreadsheet may have saved again."""
+    header, rows = _under_header(read_text(path, 2**30).split("\n"), required)
+    table: dict[str, list[Any]] = {name: [] for name in header if name in (*required, *numeric)}
+    for line, row in rows:
+        cells = dict(zip(header, (cell.strip() for cell in row), strict=False))
+        for name in table if any(cells.values()) else ():
+            cell = cells.get(name, "")
+            try:
+                value = (
+                    checks.number(name, float(cell.replace(",", ".")))
+                    if name in numeric
+                    else cell.lower()
+                )
+            except ValueError:
+                raise ValueError(f"line {line}: {name} must be a number, not {cell!r}") from None
+            table[name].append(value)
+    return table

@@ -1,0 +1,48 @@
+"""Users' text, made safe for where it is going."""
+
+import re
+from collections.abc import Iterable, Sequence
+from html import escape
+from typing import IO
+
+
+def printable(text: str) -> str:
+    """`text` without the control characters that a terminal would obey."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def file_name(text: str) -> str:
+    """A user's text as one harmless part of a path."""
+    return re.sub(r"[^\w-]", "_", text)[:60]
+
+
+def write_table(
+    file: IO[str], header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1
+) -> None:
+    """The first `labels` columns are text and the rest numbers. No figure is ever cut short."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for position, heading in enumerate(header):
+        table.add_column(Text(heading), justify="left" if position < labels else "right")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    styled = None if file.isatty() else False
+    Console(file=file, width=1000, force_terminal=styled, force_jupyter=False).print(table)
+
+
+def html_text(text: str) -> str:
+    return escape(printable(text))
+
+
+def html_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """A table whose first column names its rows."""
+    head = "".join(f'<th scope="col">{html_text(cell)}</th>' for cell in header)
+    body = ""
+    for name, *cells in rows:
+        figures = "".join(f"<td>{html_text(cell)}</td>" for cell in cells)
+        body += f'<tr><th scope="row">{html_text(name)}</th>{figures}</tr>'
+    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"

@@ -1,0 +1,9 @@
+"""Traffic that need not follow the model: bursts, daily profiles, logs and any job sizes.
+
+This folder offers `Workload` with its loader, and `JobSource`, which draws a workload's jobs.
+"""
+
+from ._job_source import JobSource, phase_rates
+from ._workload import Workload, WorkloadLike, load_workload
+
+__all__ = ["JobSource", "Workload", "WorkloadLike", "load_workload", "phase_rates"]

@@ -1,0 +1,32 @@
+import os
+import shutil
+import subprocess
+import sys
+
+from support import ROOT
+
+PROGRAM = """
+from cloudroute_baselines.policies import loss_and_slope
+from cloudroute_env.model import Queue
+print(loss_and_slope(Queue(1, 3.0, 1.0, 0), 0.0).slope)
+print(sum(loss_and_slope.stats.cache_hits.values()))
+"""
+
+
+def test_a_kernel_is_compiled_anew_when_a_helper_in_another_package_changes(tmp_path):
+    for package in (ROOT / "cloudroute_env", ROOT / "baselines" / "cloudroute_baselines"):
+        shutil.copytree(package, tmp_path / package.name, ignore=lambda *_: ["__pycache__"])
+    env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+
+    def slope_and_cache_hits():
+        command = [sys.executable, "-c", PROGRAM]
+        return subprocess.check_output(command, cwd=tmp_path, env=env, text=True).split()
+
+    assert slope_and_cache_hits() == ["0.25", "0"]
+    assert slope_and_cache_hits() == ["0.25", "1"]
+    cached = set(tmp_path.rglob("*.nb?"))
+    helper = tmp_path / "cloudroute_env" / "model" / "_queue.py"
+    helper.write_bytes(helper.read_bytes().replace(b"return loss_rate(", b"return 2 * loss_rate("))
+    assert slope_and_cache_hits() == ["0.5", "0"]
+    assert cached
+    assert not any(path.exists() for path in cached)

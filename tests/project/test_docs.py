@@ -1,0 +1,97 @@
+"""Every example in the README, the manual and the lessons runs.
+
+A page's blocks run in order, in one empty folder. A block that opens with a comment naming a file
+is saved as that file. Long jobs get a small budget.
+"""
+
+import contextlib
+import importlib
+import re
+import shlex
+from pathlib import Path
+
+import joblib
+import nbformat
+import numpy as np
+import pytest
+from nbclient import NotebookClient
+
+import cloudroute_training.benchmark
+from cloudroute_baselines.comparison import _methods
+from cloudroute_baselines.experiments._study_grid import StudyGrid
+from cloudroute_cli import main
+from cloudroute_training.runs import _recipes, _train
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+@pytest.fixture
+def small_budgets(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)
+    points = StudyGrid.points
+    monkeypatch.setattr(StudyGrid, "points", lambda grid: points(grid)[::401])
+    for recipe in _recipes.RECIPES:
+        monkeypatch.setitem(_recipes.DEFAULT_STEPS, recipe, 1024)
+    monkeypatch.setattr(_train, "_CURVE_POINTS", 1)
+    monkeypatch.setattr(cloudroute_training.benchmark, "SUITE", ("tiny",))
+    monkeypatch.setattr(_methods, "PRECISION", 1)
+    monkeypatch.setattr(_methods, "_FIRST_JOBS", 20_000)
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 1)
+    (tmp_path / "benchmarks").symlink_to(ROOT / "benchmarks")
+    times = np.datetime64("2024-05-01", "ms") + np.random.default_rng(0).integers(10**6, size=900)
+    for name in ("requests.csv", "AzureLLMInferenceTrace_code.csv"):
+        (tmp_path / name).write_text("time,tokens\n" + "".join(f"{t},5\n" for t in times))
+
+
+def run_command(line):
+    """Lines of other programs, and those that need a cluster or a player, have their own tests."""
+    words = shlex.split(line.removeprefix(".venv/bin/"), comments=True)
+    if words[:1] != ["cloudroute"] or "--scheduler" in words or "play" in words:
+        return
+    with contextlib.ExitStack() as stack:
+        if ">" in words:
+            stack.enter_context(
+                contextlib.redirect_stdout(stack.enter_context(open(words[-1], "w")))
+            )
+            words = words[:-2]
+        assert main(words[1:]) == 0, line
+
+
+@pytest.mark.usefixtures("small_budgets")
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_run_and_links_lead_somewhere(page):
+    text, names = page.read_text(encoding="utf-8"), {}
+    for language, code in BLOCK.findall(text):
+        if file := re.match(r"# (\w+\.\w+)\n", code):
+            Path(file[1]).write_text(code, encoding="utf-8")
+            importlib.invalidate_caches()
+        elif language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        elif language == "sh":
+            for line in code.replace("\\\n", " ").splitlines():
+                run_command(line)
+    for target in re.findall(r"\]\((?!https?:)([^)#]+)", BLOCK.sub("", text)):
+        assert (page.parent / target).exists(), target
+
+
+def test_the_readme_shows_the_real_output(capsys):
+    main(["compare", "base1-dbs"])
+    assert capsys.readouterr().out in PAGES[0].read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("package", ["env", "baselines", "baselines.plots", "training"])
+def test_the_reference_has_every_public_name(package):
+    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    names = importlib.import_module(f"cloudroute_{package}").__all__
+    assert [name for name in names if not re.search(rf"`{name}\b", reference)] == []
+
+
+@pytest.mark.parametrize("number", [1, 2, 3, 4])
+def test_a_lesson_is_stored_clean_and_its_solutions_pass_its_checks(number, tmp_path):
+    notebook = nbformat.read(next((ROOT / "lessons").glob(f"{number}-*.ipynb")), as_version=4)
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+    tags = [tag for cell in notebook.cells for tag in cell.metadata.get("tags", [])]
+    assert tags.count("exercise") == tags.count("solution") >= 2
+    NotebookClient(notebook, timeout=400, resources={"metadata": {"path": tmp_path}}).execute()

@@ -1,0 +1,28 @@
+"""Reward centring, which lets the discount come close to 1."""
+
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
+
+_WINDOW = 200_000  # Steps that the running mean remembers.
+
+
+class CentredReward(VecEnvWrapper):
+    """Subtracts the running mean reward.
+
+    That takes the term mean/(1 − γ), common to all states, out of the values, and leaves the
+    differences between states for the network to learn.
+    """
+
+    def __init__(self, venv: VecEnv) -> None:
+        super().__init__(venv)
+        self.mean, self._seen = 0.0, 0
+
+    def reset(self) -> VecEnvObs:
+        return self.venv.reset()
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, dones, infos = self.venv.step_wait()
+        self._seen = min(self._seen + self.num_envs, max(_WINDOW, self.num_envs))
+        self.mean += (float(rewards.mean()) - self.mean) * self.num_envs / self._seen
+        return observations, rewards - np.float32(self.mean), dones, infos

@@ -1,0 +1,79 @@
+"""The policy and the buffer that the recipe gives to Stable-Baselines3's own PPO."""
+
+from collections.abc import Generator
+from typing import Any
+
+import numpy as np
+import torch
+from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.policies import ActorCriticPolicy
+from stable_baselines3.common.type_aliases import RolloutBufferSamples
+from torch import Tensor
+
+from ._distinct_states import once_per_state
+
+
+class RoutingPolicy(ActorCriticPolicy):
+    """An actor-critic MLP that is quick on large batches. Its critic is scaled by `value_scale`."""
+
+    def __init__(self, *args: Any, value_scale: float = 1.0, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.value_scale = value_scale
+
+    def _get_constructor_parameters(self) -> dict[str, Any]:
+        return super()._get_constructor_parameters() | {"value_scale": self.value_scale}
+
+    def _logits_and_values(self, observations: Tensor) -> tuple[Tensor, Tensor]:
+        actor, critic = self.mlp_extractor(self.features_extractor(observations))
+        return self.action_net(actor), self.value_scale * self.value_net(critic)
+
+    def _heads(self, observations: Tensor) -> Tensor:
+        """A row per observation: the value, the entropy, and each action's log-probability."""
+        logits, values = self._logits_and_values(observations)
+        logs = logits.T.contiguous().log_softmax(dim=0)
+        entropy = -(logs.exp() * logs).sum(dim=0, keepdim=True)
+        return torch.cat([values.T, entropy, logs]).T
+
+    def _batch_heads(self, observations: Tensor) -> Tensor:
+        return once_per_state(self._heads, observations)
+
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        heads = self._batch_heads(obs).T
+        logs = heads[2:]
+        if deterministic:
+            actions = logs.argmax(dim=0)
+        else:
+            sums = logs.exp().cumsum(dim=0)
+            actions = (torch.rand_like(sums[-1]) * sums[-1] >= sums[:-1]).sum(dim=0)
+        return actions, heads[0, :, None], logs.gather(0, actions[None])[0]
+
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        values, entropy, logs = self._batch_heads(obs).T.split(
+            [1, 1, int(self.action_space.n)]  # type: ignore[attr-defined]
+        )
+        return values.T, logs.gather(0, actions.long().view(1, -1))[0], entropy[0]
+
+    def predict_values(self, obs: Any) -> Tensor:
+        return self._logits_and_values(obs.float())[1]
+
+    def get_distribution(self, obs: Any) -> Any:
+        return self.action_dist.proba_distribution(self._logits_and_values(obs.float())[0])
+
+
+class StridedRolloutBuffer(RolloutBuffer):
+    """Makes each minibatch from whole time steps, picked at random, instead of single samples.
+
+    The environments are independent, so the batch is as varied, and it is copied in blocks.
+    """
+
+    def get(self, batch_size: int | None = None) -> Generator[RolloutBufferSamples, None, None]:
+        if batch_size is None or batch_size % self.n_envs:
+            yield from super().get(batch_size)
+            return
+        order, width = np.random.permutation(self.buffer_size), batch_size // self.n_envs  # noqa: NPY002
+        fields = (self.values, self.log_probs, self.advantages, self.returns)
+        for start in range(0, self.buffer_size, width):
+            steps = order[start : start + width]
+            tables = [np.concatenate(field[steps]) for field in (self.observations, self.actions)]
+            arrays = [*tables, *(field[steps].ravel() for field in fields)]
+            yield RolloutBufferSamples(*(self.to_torch(array, copy=False) for array in arrays))

@@ -1,0 +1,79 @@
+"""A benchmark's runs, summed up and drawn."""
+
+import statistics
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ._statistics import interquartile_mean
+
+Entry = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """What `run_benchmark` found.
+
+    Attributes:
+        runs: A dict for each run, with the columns of results.csv and its learning `curve`.
+        baselines: For each instance, the gaps of the policy-improvement (PI) and the
+            restless-bandit (RB) index.
+        failures: The runs that raised an exception, each with its error.
+    """
+
+    runs: list[Entry]
+    baselines: dict[str, dict[str, float]]
+    failures: list[Entry]
+
+    def summary(self) -> dict[str, Entry]:
+        """For each agent, its figures over all runs, and under "instances" those for each one."""
+        summary = {}
+        for agent, runs in _grouped(self.runs, "agent").items():
+            parts = _grouped(runs, "instance")
+            gaps = [[run["gap_percent"] for run in part] for part in parts.values()]
+            iqm, *interval = interquartile_mean(gaps)
+            instances = {
+                name: {"gaps": {run["seed"]: run["gap_percent"] for run in part}}
+                | self._figures(part)
+                for name, part in parts.items()
+            }
+            overall = {"iqm": iqm, "iqm_ci95": interval, "instances": instances}
+            summary[agent] = self._figures(runs) | overall
+        return summary
+
+    def _figures(self, runs: list[Entry]) -> Entry:
+        gaps = [run["gap_percent"] for run in runs]
+        wins = [
+            {
+                name: run["gap_percent"] < gap
+                for name, gap in self.baselines[run["instance"]].items()
+            }
+            for run in runs
+        ]
+        return {
+            "median": statistics.median(gaps),
+            "worst": max(gaps),
+            **{f"beats_{name}": statistics.fmean(win[name] for win in wins) for name in wins[0]},
+            "beats_both": statistics.fmean(all(win.values()) for win in wins),
+        }
+
+
+def _grouped(runs: list[Entry], key: str) -> dict[str, list[Entry]]:
+    groups: dict[str, list[Entry]] = {}
+    for run in runs:
+        groups.setdefault(run[key], []).append(run)
+    return groups
+
+
+def draw_curves(result: Benchmark, path: Path) -> None:
+    from cloudroute_baselines.plots import plot_learning_curves, save_figure
+
+    curves = {
+        name: {
+            agent: [run["curve"] or [[0, run["gap_percent"]]] for run in part]
+            for agent, part in _grouped(runs, "agent").items()
+        }
+        for name, runs in _grouped(result.runs, "instance").items()
+    }
+    if curves:
+        save_figure(plot_learning_curves(curves, result.baselines), path, overwrite=True)

@@ -1,0 +1,173 @@
+"""Training and scoring agents over instances and seeds."""
+
+import importlib
+import os
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cloudroute_baselines.experiments import Journal, describe, run_tasks
+from cloudroute_baselines.scoring import AgentLike, evaluate
+from cloudroute_env.model import Instance, InstanceLike, as_dict, load_instance, require_small
+from cloudroute_env.support import (
+    PathLike,
+    Progress,
+    checks,
+    csv_text,
+    file_name,
+    no_progress,
+    write_atomically,
+)
+from cloudroute_training.runs import ALGORITHMS, CURVE_FILE, as_recorded, plan, read_curve, train
+
+from ._results import Benchmark, Entry, draw_curves
+
+SUITE = (*(f"base{k}-{kind}" for k in (1, 2, 3) for kind in ("dbs", "des")), "hard-dbs", "hard-des")
+BENCHMARK_RESULTS, CURVES_PICTURE = "results.csv", "learning-curves.png"
+_COLUMNS = ("agent", "instance", "seed", "profit", "gap_percent", "steps", "seconds")
+_MAX_SEEDS = 10_000
+
+
+class _Task(NamedTuple):
+    agent: str
+    instance: Instance
+    seed: int
+
+
+def _import_agent(agent: str, directory: str) -> Callable[[Instance, int], AgentLike]:
+    """The function that "module:function" names. The module may lie in `directory`."""
+    module, _, function = agent.partition(":")
+    if directory not in sys.path:
+        sys.path.insert(0, directory)
+    try:
+        found = getattr(importlib.import_module(module.removesuffix(".py")), function)
+    except Exception as error:
+        raise ValueError(f"cannot load the agent {agent}: {describe(error)}") from None
+    if not callable(found):
+        raise ValueError(f"the agent {agent} must be a function of an instance and a seed")
+    return found
+
+
+def run_folder(out: Path, agent: str, instance: str, seed: int) -> Path:
+    return out / "agents" / agent / file_name(instance) / f"seed{seed}"
+
+
+def _run(out: Path, directory: str, options: Entry, task: _Task) -> Entry:
+    agent, instance, seed = task
+    policy: AgentLike
+    started, curve = time.monotonic(), []
+    if agent in ALGORITHMS:
+        # A run that was cut short starts anew, so that its seed alone decides the agent.
+        folder = run_folder(out, agent, str(instance.name), seed)
+        policy = train(agent, instance, seed, out=folder, overwrite=True, **options)
+        curve = [[point.steps, point.gap_percent] for point in read_curve(folder / CURVE_FILE)]
+    else:
+        policy = _import_agent(agent, directory)(instance, seed)
+    seconds, score = round(time.monotonic() - started, 1), evaluate(instance, policy)
+    steps = as_recorded(getattr(policy, "num_timesteps", None))
+    row = (agent, instance.name, seed, score.profit, score.gap_percent, steps, seconds)
+    return dict(zip(_COLUMNS, row, strict=True)) | {"curve": curve, "parameters": as_dict(instance)}
+
+
+def _key(entry: Entry) -> tuple[str, str | None, int]:
+    return entry["agent"], entry["instance"], entry["seed"]
+
+
+def _tasks(
+    agents: Sequence[str], instances: Iterable[InstanceLike], seeds: int | Iterable[int]
+) -> list[_Task]:
+    named: dict[str, Instance] = {}
+    for instance in map(load_instance, instances):
+        require_small(instance, instead="`cloudroute compare`, which simulates")
+        if not instance.name or named.setdefault(file_name(instance.name), instance) != instance:
+            raise ValueError(f"instances need names that differ; {instance.name!r} does not")
+    if isinstance(seeds, int):
+        seeds = range(checks.whole("seeds", seeds, 1, _MAX_SEEDS))
+    numbers = sorted({checks.whole("seeds", seed, 0, 2**32 - 1) for seed in seeds})
+    chosen = dict.fromkeys(a if ":" in a else checks.choice("agent", a, ALGORITHMS) for a in agents)
+    if not (chosen and named and numbers):
+        raise ValueError("agents, instances and seeds must each have at least one entry")
+    return [
+        _Task(a, instance, seed) for a in chosen for instance in named.values() for seed in numbers
+    ]
+
+
+def run_benchmark(
+    out: PathLike,
+    agents: Sequence[str] = ALGORITHMS,
+    instances: Iterable[InstanceLike] = SUITE,
+    seeds: int | Iterable[int] = 5,
+    *,
+    steps: int | None = None,
+    recipe: str = "tuned",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+    **settings: Any,
+) -> Benchmark:
+    """Train and score each agent on each instance with each seed.
+
+    Args:
+        out: The folder for results.csv, the learning curves and the trained agents. Runs that it
+            already holds are not repeated, so a benchmark can be resumed or widened.
+        agents: Each is "ppo", "dqn", or "module:function" for a function that takes an instance and
+            a seed and returns anything that `evaluate` takes.
+        instances: By default, the suite of eight. Their names must differ.
+        seeds: The seeds, or how many to take from 0 up.
+        steps: As in `train`, like `recipe` and the `settings`.
+        workers: As in `run_study`, like `scheduler` and `progress`.
+
+    Returns:
+        A `Benchmark`, whose `summary` has the medians and the interquartile mean.
+
+    Examples:
+        >>> from cloudroute_training import run_benchmark
+        >>> result = run_benchmark("results", ["ppo"], ["tiny"], seeds=2, steps=1024, workers=1)
+        >>> [run["seed"] for run in result.runs]
+        [0, 1]
+
+    References:
+        R. Agarwal et al. (2021), Deep reinforcement learning at the edge of the statistical
+        precipice, NeurIPS 34.
+    """
+    folder, directory = Path(out).absolute(), os.getcwd()
+    tasks = {(t.agent, t.instance.name, t.seed): t for t in _tasks(agents, instances, seeds)}
+    for agent, task in {task.agent: task for task in tasks.values()}.items():
+        if agent in ALGORITHMS:
+            plan(agent, task.instance, task.seed, steps, recipe, settings)
+        else:
+            _import_agent(agent, directory)
+    options = {"steps": steps, "recipe": recipe}
+    record = options | {"settings": as_recorded(settings)}
+    journal = Journal(folder, "benchmark", record, [BENCHMARK_RESULTS, CURVES_PICTURE, "agents"])
+    done = {_key(entry): entry for entry in journal.entries()}
+    by_name = {str(task.instance.name): task.instance for task in tasks.values()}
+    for name, parameters in {e["instance"]: e["parameters"] for e in done.values()}.items():
+        if name in by_name and load_instance(parameters) != by_name[name]:
+            raise ValueError(f"{out} holds runs on another instance called {name!r}")
+    todo, failures = [task for key, task in tasks.items() if key not in done], []
+    progress(len(tasks) - len(todo), len(tasks))
+    outcomes = run_tasks(
+        partial(_run, folder, directory, options | settings), todo, workers, scheduler
+    )
+    for count, ((agent, instance, seed), outcome) in enumerate(outcomes, 1):
+        if isinstance(outcome, str):
+            failures.append(
+                {"agent": agent, "instance": instance.name, "seed": seed, "error": outcome}
+            )
+        else:
+            journal.add([outcome])
+            done[_key(outcome)] = outcome
+        progress(len(tasks) - len(todo) + count, len(tasks))
+    rows = [[done[key][column] for column in _COLUMNS] for key in sorted(done)]
+    write_atomically(folder / BENCHMARK_RESULTS, csv_text([_COLUMNS, *rows]), overwrite=True)
+    baselines = {
+        name: {policy: evaluate(instance, policy).gap_percent for policy in ("pi", "rb")}
+        for name, instance in by_name.items()
+    }
+    result = Benchmark([done[key] for key in tasks if key in done], baselines, failures)
+    draw_curves(result, folder / CURVES_PICTURE)
+    return result

@@ -1,0 +1,26 @@
+"""One training run, from its recipe to a saved agent.
+
+This folder offers `train`, `load_agent`, the shipped agents and the exact learning curve. Start
+reading at `_recipes.py`.
+"""
+
+from ._exact_gap import CURVE_FILE, ExactGapCallback, read_curve
+from ._learners import LEARNERS, train_with_progress
+from ._recipes import ALGORITHMS
+from ._saving import as_recorded, load_agent
+from ._shipped import SHIPPED
+from ._train import plan, train
+
+__all__ = [
+    "ALGORITHMS",
+    "CURVE_FILE",
+    "LEARNERS",
+    "SHIPPED",
+    "ExactGapCallback",
+    "as_recorded",
+    "load_agent",
+    "plan",
+    "read_curve",
+    "train",
+    "train_with_progress",
+]

@@ -1,0 +1,104 @@
+"""Watching a model learn."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from stable_baselines3.common.callbacks import BaseCallback
+
+from cloudroute_baselines.exact import optimal_profit
+from cloudroute_baselines.scoring import exact_profit, gap_percent
+from cloudroute_env.model import InstanceLike, load_instance, require_small
+from cloudroute_env.support import (
+    PathLike,
+    checks,
+    csv_text,
+    read_table,
+    refuse_existing,
+    write_atomically,
+)
+
+CURVE_FILE = "progress.csv"
+
+
+class CurvePoint(NamedTuple):
+    steps: int
+    profit: float
+    gap_percent: float
+
+
+def read_curve(path: Path) -> list[CurvePoint]:
+    """The points in a file that `ExactGapCallback` wrote; none if there is no file."""
+    if not path.exists():
+        return []
+    with checks.prefix_errors(path):
+        table = read_table(path, CurvePoint._fields, CurvePoint._fields)
+    return list(map(CurvePoint, map(int, table["steps"]), table["profit"], table["gap_percent"]))
+
+
+class ExactGapCallback(BaseCallback):
+    """A Stable-Baselines3 callback that scores the model's greedy policy exactly while it learns.
+
+    It scores at the start, at regular intervals and at the end, and changes nothing in what the
+    model learns. The scores go to the model's logger, and so to TensorBoard, as `exact/profit`
+    and `exact/gap_percent`.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+        every: The number of steps between two scores.
+        csv: A file to which the scores are written as well.
+        overwrite: Whether that file may replace an existing one.
+
+    Attributes:
+        history: The scores so far, as named tuples of `steps`, `profit` and `gap_percent`.
+
+    Examples:
+        >>> from stable_baselines3 import A2C
+        >>> from cloudroute_training import ExactGapCallback, make_vec_env
+        >>> watcher = ExactGapCallback("tiny", every=400)
+        >>> _ = A2C("MlpPolicy", make_vec_env("tiny", 16), device="cpu").learn(800, watcher)
+        >>> [point.steps for point in watcher.history]
+        [0, 400, 800]
+    """
+
+    def __init__(
+        self,
+        instance: InstanceLike,
+        every: int = 100_000,
+        csv: PathLike | None = None,
+        *,
+        overwrite: bool = False,
+    ) -> None:
+        super().__init__()
+        self.instance = load_instance(instance)
+        require_small(self.instance)
+        self.every = checks.whole("every", every, 1)
+        self.history: list[CurvePoint] = []
+        self._path = None if csv is None else Path(csv)
+        if self._path:
+            refuse_existing(self._path, overwrite)
+
+    def _score(self) -> None:
+        steps = self.model.num_timesteps
+        profit = exact_profit(self.instance, self.model)
+        point = CurvePoint(steps, profit, gap_percent(optimal_profit(self.instance), profit))
+        if self.history and self.history[-1].steps == steps:
+            self.history.pop()
+        self.history.append(point)
+        self.logger.record("exact/profit", point.profit)
+        self.logger.record("exact/gap_percent", point.gap_percent)
+        self.logger.dump(steps)
+        if self._path:
+            write_atomically(
+                self._path, csv_text([CurvePoint._fields, *self.history]), overwrite=True
+            )
+
+    def _on_training_start(self) -> None:
+        self._score()
+
+    def _on_step(self) -> bool:
+        if self.num_timesteps // self.every > self.history[-1].steps // self.every:
+            self._score()
+        return True
+
+    def _on_training_end(self) -> None:
+        self._score()

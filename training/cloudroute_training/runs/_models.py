@@ -1,0 +1,113 @@
+"""From the record of an agent to a Stable-Baselines3 model that is ready to learn."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from gymnasium.vector import AutoresetMode
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.logger import Logger
+from stable_baselines3.common.vec_env import VecEnv
+from torch import nn
+
+from cloudroute_env.dynamics import Batch, ReplayBatch, UniformizedBatch
+from cloudroute_env.envs import AutoresetEnv
+from cloudroute_env.model import Instance
+from cloudroute_env.support import checks
+from cloudroute_env.workloads import Workload
+from cloudroute_training.algorithms import (
+    CentredReward,
+    DuelingPolicy,
+    FleetBatch,
+    NativeVecEnv,
+    NodeFeatures,
+    RoutingDQN,
+    RoutingPolicy,
+    SharedPolicy,
+    SharedPPO,
+    StridedRolloutBuffer,
+)
+
+from ._recipes import ENVIRONMENT_SETTINGS, NETWORK_SETTINGS, SCHEDULES, Settings, queue_scale
+from ._schedules import schedule, scheduled_values
+
+Model = PPO | DQN
+
+_ACTIVATIONS = {"relu": nn.ReLU, "tanh": nn.Tanh}
+
+
+@dataclass(frozen=True)
+class Run:
+    """Everything that decides which agent a training run gives."""
+
+    algorithm: str
+    recipe: str
+    instance: Instance
+    seed: int
+    steps: int
+    settings: Settings
+    workload: str | None = None  # Its fingerprint.
+
+
+def training_env(run: Run, workload: Workload | None = None) -> VecEnv:
+    settings: Settings = {"observe_rates": False} | run.settings
+    count, reward, start, limit, centring, rates = (settings[name] for name in ENVIRONMENT_SETTINGS)
+    batch: Batch
+    if run.recipe == "shared":
+        batch, centring = FleetBatch(count, run.seed, reward, start, centring), False
+    elif run.workload is not None:
+        batch = ReplayBatch(run.instance, count, workload, start, rates)
+    else:
+        batch = UniformizedBatch(run.instance, count, reward, start)
+    native = AutoresetEnv(batch, limit, AutoresetMode.SAME_STEP)
+    env = NativeVecEnv(native, infos=False, stagger=run.recipe != "stock")
+    return CentredReward(env) if centring else env
+
+
+def _network(run: Run) -> dict[str, Any]:
+    settings = run.settings
+    network: dict[str, Any] = {
+        key: settings[key] for key in ("net_arch", "value_scale") if key in settings
+    }
+    if "net_arch" in network:
+        network["net_arch"] = [int(width) for width in network["net_arch"]]
+    if "activation" in settings:
+        name = checks.choice("activation", settings["activation"], _ACTIVATIONS)
+        network["activation_fn"] = _ACTIVATIONS[name]
+    if settings["features"]:
+        network["features_extractor_class"] = NodeFeatures
+        network["features_extractor_kwargs"] = {
+            "servers": [node.servers for node in run.instance.nodes],
+            "scale": queue_scale(run.instance),
+        }
+    if run.recipe != "stock":
+        network["optimizer_kwargs"] = {
+            "fused": True,
+            "eps": 1e-5 if run.algorithm == "ppo" else 1e-8,
+        }
+    return network | dict(settings.get("policy_kwargs") or {})
+
+
+def build_model(run: Run, env: VecEnv, seed: int | None) -> Model:
+    """An untrained model. A `seed` also seeds the global generators, as Stable-Baselines3 does."""
+    arguments = {
+        name: schedule(value) if name in SCHEDULES else value
+        for name, value in run.settings.items()
+        if name not in ENVIRONMENT_SETTINGS + NETWORK_SETTINGS
+    }
+    arguments |= scheduled_values(run.settings, 1.0)
+    arguments |= {"env": env, "seed": seed, "policy_kwargs": _network(run)}
+    model: Model
+    if run.recipe == "stock":
+        model = (PPO if run.algorithm == "ppo" else DQN)("MlpPolicy", **arguments)
+    elif run.algorithm == "ppo":
+        arguments.setdefault("rollout_buffer_class", StridedRolloutBuffer)
+        if run.recipe == "shared":
+            model = SharedPPO(SharedPolicy, **arguments)
+            model.use(run.instance)
+        else:
+            model = PPO(RoutingPolicy, **arguments)
+    else:
+        model = RoutingDQN(DuelingPolicy, centring=run.settings["centring"], **arguments)
+    if not model.verbose:  # The default logger would leave a folder behind for every model.
+        model.set_logger(Logger(None, []))
+    return model

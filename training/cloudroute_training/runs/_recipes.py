@@ -1,0 +1,171 @@
+"""The settings of each recipe, scaled by nothing but the instance's parameters and the budget."""
+
+import inspect
+import math
+from typing import Any
+
+from stable_baselines3 import DQN, PPO
+
+from cloudroute_env.model import Instance
+from cloudroute_env.support import checks
+
+ALGORITHMS = ("ppo", "dqn")
+RECIPES = ("tuned", "stock", "shared")
+DEFAULT_STEPS = {"tuned": 10_000_000, "stock": 200_000, "shared": 10_000_000}
+
+Settings = dict[str, Any]
+
+# What is ours to interpret. Every other setting is an argument of the algorithm's constructor.
+ENVIRONMENT_SETTINGS = (
+    "n_envs",
+    "reward",
+    "start",
+    "max_episode_steps",
+    "centring",
+    "observe_rates",
+)
+NETWORK_SETTINGS = ("features", "net_arch", "activation", "value_scale", "policy_kwargs")
+_DQN_EXTRAS = ("trace_decay", "trace_length")
+_NOT_SETTINGS = ("policy", "env", "seed", "tensorboard_log", "_init_setup_model")
+
+
+def queue_scale(instance: Instance) -> float:
+    """√(λ/θ): how far abandonment alone lets a critically loaded queue wander."""
+    return max(1.0, math.sqrt(instance.arrival_rate / instance.abandonment_rate))
+
+
+def _tuned(algorithm: str, instance: Instance, n_envs: int) -> Settings:
+    """A pair is a schedule: the value falls linearly from the first number to the second."""
+    # λ/θ jobs arrive in one mean deadline. A decision is felt for about that long.
+    memory = max(instance.arrival_rate / instance.abandonment_rate, 10)
+    common = {
+        "n_envs": n_envs,
+        "reward": "expected",
+        "start": "random",
+        "max_episode_steps": min(round(20 * memory), 5000),
+        "centring": True,
+        "features": True,
+        "net_arch": [64, 64],
+        "activation": "relu",
+        "value_scale": queue_scale(instance) / 2,
+        "gamma": 1 - 1 / (100 * memory),
+        "batch_size": 4 * n_envs,
+        "device": "cpu",
+    }
+    if algorithm == "ppo":
+        return common | {
+            "learning_rate": [5e-3, 0.0],
+            "n_steps": 32,
+            "n_epochs": 2,
+            "gae_lambda": 0.9,
+            "ent_coef": [0.03, 0.0],
+        }
+    return common | {
+        "learning_rate": [2e-3, 0.0],
+        "buffer_size": 1000 * n_envs,
+        "learning_starts": 32 * n_envs,
+        "train_freq": 2,
+        "target_update_interval": 8 * n_envs,
+        "exploration_fraction": 0.2,
+        "exploration_final_eps": 0.1,
+        "max_grad_norm": 1.0,
+        "trace_decay": [0.9, 0.0],
+        "trace_length": 32,
+    }
+
+
+def _shared(instance: Instance, n_envs: int) -> Settings:
+    """For random small fleets. Nothing here depends on `instance`."""
+    return _tuned("ppo", instance, n_envs) | {
+        "max_episode_steps": 5000,
+        "features": False,
+        "net_arch": [32, 32],
+        "value_scale": 1.0,
+        "gamma": 0.999,
+        "learning_rate": [3e-3, 0.0],
+        "ent_coef": [0.003, 0.0],
+    }
+
+
+def _stock() -> Settings:
+    return {
+        "n_envs": 1,
+        "reward": "expected",
+        "start": "empty",
+        "max_episode_steps": 1000,
+        "centring": False,
+        "features": False,
+        "device": "cpu",
+    }
+
+
+def choose_settings(
+    algorithm: str, recipe: str, instance: Instance, steps: int, overrides: Settings
+) -> Settings:
+    """The recipe's settings with the user's `overrides` in their place."""
+    overrides = checked_settings(algorithm, recipe, overrides)
+    # Short runs use fewer environments, and so keep about the same number of updates.
+    n_envs = overrides.get("n_envs", min(max(2 ** int(math.log2(steps / 8192)), 32), 1024))
+    if recipe == "shared":
+        if algorithm != "ppo":
+            raise ValueError("the recipe 'shared' is for ppo")
+        settings = _shared(instance, n_envs)
+    else:
+        settings = _tuned(algorithm, instance, n_envs) if recipe == "tuned" else _stock()
+    return settings | overrides
+
+
+def checked_settings(algorithm: str, recipe: str, settings: Any) -> Settings:
+    parameters = inspect.signature(PPO if algorithm == "ppo" else DQN).parameters
+    known = [
+        *ENVIRONMENT_SETTINGS,
+        *NETWORK_SETTINGS,
+        *(name for name in parameters if name not in _NOT_SETTINGS),
+    ]
+    if recipe == "stock":
+        known.remove("value_scale")
+    elif recipe == "shared":
+        known.remove("observe_rates")
+    elif algorithm == "dqn":
+        known += _DQN_EXTRAS
+        known = [name for name in known if name not in ("n_steps", "optimize_memory_usage")]
+    checked = checks.table("settings", settings, known)
+    for name, value in checked.items():
+        _check_value(name, value)
+    if algorithm == "ppo" and "batch_size" in checked:
+        checks.whole("batch_size", checked["batch_size"], 2)
+    return checked
+
+
+_WHOLE = {
+    "n_envs": 2**20,
+    "n_steps": 2**20,
+    "n_epochs": 10_000,
+    "batch_size": 2**24,
+    "buffer_size": 10**8,
+    "target_update_interval": math.inf,
+    "trace_length": 10_000,
+}
+_SHARES = ("gamma", "tau", "exploration_initial_eps", "exploration_final_eps")
+_AMOUNTS = ("vf_coef", "max_grad_norm", "learning_starts", "exploration_fraction", "value_scale")
+SCHEDULES = ("learning_rate", "ent_coef", "gae_lambda", "clip_range", "trace_decay")
+
+
+def _check_value(name: str, value: Any) -> None:
+    """Stable-Baselines3 takes most wrong values quietly, or fails on them much later."""
+    if name in _WHOLE or name in _SHARES or name in _AMOUNTS:
+        checks.number(name, value, 0, 1 if name in _SHARES else math.inf)
+        if name in _WHOLE and not isinstance(value, float):
+            checks.whole(name, value, 1, _WHOLE[name])
+        elif name in _WHOLE:
+            raise ValueError(f"{name} must be a whole number, written without a point")
+    elif name in SCHEDULES and not callable(value):
+        for end in value if isinstance(value, list | tuple) and len(value) == 2 else [value]:
+            checks.number(name, end, 0, 1 if name in ("gae_lambda", "trace_decay") else math.inf)
+    elif name in ("centring", "features", "observe_rates") and not isinstance(value, bool):
+        raise ValueError(f"{name} must be true or false, not {value!r}")
+    elif name == "net_arch":
+        if not isinstance(value, list | tuple) or len(value) > 16:
+            raise ValueError(f"net_arch must list up to 16 layer widths, not {value!r}")
+        for width in value:
+            checks.whole("a width in net_arch", width, 1, 4096)

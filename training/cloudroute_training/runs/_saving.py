@@ -1,0 +1,205 @@
+"""Agents on disk: agent.json, and the plain arrays in the .npz file that it names.
+
+Nothing is pickled. A new weights file is complete before agent.json points to it, so the folder
+holds a whole agent at every moment.
+"""
+
+import hashlib
+import io
+import json
+import platform
+import zipfile
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, cast
+
+import numpy as np
+import torch
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.vec_env import unwrap_vec_wrapper
+
+from cloudroute_baselines.scoring import resolve
+from cloudroute_env.model import InstanceLike, as_dict, load_instance
+from cloudroute_env.support import Array, PathLike, checks, read_settings, write_atomically
+from cloudroute_training.algorithms import CentredReward
+
+from ._models import Model, Run, build_model, training_env
+from ._recipes import ALGORITHMS, NETWORK_SETTINGS, RECIPES, checked_settings, choose_settings
+from ._shipped import agent_folder
+
+FORMAT_VERSION = 1
+RECORD_FILE = "agent.json"
+_LIBRARIES = ("cloudroute-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
+_MAX_WEIGHT_BYTES = 2**30
+_CODE = "<code>"  # Stands in the record for a function or class, which is not saved.
+
+Arrays = dict[str, Array]
+
+
+@dataclass(frozen=True)
+class AgentRecord:
+    """What agent.json says."""
+
+    run: Run
+    steps: int
+    finished: bool
+    reward_mean: float
+    weights: Path
+
+
+def as_recorded(value: Any) -> Any:
+    """`value` as it comes back from the record."""
+    default = lambda other: other.item() if isinstance(other, np.generic) else _CODE  # noqa: E731
+    return json.loads(json.dumps(value, default=default))
+
+
+def require_savable(run: Run) -> None:
+    if _CODE in json.dumps(as_recorded(run.settings.get("policy_kwargs"))):
+        raise ValueError(
+            "policy_kwargs holds a class or function, which a saved agent cannot; "
+            "use the settings net_arch and activation, or train without out"
+        )
+
+
+def _network(model: Model) -> torch.nn.Module:
+    return model.q_net if isinstance(model, DQN) else model.policy
+
+
+def _centring(model: Model) -> CentredReward | None:
+    assert model.env is not None
+    wrapper = unwrap_vec_wrapper(model.env, CentredReward)
+    return wrapper if isinstance(wrapper, CentredReward) else None
+
+
+def save_agent(model: Model, run: Run, folder: Path, finished: bool) -> None:
+    """Write the agent; if it is not `finished`, with what the optimiser needs to go on."""
+    tensors = dict(_network(model).state_dict())
+    if not finished:
+        for number, state in model.policy.optimizer.state_dict()["state"].items():
+            tensors |= {f"optimizer/{number}/{key}": value for key, value in state.items()}
+    content = io.BytesIO()
+    np.savez(content, **{name: tensor.cpu().numpy() for name, tensor in tensors.items()})
+    weights = f"weights-{hashlib.sha256(content.getvalue()).hexdigest()[:12]}.npz"
+    wrapper = _centring(model)
+    record = {
+        "format_version": FORMAT_VERSION,
+        "algorithm": run.algorithm,
+        "recipe": run.recipe,
+        "seed": run.seed,
+        "steps": model.num_timesteps,
+        "planned_steps": run.steps,
+        "finished": finished,
+        "reward_mean": wrapper.mean if wrapper else 0.0,
+        "weights": weights,
+        "settings": as_recorded(run.settings),
+        "instance": as_dict(run.instance),
+        "workload": run.workload,
+        "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+    }
+    write_atomically(folder / weights, content.getvalue(), overwrite=True)
+    write_atomically(folder / RECORD_FILE, json.dumps(record, indent=1) + "\n", overwrite=True)
+    for stale in folder.glob("weights-" + "[0-9a-f]" * 12 + ".npz"):
+        if stale.name != weights:
+            stale.unlink()
+
+
+def read_record(folder: Path) -> AgentRecord:
+    with checks.prefix_errors(folder / RECORD_FILE):
+        record = read_settings(folder / RECORD_FILE)
+        try:
+            checks.format_version(record["format_version"], FORMAT_VERSION)
+            algorithm = checks.choice("algorithm", record["algorithm"], ALGORITHMS)
+            recipe = checks.choice("recipe", record["recipe"], RECIPES)
+            given = {key: value for key, value in record["settings"].items() if value != _CODE}
+            run = Run(
+                algorithm,
+                recipe,
+                load_instance(dict(record["instance"])),
+                checks.whole("seed", record["seed"]),
+                checks.whole("planned_steps", record["planned_steps"], 1),
+                checked_settings(algorithm, recipe, given),
+                record.get("workload"),
+            )
+            steps = checks.whole("steps", record["steps"])
+            mean = checks.number("reward_mean", record["reward_mean"])
+            weights = folder / Path(record["weights"]).name
+            return AgentRecord(run, steps, bool(record["finished"]), mean, weights)
+        except KeyError as error:
+            raise ValueError(f"{error.args[0]} is missing") from None
+        except (TypeError, AttributeError):
+            raise ValueError("this is not the record of an agent") from None
+
+
+def read_arrays(path: Path) -> Arrays:
+    with checks.prefix_errors(path):
+        try:
+            with zipfile.ZipFile(path) as archive:
+                if sum(entry.file_size for entry in archive.infolist()) > _MAX_WEIGHT_BYTES:
+                    raise ValueError("the weights are over the limit of 1 GB")
+            with np.load(path, allow_pickle=False) as stored:
+                arrays = {name: np.asarray(stored[name]) for name in stored.files}
+        except (zipfile.BadZipFile, EOFError, MemoryError):
+            raise ValueError("the weights file is damaged") from None
+        if not all(
+            array.dtype.kind == "f" and np.isfinite(array).all() for array in arrays.values()
+        ):
+            raise ValueError("the weights must be finite numbers")
+    return arrays
+
+
+def restore(model: Model, saved: AgentRecord) -> None:
+    """Bring a newly built model to where the saved one was."""
+    weights: dict[str, torch.Tensor] = {}
+    moments: dict[int, dict[str, torch.Tensor]] = {}
+    for name, array in read_arrays(saved.weights).items():
+        if name.startswith("optimizer/"):
+            _, number, key = name.split("/")
+            moments.setdefault(int(number), {})[key] = torch.tensor(array)
+        else:
+            weights[name] = torch.tensor(array)
+    try:
+        _network(model).load_state_dict(weights)
+    except RuntimeError:
+        raise ValueError(
+            f"{saved.weights}: not the weights of the network in {RECORD_FILE}"
+        ) from None
+    optimizer = model.policy.optimizer
+    optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
+    model.num_timesteps = saved.steps
+    if isinstance(model, DQN):
+        model.q_net_target.load_state_dict(weights)
+        model.exploration_rate = model.exploration_schedule(1 - saved.steps / saved.run.steps)
+    if wrapper := _centring(model):
+        wrapper.mean = saved.reward_mean
+
+
+def load_agent(source: PathLike, instance: InstanceLike | None = None) -> PPO | DQN:
+    """Load an agent that is shipped with the package or that `train` saved. It runs no code.
+
+    Args:
+        source: The name of a shipped agent, such as "ppo/base1-dbs", or the folder of a saved one.
+        instance: If it is given, an agent that does not fit this instance is refused, and the
+            shared agent "ppo/fleet" is made to act on it.
+
+    Returns:
+        A Stable-Baselines3 model, which takes raw observations.
+
+    Examples:
+        >>> from cloudroute_baselines import evaluate
+        >>> from cloudroute_training import load_agent
+        >>> round(evaluate("base1-dbs", load_agent("ppo/base1-dbs")).gap_percent, 3)
+        0.01
+    """
+    saved = read_record(agent_folder(source))
+    run = saved.run
+    # The network is the record's alone; today's recipe only fills in what the record cannot hold.
+    defaults = choose_settings(run.algorithm, run.recipe, run.instance, run.steps, {})
+    missing = {key: value for key, value in defaults.items() if key not in NETWORK_SETTINGS}
+    run = replace(run, settings={"features": False} | missing | run.settings | {"device": "cpu"})
+    with torch.random.fork_rng(devices=[]):
+        model = build_model(run, training_env(run), None)
+    restore(model, saved)
+    if instance is None:
+        return model
+    return cast(Model, resolve(load_instance(instance), model, rates=True))

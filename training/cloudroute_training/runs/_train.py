@@ -1,0 +1,167 @@
+"""A training run, with checkpoints that it can go on from."""
+
+import importlib.util
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import torch
+from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
+from stable_baselines3.common.logger import configure
+
+from cloudroute_env.model import InstanceLike, count_states, load_instance
+from cloudroute_env.support import PathLike, checks
+from cloudroute_env.workloads import Workload, WorkloadLike, load_workload
+
+from ._checkpoints import CheckpointCallback, deferred_interrupt, prepare_folder
+from ._exact_gap import CURVE_FILE, ExactGapCallback, read_curve
+from ._models import Model, Run, build_model, training_env
+from ._recipes import ALGORITHMS, DEFAULT_STEPS, RECIPES, choose_settings
+from ._saving import restore, save_agent
+from ._schedules import ScheduleCallback
+
+_Callback = BaseCallback | Callable[[dict[str, Any], dict[str, Any]], bool]
+Callbacks = _Callback | list[_Callback] | list[BaseCallback] | None
+
+_CURVE_POINTS = 40
+_MAX_WATCHED_STATES = 200_000  # Beyond this, scoring would take longer than learning.
+
+
+def train(
+    algorithm: str,
+    instance: InstanceLike,
+    seed: int = 0,
+    *,
+    steps: int | None = None,
+    recipe: str = "tuned",
+    out: PathLike | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    tensorboard: bool = False,
+    callback: Callbacks = None,
+    workload: WorkloadLike = None,
+    **settings: Any,
+) -> PPO | DQN:
+    """Train a Stable-Baselines3 agent on an instance. docs/training.md explains the recipes.
+
+    Args:
+        algorithm: "ppo" or "dqn".
+        instance: A name, a file, a dict or an `Instance`.
+        seed: The same seed gives the same agent, on the same processor and library versions.
+        steps: The number of environment steps, which is rounded down to whole rollouts. By default
+            it is 10 million, or 200,000 for the stock recipe.
+        recipe: "tuned" is ours, and "stock" has the library's defaults. "shared" learns one
+            network for all fleets from small random ones, and only then acts on `instance`.
+        out: A folder for the agent. It gets a checkpoint every few seconds and on Ctrl-C, and the
+            exact gap over time in progress.csv.
+        resume: Go on from the checkpoint in `out`. The other arguments must be the same as before.
+        overwrite: Start anew, although `out` holds a run.
+        tensorboard: Also log to TensorBoard, inside `out`.
+        callback: A Stable-Baselines3 callback, or a list of them.
+        workload: Learn on the jobs of this workload. The agent then observes recent arrival rates,
+            unless `observe_rates=False`.
+        **settings: Values to replace the recipe's, or any other argument of the algorithm.
+
+    Returns:
+        The model, which takes raw observations.
+
+    Examples:
+        >>> from cloudroute_training import train
+        >>> model = train("ppo", "tiny", steps=2048, net_arch=[16])
+        >>> model.num_timesteps
+        2048
+
+    References:
+        J. Schulman et al. (2017), Proximal policy optimization algorithms, arXiv:1707.06347.
+        V. Mnih et al. (2015), Human-level control through deep reinforcement learning, Nature 518.
+    """
+    traffic = None if workload is None else load_workload(workload)
+    run = plan(algorithm, instance, seed, steps, recipe, settings, traffic)
+    folder = None if out is None else Path(out)
+    if folder is None and (resume or tensorboard):
+        raise ValueError("resume and tensorboard need out, the run's folder")
+    if tensorboard and importlib.util.find_spec("tensorboard") is None:
+        raise ValueError("tensorboard is not installed; install the extra of that name")
+    saved = None if folder is None else prepare_folder(folder, run, resume, overwrite)
+    with _one_thread():
+        model = build_model(run, training_env(run, traffic), run.seed)
+        if saved:
+            restore(model, saved)
+        if not (saved and saved.finished):
+            if folder and tensorboard:
+                model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
+            try:
+                _learn(model, run, folder, callback)
+            finally:
+                if tensorboard:
+                    model.logger.close()
+    return model
+
+
+def plan(
+    algorithm: str,
+    instance: InstanceLike,
+    seed: int,
+    steps: int | None,
+    recipe: str,
+    overrides: dict[str, Any],
+    workload: Workload | None = None,
+) -> Run:
+    """Check a run's arguments, and fill in what they leave open."""
+    algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
+    recipe = checks.choice("recipe", recipe, RECIPES)
+    steps = DEFAULT_STEPS[recipe] if steps is None else checks.whole("steps", steps, 1)
+    instance, seed = load_instance(instance), checks.whole("seed", seed, 0, 2**32 - 1)
+    settings = choose_settings(algorithm, recipe, instance, steps, overrides)
+    if workload is None:
+        if settings.get("observe_rates"):
+            raise ValueError("observe_rates needs a workload or a log")
+        return Run(algorithm, recipe, instance, seed, steps, settings)
+    if recipe == "shared":
+        raise ValueError("the recipe 'shared' takes no workload")
+    settings = {"observe_rates": True} | settings
+    return Run(algorithm, recipe, instance, seed, steps, settings, workload.fingerprint())
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """These networks are quickest on one thread, and the result then depends on no core count."""
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(threads)
+
+
+def _learn(model: Model, run: Run, folder: Path | None, callback: Callbacks) -> None:
+    length = model.n_steps if isinstance(model, PPO) else model.train_freq.frequency  # type: ignore[union-attr]
+    rollout, done = length * model.n_envs, model.num_timesteps
+    remaining = max((run.steps - done) // rollout, int(done == 0)) * rollout
+    # Environment i takes the seed s + i, so the runs' seeds must lie far apart.
+    assert model.env is not None
+    model.env.seed((run.seed << 32) + done)
+
+    def checkpoint(finished: bool = False) -> None:
+        if folder:
+            save_agent(model, run, folder, finished)
+
+    given: Sequence[_Callback] = (
+        callback if isinstance(callback, list) else [callback] if callback else []
+    )
+    callbacks = [c if isinstance(c, BaseCallback) else ConvertCallback(c) for c in given]
+    checkpoint()
+    if folder and run.workload is None and count_states(run.instance) <= _MAX_WATCHED_STATES:
+        every = max(run.steps // _CURVE_POINTS, 1)
+        watcher = ExactGapCallback(run.instance, every, folder / CURVE_FILE, overwrite=True)
+        watcher.history = (
+            [p for p in read_curve(folder / CURVE_FILE) if p.steps < done] if done else []
+        )
+        callbacks.append(watcher)
+    with deferred_interrupt(folder is not None) as interrupted:
+        callbacks.append(ScheduleCallback(run.settings, run.steps))
+        callbacks.append(CheckpointCallback(checkpoint, interrupted))
+        model.learn(remaining, callbacks, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
+        checkpoint(finished=model.num_timesteps >= done + remaining and not interrupted())
