@@ -1,20 +1,29 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PARALLEL := --numprocesses auto --maxprocesses 4
+UV_INSTALL := $(BIN)/uv pip install --quiet --python .venv-lowest/bin/python
 
-.PHONY: demo test lint lessons bench bench-scale
+.PHONY: demo test test-lowest lint lessons bench bench-scale
 
 demo: .venv/.base
 	$(BIN)/cloudroute compare base1-dbs
 
 test: .venv/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4
+	$(BIN)/pytest $(PARALLEL)
+
+# The lowest version of every dependency that pyproject.toml allows, in an environment of its own.
+test-lowest: .venv-lowest/.installed
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest $(PARALLEL) --quiet \
+		--disable-warnings tests/release tests/env/envs tests/env/workloads/test_logs.py \
+		tests/project/test_docstrings.py tests/baselines/experiments tests/training/runs \
+		-k "not (mean_reward or published or beats or stopped or killed)"
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-logo
 
 lessons: .venv/.lessons
 	$(BIN)/jupyter notebook lessons
@@ -35,3 +44,11 @@ $(BIN)/python:
 .venv/.dev .venv/.lessons: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[$*]"
 	@touch $@ .venv/.base
+
+.venv-lowest/.installed: .venv/.dev
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(UV_INSTALL) --resolution lowest-direct --requirements pyproject.toml \
+		--extra dask --extra tensorboard --extra video
+	$(UV_INSTALL) --constraints constraints.txt pytest pytest-xdist hypothesis
+	$(UV_INSTALL) --no-deps --editable .
+	@touch $@

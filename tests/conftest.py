@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from importlib.util import find_spec
 
 # Test workers share the cores, so numerical libraries get one thread each.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -14,4 +15,5 @@ settings.load_profile("seeded")
 
 def pytest_xdist_setupnodes():
     """QuantEcon compiles on its first import, and two at once would corrupt its cache."""
-    subprocess.run([sys.executable, "-c", "import quantecon"], check=True)
+    if find_spec("quantecon"):
+        subprocess.run([sys.executable, "-c", "import quantecon"], check=True)

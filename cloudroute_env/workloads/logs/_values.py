@@ -163,10 +163,10 @@ class Dates:
         hour = (
             pl.when(half.is_null())
             .then(hour)
-            .otherwise(hour % 12 + 12 * (half == "pm"))
+            .otherwise(hour % 12 + 12 * (half == "pm").cast(pl.Int64))
             .fill_null(0)
         )
-        sign = 1 - 2 * pl.col("offset").str.starts_with("-")
+        sign = 1 - 2 * pl.col("offset").str.starts_with("-").cast(pl.Int64)
         shift = offset * 3600 + sign * 60 * pl.col("offset_minutes").cast(pl.Int64).fill_null(0)
         valid = (hour <= 24) & (minute.fill_null(0) < 60) & (second < 61)
         clock = pl.when(valid).then(

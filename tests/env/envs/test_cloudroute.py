@@ -75,7 +75,8 @@ def test_one_step_has_the_law_of_the_exported_chain(instance, state):
     seen = np.bincount(mdp.state_number(observations), minlength=mdp.num_states)
     common = expected > 5
     assert not seen[expected < 1e-9].any()
-    assert stats.chisquare(seen[common], expected[common], sum_check=False).pvalue > 1e-3
+    chi_square = ((seen - expected)[common] ** 2 / expected[common]).sum()
+    assert stats.chi2.sf(chi_square, common.sum() - 1) > 1e-3
     assert stats.kstest(infos["elapsed"] * mdp.instance.arrival_rate, "expon").pvalue > 1e-3
 
 

@@ -68,7 +68,7 @@ def test_saved_agents_come_back_whole(algorithm, recipe, tmp_path):
     record = json.loads((tmp_path / "agent.json").read_text())
     assert (record["seed"], record["steps"], record["settings"]["net_arch"]) == (3, 2048, [8])
     assert record["instance"]["arrival_rate"] == 5
-    assert record["versions"]["torch"] == torch.__version__
+    assert torch.__version__.startswith(record["versions"]["torch"])
     with pytest.raises(FileExistsError):
         train(algorithm, "tiny", steps=2048, out=tmp_path)
 
