@@ -28,7 +28,7 @@ from cloudroute_env.support import (
 )
 
 from ._random import next_key, scramble, uniform
-from ._results import Transition, Transitions, empty_transitions, write_observations
+from ._results import Transition, empty_transitions, write_observations
 
 _SYSTEM = np.dtype(
     [
@@ -225,6 +225,10 @@ def transition(tables: ChainTables, jobs: Counts, action: int, key: Any) -> Tran
     return Transition(reward, gap.elapsed, gap.abandoned, outsourced, gap.departed)
 
 
+# Python calls the next two kernels on every step. They take and return plain tuples, because
+# passing a named one between Python and numba takes longer than a whole step.
+
+
 @in_place
 def step_one(
     system: Array,
@@ -236,14 +240,14 @@ def step_one(
     action: int,
     observation: Floats32,
     mask: NDArray[np.int8],
-) -> Transition:
-    """One `transition`. The tables come unpacked because numba is slow to recognise a tuple."""
+) -> tuple[Any, ...]:
+    """One `transition`, as the fields of a `Transition`."""
     tables = ChainTables(system, nodes, levels, departures)
     outcome = transition(tables, jobs[0], action, next_key(streams, 0))
     mask[0] = 1
     for k in range(nodes.size):
         observation[k], mask[k + 1] = jobs[0, k], jobs[0, k] < nodes[k].capacity
-    return outcome
+    return outcome[:]
 
 
 @kernel
@@ -256,8 +260,8 @@ def step_many(
     streams: Streams,
     actions: Ints,
     paused: Bools,
-) -> Transitions:
-    """A `transition` for each row that is not `paused`."""
+) -> tuple[Any, ...]:
+    """A `transition` for each row that is not `paused`, as the fields of `Transitions`."""
     tables = ChainTables(system, nodes, levels, departures)
     result = empty_transitions(*jobs.shape)
     observations, rewards, elapsed, abandoned, outsourced, masks = result
@@ -273,7 +277,7 @@ def step_many(
     for row in rows:
         rewards[row] = _reward(tables, outsourced[row], rewards[row], abandoned[row])
     write_observations(nodes, jobs, observations, masks)
-    return result
+    return result[:]
 
 
 @kernel

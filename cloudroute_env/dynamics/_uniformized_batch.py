@@ -9,6 +9,7 @@ from cloudroute_env.model import Instance, checked_states
 from cloudroute_env.support import Array, Info, checks
 
 from ._batch import Batch, make_info
+from ._results import Transitions
 from ._uniformized import ChainTables, build_tables, draw_random_states, step_many
 
 
@@ -33,6 +34,6 @@ class UniformizedBatch(Batch):
             self.jobs[rows] = 0
 
     def advance(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
-        step = step_many(*self.tables, self.jobs, self.streams, actions, paused)
+        step = Transitions(*step_many(*self.tables, self.jobs, self.streams, actions, paused))
         infos = make_info(step.elapsed, step.abandoned, step.outsourced, step.masks)
         return step.observations, step.rewards, infos

@@ -73,9 +73,10 @@ class CloudRouteEnv(ScalarEnv):
     def _step(self, action: int) -> tuple[Array, float, bool, Info]:
         batch, nodes = self._batch, self._nodes
         observation, mask = np.empty(nodes, np.float32), np.empty(nodes + 1, np.int8)
-        step = step_one(*batch.tables, batch.jobs, batch.streams, action, observation, mask)
-        info = make_info(step.elapsed, step.abandoned, step.outsourced, mask)
-        return observation, step.reward, False, info
+        reward, elapsed, abandoned, outsourced, _ = step_one(
+            *batch.tables, batch.jobs, batch.streams, action, observation, mask
+        )
+        return observation, reward, False, make_info(elapsed, abandoned, outsourced, mask)
 
 
 class CloudRouteVectorEnv(AutoresetEnv):
