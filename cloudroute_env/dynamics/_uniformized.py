@@ -215,7 +215,7 @@ def _reward(tables: ChainTables, outsourced: bool, risk: float, abandoned: int) 
 
 @inlined
 def transition(tables: ChainTables, jobs: Counts, action: int, key: Any) -> Transition:
-    """Route one job and run to the next arrival, changing `jobs` in position.
+    """Route one job and run to the next arrival, changing `jobs` in place.
 
     Draw 0 of `key` is left to the policy.
     """
