@@ -10,11 +10,11 @@ import typer
 
 from cloudroute_baselines import ConvergenceError
 
-from .commands import benchmark, compare, fit, instances, play, plot, solve, study, train
+from .commands import benchmark, compare, export, fit, instances, play, plot, solve, study, train
 from .terminal import note
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (compare, solve, train, instances, study, benchmark, plot, play, fit):
+for command in (compare, solve, train, instances, study, benchmark, plot, play, fit, export):
     app.command()(command)
 
 

@@ -69,3 +69,47 @@ def dense_occupancy(instance, probabilities):
     chain = sum(probabilities[:, [a]] * p.toarray() for a, p in enumerate(mdp.transitions))
     system = np.vstack([chain.T - np.eye(mdp.num_states), np.ones(mdp.num_states)])
     return np.linalg.lstsq(system, np.eye(mdp.num_states + 1)[-1], rcond=None)[0]
+
+
+def learned(algorithm, env, callback=None):
+    """A small Stable-Baselines3 model after a few steps, whose actions differ between states."""
+    import torch
+
+    name, options = algorithm.__name__, {"policy_kwargs": {"net_arch": [16]}}
+    policy = "MultiInputPolicy" if env.observation_space.shape is None else "MlpPolicy"
+    if name == "RecurrentPPO":
+        policy, options["policy_kwargs"]["lstm_hidden_size"] = "MlpLstmPolicy", 8
+    options |= {"buffer_size": 1000} if name == "DQN" else {"n_steps": 64, "n_epochs": 1}
+    model = algorithm(policy, env, seed=0, **options)
+    with torch.no_grad():
+        for weights in model.policy.parameters():
+            weights.normal_(0, 0.5)
+        # It starts out close to joining the shortest queue, so that it meets many states.
+        if name == "DQN":
+            first, head = model.q_net.q_net[0], model.q_net.q_net[-1]
+        else:
+            first, head = model.policy.mlp_extractor.policy_net[0], model.policy.action_net
+        signs = (-1.0) ** torch.arange(first.in_features)
+        first.weight[:2] = torch.stack([-signs, signs]) / 2
+        head.weight[:] = head.weight / 10 + 3 * torch.eye(3, 16).roll(1, dims=0) * (
+            torch.arange(16) < 2
+        )
+        first.bias[:2], head.bias[:] = 0, torch.tensor([-1, 0, 0])
+    return model.learn(200, callback)
+
+
+def round_robin_profit(instance):
+    """The exact profit of sending the jobs to the nodes in turn, by dense algebra.
+
+    The turn is part of the state. It moves on at the ticks that are arrivals.
+    """
+    mdp, count = FiniteMDP(instance), len(instance.nodes)
+    size, share = mdp.num_states, instance.arrival_rate / mdp.tick_rate
+    departures = mdp.transitions[0].toarray() - share * np.eye(size)
+    chain = np.kron(np.eye(count), departures)
+    for k in range(count):
+        turn = np.outer(np.eye(count)[k], np.eye(count)[(k + 1) % count])
+        chain += np.kron(turn, mdp.transitions[k + 1].toarray() - departures)
+    system = np.vstack([chain.T - np.eye(len(chain)), np.ones(len(chain))])
+    law = np.linalg.lstsq(system, np.eye(len(chain) + 1)[-1], rcond=None)[0]
+    return law @ mdp.rewards[:, 1:].T.ravel()

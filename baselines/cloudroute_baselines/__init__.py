@@ -7,19 +7,22 @@ folders are internal, and may change in any release.
 from cloudroute_env.support import keep_old_paths
 
 from ._old_paths import OLD_PATHS
+from .agents import Agent, AgentLike
 from .comparison import Comparison, Score, compare
 from .exact import ConvergenceError, upper_bound
 from .experiments import Study, load_study, run_study
 from .policies import Policy, Solution, Split, make_policy, optimal_split, solve
+from .portable import load_policy
 from .scoring import (
-    Agent,
-    AgentLike,
     Evaluation,
+    GapEstimate,
     RegretMap,
     Simulation,
+    estimate_gap,
     evaluate,
     regret_map,
     simulate,
+    track_regret,
 )
 
 __all__ = [
@@ -28,6 +31,7 @@ __all__ = [
     "Comparison",
     "ConvergenceError",
     "Evaluation",
+    "GapEstimate",
     "Policy",
     "RegretMap",
     "Score",
@@ -36,7 +40,9 @@ __all__ = [
     "Split",
     "Study",
     "compare",
+    "estimate_gap",
     "evaluate",
+    "load_policy",
     "load_study",
     "make_policy",
     "optimal_split",
@@ -44,6 +50,7 @@ __all__ = [
     "run_study",
     "simulate",
     "solve",
+    "track_regret",
     "upper_bound",
 ]
 

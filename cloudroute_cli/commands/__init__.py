@@ -5,6 +5,7 @@ This folder offers the command functions, which `_main.py` registers.
 
 from ._benchmark import benchmark
 from ._compare import compare
+from ._export import export
 from ._fit import fit
 from ._instances import instances
 from ._play import play
@@ -13,4 +14,15 @@ from ._solve import solve
 from ._study import study
 from ._train import train
 
-__all__ = ["benchmark", "compare", "fit", "instances", "play", "plot", "solve", "study", "train"]
+__all__ = [
+    "benchmark",
+    "compare",
+    "export",
+    "fit",
+    "instances",
+    "play",
+    "plot",
+    "solve",
+    "study",
+    "train",
+]

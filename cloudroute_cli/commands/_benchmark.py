@@ -59,9 +59,19 @@ def benchmark(
         raise typer.Exit(1)
 
 
+def _gap(part: dict[str, Any], seed: int) -> str:
+    if seed not in part["gaps"]:
+        return "failed"
+    margin = f" ± {part['estimated'][seed]:.4f}" if seed in part["estimated"] else ""
+    return f"{part['gaps'][seed]:.4f}{margin}"
+
+
 def _print(agent: str, summary: dict[str, Any], baselines: dict[str, dict[str, float]]) -> None:
     seeds = sorted({seed for part in summary["instances"].values() for seed in part["gaps"]})
-    say(f"{agent}: exact gap to the optimum, %")
+    if any(part["estimated"] for part in summary["instances"].values()):
+        say(f"{agent}: gap to the optimum, %; a gap with ± (95%) is estimated from regret")
+    else:
+        say(f"{agent}: exact gap to the optimum, %")
     print_table(
         [
             "instance",
@@ -75,10 +85,7 @@ def _print(agent: str, summary: dict[str, Any], baselines: dict[str, dict[str, f
         (
             [
                 name,
-                *(
-                    f"{part['gaps'][seed]:.4f}" if seed in part["gaps"] else "failed"
-                    for seed in seeds
-                ),
+                *(_gap(part, seed) for seed in seeds),
                 *(
                     f"{gap:.4f}"
                     for gap in (part["median"], part["worst"], *baselines[name].values())

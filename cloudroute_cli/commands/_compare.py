@@ -29,7 +29,7 @@ def compare(
     train: Annotated[str | None, Option(help="First train these: ppo, dqn or ppo,dqn.")] = None,
     agents: Annotated[
         list[str] | None,
-        Option("--agent", metavar="PATH", help="Add a saved agent; may be repeated."),
+        Option("--agent", metavar="PATH", help="Add a saved or exported agent; may be repeated."),
     ] = None,
     steps: options.Steps = None,
     seed: options.Seed = 0,

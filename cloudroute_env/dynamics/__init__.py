@@ -4,15 +4,16 @@ This folder offers each as a `Batch` of independent copies, and offers its one-j
 random streams to other kernels. Start reading at `_uniformized.py`.
 """
 
-from ._batch import UNLIMITED, Batch, make_info
+from ._batch import UNLIMITED, Batch, make_info, numpy_types
 from ._random import next_key, uniform
-from ._replay import job_transition
+from ._replay import WINDOWS, job_transition
 from ._replay_batch import ReplayBatch
 from ._uniformized import ChainTables, step_one, transition
 from ._uniformized_batch import UniformizedBatch
 
 __all__ = [
     "UNLIMITED",
+    "WINDOWS",
     "Batch",
     "ChainTables",
     "ReplayBatch",
@@ -20,6 +21,7 @@ __all__ = [
     "job_transition",
     "make_info",
     "next_key",
+    "numpy_types",
     "step_one",
     "transition",
     "uniform",

@@ -24,6 +24,12 @@ def make_info(elapsed: Any, abandoned: Any, outsourced: Any, mask: Any) -> Info:
     }
 
 
+def numpy_types(info: Info) -> Info:
+    """`info` with NumPy scalars in place of Python's, and with a mask of booleans."""
+    converted = {key: np.asarray(value)[()] for key, value in info.items()}
+    return converted | {"action_mask": info["action_mask"].astype(bool)}
+
+
 class Batch(ABC):
     """`jobs` has a row of job counts per copy, and `streams` a random stream."""
 
@@ -39,6 +45,10 @@ class Batch(ABC):
         self.streams = np.zeros(copies, np.uint64)
 
     def seed(self, rows: list[int], seeds: list[int]) -> None:
+        self.streams[rows] = seed_streams(seeds)
+
+    def reseed(self, rows: list[int], seeds: list[int]) -> None:
+        """Give `rows` another future in the middle of an episode. Their present state stays."""
         self.streams[rows] = seed_streams(seeds)
 
     @abstractmethod

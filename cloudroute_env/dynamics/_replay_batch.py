@@ -33,14 +33,22 @@ class ReplayBatch(Batch):
         self.tables = build_replay(instance, len(self.jobs), chunk, bool(observe_rates))
         self._rates = phase_rates(instance, self.workload)
         self._sources: dict[int, JobSource] = {}
-        self._ends = np.zeros(
-            len(self.jobs), np.int64
-        )  # Jobs to come, from the start of `upcoming`.
+        # The jobs to come, counted from the start of `upcoming`.
+        self._ends = np.zeros(len(self.jobs), np.int64)
 
     def seed(self, rows: list[int], seeds: list[int]) -> None:
         super().seed(rows, seeds)
         for row, seed in zip(rows, seeds, strict=True):
             self._sources[row] = JobSource(self.instance, self.workload, self._rates, seed)
+
+    def reseed(self, rows: list[int], seeds: list[int]) -> None:
+        super().reseed(rows, seeds)
+        cursors, upcoming = self.tables.runs["cursor"], self.tables.upcoming
+        for row, seed in zip(rows, seeds, strict=True):
+            self._sources[row].reseed(seed, int(cursors[row]), upcoming.shape[1])
+            self._sources[row].fill(upcoming[row])
+            self._ends[row] -= cursors[row]
+            cursors[row] = 0
 
     def restart(self, rows: NDArray[np.intp], options: dict[str, Any] | None = None) -> None:
         if np.any((options or {}).get("state", 0)):

@@ -3,8 +3,8 @@
 This folder offers the scalar and vector environment classes, and the wrappers.
 """
 
-from ._cloudroute import CloudRouteEnv, CloudRouteVectorEnv
-from ._cloudroute_jobs import CloudRouteJobsEnv, CloudRouteJobsVectorEnv
+from ._cloudroute import CloudRouteEnv, CloudRouteVectorEnv, reward_kind
+from ._cloudroute_jobs import CloudRouteJobsEnv, CloudRouteJobsVectorEnv, jobs_env
 from ._tabular import TabularObservation
 from ._vector import AutoresetEnv, stagger_episodes
 
@@ -15,5 +15,7 @@ __all__ = [
     "CloudRouteJobsVectorEnv",
     "CloudRouteVectorEnv",
     "TabularObservation",
+    "jobs_env",
+    "reward_kind",
     "stagger_episodes",
 ]

@@ -1,7 +1,8 @@
 """`CloudRoute-v0`, scalar and vector."""
 
+import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 
 from cloudroute_env.dynamics import UniformizedBatch, make_info, step_one
 from cloudroute_env.model import InstanceLike, load_instance
@@ -11,7 +12,7 @@ from ._scalar import ScalarEnv
 from ._vector import AutoresetEnv
 
 
-class CloudRouteEnv(ScalarEnv):
+class CloudRouteEnv(ScalarEnv, gym.Env):  # skrl looks at the direct bases.
     """`CloudRoute-v0`: route each arriving job to one of n nodes, or outsource it.
 
     A step handles one job and runs the system on to the next arrival.
@@ -31,6 +32,10 @@ class CloudRouteEnv(ScalarEnv):
         The system starts empty, or in a random state. `reset(options={"state": [...]})` sets the
         job counts.
 
+    Seeding:
+        `reset(seed=...)` fixes all that follows, and a copy of the environment has the same future.
+        To give a copy a future of its own, assign a new generator to its `np_random`.
+
     End:
         An episode never terminates. `gym.make` truncates it after 1,000 steps, unless
         `max_episode_steps` says otherwise.
@@ -45,6 +50,8 @@ class CloudRouteEnv(ScalarEnv):
         start: "empty" or "random".
         render_mode: "ansi" for text, "rgb_array" for a frame, or "human" to show every step in the
             terminal.
+        numpy_info: Whether the info holds only NumPy values and a mask of booleans, as TorchRL
+            requires. By default it holds Python numbers and the int8 mask that Gymnasium takes.
 
     Examples:
         >>> import gymnasium as gym
@@ -67,8 +74,10 @@ class CloudRouteEnv(ScalarEnv):
         reward: str = "expected",
         start: str = "empty",
         render_mode: str | None = None,
+        numpy_info: bool = False,
     ) -> None:
-        super().__init__(UniformizedBatch(load_instance(instance), 1, reward, start), render_mode)
+        batch = UniformizedBatch(load_instance(instance), 1, reward, start)
+        super().__init__(batch, render_mode, numpy_info)
 
     def _step(self, action: int) -> tuple[Array, float, bool, Info]:
         batch, nodes = self._batch, self._nodes
@@ -79,7 +88,7 @@ class CloudRouteEnv(ScalarEnv):
         return observation, reward, False, make_info(elapsed, abandoned, outsourced, mask)
 
 
-class CloudRouteVectorEnv(AutoresetEnv):
+class CloudRouteVectorEnv(AutoresetEnv, VectorEnv):  # skrl looks at the direct bases.
     """Copies of `CloudRouteEnv`, all stepped in one compiled call.
 
     After `reset(seed=s)`, copy i follows the scalar environment that is seeded with s + i.
@@ -90,6 +99,7 @@ class CloudRouteVectorEnv(AutoresetEnv):
         max_episode_steps: The time limit of an episode. None or -1 means that there is none.
         autoreset_mode: When a finished copy starts again; any of Gymnasium's three modes.
         render_mode: It must be None. To render, use scalar environments.
+        numpy_info: As in `CloudRouteEnv`.
 
     Examples:
         >>> import gymnasium as gym
@@ -108,6 +118,13 @@ class CloudRouteVectorEnv(AutoresetEnv):
         max_episode_steps: int | None = 1000,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: None = None,
+        numpy_info: bool = False,
     ) -> None:
         batch = UniformizedBatch(load_instance(instance), num_envs, reward, start)
-        super().__init__(batch, max_episode_steps, autoreset_mode, render_mode)
+        super().__init__(batch, max_episode_steps, autoreset_mode, render_mode, numpy_info)
+
+
+def reward_kind(env: gym.Env) -> str:
+    """The `reward` argument that `env` was made with; "expected" if it has none."""
+    realized = isinstance(env, CloudRouteEnv) and env._batch.tables.system[0]["realized"]
+    return "realized" if realized else "expected"

@@ -2,18 +2,18 @@
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode
+from gymnasium.vector import AutoresetMode, VectorEnv
 
 from cloudroute_env.dynamics import ReplayBatch
-from cloudroute_env.model import InstanceLike, load_instance
+from cloudroute_env.model import Instance, InstanceLike, load_instance
 from cloudroute_env.support import Array, Info
-from cloudroute_env.workloads import WorkloadLike
+from cloudroute_env.workloads import Workload, WorkloadLike
 
 from ._scalar import ScalarEnv, first_row
 from ._vector import AutoresetEnv
 
 
-class CloudRouteJobsEnv(ScalarEnv):
+class CloudRouteJobsEnv(ScalarEnv, gym.Env):  # skrl looks at the direct bases.
     """`CloudRouteJobs-v0`: route jobs that each have their own arrival time, size and deadline.
 
     The jobs come from a workload, and a seed fixes them whatever the policy does. Actions, info
@@ -39,7 +39,7 @@ class CloudRouteJobsEnv(ScalarEnv):
         workload: Anything that `load_workload` takes. By default the jobs follow the model.
         observe_rates: Whether the observation includes the recent arrival rates.
         start: "empty" begins at the first job of a log or of a day, and "random" at any job.
-        render_mode: As in `CloudRouteEnv`.
+        render_mode: As in `CloudRouteEnv`, like `numpy_info`.
 
     Examples:
         >>> import gymnasium as gym
@@ -60,9 +60,10 @@ class CloudRouteJobsEnv(ScalarEnv):
         observe_rates: bool = False,
         start: str = "empty",
         render_mode: str | None = None,
+        numpy_info: bool = False,
     ) -> None:
         batch = ReplayBatch(load_instance(instance), 1, workload, start, observe_rates)
-        super().__init__(batch, render_mode)
+        super().__init__(batch, render_mode, numpy_info)
 
     def _step(self, action: int) -> tuple[Array, float, bool, Info]:
         left = int(self._batch.jobs_left(np.arange(1))[0])
@@ -72,7 +73,7 @@ class CloudRouteJobsEnv(ScalarEnv):
         return observations[0], rewards.item(), left == 1, first_row(infos)
 
 
-class CloudRouteJobsVectorEnv(AutoresetEnv):
+class CloudRouteJobsVectorEnv(AutoresetEnv, VectorEnv):  # skrl looks at the direct bases.
     """Copies of `CloudRouteJobsEnv`, which are seeded as in `CloudRouteVectorEnv`.
 
     Args:
@@ -81,6 +82,7 @@ class CloudRouteJobsVectorEnv(AutoresetEnv):
         max_episode_steps: The time limit of an episode. None or -1 means that there is none.
         autoreset_mode: When a finished copy starts again; any of Gymnasium's three modes.
         render_mode: It must be None. To render, use scalar environments.
+        numpy_info: As in `CloudRouteEnv`.
 
     Examples:
         >>> import gymnasium as gym
@@ -99,6 +101,16 @@ class CloudRouteJobsVectorEnv(AutoresetEnv):
         max_episode_steps: int | None = 1000,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: None = None,
+        numpy_info: bool = False,
     ) -> None:
         batch = ReplayBatch(load_instance(instance), num_envs, workload, start, observe_rates)
-        super().__init__(batch, max_episode_steps, autoreset_mode, render_mode)
+        super().__init__(batch, max_episode_steps, autoreset_mode, render_mode, numpy_info)
+
+
+def jobs_env(
+    instance: Instance, workload: Workload, start: str, observe_rates: bool, chunk: int
+) -> CloudRouteJobsEnv:
+    """An environment that meets the same jobs as a row of a `ReplayBatch` with these arguments."""
+    env = CloudRouteJobsEnv(instance, workload, observe_rates, start)
+    env._batch = ReplayBatch(instance, 1, workload, start, observe_rates, chunk)
+    return env

@@ -6,19 +6,23 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from cloudroute_env.dynamics import Batch
+from cloudroute_env.dynamics import Batch, numpy_types
 from cloudroute_env.model import Instance, action_space, checked_action
 from cloudroute_env.support import Array, Bools, Info
 
 from ._rendering import FRAMES_PER_SECOND, MODES, Renderer
+from ._specs import JsonSpec
 
 
 class ScalarEnv(gym.Env[Array, Any], ABC):
     """A `Batch` of one."""
 
     metadata = {"render_modes": list(MODES), "render_fps": FRAMES_PER_SECOND}  # noqa: RUF012
+    spec: Any = JsonSpec()
+    _numpy_info = False
 
-    def __init__(self, batch: Batch, render_mode: str | None) -> None:
+    def __init__(self, batch: Batch, render_mode: str | None, numpy_info: bool = False) -> None:
+        self._numpy_info = numpy_info
         self.instance: Instance = batch.instance
         self.observation_space = batch.observation_space
         self.action_space = action_space(self.instance)
@@ -42,15 +46,21 @@ class ScalarEnv(gym.Env[Array, Any], ABC):
         observations, infos = self._batch.observe()
         if self._renderer:
             self._renderer.reset(self._batch.jobs[0])
-        return observations[0], first_row(infos)
+        info = first_row(infos)
+        return observations[0], numpy_types(info) if self._numpy_info else info
 
     def step(self, action: Any) -> tuple[Array, float, bool, bool, Info]:
         if self._seeded_by is None:
             raise gym.error.ResetNeeded("call reset before step")
         action = checked_action(action, self._nodes)
+        if self._np_random is not self._seeded_by:  # As when a tree search branches off a copy.
+            self._batch.reseed([0], [int(self.np_random.integers(2**63))])
+            self._seeded_by = self.np_random
         observation, reward, truncated, info = self._step(action)
         if self._renderer:
             self._renderer.step(self._batch.jobs[0], action, info)
+        if self._numpy_info:
+            info = numpy_types(info)
         return observation, reward, False, truncated, info
 
     def render(self) -> Any:

@@ -9,9 +9,11 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
-from cloudroute_env.dynamics import UNLIMITED, Batch
+from cloudroute_env.dynamics import UNLIMITED, Batch, numpy_types
 from cloudroute_env.model import action_space, checked_actions
 from cloudroute_env.support import Array, Bools, Info, checks
+
+from ._specs import JsonSpec
 
 
 def _with_row_masks(infos: Info, rows: Bools) -> Info:
@@ -22,12 +24,16 @@ def _with_row_masks(infos: Info, rows: Bools) -> Info:
 class AutoresetEnv(VectorEnv[Array, Array, Array]):
     """A `Batch` as a vector environment. Episodes are only ever truncated."""
 
+    spec: Any = JsonSpec()
+    _numpy_info = False
+
     def __init__(
         self,
         batch: Batch,
         max_episode_steps: int | None,
         autoreset_mode: AutoresetMode | str,
         render_mode: None = None,
+        numpy_info: bool = False,
     ) -> None:
         if render_mode is not None:
             raise ValueError("render_mode needs gym.make, or vectorization_mode='sync'")
@@ -47,7 +53,25 @@ class AutoresetEnv(VectorEnv[Array, Array, Array]):
         self._steps_left = np.zeros(self.num_envs, np.int64)
         self._finished = np.zeros(self.num_envs, bool)
         self._all = np.ones(self.num_envs, bool)
-        self._started = False
+        self._started, self._numpy_info = False, numpy_info
+
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        """When a finished copy starts again. TorchRL looks for it here, and not in `metadata`."""
+        return self._mode
+
+    @property
+    def np_random(self) -> np.random.Generator:
+        """Assigning a generator gives every running copy a new future, which is drawn from it."""
+        return super().np_random
+
+    @np_random.setter
+    def np_random(self, value: np.random.Generator) -> None:
+        changed = value is not self._np_random
+        self._np_random, self._np_random_seed = value, -1
+        if self._started and changed:
+            seeds = value.integers(2**63, size=self.num_envs).tolist()
+            self._batch.reseed(list(range(self.num_envs)), seeds)
 
     def reset(
         self,
@@ -67,6 +91,7 @@ class AutoresetEnv(VectorEnv[Array, Array, Array]):
         self._begin(rows, options)
         self._started = True
         observations, infos = self._batch.observe()
+        infos = numpy_types(infos) if self._numpy_info else infos
         return observations, _with_row_masks(infos, chosen)
 
     def _seed_per_row(self, seed: int | Sequence[int | None] | None) -> Sequence[int | None]:
@@ -98,6 +123,7 @@ class AutoresetEnv(VectorEnv[Array, Array, Array]):
                 "autoreset is disabled: reset truncated environments with options['reset_mask']"
             )
         observations, rewards, infos = self._batch.advance(actions, paused)
+        infos = numpy_types(infos) if self._numpy_info else infos
         self._steps_left -= 1
         truncated = self._steps_left == 0
         self._finished = truncated.copy()

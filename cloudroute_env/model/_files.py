@@ -19,7 +19,7 @@ InstanceLike: TypeAlias = Instance | PathLike | Mapping[str, Any]
 FORMAT_VERSION = 1
 _REQUIRED = ("arrival_rate", "abandonment_rate", "nodes")
 _COST_KEYS = ("outsourcing_cost", "fee", "external_service_rate")
-_KEYS = (*_REQUIRED, *_COST_KEYS, "deadline", "name", "format_version")
+_KEYS = (*_REQUIRED, *_COST_KEYS, "deadline", "name", "format_version", "capacities")
 
 
 def load_instance(source: InstanceLike) -> Instance:
@@ -61,7 +61,7 @@ def _from_dict(data: Any, name: str | None = None) -> Instance:
     deadline = checks.choice("deadline", fields.get("deadline", "dbs"), DEADLINES)
     if not isinstance(fields["nodes"], list | tuple):
         raise ValueError("nodes must be a list; in TOML, start each node with [[nodes]]")
-    return Instance(
+    instance = Instance(
         fields["arrival_rate"],
         fields["abandonment_rate"],
         _outsourcing_cost(fields, deadline),
@@ -69,6 +69,10 @@ def _from_dict(data: Any, name: str | None = None) -> Instance:
         [_node(number, entry) for number, entry in enumerate(fields["nodes"], 1)],
         fields.get("name", name),
     )
+    # `dataclasses.asdict` adds this field, and so Gymnasium does when it writes a spec as JSON.
+    if fields.get("capacities") not in (None, instance.capacities, list(instance.capacities)):
+        raise ValueError("capacities cannot be set here; give each node its capacity")
+    return instance
 
 
 def _node(number: int, entry: Any) -> Node:

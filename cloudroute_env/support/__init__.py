@@ -8,7 +8,7 @@ from . import checks, palette
 from ._compile import in_place, inlined, kernel, vectorised
 from ._old_paths import keep_old_paths
 from ._progress import Progress, StagedProgress, no_progress
-from ._reading import detect_encoding, read_settings, read_table
+from ._reading import detect_encoding, read_settings, read_table, table_header
 from ._text import file_name, html_table, html_text, printable, write_table
 from ._types import Array, Bools, Counts, Floats, Floats32, Info, Ints, PathLike, Streams
 from ._writing import csv_text, refuse_existing, write_atomically
@@ -41,6 +41,7 @@ __all__ = [
     "read_settings",
     "read_table",
     "refuse_existing",
+    "table_header",
     "vectorised",
     "write_atomically",
     "write_table",

@@ -6,13 +6,14 @@ import itertools
 import json
 import os
 import tomllib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
 from . import checks
 
 MAX_SETTINGS_BYTES = 16 * 2**20
+_MAX_TABLE_BYTES = 2**30
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -58,9 +59,9 @@ def read_text(path: Path, limit: int = MAX_SETTINGS_BYTES) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").strip("\ufeff\x1a")
 
 
-def read_settings(path: Path) -> Any:
+def read_settings(path: Path, limit: int = MAX_SETTINGS_BYTES) -> Any:
     """Parse a TOML or JSON file. Only JSON starts with a brace, whatever the file is called."""
-    text = read_text(path)
+    text = read_text(path, limit)
     if not text.strip():
         raise ValueError("the file is empty")
     is_json = path.suffix.lower() == ".json" or text.lstrip().startswith("{")
@@ -73,22 +74,28 @@ def read_settings(path: Path) -> Any:
 
 
 def _under_header(
-    lines: list[str], required: Collection[str]
+    path: Path, choices: Sequence[Collection[str]]
 ) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
+    lines = read_text(path, _MAX_TABLE_BYTES).split("\n")
     for separator in ",;\t|":
         rows = enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1)
         for _, row in itertools.islice(rows, 20):
             header = [checks.canonical(cell) for cell in row]
-            if set(required) <= set(header):
+            if any(set(required) <= set(header) for required in choices):
                 return header, rows
-    raise ValueError(f"found no header with the columns {', '.join(required)}")
+    raise ValueError(f"found no header with the columns {' or '.join(map(', '.join, choices))}")
+
+
+def table_header(path: Path, choices: Sequence[Collection[str]]) -> list[str]:
+    """The headings of a CSV file, which must have all the columns of one of the `choices`."""
+    return _under_header(path, choices)[0]
 
 
 def read_table(
     path: Path, required: Collection[str], numeric: Collection[str]
 ) -> dict[str, list[Any]]:
     """The known columns of a CSV file that we wrote and a spreadsheet may have saved again."""
-    header, rows = _under_header(read_text(path, 2**30).split("\n"), required)
+    header, rows = _under_header(path, [required])
     table: dict[str, list[Any]] = {name: [] for name in header if name in (*required, *numeric)}
     for line, row in rows:
         cells = dict(zip(header, (cell.strip() for cell in row), strict=False))

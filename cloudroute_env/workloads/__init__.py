@@ -3,7 +3,15 @@
 This folder offers `Workload` with its loader, and `JobSource`, which draws a workload's jobs.
 """
 
+from ._description import describe_workload
 from ._job_source import JobSource, phase_rates
 from ._workload import Workload, WorkloadLike, load_workload
 
-__all__ = ["JobSource", "Workload", "WorkloadLike", "load_workload", "phase_rates"]
+__all__ = [
+    "JobSource",
+    "Workload",
+    "WorkloadLike",
+    "describe_workload",
+    "load_workload",
+    "phase_rates",
+]

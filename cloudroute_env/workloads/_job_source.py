@@ -1,6 +1,7 @@
 """The jobs of one copy of a workload. No policy has any part in drawing them."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -48,6 +49,9 @@ def phase_rates(instance: Instance, workload: Workload) -> Floats:
 
 
 class JobSource:
+    # The generator's state and the place in the phases, as they were before the last `fill`.
+    _before: tuple[Any, Floats] | None = None
+
     def __init__(self, instance: Instance, workload: Workload, rates: Floats, seed: int) -> None:
         self._instance, self._workload, self._rates = instance, workload, rates
         self._durations = np.array(workload.arrivals.durations)
@@ -69,6 +73,16 @@ class JobSource:
             self._place[:] = phase, share * self._durations[phase], 0
         return None
 
+    def reseed(self, seed: int, used: int, filled: int) -> None:
+        """Take back the last `filled` jobs but for the first `used`, and go on from `seed`."""
+        self._row -= filled - used
+        if self._before is not None:
+            self._rng.bit_generator.state, self._place = self._before
+            self._under_phases(self._rng.standard_exponential(filled)[:used])
+        self._rng = np.random.default_rng(seed)
+        if self._workload.arrivals.kind == "bursty":  # What is left of a phase has no memory.
+            self._place[1] = self._rng.exponential(self._durations[int(self._place[0])])
+
     def fill(self, upcoming: Floats) -> None:
         """Write the next jobs into `upcoming`. Past the end of a log, its last row repeats."""
         count, workload = len(upcoming), self._workload
@@ -85,14 +99,15 @@ class JobSource:
         if log := arrivals.log:
             gaps = log.times.take(rows + 1, mode="clip") - log.times.take(rows, mode="clip")
             return gaps * (log.arrival_rate / rate if arrivals.rescale else 1)
-        gaps = self._rng.standard_exponential(len(rows))
         if arrivals.kind == "poisson":
-            return gaps / rate
-        done = 0
+            return self._rng.standard_exponential(len(rows)) / rate
+        self._before = self._rng.bit_generator.state, self._place.copy()
+        return self._under_phases(self._rng.standard_exponential(len(rows)))
+
+    def _under_phases(self, gaps: Floats) -> Floats:
+        bursty, done = self._workload.arrivals.kind == "bursty", 0
         while done < len(gaps):
-            factors = (
-                self._rng.standard_exponential(256) if arrivals.kind == "bursty" else np.ones(256)
-            )
+            factors = self._rng.standard_exponential(256) if bursty else np.ones(256)
             done += _change_time(gaps[done:], self._rates, self._durations, factors, self._place)
         return gaps
 

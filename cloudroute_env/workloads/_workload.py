@@ -22,7 +22,7 @@ _ARRIVAL_KEYS = {
     "poisson": (),
     "bursty": ("rates", "durations", "rescale"),
     "daily": ("rates", "period", "rescale"),
-    "log": ("path", "rescale", *READER_OPTIONS),
+    "log": ("path", "times", "columns", "rows", "rescale", *READER_OPTIONS),
 }
 _AMOUNT_KEYS = {
     "exponential": (),
@@ -148,8 +148,17 @@ def _from_dict(data: Any, folder: Path) -> Workload:
     for part in _PARTS[1:]:
         with checks.prefix_errors(part):
             amounts.append(_amounts(specs[part], arrivals.log))
-    rows = None if arrivals.log is None else range(len(arrivals.log.times))
+    with checks.prefix_errors("arrivals"):
+        rows = None if arrivals.log is None else _rows(specs["arrivals"], len(arrivals.log.times))
     return Workload(arrivals, amounts[0], amounts[1], rows)
+
+
+def _rows(spec: dict[str, Any], count: int) -> range:
+    ends = spec.get("rows", (0, count))
+    if not isinstance(ends, list | tuple) or len(ends) != 2:
+        raise ValueError("rows must list the first row to use, from 0, and the one after the last")
+    first = checks.whole("rows", ends[0], 0, count)
+    return range(first, checks.whole("rows", ends[1], first, count))
 
 
 def _spec(entry: Any, kinds: Mapping[str, tuple[str, ...]]) -> dict[str, Any]:
@@ -176,11 +185,35 @@ def _numbers(field: str, values: Any) -> tuple[float, ...]:
     return tuple(checks.number(field, value, 0, 1e15) for value in values)
 
 
+def _series(field: str, values: Any) -> Floats:
+    array = np.asarray(values if isinstance(values, list | tuple | np.ndarray) else None)
+    if array.ndim != 1 or array.dtype.kind not in "iuf" or not np.isfinite(array).all():
+        raise ValueError(f"{field} must be a list of finite numbers")
+    return array.astype(float)
+
+
+def _listed_log(spec: dict[str, Any]) -> Log:
+    """A log whose numbers stand in the workload itself."""
+    for key in spec.keys() & {"path", *READER_OPTIONS}:
+        raise ValueError(f"{key} does not go with times and columns, which replace the file")
+    times, listed = _series("times", spec.get("times")), spec.get("columns", {})
+    if len(times) < 2 or (np.diff(times) < 0).any() or times[0] == times[-1]:
+        raise ValueError("times must be in rising order, and not all the same")
+    if not isinstance(listed, Mapping):
+        raise ValueError("columns must be a table of names and lists")
+    columns = {str(name): _series(f"the column {name}", each) for name, each in listed.items()}
+    if any(len(column) != len(times) or column.min() < 0 for column in columns.values()):
+        raise ValueError("each of the columns must have a number of at least 0 for each time")
+    return Log(times, columns)
+
+
 def _arrivals(spec: dict[str, Any], folder: Path, columns: list[str]) -> Arrivals:
     kind, rescale = spec["kind"], spec.get("rescale", True)
     if kind == "poisson":
         return Arrivals(kind)
     if kind == "log":
+        if spec.keys() & {"times", "columns"}:
+            return Arrivals(kind, log=_listed_log(spec), rescale=rescale)
         if "path" not in spec:
             raise ValueError("path is missing")
         log, options = spec["path"], {key: spec[key] for key in READER_OPTIONS if key in spec}

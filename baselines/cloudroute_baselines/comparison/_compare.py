@@ -45,18 +45,19 @@ def compare(
 ) -> Comparison:
     """Find the profit of several policies on one instance, and each one's gap to the optimum.
 
-    The figures are exact up to 5 million states. On a larger instance the policies are simulated
-    on the same jobs, and the gaps are to an upper bound. On a log or a workload the policies are
-    simulated too, and there are no gaps, because the optimum is not known.
+    The figures are exact up to 5 million states, except that an agent which has memory or draws
+    lots gets those of `estimate_gap`. On a larger instance the policies are simulated on the same
+    jobs, and the gaps are to an upper bound. On a log or a workload the policies are simulated
+    too, and there are no gaps, because the optimum is not known.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.
         policies: What to compare, as a list, or as a dict whose keys name the rows. An entry is
             anything that `evaluate` takes, "ppo" or "dqn" for the agent that is shipped for the
-            instance, or the `Path` of a saved agent. By default these are the optimum, the
-            heuristics and the shipped agents, as far as they apply.
-        agents: More rows to put after `policies`, in the same forms. Text in this list is the
-            folder of a saved agent, or the name of a shipped one such as "ppo/fleet".
+            instance, or the `Path` of a saved agent or an exported policy. By default these are
+            the optimum, the heuristics and the shipped agents, as far as they apply.
+        agents: More rows to put after `policies`, in the same forms. Text in this list is such
+            a path, or the name of a shipped agent such as "ppo/fleet".
         train: The algorithms to train first, out of "ppo" and "dqn".
         steps: How many steps each of them trains for; by default 10 million.
         seed: The seed of training and of simulation.

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from cloudroute_baselines.scoring import ResolvedAgent
+from cloudroute_baselines.agents import ResolvedAgent
 from cloudroute_env.model import Instance
 from cloudroute_env.support import PathLike, Progress
 

@@ -3,13 +3,15 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
+from cloudroute_baselines.agents import AgentLike, ResolvedAgent, agent_name, resolve
 from cloudroute_baselines.policies import POLICIES, make_policy
-from cloudroute_baselines.scoring import AgentLike, ResolvedAgent, agent_name, resolve
+from cloudroute_baselines.portable import is_exported, load_policy
 from cloudroute_env.model import Instance, instance_names, load_instance
 from cloudroute_env.support import PathLike, checks
 
-from ._learners import LEARNED, learners
+from ._learners import LEARNED, LoadedAgent, learners
 from ._traffic import Traffic
 
 Entrant = AgentLike | os.PathLike[str]
@@ -49,6 +51,8 @@ class Lineup:
         """Add an agent, a policy's name or a saved agent. Text that is no name is a path."""
         if isinstance(entrant, str) and entrant.strip().lower() in POLICIES + LEARNED:
             self.add_named(entrant, row)
+        elif isinstance(entrant, str) and entrant.isalpha() and not Path(entrant).exists():
+            self.add_named(entrant, row)  # It is refused, with the names to choose from.
         elif isinstance(entrant, str | os.PathLike):
             self.add_saved(entrant, row)
         else:
@@ -70,8 +74,14 @@ class Lineup:
     def add_saved(
         self, source: PathLike, row: str | None = None, origin: str | None = None
     ) -> None:
-        """By default the row is called after the algorithm or, if that is taken, after `source`."""
-        loaded = learners().load(source, self.instance)
+        """By default the row is called after the algorithm or, if that is taken, after `source`.
+
+        The row of an exported policy is called after its file.
+        """
+        if is_exported(source):
+            loaded = LoadedAgent(Path(source).name, load_policy(source, self.instance), [])
+        else:
+            loaded = learners().load(source, self.instance)
         usual = str(source) if loaded.algorithm in self.agents else loaded.algorithm
         name = self._unused(row or usual)
         self.agents[name], self.sources[name] = loaded.agent, origin or str(source)

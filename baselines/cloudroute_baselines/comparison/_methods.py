@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 
+from cloudroute_baselines.agents import AgentLike, examine
 from cloudroute_baselines.exact import optimal_profit, upper_bound
 from cloudroute_baselines.scoring import (
-    AgentLike,
+    GapEstimate,
     Simulation,
     Simulator,
-    evaluate,
+    evaluate_or_estimate,
     gap_percent,
     half_width,
     simulate,
@@ -37,7 +38,7 @@ def score_all(
     if traffic.scoring is not None:
         return _on_workload(instance, agents, traffic.scoring, seed, jobs, progress)
     if jobs is None and traffic.is_exact:
-        return _exactly(instance, agents, progress)
+        return _exactly(instance, agents, seed, progress)
     return _by_simulation(instance, agents, seed, jobs, progress)
 
 
@@ -45,18 +46,23 @@ def score_briefly(traffic: Traffic, agent: AgentLike) -> Score | None:
     """Score one agent, exactly or by a short simulation. None if no jobs are left to score on."""
     instance, workload, agents = traffic.instance, traffic.scoring, {"agent": agent}
     if traffic.is_exact:
-        return _exactly(instance, agents, no_progress).policies[0]
+        return _exactly(instance, agents, 0, no_progress).policies[0]
     if workload is not None and workload.rows is not None and len(workload.rows) < 2:
         return None
     return _paired({"agent": simulate(instance, agent, _BRIEF_JOBS, workload=workload)}).policies[0]
 
 
-def _exactly(instance: Instance, agents: Mapping[str, AgentLike], progress: Progress) -> Scores:
+def _exactly(
+    instance: Instance, agents: Mapping[str, AgentLike], seed: int, progress: Progress
+) -> Scores:
+    """An agent that has no exact figures gets an estimate from its regret."""
     scores: list[Score] = []
     for name, agent in agents.items():
         progress(len(scores), len(agents))
-        e = evaluate(instance, agent)
-        scores.append(Score(name, e.profit, e.gap_percent, "exact", 0.0, e.outsourced, e.abandoned))
+        e, method, ci95 = evaluate_or_estimate(instance, agent, seed), "exact", 0.0
+        if isinstance(e, GapEstimate):
+            method, ci95 = "estimated", e.ci95 / 100 * optimal_profit(instance)
+        scores.append(Score(name, e.profit, e.gap_percent, method, ci95, e.outsourced, e.abandoned))
     return Scores(scores, "optimum", optimal_profit(instance), None)
 
 
@@ -76,7 +82,7 @@ def _by_simulation(
         for position, (name, agent) in enumerate(agents.items()):
             progress(done * len(agents) + position * (goal - done), goal * len(agents))
             if name not in simulators:
-                simulators[name] = Simulator(instance, agent, seed)
+                simulators[name] = Simulator(examine(instance, agent), seed)
             results[name] = simulators[name].extend(goal - done)
         done = goal
         slack = max(

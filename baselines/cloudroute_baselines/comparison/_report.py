@@ -6,6 +6,7 @@ from importlib.resources import files
 
 from matplotlib.figure import Figure
 
+from cloudroute_baselines.agents import examine
 from cloudroute_baselines.plots import (
     MapProjection,
     image,
@@ -36,7 +37,8 @@ def _figures(figures: Iterable[tuple[str, Figure]]) -> str:
 def _destinations(scores: list[Score], shares: dict[str, list[float]]) -> Iterator[str]:
     """A bar per policy: by node where `shares` says so, and otherwise all nodes together."""
     nodes = len(next(iter(shares.values()), []))
-    labels = [f"served at node {k + 1}" for k in range(nodes)] or ["served"]
+    pooled = len(shares) < len(scores)
+    labels = [f"served at node {k + 1}" for k in range(nodes)] + ["served"] * pooled
     colours = [tint(palette.series(k)) for k in range(len(labels))] + [palette.PALE, palette.INK]
     labels += ["outsourced", "abandoned"]
     yield "<h2>Where the jobs went</h2><p>"
@@ -44,7 +46,9 @@ def _destinations(scores: list[Score], shares: dict[str, list[float]]) -> Iterat
         yield f'<span class="key"><i style="background:{colour}"></i>{label}</span>'
     yield '</p><div class="bars">'
     for score in scores:
-        served = shares.get(score.name) or [1 - score.outsourced - score.abandoned]
+        served = [0.0] * nodes + [1 - score.outsourced - score.abandoned]
+        if score.name in shares:
+            served = shares[score.name] + [0.0] * pooled
         yield f'<div>{html_text(score.name)}</div><div class="bar">'
         parts = [*served, score.outsourced, score.abandoned]
         for label, colour, share in zip(labels, colours, parts, strict=True):
@@ -96,6 +100,10 @@ def report(lineup: Lineup, result: Scores, notes: list[str], progress: Progress)
     mappable = result.gap_to == "optimum" and count_states(instance) <= _MOST_MAPPED_STATES
     for name, agent in lineup.agents.items() if mappable else ():
         progress(len(pictures), len(lineup.agents))
+        if obstacle := examine(instance, agent).obstacle:
+            note = html_text(f"This agent has no maps, because it {obstacle}.")
+            pictures.append(f'<h3>{html_text(name)}</h3><p class="note">{note}</p>')
+            continue
         maps = regret_map(instance, agent)
         shares[name] = served_shares(instance, maps)
         pictures.append(_maps(lineup, name, maps))
@@ -119,9 +127,9 @@ def report(lineup: Lineup, result: Scores, notes: list[str], progress: Progress)
     if pictures:
         parts += [
             "<h2>Policy and regret maps</h2>",
-            "<p>Colours show where a job is sent, and dots how often jobs find each state. Regret",
-            "is how often, times what the choice costs over the best one. It adds up to the",
-            "policy's loss against the optimum.</p>",
+            "<p>Colours show where a job is sent, and dots how often jobs find each state. A",
+            "state's regret is the share of jobs that arrive in it, times the profit lost there by",
+            "not taking the best action. It adds up to the policy's loss against the optimum.</p>",
             *pictures,
         ]
     return "\n".join([*parts, "</body></html>\n"])

@@ -36,7 +36,7 @@ class Comparison(Scores):
         policies: A `Score` for each policy, with the keys that `cloudroute compare --json` has.
         gap_to: What the gaps are measured against: "optimum", "upper bound", or None.
         reference: The profit of that optimum or upper bound.
-        jobs: How many jobs each policy was simulated on, or None if all figures are exact.
+        jobs: How many jobs each policy was simulated on, or None if none was simulated.
         instance: The instance, at the load that was asked for.
         agents: Where each shipped, saved or newly trained agent came from, by the name of its row.
         notes: The sentences under the table, which say how to read it.

@@ -14,7 +14,7 @@ class Score(Mapping[str, Any]):
         profit: Its long-run profit per job.
         gap_percent: How many percent it earns less than the comparison's `reference`. It is None
             on a log or a workload, where no optimum is known.
-        method: "exact" or "simulated".
+        method: "exact", "simulated", or "estimated" if it comes from `estimate_gap`.
         ci95: Half the width of the 95% interval for `profit`, and 0 if that is exact.
         outsourced: The share of the jobs that it outsources.
         abandoned: The share of the jobs that miss their deadline at a node.
@@ -65,14 +65,27 @@ def _cells(result: Scores, score: Score) -> dict[str, str]:
     if score.gap_percent is not None:
         heading = "gap %" if result.gap_to == "optimum" else "gap % at most"
         cells[heading] = f"{score.gap_percent:z.{3 if result.jobs else 4}f}"
+    if _estimated(result) and result.reference:
+        margin = f" ± {100 * score.ci95 / result.reference:.4f}"
+        cells["gap %"] += margin if score.method == "estimated" else ""
+        cells["method"] = score.method
     if score.behind_best is not None:
         behind = f"{score.behind_best:.5f} ± {score.behind_best_ci95:.5f}"
         cells["behind the best"] = behind if score.behind_best or score.behind_best_ci95 else "best"
     return cells | {"outsourced": f"{score.outsourced:.2%}", "abandoned": f"{score.abandoned:.2%}"}
 
 
+def _estimated(result: Scores) -> bool:
+    return any(score.method == "estimated" for score in result.policies)
+
+
 def footnotes(result: Scores, sources: dict[str, str]) -> list[str]:
-    if result.jobs is None:
+    if _estimated(result):
+        notes = [
+            "Profits are per job. The gap is the distance below the optimum.",
+            "An agent that has memory or draws lots is estimated from its regret; ± is 95%.",
+        ]
+    elif result.jobs is None:
         notes = ["Profits are per job and exact. The gap is the distance below the optimum."]
     else:
         notes = [f"Profits are per job, from the same {result.jobs:,} simulated jobs; ± is 95%."]

@@ -11,7 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from cloudroute_baselines.scoring import AgentLike, RegretMap, agent_name, regret_map
+from cloudroute_baselines.agents import AgentLike, agent_name
+from cloudroute_baselines.scoring import RegretMap, regret_map
 from cloudroute_env.model import Instance, InstanceLike, load_instance, title
 from cloudroute_env.support import Floats, checks, palette
 

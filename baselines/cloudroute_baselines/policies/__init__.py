@@ -9,7 +9,7 @@ from ._catalogue import POLICIES, make_policy, node_indices
 from ._index_policy import CLOSED, TIE_RULES, IndexPolicy
 from ._loss_rate import loss_and_slope
 from ._optimal import Solution, solve
-from ._policy import Policy, StaticPolicy
+from ._policy import Policy, StaticPolicy, TablePolicy, draw_actions
 
 __all__ = [
     "CLOSED",
@@ -20,6 +20,8 @@ __all__ = [
     "Solution",
     "Split",
     "StaticPolicy",
+    "TablePolicy",
+    "draw_actions",
     "loss_and_slope",
     "make_policy",
     "node_indices",

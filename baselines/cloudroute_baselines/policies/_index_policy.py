@@ -92,6 +92,12 @@ class IndexPolicy(Policy):
     def _probabilities(self, states: Ints) -> Floats:
         return _share_lowest(self._ranks, self._first, np.ascontiguousarray(states, np.int64))
 
+    def _listed_ranks(self) -> list[list[int | None]]:
+        """For each node and job count, its place from 1 up, or None where it takes no job."""
+        places = np.unique(self._ranks, return_inverse=True)[1] + 1
+        listed = np.where(self._ranks < CLOSED, places.astype(object), np.array(None))
+        return [node.tolist() for node in np.split(listed, self._first[1:])]
+
     def _max_jobs(self) -> list[int]:
         """The most jobs that the policy ever puts at each node."""
         return np.add.reduceat(self._ranks < CLOSED, self._first).tolist()

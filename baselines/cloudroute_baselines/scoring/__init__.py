@@ -1,29 +1,31 @@
-"""Measuring one agent, whichever library it comes from.
+"""Measuring one agent: exactly, by simulation, or by its regret.
 
-This folder offers the `Agent` protocol, exact evaluation, simulation and regret.
+This folder offers `evaluate`, `simulate`, `estimate_gap`, `regret_map` and `track_regret`. Start
+reading at `_evaluate.py`.
 """
 
-from ._agents import Agent, AgentLike, ResolvedAgent, agent_name, resolve
-from ._evaluate import Evaluation, evaluate, exact_profit, gap_percent
+from ._estimate import GapEstimate, estimate_gap, evaluate_or_estimate
+from ._evaluate import Evaluation, evaluate, exact_profit, gap_percent, tabulate
 from ._regret import RegretMap, action_regrets, regret_map, served_shares
 from ._simulate import Simulation, Simulator, half_width, simulate
+from ._tracking import track_regret
 
 __all__ = [
-    "Agent",
-    "AgentLike",
     "Evaluation",
+    "GapEstimate",
     "RegretMap",
-    "ResolvedAgent",
     "Simulation",
     "Simulator",
     "action_regrets",
-    "agent_name",
+    "estimate_gap",
     "evaluate",
+    "evaluate_or_estimate",
     "exact_profit",
     "gap_percent",
     "half_width",
     "regret_map",
-    "resolve",
     "served_shares",
     "simulate",
+    "tabulate",
+    "track_regret",
 ]

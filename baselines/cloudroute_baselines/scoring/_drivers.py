@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
+from cloudroute_baselines.agents import Actor, sees_rates
 from cloudroute_baselines.exact import StateGrid
 from cloudroute_baselines.policies import IndexPolicy, StaticPolicy
 from cloudroute_env.dynamics import (
@@ -20,7 +21,6 @@ from cloudroute_env.dynamics import (
 from cloudroute_env.model import count_states
 from cloudroute_env.support import Counts, Floats, Ints, Streams, in_place
 
-from ._agents import ResolvedAgent, as_rule, sees_rates
 from ._evaluate import tabulate
 from ._tournament import choose, empty_tree, set_rank
 
@@ -29,16 +29,16 @@ _QUICK_TABLE = 20_000  # Up to this many, a table is quicker even than an index 
 _CHUNK = 250_000  # Jobs per run between two chances to answer Ctrl-C.
 
 
-def driver(batch: Batch, agent: ResolvedAgent, deterministic: bool) -> Callable[[int], Floats]:
-    """A function that routes so many more jobs in every row of `batch` with a resolved `agent`.
+def driver(batch: Batch, actor: Actor, regrets: Floats | None = None) -> Callable[[int], Floats]:
+    """A function that routes so many more jobs in every row of `batch`.
 
-    It returns each row's total profit and outsourced jobs. However the agent is run, a seed gives
-    the same trajectory.
+    It returns each row's total profit, outsourced jobs and regret, which is 0 without `regrets` by
+    state and action. However the agent is run, a seed gives the same trajectory.
     """
-    run = _fastest(batch, agent, deterministic)
+    run = _fastest(batch, actor) if regrets is None else _by_state(actor, regrets)
 
     def drive(length: int) -> Floats:
-        totals = np.zeros((len(batch.jobs), 2))
+        totals = np.zeros((len(batch.jobs), 3))
         while length:
             steps = min(length, batch.refill(), _CHUNK)
             run(batch.tables, batch.jobs, batch.streams, totals, steps)
@@ -48,23 +48,27 @@ def driver(batch: Batch, agent: ResolvedAgent, deterministic: bool) -> Callable[
     return drive
 
 
-def _fastest(batch: Batch, agent: ResolvedAgent, deterministic: bool) -> Callable[..., None]:
-    instance, no_strides = batch.instance, np.zeros(0, np.int64)
+def _by_state(actor: Actor, regrets: Floats) -> Callable[..., None]:
+    grid = StateGrid(actor.instance)
+    table = np.ascontiguousarray(tabulate(grid, actor).cumsum(axis=0).T)
+    return partial(_run_by_table, table, regrets, np.array(grid.strides), 0)
+
+
+def _fastest(batch: Batch, actor: Actor) -> Callable[..., None]:
+    instance, agent = batch.instance, actor.agent
+    no_strides, no_regrets = np.zeros(0, np.int64), np.zeros((0, 0))
     if isinstance(agent, IndexPolicy) and count_states(instance) > _QUICK_TABLE:
         return partial(_run_by_rank, agent._ranks, agent._first, empty_tree(len(instance.nodes)))
     if isinstance(agent, StaticPolicy):
         shares = agent.shares.cumsum()[None]
-        return partial(_run_by_table, shares, no_strides, 0)
-    if count_states(instance) <= _MAX_TABLE and not sees_rates(agent):
-        grid = StateGrid(instance)
-        table = np.ascontiguousarray(tabulate(grid, agent, deterministic).cumsum(axis=0).T)
-        return partial(_run_by_table, table, np.array(grid.strides), 0)
-    rule = as_rule(instance, agent, deterministic)
+        return partial(_run_by_table, shares, no_regrets, no_strides, 0)
+    if count_states(instance) <= _MAX_TABLE and not sees_rates(agent) and not actor.obstacle:
+        return _by_state(actor, no_regrets)
 
     def ask(tables: Any, jobs: Counts, streams: Streams, totals: Floats, length: int) -> None:
         for _ in range(length):
-            cumulative = rule(batch.with_rates(jobs)).cumsum(axis=1)
-            _run_by_table(cumulative, no_strides, 1, tables, jobs, streams, totals, 1)
+            cumulative = actor.probabilities(batch.with_rates(jobs)).cumsum(axis=1)
+            _run_by_table(cumulative, no_regrets, no_strides, 1, tables, jobs, streams, totals, 1)
 
     return ask
 
@@ -112,6 +116,7 @@ def _run_by_rank(
 @in_place
 def _run_by_table(
     cumulative: Floats,
+    regrets: Floats,
     strides: Ints,
     run_stride: int,
     tables: Any,
@@ -133,6 +138,8 @@ def _run_by_table(
                 half = choices // 2
                 action += half * (cumulative[row, action + half - 1] <= draw)
                 choices -= half
+            if regrets.size:
+                totals[run, 2] += regrets[row, action]
             step = _step(tables, run, state, action, key)
             profit += step.reward
             outsourced += step.outsourced

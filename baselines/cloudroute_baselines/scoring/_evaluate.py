@@ -4,12 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cloudroute_baselines.agents import Actor, AgentLike, examine
 from cloudroute_baselines.exact import TOLERANCE, PolicyChain, StateGrid, optimal_profit
 from cloudroute_baselines.policies import IndexPolicy
 from cloudroute_env.model import Instance, InstanceLike, load_instance, require_small
 from cloudroute_env.support import Floats
-
-from ._agents import AgentLike, ResolvedAgent, as_rule, resolve
 
 _BATCH = 16_384
 
@@ -36,26 +35,23 @@ def gap_percent(best: float, profit: float) -> float:
     return 0.0 if abs(best - profit) <= TOLERANCE else 100 * (best - profit) / best
 
 
-def tabulate(grid: StateGrid, agent: ResolvedAgent, deterministic: bool = True) -> Floats:
-    """A resolved agent's action probabilities in every state, (actions, states)."""
-    rule = as_rule(grid.instance, agent, deterministic)
+def tabulate(grid: StateGrid, actor: Actor) -> Floats:
+    """The action probabilities in every state, (actions, states)."""
+    rule = actor.require_exact().probabilities
     table = np.empty((len(grid.shape) + 1, grid.size))
     for start in range(0, grid.size, _BATCH):
         table[:, start : start + _BATCH] = rule(grid.states[start : start + _BATCH]).T
     return table
 
 
-def reachable_chain(
-    instance: Instance, agent: ResolvedAgent, deterministic: bool = True
-) -> PolicyChain:
-    """A resolved agent's chain, on the least box of states that it never leaves."""
+def reachable_chain(actor: Actor) -> PolicyChain:
+    """The agent's chain, on the least box of states that it never leaves."""
+    instance, agent = actor.instance, actor.agent
     if isinstance(agent, IndexPolicy):
         grid = StateGrid(instance, [max(top, 1) for top in agent._max_jobs()])
-        return PolicyChain(grid, tabulate(grid, agent)[1:])
+        return PolicyChain(grid, tabulate(grid, actor)[1:])
     full = StateGrid(instance)
-    joins = PolicyChain(full, tabulate(full, agent, deterministic)[1:]).joins.reshape(
-        -1, *full.shape
-    )
+    joins = PolicyChain(full, tabulate(full, actor)[1:]).joins.reshape(-1, *full.shape)
     tops, grown = [1] * len(full.shape), True
     while grown:
         grown = False
@@ -69,7 +65,7 @@ def reachable_chain(
 
 def exact_profit(instance: Instance, agent: AgentLike) -> float:
     """`evaluate(...).profit`, without the work that the other figures take."""
-    chain = reachable_chain(instance, resolve(instance, agent))
+    chain = reachable_chain(examine(instance, agent))
     return 1 - chain.means(chain.costs)[0]
 
 
@@ -79,6 +75,9 @@ def evaluate(instance: InstanceLike, agent: AgentLike, *, deterministic: bool = 
     The agent is asked for its action probabilities π(a | x) in every state x. They define a Markov
     chain with the stationary distribution p, and the profit is Σ_x p(x) Σ_a π(a | x)·r(x, a),
     where r is the job's expected profit. The result is good to 1e-9.
+
+    A Stable-Baselines3 model is given its action masks, and sees the states through the wrappers
+    of its own environment, such as `VecNormalize`.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.
@@ -91,6 +90,8 @@ def evaluate(instance: InstanceLike, agent: AgentLike, *, deterministic: bool = 
 
     Raises:
         TooLargeError: If the instance has too many states. `simulate` takes any size.
+        ValueError: If the job counts alone do not decide what the agent does, as when it has
+            memory. `estimate_gap` takes such agents.
 
     Examples:
         >>> from cloudroute_baselines import evaluate
@@ -99,7 +100,11 @@ def evaluate(instance: InstanceLike, agent: AgentLike, *, deterministic: bool = 
     """
     instance = load_instance(instance)
     require_small(instance)
-    chain = reachable_chain(instance, resolve(instance, agent), deterministic)
+    return evaluate_actor(examine(instance, agent, deterministic))
+
+
+def evaluate_actor(actor: Actor) -> Evaluation:
+    instance, chain = actor.instance, reachable_chain(actor)
     outsourced, abandoned = (
         min(max(share, 0.0), 1.0) for share in chain.means(chain.outsourced, chain.refunded)
     )

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from cloudroute_baselines.agents import AgentLike, examine
 from cloudroute_baselines.exact import StateGrid
 from cloudroute_baselines.policies import solve
 from cloudroute_env.model import Instance, InstanceLike, load_instance, require_small
 from cloudroute_env.support import Floats
 
-from ._agents import AgentLike, resolve
 from ._evaluate import reachable_chain, tabulate
 
 
@@ -33,7 +33,7 @@ class RegretMap:
 def action_regrets(instance: Instance) -> Floats:
     """What each action costs over the best one, (states, actions)."""
     values = solve(instance).action_values
-    return values.max(axis=1, keepdims=True) - values
+    return np.ascontiguousarray(values.max(axis=1, keepdims=True) - values)
 
 
 def regret_map(
@@ -61,9 +61,9 @@ def regret_map(
     """
     instance = load_instance(instance)
     require_small(instance)
-    agent, grid = resolve(instance, agent), StateGrid(instance)
-    table = tabulate(grid, agent, deterministic).T
-    chain, occupancy = reachable_chain(instance, agent, deterministic), np.zeros(grid.shape)
+    actor, grid = examine(instance, agent, deterministic), StateGrid(instance)
+    table = tabulate(grid, actor).T
+    chain, occupancy = reachable_chain(actor), np.zeros(grid.shape)
     occupancy[*map(slice, chain.grid.shape)] = chain.occupancy().reshape(chain.grid.shape)
     costs = (table * action_regrets(instance)).sum(axis=1).reshape(grid.shape)
     return RegretMap(table.reshape(*grid.shape, -1), occupancy, occupancy * costs)

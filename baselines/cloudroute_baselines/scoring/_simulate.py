@@ -7,22 +7,34 @@ Student's t over the runs. Under one seed every policy meets the same random num
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 
+from cloudroute_baselines.agents import Actor, AgentLike, Rollouts, examine, sees_rates
 from cloudroute_env.dynamics import Batch, ReplayBatch, UniformizedBatch
-from cloudroute_env.model import Instance, InstanceLike, death_rate, load_instance, queues
+from cloudroute_env.envs import CloudRouteEnv, jobs_env
+from cloudroute_env.model import (
+    Instance,
+    InstanceLike,
+    death_rate,
+    is_solvable,
+    load_instance,
+    queues,
+    state_shape,
+)
 from cloudroute_env.support import Floats, checks
 from cloudroute_env.workloads import Workload, WorkloadLike, load_workload
 
-from ._agents import AgentLike, resolve, sees_rates
 from ._drivers import driver
 
 RUNS = 20
 _MAX_WARMUP = 5_000_000
 _MAX_REPLAYS = 200
 _STRETCHES = 10
+_CHUNK = 4096  # Jobs that a workload draws at a time. The same seed and chunk give the same jobs.
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,12 +69,14 @@ def half_width(samples: Floats) -> float:
     return float(stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count))
 
 
-def default_warmup(instance: Instance) -> int:
-    """The jobs that arrive in six relaxation times of the slowest node.
+def warmup_jobs(instance: Instance, asked: int | None) -> int:
+    """What was `asked` for, or else the jobs that arrive in six settling times of the slowest node.
 
     Its servers settle in one service time. Its queue settles in one deadline, or as soon as a
     random walk has crossed the waiting room.
     """
+    if asked is not None:
+        return checks.whole("warmup", asked)
     time = max(
         1 / death_rate(queue, 1)
         + min(1 / queue.abandonment_rate, (top - queue.servers) ** 2 / death_rate(queue, top))
@@ -71,59 +85,58 @@ def default_warmup(instance: Instance) -> int:
     return min(100 + math.ceil(6 * time * instance.arrival_rate), _MAX_WARMUP)
 
 
-def _summary(instance: Instance, totals: Floats, sizes: Any) -> Simulation:
+def summarise(instance: Instance, totals: Floats, sizes: Any) -> Simulation:
     """From the total profit and outsourced jobs of independent samples of `sizes` jobs."""
     sizes = np.broadcast_to(sizes, len(totals))
     runs, jobs = totals[:, 0] / sizes, int(sizes.sum())
-    profit, outsourced = (totals.sum(axis=0) / jobs).tolist()
+    profit, outsourced = (totals[:, :2].sum(axis=0) / jobs).tolist()
     abandoned = max(1 - profit - instance.outsourcing_cost * outsourced, 0.0)
     return Simulation(profit, half_width(runs), outsourced, abandoned, jobs, runs)
 
 
-def _started(
-    instance: Instance,
-    agent: AgentLike,
-    runs: int,
-    seed: int,
-    workload: Workload | None,
-    greedy: bool,
+def start_runs(
+    actor: Actor, runs: int, seed: int, workload: Workload | None, regrets: Floats | None = None
 ) -> Callable[[int], Floats]:
-    agent, first = resolve(instance, agent, workload is not None), checks.whole("seed", seed) << 10
+    """Independent runs, as a function that carries them on; see `driver`."""
+    instance, first, rates = (
+        actor.instance,
+        checks.whole("seed", seed) << 10,
+        sees_rates(actor.agent),
+    )
+    start = "random" if workload is not None and workload.rows is None else "empty"
+    if actor.needs_rollouts or (actor.obstacle and regrets is not None):
+        make_env: Callable[[], gym.Env] = partial(CloudRouteEnv, instance, actor.reward)
+        if workload is not None:
+            make_env = partial(jobs_env, instance, workload, start, rates, _CHUNK)
+        by_counts = None if regrets is None else regrets.reshape(*state_shape(instance), -1)
+        return Rollouts(actor, make_env, runs, first, by_counts)
     batch: Batch
     if workload is None:
-        batch = UniformizedBatch(instance, runs, "expected", "empty")
+        batch = UniformizedBatch(instance, runs, "expected", start)
     else:
-        start = "random" if workload.rows is None else "empty"
-        batch = ReplayBatch(instance, runs, workload, start, sees_rates(agent), chunk=4096)
+        batch = ReplayBatch(instance, runs, workload, start, rates, _CHUNK)
     batch.seed(list(range(runs)), list(range(first, first + runs)))
     batch.restart(np.arange(runs))
-    return driver(batch, agent, greedy)
+    return driver(batch, actor, regrets)
 
 
 class Simulator:
     """The runs of one agent, warmed up. `extend` carries them on."""
 
     def __init__(
-        self,
-        instance: Instance,
-        agent: AgentLike,
-        seed: int,
-        warmup: int | None = None,
-        deterministic: bool = True,
-        workload: Workload | None = None,
+        self, actor: Actor, seed: int, warmup: int | None = None, workload: Workload | None = None
     ) -> None:
-        warmup = default_warmup(instance) if warmup is None else checks.whole("warmup", warmup)
-        self._instance = instance
-        self._drive = _started(instance, agent, RUNS, seed, workload, deterministic)
-        self._drive(warmup)
-        self._totals, self._length = np.zeros((RUNS, 2)), 0
+        self._instance = actor.instance
+        self._drive = start_runs(actor, RUNS, seed, workload)
+        self._drive(warmup_jobs(actor.instance, warmup))
+        self._totals, self._length = np.zeros((RUNS, 3)), 0
 
     def extend(self, jobs: int) -> Simulation:
         """Simulate `jobs` more jobs, and sum up all so far."""
         length = -(-jobs // RUNS)
         self._totals += self._drive(length)
         self._length += length
-        return _summary(self._instance, self._totals, self._length)
+        return summarise(self._instance, self._totals, self._length)
 
 
 def simulate(
@@ -145,7 +158,9 @@ def simulate(
 
     Args:
         instance: A name, a file, a dict or an `Instance`.
-        agent: As in `evaluate`.
+        agent: As in `evaluate`, or a function that draws lots. An agent with memory is run on a
+            workload or on an instance that is too large to solve. Elsewhere it is refused, because
+            `estimate_gap` measures it far more precisely.
         jobs: How many jobs to count.
         seed: Under one seed, every agent meets the same random numbers.
         warmup: How many jobs each run discards first. By default that is enough for the slowest
@@ -164,14 +179,17 @@ def simulate(
     """
     instance, jobs = load_instance(instance), checks.whole("jobs", jobs, 1)
     traffic = None if workload is None else load_workload(workload)
+    actor = examine(instance, agent, deterministic, rates=traffic is not None)
+    if actor.has_memory and traffic is None and is_solvable(instance):
+        actor.require_exact()
     if traffic is None or traffic.rows is None:
-        return Simulator(instance, agent, seed, warmup, deterministic, traffic).extend(jobs)
+        return Simulator(actor, seed, warmup, traffic).extend(jobs)
     rows = len(traffic.rows) - checks.whole("warmup", warmup or 0)
     if rows < 2:
         raise ValueError("the part of the log that is scored needs at least two rows")
     replays = min(-(-jobs // rows), _MAX_REPLAYS)
-    drive = _started(instance, agent, replays, seed, traffic, deterministic)
+    drive = start_runs(actor, replays, seed, traffic)
     drive(len(traffic.rows) - rows)
     stretches = np.diff(np.linspace(0, rows, min(rows, _STRETCHES) + 1).astype(int))
     totals = np.array([drive(length).sum(axis=0) for length in stretches.tolist()])
-    return _summary(instance, totals, replays * stretches)
+    return summarise(instance, totals, replays * stretches)

@@ -3,12 +3,15 @@ import shutil
 import signal
 import subprocess
 import time
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
 import pytest
 import torch
 from stable_baselines3 import DQN, PPO
+from stable_baselines3.common.buffers import RolloutBuffer
+from stable_baselines3.common.type_aliases import TrainFreq, TrainFrequencyUnit
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
 from cloudroute_baselines import evaluate, simulate
@@ -17,6 +20,11 @@ from cloudroute_training import ExactGapCallback, load_agent, train
 from support import COMMAND, ID, both_algorithms, run_json
 
 STATES = FiniteMDP("tiny").states.astype(np.float32)
+
+
+class OwnBuffer(RolloutBuffer):
+    def __init__(self, *arguments, colour, **keywords):
+        super().__init__(*arguments, **keywords)
 
 
 def record(folder):
@@ -176,3 +184,44 @@ def test_an_agent_still_loads_after_being_moved(tmp_path):
     model = train("dqn", "tiny", steps=2048, out=tmp_path / "here")
     shutil.move(tmp_path / "here", tmp_path / "there")
     assert torch.equal(weights(load_agent(tmp_path / "there" / "agent.json")), weights(model))
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "settings"),
+    [
+        ("dqn", {"train_freq": (4, "step")}),
+        ("dqn", {"train_freq": TrainFreq(4, TrainFrequencyUnit.STEP)}),
+        ("dqn", {"policy_kwargs": {"optimizer_class": torch.optim.RMSprop}}),
+        ("ppo", {"policy_kwargs": {"optimizer_class": torch.optim.RMSprop}}),
+        (
+            "ppo",
+            {"policy_kwargs": {"optimizer_class": "sgd", "optimizer_kwargs": {"momentum": 0.5}}},
+        ),
+        ("ppo", {"policy_kwargs": {"optimizer_kwargs": {"betas": (0.8, 0.9)}}}),
+        ("ppo", {"rollout_buffer_class": OwnBuffer, "rollout_buffer_kwargs": {"colour": 1}}),
+    ],
+)
+def test_the_librarys_own_settings_train_resume_and_load(algorithm, settings, tmp_path):
+    run = partial(train, algorithm, "tiny", steps=4096, out=tmp_path, **settings)
+    run(callback=lambda local, _: local["self"].num_timesteps < 2500)
+    model, loaded = run(resume=True), load_agent(tmp_path)
+    assert torch.equal(weights(loaded), weights(model))
+    assert type(loaded.policy.optimizer) is type(model.policy.optimizer)
+
+
+def test_a_run_cannot_be_resumed_with_another_tuple(tmp_path):
+    train("dqn", "tiny", steps=1024, out=tmp_path, train_freq=(4, "step"))
+    with pytest.raises(ValueError, match="another train_freq"):
+        train("dqn", "tiny", steps=1024, out=tmp_path, train_freq=(2, "step"), resume=True)
+
+
+@pytest.mark.parametrize(
+    ("recipe", "key"), [("tuned", "reward_mean"), ("shared", "fleet_reward_means")]
+)
+def test_a_resumed_run_remembers_the_mean_reward(recipe, key, tmp_path):
+    """One more step after 127 moves a mean of rewards from 0 to 1 by at most 1/128."""
+    run = partial(train, "ppo", "tiny", steps=8192, recipe=recipe, out=tmp_path)
+    run(callback=lambda local, _: local["self"].num_timesteps < 127 * 32)
+    before = np.array(record(tmp_path)[key])
+    run(resume=True, callback=lambda *_: False)
+    assert 0 < abs(record(tmp_path)[key] - before).max() <= 1 / 128

@@ -18,6 +18,10 @@ class CentredReward(VecEnvWrapper):
         super().__init__(venv)
         self.mean, self._seen = 0.0, 0
 
+    def resume(self, mean: float, steps: int) -> None:
+        """Go on from the `mean` that a run had after so many `steps`."""
+        self.mean, self._seen = mean, min(steps, _WINDOW)
+
     def reset(self) -> VecEnvObs:
         return self.venv.reset()
 

@@ -45,6 +45,20 @@ def _distinct_rows(rows: NDArray[np.uint32]) -> _Distinct:
     return _Distinct(firsts[:found], which)
 
 
+def _is_recorded(observations: Tensor) -> bool:
+    """Whether torch follows what is done with `observations`, to differentiate or to export it.
+
+    Torch cannot see into NumPy, and would take the rows that come back from there for constants.
+    """
+    return (
+        torch.jit.is_tracing()
+        or torch.compiler.is_compiling()
+        or torch.overrides.has_torch_function((observations,))
+        or type(observations) is not Tensor
+        or observations.requires_grad
+    )
+
+
 def once_per_state(network: Callable[[Tensor], Tensor], observations: Tensor) -> Tensor:
     """`network(observations)`, computed once for each distinct row.
 
@@ -52,7 +66,7 @@ def once_per_state(network: Callable[[Tensor], Tensor], observations: Tensor) ->
     and changes neither the result nor its gradient.
     """
     observations = observations.float()
-    if observations.device.type != "cpu" or observations.requires_grad:
+    if _is_recorded(observations) or observations.device.type != "cpu":
         return network(observations)
     rows = observations.contiguous().numpy()
     firsts, which = _distinct_rows(rows.view(np.uint32))

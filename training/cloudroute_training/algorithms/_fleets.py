@@ -4,8 +4,10 @@ import math
 from typing import Any
 
 import numpy as np
+import torch
 from gymnasium import spaces
 from numpy.typing import NDArray
+from torch import Tensor
 
 from cloudroute_env.dynamics import Batch, UniformizedBatch
 from cloudroute_env.model import Instance, make_fleet, throughput
@@ -43,6 +45,30 @@ class FleetView:
 
     def write(self, jobs: Counts, out: Floats32) -> None:
         _write_features(jobs, self._nodes, self._fixed, *self._rates, out)
+
+    def in_torch(self, jobs: Tensor) -> Tensor:
+        """The features that `write` gives, more slowly but in a form that can be exported."""
+        servers, speed, capacity = torch.tensor(self._nodes.T, dtype=torch.float32)
+        (theta, scale), all_servers = self._rates, float(self._nodes[:, 0].sum())
+        spare, ahead = servers - jobs, (jobs + 1 - servers).clamp(min=0)
+        idle = spare.clamp(min=0).sum(dim=1, keepdim=True)
+        waiting = (-spare).clamp(min=0).sum(dim=1, keepdim=True)
+        fastest_idle = (speed * (spare > 0).float()).amax(dim=1, keepdim=True)
+        columns = [
+            torch.ones(1),
+            (jobs < capacity).float(),
+            2 * (ahead > 0).float() - 1,
+            2 * (jobs / servers).clamp(max=1) - 1,
+            ahead.clamp(max=4) / 2,
+            torch.log1p(30 * ahead * theta / (servers * speed)),
+            2 * (fastest_idle - speed) / (fastest_idle + speed) * (idle > 0).float(),
+            2 * idle / (idle + math.sqrt(all_servers)) - 1,
+            4 * waiting / (waiting + scale),
+            2 * (idle > 0).float() - 1,
+            4 * idle / all_servers,
+            *torch.tensor(self._fixed.T),
+        ]
+        return torch.stack([column.expand_as(jobs) for column in columns], dim=2)
 
 
 @kernel
@@ -103,6 +129,17 @@ class FleetBatch(Batch):
             self._fleet_of
         ]
         self._means, self._steps, self._centring = np.zeros(copies), 0, centring
+
+    @property
+    def reward_means(self) -> list[float]:
+        """The running mean of the reward in each fleet."""
+        return self._means[::_COPIES].tolist()
+
+    def resume(self, reward_means: list[float], steps: int) -> None:
+        """Go on from the `reward_means` that a run had after so many `steps`."""
+        if len(reward_means) != len(self._parts):
+            raise ValueError(f"the record must have a mean reward for {len(self._parts)} fleets")
+        self._means, self._steps = np.array(reward_means)[self._fleet_of], steps // len(self.jobs)
 
     def restart(self, rows: NDArray[np.intp], options: dict[str, Any] | None = None) -> None:
         for fleet, copy in zip(*np.divmod(rows, _COPIES), strict=True):

@@ -86,9 +86,15 @@ class SharedPPO(PPO):
         episode_start: Any = None,
         deterministic: bool = False,
     ) -> tuple[Array, Any]:
-        chances = self.sampling_probabilities(observation)
-        if deterministic:
-            actions = np.where(chances[:, 0] > 0.5, 0, 1 + chances[:, 1:].argmax(axis=1))
-        else:
-            actions = torch.multinomial(torch.from_numpy(chances), 1).numpy()
-        return actions.reshape(np.shape(observation)[:-1]), state
+        chances = torch.from_numpy(self.sampling_probabilities(observation))
+        actions = _likeliest(chances) if deterministic else torch.multinomial(chances, 1)
+        return actions.numpy().reshape(np.shape(observation)[:-1]), state
+
+    def best_actions(self, jobs: Tensor) -> Tensor:
+        """What `predict` does if it is deterministic, in a form that can be exported."""
+        return _likeliest(self.policy.log_probabilities(self._view.in_torch(jobs)).exp())
+
+
+def _likeliest(chances: Tensor) -> Tensor:
+    """Outsourcing if that is more likely than not, and otherwise the likeliest node."""
+    return (chances[:, 0] <= 0.5).long() * (1 + chances[:, 1:].argmax(dim=1))

@@ -15,7 +15,8 @@ class Benchmark:
     """What `run_benchmark` found.
 
     Attributes:
-        runs: A dict for each run, with the columns of results.csv and its learning `curve`.
+        runs: A dict for each run, with the columns of results.csv and its learning `curve`. Its
+            `method` is "exact" or "estimated", and `gap_ci95` is the half-width of an estimate.
         baselines: For each instance, the gaps of the policy-improvement (PI) and the
             restless-bandit (RB) index.
         failures: The runs that raised an exception, each with its error.
@@ -34,6 +35,7 @@ class Benchmark:
             iqm, *interval = interquartile_mean(gaps)
             instances = {
                 name: {"gaps": {run["seed"]: run["gap_percent"] for run in part}}
+                | {"estimated": {r["seed"]: r["gap_ci95"] for r in part if r.get("gap_ci95")}}
                 | self._figures(part)
                 for name, part in parts.items()
             }

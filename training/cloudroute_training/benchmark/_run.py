@@ -9,8 +9,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from cloudroute_baselines.agents import AgentLike
 from cloudroute_baselines.experiments import Journal, describe, run_tasks
-from cloudroute_baselines.scoring import AgentLike, evaluate
+from cloudroute_baselines.scoring import GapEstimate, evaluate, evaluate_or_estimate
 from cloudroute_env.model import Instance, InstanceLike, as_dict, load_instance, require_small
 from cloudroute_env.support import (
     PathLike,
@@ -28,6 +29,7 @@ from ._results import Benchmark, Entry, draw_curves
 SUITE = (*(f"base{k}-{kind}" for k in (1, 2, 3) for kind in ("dbs", "des")), "hard-dbs", "hard-des")
 BENCHMARK_RESULTS, CURVES_PICTURE = "results.csv", "learning-curves.png"
 _COLUMNS = ("agent", "instance", "seed", "profit", "gap_percent", "steps", "seconds")
+_EXACT = {"method": "exact", "gap_ci95": 0.0}  # These columns are written if any run is estimated.
 _MAX_SEEDS = 10_000
 
 
@@ -66,10 +68,16 @@ def _run(out: Path, directory: str, options: Entry, task: _Task) -> Entry:
         curve = [[point.steps, point.gap_percent] for point in read_curve(folder / CURVE_FILE)]
     else:
         policy = _import_agent(agent, directory)(instance, seed)
-    seconds, score = round(time.monotonic() - started, 1), evaluate(instance, policy)
+    seconds, score = (
+        round(time.monotonic() - started, 1),
+        evaluate_or_estimate(instance, policy, seed),
+    )
     steps = as_recorded(getattr(policy, "num_timesteps", None))
     row = (agent, instance.name, seed, score.profit, score.gap_percent, steps, seconds)
-    return dict(zip(_COLUMNS, row, strict=True)) | {"curve": curve, "parameters": as_dict(instance)}
+    entry = dict(zip(_COLUMNS, row, strict=True)) | _EXACT
+    if isinstance(score, GapEstimate):
+        entry |= {"method": "estimated", "gap_ci95": score.ci95}
+    return entry | {"curve": curve, "parameters": as_dict(instance)}
 
 
 def _key(entry: Entry) -> tuple[str, str | None, int]:
@@ -114,7 +122,7 @@ def run_benchmark(
         out: The folder for results.csv, the learning curves and the trained agents. Runs that it
             already holds are not repeated, so a benchmark can be resumed or widened.
         agents: Each is "ppo", "dqn", or "module:function" for a function that takes an instance and
-            a seed and returns anything that `evaluate` takes.
+            a seed and returns an agent. One that has no exact gap is scored by `estimate_gap`.
         instances: By default, the suite of eight. Their names must differ.
         seeds: The seeds, or how many to take from 0 up.
         steps: As in `train`, like `recipe` and the `settings`.
@@ -143,7 +151,7 @@ def run_benchmark(
     options = {"steps": steps, "recipe": recipe}
     record = options | {"settings": as_recorded(settings)}
     journal = Journal(folder, "benchmark", record, [BENCHMARK_RESULTS, CURVES_PICTURE, "agents"])
-    done = {_key(entry): entry for entry in journal.entries()}
+    done = {_key(entry): _EXACT | entry for entry in journal.entries()}
     by_name = {str(task.instance.name): task.instance for task in tasks.values()}
     for name, parameters in {e["instance"]: e["parameters"] for e in done.values()}.items():
         if name in by_name and load_instance(parameters) != by_name[name]:
@@ -162,8 +170,10 @@ def run_benchmark(
             journal.add([outcome])
             done[_key(outcome)] = outcome
         progress(len(tasks) - len(todo) + count, len(tasks))
-    rows = [[done[key][column] for column in _COLUMNS] for key in sorted(done)]
-    write_atomically(folder / BENCHMARK_RESULTS, csv_text([_COLUMNS, *rows]), overwrite=True)
+    estimated = any(entry["method"] != "exact" for entry in done.values())
+    columns = [*_COLUMNS, *(_EXACT if estimated else ())]
+    rows = [[done[key][column] for column in columns] for key in sorted(done)]
+    write_atomically(folder / BENCHMARK_RESULTS, csv_text([columns, *rows]), overwrite=True)
     baselines = {
         name: {policy: evaluate(instance, policy).gap_percent for policy in ("pi", "rb")}
         for name, instance in by_name.items()

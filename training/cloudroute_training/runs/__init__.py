@@ -1,10 +1,11 @@
 """One training run, from its recipe to a saved agent.
 
-This folder offers `train`, `load_agent`, the shipped agents and the exact learning curve. Start
-reading at `_recipes.py`.
+This folder offers `train`, `load_agent`, `export_policy`, the shipped agents and the exact learning
+curve. Start reading at `_recipes.py`.
 """
 
 from ._exact_gap import CURVE_FILE, ExactGapCallback, read_curve
+from ._export import export_policy
 from ._learners import LEARNERS, train_with_progress
 from ._recipes import ALGORITHMS
 from ._saving import as_recorded, load_agent
@@ -18,6 +19,7 @@ __all__ = [
     "SHIPPED",
     "ExactGapCallback",
     "as_recorded",
+    "export_policy",
     "load_agent",
     "plan",
     "read_curve",

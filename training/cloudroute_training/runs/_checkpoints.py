@@ -12,7 +12,7 @@ from stable_baselines3.common.callbacks import BaseCallback
 
 from ._exact_gap import CURVE_FILE
 from ._models import Run
-from ._saving import RECORD_FILE, AgentRecord, as_recorded, read_record, require_savable
+from ._saving import RECORD_FILE, AgentRecord, read_record, require_savable, without_code
 
 _CHECKPOINT_SECONDS = 2.0
 
@@ -24,8 +24,7 @@ def prepare_folder(folder: Path, run: Run, resume: bool, overwrite: bool) -> Age
         raise ValueError("choose resume or overwrite, not both")
     if resume and (folder / RECORD_FILE).exists():
         saved = read_record(folder)
-        kept = {key: value for key, value in run.settings.items() if value == as_recorded(value)}
-        asked = vars(replace(run, settings={})) | as_recorded(kept)
+        asked = vars(replace(run, settings={})) | without_code(run.settings)
         for key, value in (vars(replace(saved.run, settings={})) | saved.run.settings).items():
             if key in asked and asked.pop(key) != value:
                 was = "" if key == "instance" else f": it was {value}"

@@ -40,7 +40,8 @@ class ExactGapCallback(BaseCallback):
 
     It scores at the start, at regular intervals and at the end, and changes nothing in what the
     model learns. The scores go to the model's logger, and so to TensorBoard, as `exact/profit`
-    and `exact/gap_percent`.
+    and `exact/gap_percent`. It treats a model as `evaluate` does, and so refuses one that has
+    memory. `track_regret` can watch any model.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.

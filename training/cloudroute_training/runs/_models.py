@@ -7,7 +7,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
-from torch import nn
+from torch import nn, optim
 
 from cloudroute_env.dynamics import Batch, ReplayBatch, UniformizedBatch
 from cloudroute_env.envs import AutoresetEnv
@@ -33,6 +33,11 @@ from ._schedules import schedule, scheduled_values
 Model = PPO | DQN
 
 _ACTIVATIONS = {"relu": nn.ReLU, "tanh": nn.Tanh}
+OPTIMIZERS = {
+    name.lower(): value
+    for name, value in vars(optim).items()
+    if isinstance(value, type) and optim.Optimizer in value.__mro__[1:]
+}
 
 
 @dataclass(frozen=True)
@@ -71,20 +76,24 @@ def _network(run: Run) -> dict[str, Any]:
     if "net_arch" in network:
         network["net_arch"] = [int(width) for width in network["net_arch"]]
     if "activation" in settings:
-        name = checks.choice("activation", settings["activation"], _ACTIVATIONS)
-        network["activation_fn"] = _ACTIVATIONS[name]
+        activation = checks.choice("activation", settings["activation"], _ACTIVATIONS)
+        network["activation_fn"] = _ACTIVATIONS[activation]
     if settings["features"]:
         network["features_extractor_class"] = NodeFeatures
         network["features_extractor_kwargs"] = {
             "servers": [node.servers for node in run.instance.nodes],
             "scale": queue_scale(run.instance),
         }
-    if run.recipe != "stock":
+    own = dict(settings.get("policy_kwargs") or {})
+    if isinstance(name := own.get("optimizer_class"), str):
+        own["optimizer_class"] = OPTIMIZERS[checks.choice("optimizer_class", name, OPTIMIZERS)]
+    is_adam = own.get("optimizer_class", optim.Adam) in (optim.Adam, optim.AdamW)
+    if run.recipe != "stock" and is_adam:
         network["optimizer_kwargs"] = {
             "fused": True,
             "eps": 1e-5 if run.algorithm == "ppo" else 1e-8,
         }
-    return network | dict(settings.get("policy_kwargs") or {})
+    return network | own
 
 
 def build_model(run: Run, env: VecEnv, seed: int | None) -> Model:
@@ -94,6 +103,8 @@ def build_model(run: Run, env: VecEnv, seed: int | None) -> Model:
         for name, value in run.settings.items()
         if name not in ENVIRONMENT_SETTINGS + NETWORK_SETTINGS
     }
+    if isinstance(arguments.get("train_freq"), list):  # JSON and the command line have no tuples.
+        arguments["train_freq"] = tuple(arguments["train_freq"])
     arguments |= scheduled_values(run.settings, 1.0)
     arguments |= {"env": env, "seed": seed, "policy_kwargs": _network(run)}
     model: Model

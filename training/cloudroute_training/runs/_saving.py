@@ -10,6 +10,7 @@ import json
 import platform
 import zipfile
 from dataclasses import dataclass, replace
+from enum import Enum
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, cast
@@ -19,13 +20,20 @@ import torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import unwrap_vec_wrapper
 
-from cloudroute_baselines.scoring import resolve
+from cloudroute_baselines.agents import resolve
 from cloudroute_env.model import InstanceLike, as_dict, load_instance
 from cloudroute_env.support import Array, PathLike, checks, read_settings, write_atomically
-from cloudroute_training.algorithms import CentredReward
+from cloudroute_training.algorithms import CentredReward, FleetBatch
 
-from ._models import Model, Run, build_model, training_env
-from ._recipes import ALGORITHMS, NETWORK_SETTINGS, RECIPES, checked_settings, choose_settings
+from ._models import OPTIMIZERS, Model, Run, build_model, training_env
+from ._recipes import (
+    ALGORITHMS,
+    NETWORK_SETTINGS,
+    RECIPES,
+    Settings,
+    checked_settings,
+    choose_settings,
+)
 from ._shipped import agent_folder
 
 FORMAT_VERSION = 1
@@ -45,13 +53,29 @@ class AgentRecord:
     steps: int
     finished: bool
     reward_mean: float
+    fleet_reward_means: list[float]  # Only in a checkpoint of the shared recipe.
     weights: Path
 
 
 def as_recorded(value: Any) -> Any:
     """`value` as it comes back from the record."""
-    default = lambda other: other.item() if isinstance(other, np.generic) else _CODE  # noqa: E731
-    return json.loads(json.dumps(value, default=default))
+    return json.loads(json.dumps(value, default=_as_json))
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, Enum):
+        return value.value
+    return value.__name__ if any(value is known for known in OPTIMIZERS.values()) else _CODE
+
+
+def without_code(settings: Settings) -> Settings:
+    """The settings that a record holds in full. A class that is lost takes its arguments along."""
+    recorded = as_recorded(settings)
+    lost = {name for name, value in recorded.items() if _CODE in json.dumps(value)}
+    lost |= {name.replace("_class", "_kwargs") for name in lost}
+    return {name: value for name, value in recorded.items() if name not in lost}
 
 
 def require_savable(run: Run) -> None:
@@ -72,12 +96,20 @@ def _centring(model: Model) -> CentredReward | None:
     return wrapper if isinstance(wrapper, CentredReward) else None
 
 
+def _fleets(model: Model) -> FleetBatch | None:
+    assert model.env is not None
+    batch = model.env.get_attr("_batch", 0)[0]
+    return batch if isinstance(batch, FleetBatch) else None
+
+
 def save_agent(model: Model, run: Run, folder: Path, finished: bool) -> None:
     """Write the agent; if it is not `finished`, with what the optimiser needs to go on."""
     tensors = dict(_network(model).state_dict())
     if not finished:
         for number, state in model.policy.optimizer.state_dict()["state"].items():
-            tensors |= {f"optimizer/{number}/{key}": value for key, value in state.items()}
+            for key, value in state.items():
+                if value is not None:
+                    tensors[f"optimizer/{number}/{key}"] = torch.as_tensor(value).float()
     content = io.BytesIO()
     np.savez(content, **{name: tensor.cpu().numpy() for name, tensor in tensors.items()})
     weights = f"weights-{hashlib.sha256(content.getvalue()).hexdigest()[:12]}.npz"
@@ -97,6 +129,8 @@ def save_agent(model: Model, run: Run, folder: Path, finished: bool) -> None:
         "workload": run.workload,
         "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
     }
+    if not finished and (fleets := _fleets(model)):
+        record["fleet_reward_means"] = fleets.reward_means
     write_atomically(folder / weights, content.getvalue(), overwrite=True)
     write_atomically(folder / RECORD_FILE, json.dumps(record, indent=1) + "\n", overwrite=True)
     for stale in folder.glob("weights-" + "[0-9a-f]" * 12 + ".npz"):
@@ -111,7 +145,7 @@ def read_record(folder: Path) -> AgentRecord:
             checks.format_version(record["format_version"], FORMAT_VERSION)
             algorithm = checks.choice("algorithm", record["algorithm"], ALGORITHMS)
             recipe = checks.choice("recipe", record["recipe"], RECIPES)
-            given = {key: value for key, value in record["settings"].items() if value != _CODE}
+            given = without_code(record["settings"])
             run = Run(
                 algorithm,
                 recipe,
@@ -123,8 +157,9 @@ def read_record(folder: Path) -> AgentRecord:
             )
             steps = checks.whole("steps", record["steps"])
             mean = checks.number("reward_mean", record["reward_mean"])
+            means = [checks.number("a mean", m) for m in record.get("fleet_reward_means", ())]
             weights = folder / Path(record["weights"]).name
-            return AgentRecord(run, steps, bool(record["finished"]), mean, weights)
+            return AgentRecord(run, steps, bool(record["finished"]), mean, means, weights)
         except KeyError as error:
             raise ValueError(f"{error.args[0]} is missing") from None
         except (TypeError, AttributeError):
@@ -171,7 +206,9 @@ def restore(model: Model, saved: AgentRecord) -> None:
         model.q_net_target.load_state_dict(weights)
         model.exploration_rate = model.exploration_schedule(1 - saved.steps / saved.run.steps)
     if wrapper := _centring(model):
-        wrapper.mean = saved.reward_mean
+        wrapper.resume(saved.reward_mean, saved.steps)
+    if saved.fleet_reward_means and (fleets := _fleets(model)):
+        fleets.resume(saved.fleet_reward_means, saved.steps)
 
 
 def load_agent(source: PathLike, instance: InstanceLike | None = None) -> PPO | DQN:

@@ -1,0 +1,29 @@
+"""Adapters for whatever users bring as an agent, from any library.
+
+This folder offers the `Agent` protocol, and `examine`, which finds out how an agent has to be
+called, what wrappers it needs, and whether its action depends on the state alone. An agent for
+which it does not is run by `Rollouts`. Start reading at `_actor.py`.
+"""
+
+from ._actor import Actor, Wrap, examine
+from ._fit import resolve, sees_rates
+from ._generators import seeded_globals
+from ._protocol import Agent, AgentLike, ResolvedAgent, agent_name
+from ._rollouts import Rollouts
+from ._wrappers import keeps_observations, wrapper_names
+
+__all__ = [
+    "Actor",
+    "Agent",
+    "AgentLike",
+    "ResolvedAgent",
+    "Rollouts",
+    "Wrap",
+    "agent_name",
+    "examine",
+    "keeps_observations",
+    "resolve",
+    "seeded_globals",
+    "sees_rates",
+    "wrapper_names",
+]

@@ -1,0 +1,190 @@
+"""An agent together with all that scoring has to know about it."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, TypeAlias
+
+import gymnasium as gym
+import numpy as np
+
+from cloudroute_baselines.policies import Policy
+from cloudroute_env.dynamics import WINDOWS
+from cloudroute_env.envs import CloudRouteEnv, CloudRouteJobsEnv, reward_kind
+from cloudroute_env.model import Instance, action_masks
+from cloudroute_env.support import Array, Bools, Floats, Floats32, Ints
+
+from ._calls import RecurrentCall, as_probabilities, memoryless_call, takes
+from ._fit import as_object, resolve, sees_rates
+from ._generators import snapshot
+from ._probes import Dependence, probe, sample_states
+from ._protocol import AgentLike, ResolvedAgent
+from ._systems import stacked
+from ._wrapper_checks import (
+    Trial,
+    require_raw_observations,
+    require_statistics,
+    trust_or_refuse,
+    try_out,
+)
+from ._wrappers import Wrappers
+
+Wrap: TypeAlias = Callable[[gym.Env], gym.Env]
+
+_OBSTACLES = {
+    Dependence.LOTS: "draws lots instead of returning its probabilities",
+    Dependence.SHARED_LOTS: "draws lots instead of returning its probabilities",
+    Dependence.STATE: "has memory",
+    Dependence.CALLS: "has memory or draws lots, as it gave two answers for one observation",
+}
+
+
+@dataclass(frozen=True)
+class Actor:
+    """What `examine` found. `wrap` is set if the agent's wrappers have to be run, job by job."""
+
+    instance: Instance
+    agent: ResolvedAgent
+    deterministic: bool = True
+    masked: bool = False
+    wrappers: Wrappers = field(default_factory=Wrappers)
+    wrap: Wrap | None = None
+    dependence: Dependence = Dependence.NOTHING
+    reward: str = "expected"  # The kind that the wrappers were given, as they may pass it on.
+
+    @property
+    def obstacle(self) -> str | None:
+        """Why the agent has no exact figure, if it has none."""
+        if self.wrap is None:
+            return _OBSTACLES.get(self.dependence)
+        names = ", ".join(type(wrapper).__name__ for wrapper in self.wrappers.active)
+        return f"is behind wrappers ({names}) that do more than transform each observation"
+
+    @property
+    def has_memory(self) -> bool:
+        return self.wrap is not None or self.dependence in (Dependence.STATE, Dependence.CALLS)
+
+    @property
+    def needs_rollouts(self) -> bool:
+        """Whether `probabilities` is not even good for a simulation that asks for every job."""
+        return self.has_memory or self.dependence is Dependence.SHARED_LOTS
+
+    def require_exact(self) -> "Actor":
+        if self.obstacle:
+            raise ValueError(
+                f"the agent {self.obstacle}, so the job counts alone do not say what it does; "
+                "estimate_gap runs such an agent and measures its gap"
+            )
+        return self
+
+    def sample_observations(self) -> Floats32:
+        """Raw observations of all kinds, always the same ones."""
+        states = sample_states(self.instance)
+        shape = len(states), len(WINDOWS) * sees_rates(self.agent)
+        return np.hstack([states, np.random.default_rng(0).lognormal(0, 0.5, shape)], dtype="f4")
+
+    def masks(self, states: Array) -> Bools | None:
+        counts = states[:, : len(self.instance.nodes)]
+        return action_masks(self.instance, counts).astype(bool) if self.masked else None
+
+    def probabilities(self, states: Array) -> Floats:
+        """The chance of each action, for a batch of valid raw observations."""
+        if isinstance(self.agent, Policy):
+            return self.agent._probabilities(states)
+        call = memoryless_call(self.agent, self.deterministic)
+        output = call(self.wrappers.observe(states.astype(np.float32)), self.masks(states))
+        return as_probabilities(output, len(states), len(self.instance.nodes) + 1)
+
+
+def examine(
+    instance: Instance,
+    agent: AgentLike,
+    deterministic: bool = True,
+    rates: bool = False,
+    wrap: Wrap | None = None,
+) -> Actor:
+    """Find out how to run an agent, or refuse one that cannot be run rightly.
+
+    `rates` is as in `resolve`. `wrap` takes the place of a model's own scalar wrappers.
+    """
+    agent = resolve(instance, agent, rates) if wrap is None else as_object(instance, agent)
+    if isinstance(agent, Policy) and wrap is None:
+        return Actor(instance, agent)
+    wrappers, masked = Wrappers.of(agent), takes(agent, "action_masks")
+    reward = reward_kind(wrappers.scalar[0]) if wrappers.scalar else "expected"
+    actor = Actor(instance, agent, deterministic, masked, wrappers, wrap, reward=reward)
+    require_statistics(agent, wrappers)
+    rewind = snapshot()  # Wrappers and agents may draw from the global generators.
+    try:
+        actor, trial = _with_wrappers(actor)
+        return replace(actor, dependence=_dependence(actor, trial))
+    finally:
+        rewind()
+
+
+def _with_wrappers(actor: Actor) -> tuple[Actor, Trial | None]:
+    """The actor with the wrappers that it needs, and their trial if they have to be run."""
+    instance, agent, wrappers = actor.instance, actor.agent, actor.wrappers
+    make_env: Callable[[], gym.Env] = partial(CloudRouteEnv, instance, actor.reward, "random")
+    if actor.wrap is not None:
+        return actor, try_out(instance, wrappers, actor.wrap, make_env, actor.masked)
+    if sees_rates(agent):
+        make_env = partial(CloudRouteJobsEnv, instance, observe_rates=True)
+    if names := wrappers.remote_names():
+        kinds = (gym.ObservationWrapper, gym.ActionWrapper)
+        changing = any(wrappers.vector[0].env_is_wrapped(kind, 0)[0] for kind in kinds)
+        trust_or_refuse(names, changing, "are in other processes")
+    if unknown := [wrapper for wrapper in wrappers.active if wrapper not in wrappers.normalisers]:
+        try:
+            trial = try_out(instance, wrappers, wrappers.around, make_env, actor.masked)
+        except Exception as error:
+            changing = any(map(_is_made_to_change, unknown))
+            names = [type(wrapper).__name__ for wrapper in unknown]
+            trust_or_refuse(names, changing, f"could not be copied and run ({error!r})")
+            wrappers = Wrappers([], [wrappers.vector[0], *wrappers.normalisers])
+        else:
+            if not trial.memoryless:
+                return replace(actor, wrap=wrappers.around), trial
+            wrappers = wrappers.copied_for(make_env())
+    if hasattr(agent, "get_env") and not hasattr(agent, "for_instance"):
+        states = actor.sample_observations()[:64]
+        if np.array_equal(wrappers.observe(states.copy()), states):
+            require_raw_observations(instance, agent, wrappers)
+    return replace(actor, wrappers=wrappers), None
+
+
+def _is_made_to_change(wrapper: Any) -> bool:
+    inner = wrapper.env if isinstance(wrapper, gym.Wrapper) else wrapper.venv
+    spaces = [(each.observation_space, each.action_space) for each in (wrapper, inner)]
+    return isinstance(wrapper, gym.ObservationWrapper | gym.ActionWrapper) or spaces[0] != spaces[1]
+
+
+def _dependence(actor: Actor, trial: Trial | None) -> Dependence:
+    agent, actions = actor.agent, len(actor.instance.nodes) + 1
+    if trial is None:
+        raw = actor.sample_observations()
+        count, masks = len(raw), actor.masks(raw)
+        observe = lambda rows: actor.wrappers.observe(raw[rows])  # noqa: E731
+    else:
+        count, masks, actions = len(trial.observations), trial.masks, getattr(trial.actions, "n", 0)
+        observe = lambda rows: stacked(trial.space, [trial.observations[r] for r in rows])  # noqa: E731
+
+    def arguments(rows: Ints) -> tuple[Any, Bools | None]:
+        return observe(rows), None if masks is None else masks[rows]
+
+    if takes(agent, "state"):
+        recurrent = RecurrentCall(agent, True, 1)
+        with suppress(Exception):  # A real fault shows again when the agent is scored.
+            recurrent(*arguments(np.arange(1)))
+        if recurrent.state is not None:
+            return Dependence.STATE
+    call = memoryless_call(agent, actor.deterministic)
+
+    def ask(rows: Ints) -> Floats:
+        output = call(*arguments(rows))
+        if not actions:  # A wrapper takes actions that are not discrete.
+            return np.asarray(output, float).reshape(len(rows), -1)
+        return as_probabilities(output, len(rows), actions)
+
+    return probe(agent, ask, count)

@@ -1,0 +1,98 @@
+"""Calling an agent, and checking what it returns."""
+
+import inspect
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cloudroute_env.support import Bools, Floats
+
+from ._protocol import ResolvedAgent
+
+# The agent's output for a batch of observations and their action masks.
+Call = Callable[[Any, Bools | None], Any]
+
+
+def takes(agent: ResolvedAgent, parameter: str) -> bool:
+    """Whether the agent is called through `predict`, and that has a `parameter` of this name."""
+    if hasattr(agent, "probabilities") or not hasattr(agent, "predict"):
+        return False
+    try:
+        return parameter in inspect.signature(agent.predict).parameters
+    except ValueError:  # A compiled method has no signature.
+        return False
+
+
+def _masking(masks: Bools | None) -> dict[str, Bools]:
+    return {} if masks is None else {"action_masks": masks}
+
+
+def memoryless_call(agent: Any, deterministic: bool) -> Call:
+    if hasattr(agent, "probabilities"):
+        return lambda seen, _: agent.probabilities(seen)
+    if not hasattr(agent, "predict"):
+        return lambda seen, _: agent(seen)
+    if deterministic:
+        return lambda seen, masks: agent.predict(seen, deterministic=True, **_masking(masks))[0]
+    return lambda seen, masks: _sampling_probabilities(agent, seen, masks)
+
+
+def _sampling_probabilities(model: Any, observations: Any, masks: Bools | None) -> Any:
+    """The distribution that a Stable-Baselines3 model samples from."""
+    if hasattr(model, "exploration_rate"):
+        count, rate = int(model.action_space.n), model.exploration_rate
+        greedy = model.predict(observations, deterministic=True, **_masking(masks))[0]
+        return (1 - rate) * np.eye(count)[greedy] + rate / count
+    if hasattr(model, "sampling_probabilities"):
+        return model.sampling_probabilities(observations)
+    policy = getattr(model, "policy", model)
+    if not hasattr(policy, "get_distribution"):
+        raise ValueError("deterministic=False needs a Stable-Baselines3 model")
+    policy.set_training_mode(False)  # As `predict` does.
+    with sys.modules["torch"].no_grad():
+        seen = policy.obs_to_tensor(observations)[0]
+        return policy.get_distribution(seen, **_masking(masks)).distribution.probs
+
+
+class RecurrentCall:
+    """A `Call` that hands the agent the state that it returned before.
+
+    `starts` marks the rows whose episode has just begun.
+    """
+
+    def __init__(self, agent: Any, deterministic: bool, rows: int) -> None:
+        self._agent, self._deterministic = agent, deterministic
+        self._marks_starts = takes(agent, "episode_start")
+        self.state: Any = None
+        self.starts = np.ones(rows, bool)
+
+    def __call__(self, observations: Any, masks: Bools | None) -> Any:
+        more = _masking(masks) | ({"episode_start": self.starts} if self._marks_starts else {})
+        actions, self.state = self._agent.predict(
+            observations, state=self.state, deterministic=self._deterministic, **more
+        )
+        return actions
+
+
+def as_probabilities(output: Any, rows: int, actions: int) -> Floats:
+    """An agent's actions or probabilities, checked, as an array of shape (rows, actions)."""
+    array = np.asarray(output.detach().cpu() if hasattr(output, "detach") else output)
+    if rows == 1 and array.shape in ((), (actions,)):  # The agent has squeezed the batch away.
+        array = array[None]
+    if array.dtype.kind not in "biuf" or array.shape not in ((rows,), (rows, 1), (rows, actions)):
+        raise ValueError(
+            f"for {rows} observations the agent must return actions of shape ({rows},) or "
+            f"probabilities of shape ({rows}, {actions}), not {array.dtype} of shape {array.shape}"
+        )
+    if array.size == rows:
+        chosen = array.reshape(rows, 1) == np.arange(actions)
+        if np.count_nonzero(chosen) < rows:
+            wrong = array.ravel()[chosen.any(axis=1).argmin()]
+            raise ValueError(f"the agent chose action {wrong}; actions are 0 to {actions - 1}")
+        return chosen.astype(float)
+    sums = array.sum(axis=1, keepdims=True, dtype=float)
+    if not ((array >= 0).all() and (abs(sums - 1) < 1e-4).all()):
+        raise ValueError("the agent's action probabilities must be at least 0 and sum to 1")
+    return array / sums

@@ -1,0 +1,67 @@
+"""Whether an agent was made for an instance."""
+
+import numpy as np
+
+from cloudroute_baselines.policies import Policy, make_policy
+from cloudroute_env.model import MAX_RATE, Instance, title
+
+from ._protocol import AgentLike, ResolvedAgent
+from ._wrappers import innermost_space, training_env
+
+LOAD_WITH_WRAPPERS = (
+    "load it with the environment that it learned on, as in PPO.load(path, env=env), "
+    "or give its wrappers to estimate_gap as wrap"
+)
+
+
+def as_object(instance: Instance, agent: AgentLike) -> ResolvedAgent:
+    """Build the policy if `agent` is a name, and refuse what is no agent at all."""
+    if isinstance(agent, str):
+        return make_policy(agent, instance)
+    if hasattr(agent, "for_instance"):
+        return agent.for_instance(instance)
+    if not (hasattr(agent, "predict") or hasattr(agent, "probabilities") or callable(agent)):
+        raise ValueError(
+            "agent must be a policy, its name, a model with a predict method or a function, "
+            f"not {type(agent).__name__}"
+        )
+    return agent
+
+
+def resolve(instance: Instance, agent: AgentLike, rates: bool = False) -> ResolvedAgent:
+    """`as_object`, and a refusal of an agent that was made for other spaces.
+
+    `rates` says whether there are recent arrival rates for an agent to observe.
+    """
+    found = as_object(instance, agent)
+    if not hasattr(found, "for_instance") and (reason := _misfit(instance, found, rates)):
+        raise ValueError(f"the agent does not fit {title(instance)}: {reason}")
+    return found
+
+
+def _highest(agent: ResolvedAgent) -> list[float]:
+    return np.ravel(getattr(innermost_space(agent), "high", [])).tolist()
+
+
+def sees_rates(agent: ResolvedAgent) -> bool:
+    """Whether the agent's observation space is one with `observe_rates`."""
+    return _highest(agent)[-1:] == [MAX_RATE]
+
+
+def _misfit(instance: Instance, agent: ResolvedAgent, rates: bool) -> str | None:
+    """An agent fits if it was made for the same number of nodes and the same capacities."""
+    made_for = [top for top in _highest(agent) if top != MAX_RATE]
+    if isinstance(agent, Policy):
+        made_for = list(agent.instance.capacities)
+    may_lack_wrappers = hasattr(agent, "get_env") and training_env(agent) is None
+    advice = f". If it learned behind wrappers, {LOAD_WITH_WRAPPERS}" * may_lack_wrappers
+    if not made_for:
+        return None
+    if len(made_for) != len(instance.nodes):
+        return f"it was made for {len(made_for)} nodes, not {len(instance.nodes)}{advice}"
+    if any(np.isfinite(a) and a != b for a, b in zip(made_for, instance.capacities, strict=True)):
+        own = ", ".join(f"{capacity:.0f}" for capacity in made_for)
+        return f"it was made for the capacities ({own}), not {instance.capacities}{advice}"
+    if sees_rates(agent) and not rates:
+        return "it observes arrival rates, so it can only be simulated on a workload or a log"
+    return None

@@ -1,0 +1,77 @@
+"""Running an agent job by job, behind its wrappers and with its memory."""
+
+from collections.abc import Callable
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from cloudroute_baselines.policies import draw_actions
+from cloudroute_env.support import Floats
+
+from ._actor import Actor
+from ._calls import Call, RecurrentCall, as_probabilities, memoryless_call
+from ._probes import Dependence
+from ._systems import SideBySide, System
+
+
+class _Group:
+    """Systems whose observations go to the agent as one batch."""
+
+    def __init__(self, actor: Actor, systems: list[System], rng: np.random.Generator) -> None:
+        self._actor, self._systems, self._rng = actor, systems, rng
+        self._envs: Any = SideBySide(list(systems))
+        if actor.wrap is not None:
+            self._envs = actor.wrappers.side_by_side([actor.wrap(system) for system in systems])
+        self._call: Call = memoryless_call(actor.agent, actor.deterministic)
+        if actor.dependence is Dependence.STATE:
+            self._call = RecurrentCall(actor.agent, actor.deterministic, len(systems))
+        self._observations = self._envs.reset()
+
+    def _actions(self) -> Any:
+        actor, seen, rows = self._actor, self._observations, len(self._systems)
+        if actor.wrap is None:
+            output = self._call(actor.wrappers.observe(seen.copy()), actor.masks(seen))
+        else:
+            masks = np.array(self._envs.env_method("action_masks"), bool) if actor.masked else None
+            output = self._call(seen, masks)
+        if not isinstance(space := self._envs.action_space, gym.spaces.Discrete):
+            return output
+        return draw_actions(as_probabilities(output, rows, int(space.n)), self._rng.random(rows))
+
+    def route(self, jobs: int) -> Floats:
+        while min(system.jobs for system in self._systems) < jobs:
+            self._observations, _, ended, _ = self._envs.step(self._actions())
+            if isinstance(self._call, RecurrentCall):
+                self._call.starts = ended
+        totals = np.array([system.take_totals() for system in self._systems])
+        # A wrapper that repeats actions can overshoot the number of jobs.
+        return totals[:, :-1] * (jobs / np.maximum(totals[:, -1:], 1))
+
+
+class Rollouts:
+    """Independent runs of an agent, in environments that are seeded from `first_seed` up.
+
+    An agent that keeps its memory to itself could mix up the rows of a batch, and one that shares
+    its lots would make the runs depend on each other. Those are given one system at a time.
+    `regrets` is as in `System`.
+    """
+
+    def __init__(
+        self,
+        actor: Actor,
+        make_env: Callable[[], gym.Env],
+        runs: int,
+        first_seed: int,
+        regrets: Floats | None = None,
+    ) -> None:
+        alone = actor.dependence in (Dependence.CALLS, Dependence.SHARED_LOTS)
+        size = (actor.wrap and actor.wrappers.fixed_size) or (1 if alone else runs)
+        rng, self._runs, self._groups = np.random.default_rng([first_seed, runs]), runs, []
+        for first in range(first_seed, first_seed + runs, size):
+            systems = [System(make_env(), seed, regrets) for seed in range(first, first + size)]
+            self._groups.append(_Group(actor, systems, rng))
+
+    def __call__(self, jobs: int) -> Floats:
+        """Route so many more jobs in each run. Return its profit, outsourced jobs and regret."""
+        return np.concatenate([group.route(jobs) for group in self._groups])[: self._runs]

@@ -1,0 +1,95 @@
+"""Environments for agents that have to be run job by job."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector.utils import concatenate, create_empty_array
+
+from cloudroute_env.support import Array, Bools, Floats, Info
+
+
+def stacked(space: gym.Space, observations: Sequence[Any]) -> Any:
+    """Observations of one `space` as a batch."""
+    if isinstance(space, gym.spaces.Box):
+        return np.array(observations, space.dtype)
+    out: Any = create_empty_array(space, len(observations))
+    return concatenate(space, observations, out)
+
+
+class System(gym.Wrapper):
+    """Lies under an agent's wrappers, and keeps count of what really happens.
+
+    Wrappers may end episodes, but the system goes on: only the first `reset` empties it.
+    `regrets` has an axis for each node and one for the actions.
+    """
+
+    def __init__(self, env: gym.Env, seed: int, regrets: Floats | None = None) -> None:
+        super().__init__(env)
+        self._regrets = regrets
+        self.profit = self.regret = self.outsourced = self.jobs = 0.0
+        self.action: Any = None
+        self.restart(seed)
+
+    def restart(self, seed: int | None = None) -> None:
+        observation, self._info = self.env.reset(seed=seed)
+        self.state: list[float] = observation.tolist()
+
+    def reset(self, **_: Any) -> tuple[Array, Info]:
+        return np.array(self.state, np.float32), dict(self._info)
+
+    def step(self, action: Any) -> tuple[Array, Any, bool, bool, Info]:
+        observation, reward, _, _, self._info = self.env.step(action)
+        if self._regrets is not None:
+            self.regret += self._regrets.item(*map(int, self.state), action)
+        self.profit += float(reward)
+        self.outsourced += self._info["outsourced"]
+        self.jobs += 1
+        self.state, self.action = observation.tolist(), action
+        return observation, reward, False, False, self._info
+
+    def take_totals(self) -> tuple[float, float, float, float]:
+        """The profit, the outsourced jobs, the regret and all jobs, since the last call."""
+        totals = self.profit, self.outsourced, self.regret, self.jobs
+        self.profit = self.regret = self.outsourced = self.jobs = 0.0
+        return totals
+
+
+class SideBySide:
+    """Scalar environments with as much of a Stable-Baselines3 `VecEnv` as its wrappers use.
+
+    The library's own `DummyVecEnv` would load torch, and copies every info, which is slow.
+    """
+
+    def __init__(self, envs: list[gym.Env]) -> None:
+        self.envs, self.num_envs = envs, len(envs)
+        self.observation_space, self.action_space = envs[0].observation_space, envs[0].action_space
+        self.render_mode = None
+
+    def reset(self) -> Any:
+        return stacked(self.observation_space, [env.reset()[0] for env in self.envs])
+
+    def step_async(self, actions: Any) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> tuple[Any, Floats, Bools, list[Info]]:
+        steps = []
+        for env, action in zip(self.envs, self._actions, strict=True):
+            observation, reward, terminated, truncated, info = env.step(action)
+            if terminated or truncated:
+                info, observation = info | {"terminal_observation": observation}, env.reset()[0]
+            steps.append((observation, reward, terminated or truncated, info))
+        seen, rewards, dones, infos = zip(*steps, strict=True)
+        return stacked(self.observation_space, seen), np.array(rewards), np.array(dones), [*infos]
+
+    def step(self, actions: Any) -> tuple[Any, Floats, Bools, list[Info]]:
+        self.step_async(actions)
+        return self.step_wait()
+
+    def get_attr(self, name: str, indices: Any = None) -> list[Any]:
+        rows = range(self.num_envs) if indices is None else np.ravel(indices)
+        return [self.envs[row].get_wrapper_attr(name) for row in rows]
+
+    def env_method(self, name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
+        return [method(*args, **kwargs) for method in self.get_attr(name, indices)]

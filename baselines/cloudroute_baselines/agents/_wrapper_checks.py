@@ -1,0 +1,126 @@
+"""Checks that a model is scored on the observations that it learned on."""
+
+import copy
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector.utils import batch_space, iterate
+
+from cloudroute_env.model import Instance, action_masks
+from cloudroute_env.support import Array, Bools
+
+from ._fit import LOAD_WITH_WRAPPERS
+from ._systems import System, stacked
+from ._wrappers import Wrappers
+
+_STEPS = 1024
+_EPISODE = 16
+
+
+class Trial(NamedTuple):
+    """What a short run of copies of the wrappers showed, under random actions."""
+
+    observations: list[Any]  # As the agent would have got them.
+    masks: Bools | None
+    space: gym.Space
+    actions: gym.Space
+    memoryless: bool  # `Wrappers.observe` gives those observations, and nothing else is changed.
+
+
+def try_out(
+    instance: Instance,
+    wrappers: Wrappers,
+    wrap: Callable[[gym.Env], gym.Env],
+    make_env: Callable[[], gym.Env],
+    masked: bool,
+) -> Trial:
+    size = wrappers.fixed_size or 1
+    systems = [System(make_env(), seed) for seed in range(size)]
+    venv = wrappers.side_by_side([wrap(system) for system in systems])
+    choices = batch_space(copy.deepcopy(venv.action_space), size)
+    choices.seed(0)
+    batches = batch_space(venv.observation_space, size)
+    states: list[list[float]] = []
+    seen: list[Any] = []
+    masks: list[Array] = []
+    same_actions = True
+    for step in range(max(_STEPS // size, 2 * _EPISODE)):
+        if step % _EPISODE == 0:
+            for system in systems:
+                system.restart()
+            observations = venv.reset()
+        states += [system.state for system in systems]
+        seen += iterate(batches, copy.deepcopy(observations))
+        masks += venv.env_method("action_masks") if masked else []
+        actions = choices.sample()
+        observations = venv.step(copy.deepcopy(actions))[0]
+        same_actions &= all(system.take_totals()[-1] == 1 for system in systems)
+        same_actions &= np.array_equal(actions, [system.action for system in systems])
+    raw = np.array(states, np.float32)
+    usual_masks = action_masks(instance, raw[:, : len(instance.nodes)])
+    memoryless = (
+        same_actions
+        and (not masked or np.array_equal(masks, usual_masks))
+        and _is_observed(wrappers.copied_for(make_env()), raw, seen, venv.observation_space)
+    )
+    given = np.array(masks, np.bool_) if masked else None
+    return Trial(seen, given, venv.observation_space, venv.action_space, memoryless)
+
+
+def _is_observed(wrappers: Wrappers, raw: Array, seen: list[Any], space: gym.Space) -> bool:
+    """Whether the observations can be had from the raw ones alone, taken in another order."""
+    order = np.random.default_rng(0).permutation(len(raw))
+    try:
+        ours, theirs = wrappers.observe(raw[order]), stacked(space, [seen[row] for row in order])
+        pairs = [(ours[k], theirs[k]) for k in ours] if isinstance(ours, dict) else [(ours, theirs)]
+        return all(a.shape == b.shape and np.allclose(a, b, 1e-6, 1e-9) for a, b in pairs)
+    except Exception:  # A wrapper's `observation` needs more than it is given.
+        return False
+
+
+def trust_or_refuse(names: list[str], changing: bool, why: str) -> None:
+    """For wrappers that cannot be tried out. `changing` says that they are known to matter."""
+    problem = f"the model's wrappers ({', '.join(names)}) {why}"
+    if changing:
+        raise ValueError(
+            f"{problem}, so they cannot be reproduced; give them to estimate_gap as wrap, "
+            "or put track_regret under them"
+        )
+    warnings.warn(
+        f"{problem}, so they were not checked. The score is right only if they change no "
+        "observation, action or mask; if they do, give them to estimate_gap as wrap",
+        stacklevel=2,
+    )
+
+
+def require_raw_observations(instance: Instance, model: Any, wrappers: Wrappers) -> None:
+    """Refuse a model that is about to be given job counts, if its records show anything else."""
+    last = getattr(model, "_last_obs", None)
+    if last is None:
+        # Loading with an environment clears the record. On-policy models keep a trace all the same.
+        traced = getattr(model, "_last_original_obs", None) is not None
+        wrong = traced and hasattr(model, "rollout_buffer") and not wrappers.normalisers
+    elif not isinstance(last, np.ndarray) or last.ndim != 2:
+        wrong = True
+    else:
+        counts = last[:, : len(instance.nodes)]
+        wrong = bool((counts < 0).any() or (counts % 1).any())
+    if wrong:
+        raise ValueError(
+            "the model learned behind VecNormalize or another wrapper that it no longer has; "
+            f"{LOAD_WITH_WRAPPERS}. VecNormalize.load(path, env) brings back saved statistics"
+        )
+
+
+def require_statistics(model: Any, wrappers: Wrappers) -> None:
+    for wrapper in wrappers.normalisers:
+        found = wrapper.obs_rms if wrapper.norm_obs else {}
+        for each in found.values() if isinstance(found, dict) else [found]:
+            if each.count < model.num_timesteps and not each.mean.any():
+                raise ValueError(
+                    "the model's VecNormalize is a new one, without the statistics that the model "
+                    "learned with; load the saved ones with VecNormalize.load(path, env)"
+                )

@@ -1,0 +1,33 @@
+"""What the writer and the readers of exported policies agree on."""
+
+from collections.abc import Sequence
+
+from cloudroute_env.model import Instance, title
+
+FORMAT_VERSION = 1
+MAX_BYTES = 2**30
+NEVER = "never"  # In a CSV file, the rank of a node that takes no job.
+
+RULES = {
+    "index": "Look up nodes[k].ranks[j] for each node k + 1, where j is the number of jobs that it "
+    "holds. Send the job to the node of the lowest rank, and draw lots among equals. Pass over "
+    "null, and outsource the job if all are null.",
+    "shares": "Take action a with the probability shares[a]. Action 0 outsources the job, and "
+    "action k sends it to node k. A job that is sent to a full node is outsourced.",
+    "actions": "Look up actions[j1][j2]..., where j1 is the number of jobs at node 1, and so on. "
+    "Action 0 outsources the job, and action k sends it to node k. A job that is sent to a full "
+    "node is outsourced.",
+}
+
+
+def count_columns(nodes: int) -> list[str]:
+    return [f"jobs_at_node_{k}" for k in range(1, nodes + 1)]
+
+
+def require_capacities(instance: Instance, found: Sequence[int]) -> None:
+    if tuple(found) != instance.capacities:
+        count = len(instance.nodes)
+        reason = f"the capacities {tuple(found)}, not {instance.capacities}"
+        if len(found) != count:
+            reason = f"{len(found)} nodes, not {count}"
+        raise ValueError(f"the policy does not fit {title(instance)}: it is for {reason}")

@@ -1,0 +1,75 @@
+"""A network in ONNX, run by onnxruntime."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from cloudroute_env.dynamics import WINDOWS
+from cloudroute_env.model import Instance, as_dict, observation_space, title
+from cloudroute_env.support import Array, checks
+
+from ._formats import FORMAT_VERSION, require_capacities
+
+_INPUT_TYPES = {"float": np.float32, "double": np.float64, "int64": np.int64, "int32": np.int32}
+
+
+def onnx_metadata(instance: Instance, observes_rates: bool) -> dict[str, str]:
+    """What an exported network says about itself. Each value is JSON."""
+    fields = {
+        "format_version": FORMAT_VERSION,
+        "capacities": instance.capacities,
+        "observe_rates": observes_rates,
+        "instance": as_dict(instance),
+    }
+    return {f"cloudroute.{key}": json.dumps(value) for key, value in fields.items()}
+
+
+class OnnxAgent:
+    """A function of a batch of observations. The network's first output is the agent's answer."""
+
+    def __init__(self, source: Path | bytes, instance: Instance, name: str = "onnx") -> None:
+        import onnxruntime
+
+        self.name, options = name, onnxruntime.SessionOptions()
+        options.intra_op_num_threads, options.log_severity_level = 1, 4
+        try:
+            self._session = onnxruntime.InferenceSession(source, options, ["CPUExecutionProvider"])
+        except Exception as error:  # The library's errors share no base class.
+            raise ValueError(f"onnxruntime cannot open the network: {error}") from None
+        stored = self._session.get_modelmeta().custom_metadata_map
+        about = {
+            k.partition(".")[2]: json.loads(v)
+            for k, v in stored.items()
+            if k.startswith("cloudroute.")
+        }
+        checks.format_version(about.get("format_version", 1), FORMAT_VERSION)
+        require_capacities(instance, about.get("capacities", instance.capacities))
+        rates = len(WINDOWS) * bool(about.get("observe_rates"))
+        self.observation_space = observation_space(instance, rates)
+        inputs, width = self._session.get_inputs(), len(instance.nodes) + rates
+        if len(inputs) != 1 or len(inputs[0].shape) != 2:
+            raise ValueError("the network must have one input, which is a batch of observations")
+        self._input, (self._rows, columns) = inputs[0].name, inputs[0].shape
+        if isinstance(columns, int) and columns != width:
+            raise ValueError(
+                f"the network takes {columns} numbers, and {title(instance)} has {width}"
+            )
+        kind = checks.choice("the input's type", inputs[0].type[len("tensor(") : -1], _INPUT_TYPES)
+        self._type = _INPUT_TYPES[kind]
+
+    def _run(self, observations: Array) -> Array:
+        try:
+            return self._session.run(None, {self._input: observations})[0]
+        except Exception as error:
+            raise ValueError(f"{self.name}: onnxruntime cannot run the network: {error}") from None
+
+    def __call__(self, observations: Any) -> Array:
+        batch = np.ascontiguousarray(observations, self._type)
+        if not isinstance(self._rows, int):
+            return self._run(batch)
+        # The network was exported for batches of one size, so the last one is filled up.
+        padded = np.pad(batch, [(0, -len(batch) % self._rows), (0, 0)], "edge")
+        parts = map(self._run, padded.reshape(-1, self._rows, batch.shape[1]))
+        return np.concatenate(list(parts))[: len(batch)]

@@ -1,0 +1,122 @@
+"""The gap of any agent, with or without memory, from the regret of its actions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cloudroute_baselines.agents import Actor, AgentLike, Wrap, examine, seeded_globals
+from cloudroute_baselines.exact import optimal_profit
+from cloudroute_env.model import InstanceLike, load_instance, require_small
+from cloudroute_env.support import checks
+
+from ._evaluate import Evaluation, evaluate_actor
+from ._regret import action_regrets
+from ._simulate import RUNS, half_width, start_runs, summarise, warmup_jobs
+
+DEFAULT_JOBS = 1_000_000
+_MOST_RUNS = 100
+
+
+@dataclass(frozen=True)
+class GapEstimate:
+    """What `estimate_gap` found.
+
+    Attributes:
+        gap_percent: The estimate of 100·(optimum − profit) / optimum.
+        ci95: Half the width of the 95% interval around it, in percent as well.
+        profit: The long-run profit per job that this gap stands for.
+        outsourced: The share of the jobs that were outsourced.
+        abandoned: The share of the jobs that miss their deadline at a node.
+        jobs: How many jobs were counted.
+    """
+
+    gap_percent: float
+    ci95: float
+    profit: float
+    outsourced: float
+    abandoned: float
+    jobs: int
+
+
+def estimate_gap(
+    instance: InstanceLike,
+    agent: AgentLike,
+    jobs: int = DEFAULT_JOBS,
+    seed: int = 0,
+    *,
+    warmup: int | None = None,
+    deterministic: bool = True,
+    wrap: Wrap | None = None,
+) -> GapEstimate:
+    """Run any agent, even one that has memory or draws lots, and estimate its gap to the optimum.
+
+    Let Q be the optimal action values. The regret of the action a in the state x is
+    max_b Q(x, b) − Q(x, a), and its long-run mean is the optimum less the agent's profit, whatever
+    the agent is. Good actions add no noise to that mean, so it settles far sooner than the mean
+    reward does.
+
+    The jobs are shared among 20 to 100 independent runs, which start empty and never end. The
+    interval is Student's t over the runs. If most runs see no mistake at all, it is widened to
+    allow for three more of the worst kind.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+        agent: As in `evaluate`. A recurrent model is handed its state, and a Stable-Baselines3
+            model runs behind copies of its own wrappers. A function or object that keeps its
+            memory to itself gets the jobs of one system in order, in batches of one.
+        jobs: How many jobs to count.
+        seed: The seed of the jobs. The global generators of Python, NumPy and PyTorch are seeded
+            from it too, and are put back afterwards.
+        warmup: How many jobs each run discards first. By default that is enough for the slowest
+            node to settle. Raise it for an agent whose memory takes longer.
+        deterministic: As in `evaluate`.
+        wrap: A function that puts the agent's Gymnasium wrappers around a scalar environment. It
+            takes the place of those that a model has.
+
+    Returns:
+        A `GapEstimate`.
+
+    Raises:
+        TooLargeError: If the instance has too many states to be solved.
+
+    Examples:
+        >>> import itertools
+        >>> from cloudroute_baselines import estimate_gap
+        >>> turns = itertools.cycle([1, 2])
+        >>> def round_robin(observations):
+        ...     return [next(turns) for _ in observations]
+        >>> found = estimate_gap("tiny", round_robin, jobs=20_000)
+        >>> round(found.gap_percent), found.ci95 < 0.5
+        (6, True)
+    """
+    instance, jobs = load_instance(instance), checks.whole("jobs", jobs, 1)
+    seed = checks.whole("seed", seed)
+    require_small(instance)
+    return _estimate(examine(instance, agent, deterministic, wrap=wrap), jobs, seed, warmup)
+
+
+def _estimate(actor: Actor, jobs: int, seed: int, warmup: int | None) -> GapEstimate:
+    instance, warmup = actor.instance, warmup_jobs(actor.instance, warmup)
+    # Larger batches make a network quicker, but every run has to warm up.
+    runs = min(max(jobs // (10 * warmup + 1), RUNS), _MOST_RUNS)
+    length, regrets, best = -(-jobs // runs), action_regrets(instance), optimal_profit(instance)
+    with seeded_globals(seed):
+        drive = start_runs(actor, runs, seed, None, regrets)
+        drive(warmup)
+        totals = drive(length)
+    losses, seen = totals[:, 2] / length, summarise(instance, totals, length)
+    loss, width = float(losses.mean()), half_width(losses)
+    if np.count_nonzero(losses) < runs / 2:
+        width = max(width, 3 * float(regrets.max()) / seen.jobs)
+    percent = 100 / best
+    return GapEstimate(
+        percent * loss, percent * width, best - loss, seen.outsourced, seen.abandoned, seen.jobs
+    )
+
+
+def evaluate_or_estimate(
+    instance: InstanceLike, agent: AgentLike, seed: int
+) -> Evaluation | GapEstimate:
+    """The exact figures if the agent has any, and otherwise an estimate."""
+    actor = examine(load_instance(instance), agent)
+    return _estimate(actor, DEFAULT_JOBS, seed, None) if actor.obstacle else evaluate_actor(actor)

@@ -1,0 +1,79 @@
+"""The wrappers of `track_regret` for Gymnasium's scalar and vector environments."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
+
+from cloudroute_env.model import Instance
+from cloudroute_env.support import Array, Info
+
+from ._ledger import EPISODE_REGRET, REGRET, Ledger, RegretTable
+
+
+class RegretTracker(gym.Wrapper, gym.utils.RecordConstructorArgs):
+    def __init__(self, env: gym.Env) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self)
+        super().__init__(env)
+        self._table = RegretTable.of(env.get_wrapper_attr("instance"))
+        self._state, self._sum = 0, np.float64(0)
+
+    def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._state, self._sum = int(observation @ self._table.strides), np.float64(0)
+        return observation, info | {REGRET: self._sum}
+
+    def step(self, action: Any) -> tuple[Array, Any, bool, bool, Info]:
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        info[REGRET] = self._table.values[self._state, int(action)]
+        self._state, self._sum = int(observation @ self._table.strides), self._sum + info[REGRET]
+        if terminated or truncated:
+            info[EPISODE_REGRET] = self._sum
+        return observation, reward, terminated, truncated, info
+
+
+class VectorRegretTracker(VectorWrapper):
+    """A step that only resets a copy has no regret, and `infos["_regret"]` is False for it."""
+
+    def __init__(self, env: VectorEnv, instance: Instance) -> None:
+        super().__init__(env)
+        self.autoreset_mode = AutoresetMode(env.metadata["autoreset_mode"])
+        self._ledger, self._all = Ledger(instance, env.num_envs), np.ones(env.num_envs, bool)
+        self._resetting: Array | None = None  # The rows that the next step will only reset.
+        self._started = False
+
+    def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Array, Info]:
+        rows = (options or {}).get("reset_mask", self._all)  # Gymnasium takes it out of `options`.
+        observations, infos = self.env.reset(seed=seed, options=options)
+        rows = np.array(rows)
+        self._ledger.begin(rows, observations)
+        self._started = self._started or bool(rows.all())
+        if self._resetting is not None:
+            self._resetting &= ~rows
+        return observations, infos | {REGRET: np.zeros(len(rows)), f"_{REGRET}": rows}
+
+    def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset after track_regret, and before step")
+        observations, rewards, terminated, truncated, infos = self.env.step(actions)
+        counted = self._all.copy()
+        if self._resetting is None:
+            regrets = self._ledger.step(actions, observations)
+        else:
+            idle, self._resetting = self._resetting, None
+            regrets = self._ledger.step(np.where(idle, 0, actions), observations)
+            regrets[idle], self._ledger.sums[idle], counted[idle] = 0, 0, False
+        infos[REGRET], infos["_regret"] = regrets, counted
+        if np.count_nonzero(truncated):  # These environments never terminate.
+            self._end_episodes(truncated.copy(), infos)
+        return observations, rewards, terminated, truncated, infos
+
+    def _end_episodes(self, ended: Array, infos: Info) -> None:
+        sums = self._ledger.close_episodes(ended)
+        infos |= {EPISODE_REGRET: sums, f"_{EPISODE_REGRET}": ended}
+        if self.autoreset_mode is AutoresetMode.NEXT_STEP:
+            self._resetting = ended.copy()
+        elif "final_info" in infos:
+            for key in (REGRET, EPISODE_REGRET):
+                infos["final_info"] |= {key: infos[key].copy(), f"_{key}": ended.copy()}

@@ -1,0 +1,44 @@
+"""The wrapper of `track_regret` for a Stable-Baselines3 `VecEnv`. Importing it loads torch."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+
+from cloudroute_env.model import Instance
+from cloudroute_env.support import Array, Info
+
+from ._ledger import EPISODE_REGRET, REGRET, Ledger
+
+
+class VecRegretTracker(VecEnvWrapper):
+    def __init__(self, venv: VecEnv, instance: Instance) -> None:
+        super().__init__(venv)
+        self._ledger, self._started = Ledger(instance, venv.num_envs), False
+
+    def reset(self) -> Array:
+        observations: Any = self.venv.reset()
+        self._ledger.begin(slice(None), observations)
+        self._started = True
+        return observations
+
+    def step_async(self, actions: Array) -> None:
+        if not self._started:
+            raise gym.error.ResetNeeded("call reset after track_regret, and before step")
+        self._actions = np.array(actions)
+        self.venv.step_async(actions)
+
+    def step_wait(self) -> tuple[Array, Array, Array, list[Info]]:
+        step: Any = self.venv.step_wait()
+        observations, rewards, dones, infos = step
+        regrets = self._ledger.step(self._actions, observations).tolist()
+        if not all(infos):  # With `infos=False`, rows share one empty dict.
+            infos = [info or {} for info in infos]
+        for info, regret in zip(infos, regrets, strict=True):
+            info[REGRET] = regret
+        if np.count_nonzero(dones):
+            sums = self._ledger.close_episodes(dones)
+            for row in np.flatnonzero(dones):
+                infos[row][EPISODE_REGRET] = sums.item(row)
+        return observations, rewards, dones, infos

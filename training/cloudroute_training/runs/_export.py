@@ -1,0 +1,56 @@
+"""Taking a policy away, to a program that has none of this code."""
+
+from pathlib import Path
+
+from cloudroute_baselines.agents import AgentLike, examine
+from cloudroute_baselines.comparison import Lineup
+from cloudroute_baselines.portable import table_text
+from cloudroute_env.model import InstanceLike, load_instance
+from cloudroute_env.support import PathLike, checks, refuse_existing, write_atomically
+
+from ._onnx import onnx_bytes
+
+_ENDINGS = (".json", ".csv", ".onnx")
+
+
+def export_policy(
+    policy: AgentLike | PathLike,
+    instance: InstanceLike,
+    path: PathLike,
+    *,
+    ties: str = "share",
+    overwrite: bool = False,
+) -> None:
+    """Write a policy as a table or as a network. docs/export.md describes the formats.
+
+    An index policy becomes a rank for each node and job count, and a random split a share for each
+    action. Any other policy becomes a table of its action in every state. A Stable-Baselines3
+    model may also be written as ONNX, with its `VecNormalize` statistics and its masks built in.
+
+    Args:
+        policy: Anything that `evaluate` takes, "ppo" or "dqn" for the agent that is shipped for the
+            instance, or the folder of a saved agent.
+        instance: A name, a file, a dict or an `Instance`.
+        path: The file to write. Its ending, .json, .csv or .onnx, chooses the format.
+        ties: How an index policy settles a tie; see `make_policy`.
+        overwrite: Whether an existing file may be replaced.
+
+    Examples:
+        >>> from cloudroute_baselines import evaluate, load_policy
+        >>> from cloudroute_training import export_policy
+        >>> export_policy("pi", "tiny", "pi.csv")
+        >>> evaluate("tiny", load_policy("pi.csv", "tiny")) == evaluate("tiny", "pi")
+        True
+    """
+    instance, file = load_instance(instance), Path(path).expanduser()
+    ending = checks.choice("the file's ending", file.suffix, _ENDINGS)
+    if file.name == "agent.json":
+        raise ValueError("agent.json is the name of a saved agent's record; choose another")
+    refuse_existing(file, overwrite)
+    lineup = Lineup(instance, ties)
+    lineup.add(policy)
+    actor = examine(instance, lineup.agents.popitem()[1], rates=ending == ".onnx")
+    if actor.obstacle:
+        raise ValueError(f"the agent cannot be exported, because it {actor.obstacle}")
+    content = onnx_bytes(actor) if ending == ".onnx" else table_text(actor, ending == ".csv")
+    write_atomically(file, content, overwrite=overwrite)

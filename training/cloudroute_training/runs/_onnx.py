@@ -1,0 +1,86 @@
+"""A Stable-Baselines3 model as an ONNX network from raw observations to its best actions."""
+
+import inspect
+import io
+import warnings
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+import torch
+from stable_baselines3.common.base_class import BaseAlgorithm
+from torch import Tensor, nn
+
+from cloudroute_baselines.agents import Actor, sees_rates
+from cloudroute_baselines.portable import OnnxAgent, onnx_metadata
+from cloudroute_training.algorithms import SharedPPO
+
+_OPSET = 17
+_MOST_TIES = 0.002  # The share of the states in which rounding may settle a tie in another way.
+
+
+class _BestActions(nn.Module):
+    """The model's normalisation, its masks and its network, as one function."""
+
+    def __init__(self, actor: Actor, model: BaseAlgorithm) -> None:
+        super().__init__()
+        self._actor, self._model, self.policy = actor, model, model.policy
+
+    def forward(self, observations: Tensor) -> Tensor:
+        if isinstance(self._model, SharedPPO):
+            return self._model.best_actions(observations)
+        more: dict[str, Any] = {}
+        if self._actor.masked:
+            tops = torch.tensor([1, *self._actor.instance.capacities], dtype=torch.float32)
+            more["action_masks"] = (
+                nn.functional.pad(observations[:, : len(tops) - 1], (1, 0)) < tops
+            )
+        for each in self._actor.wrappers.normalisers:
+            if each.norm_obs:
+                spread = torch.tensor(np.sqrt(each.obs_rms.var + each.epsilon))
+                scaled = (observations.double() - torch.tensor(each.obs_rms.mean)) / spread
+                observations = scaled.float().clamp(-each.clip_obs, each.clip_obs)
+        return self.policy._predict(observations, deterministic=True, **more)
+
+
+def onnx_bytes(actor: Actor) -> bytes:
+    """The network, once onnxruntime has taken the model's own actions with it."""
+    import onnx
+
+    if not isinstance(actor.agent, BaseAlgorithm):
+        raise ValueError("ONNX is for Stable-Baselines3 models; write this policy as .json or .csv")
+    others = [w for w in actor.wrappers.active if w not in actor.wrappers.normalisers]
+    if any(isinstance(wrapper, gym.ObservationWrapper) for wrapper in others):
+        raise ValueError("of a model's wrappers, ONNX can hold only VecNormalize; write a table")
+    model, states = actor.agent, actor.sample_observations()
+    expected = actor.probabilities(states).argmax(axis=1)
+    content, device = io.BytesIO(), model.device
+    # The exporter that works by tracing is the one that every supported version of torch has.
+    by_tracing: dict[str, Any] = {}
+    if "dynamo" in inspect.signature(torch.onnx.export).parameters:
+        by_tracing["dynamo"] = False
+    try:
+        with warnings.catch_warnings(), torch.no_grad():
+            warnings.simplefilter("ignore")  # What they warn of is checked below.
+            torch.onnx.export(
+                _BestActions(actor, model).cpu().eval(),
+                (torch.tensor(states[:2]),),
+                content,  # type: ignore[arg-type]
+                input_names=["observations"],
+                output_names=["actions"],
+                dynamic_axes={"observations": {0: "batch"}, "actions": {0: "batch"}},
+                opset_version=_OPSET,
+                **by_tracing,
+            )
+        network = onnx.load_from_string(content.getvalue())
+        onnx.helper.set_model_props(network, onnx_metadata(actor.instance, sees_rates(actor.agent)))
+        result = network.SerializeToString()
+        if np.mean(OnnxAgent(result, actor.instance)(states) != expected) > _MOST_TIES:
+            raise ValueError("the network takes other actions than the model")
+    except (RuntimeError, ValueError, TypeError, AttributeError) as error:
+        raise ValueError(
+            f"this model cannot be written as ONNX ({error}); write it as a .json or .csv table"
+        ) from None
+    finally:
+        model.policy.to(device)
+    return result
