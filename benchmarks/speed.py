@@ -21,7 +21,7 @@ import mdpsolver
 import numpy as np
 from quantecon.markov import DiscreteDP
 
-from cloudroute_baselines import evaluate, make_policy, optimal_split, simulate, solve
+from cloudroute_baselines import evaluate, make_policy, optimal_split, simulate, solve, track_regret
 from cloudroute_baselines.exact import optimal_profit
 from cloudroute_baselines.experiments import PAPER_POLICIES, StudyGrid, profits
 from cloudroute_env import FiniteMDP, Instance, load_instance
@@ -58,8 +58,8 @@ def one_environment(name: str) -> Work:
     return partial(rate, len(actions), play)
 
 
-def many_environments(name: str) -> Work:
-    envs = gym.make_vec(name, 1024, "vector_entry_point")
+def many_environments(name: str, wrap: Callable = lambda envs: envs) -> Work:
+    envs = wrap(gym.make_vec(name, 1024, "vector_entry_point"))
     envs.reset(seed=0)
     actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(3000, 1024))
 
@@ -136,8 +136,20 @@ def our_study() -> float:
     return rate(len(SAMPLE), lambda: [profits(each, PAPER_POLICIES, "share") for each in SAMPLE])
 
 
-def training(recipe: str, steps: int) -> Work:
-    return lambda: rate(steps, lambda: train("ppo", "base1-dbs", steps=steps, recipe=recipe))
+def regret_tracking() -> tuple[float, float]:
+    tracked = many_environments("CloudRoute-v0", track_regret)
+    return race(tracked, many_environments("CloudRoute-v0"), 20)
+
+
+def training(recipe: str, steps: int, **settings: int) -> Work:
+    run = partial(train, "ppo", "base1-dbs", steps=steps, recipe=recipe, **settings)
+    return partial(rate, steps, run)
+
+
+def ppo_at_equal_batches() -> tuple[float, float]:
+    """The library's own network and buffer, with the batch settings of our recipe."""
+    batches = {"n_envs": 1024, "n_steps": 32, "batch_size": 4096, "n_epochs": 2}
+    return race(*(training(recipe, 2**21, **batches) for recipe in ("tuned", "stock")), 2)
 
 
 def ppo() -> tuple[float, float]:
@@ -153,11 +165,13 @@ def process(*words: str) -> Work:
 ROWS: dict[str, tuple[str, Callable[[], tuple[float, float]]]] = {
     "env": ("steps/s", lambda: race(*map(one_environment, ("CloudRoute-v0", "CartPole-v1")))),
     "vector": ("steps/s", lambda: race(*map(many_environments, ("CloudRoute-v0", "CartPole-v1")))),
+    "regret": ("steps/s", regret_tracking),
     "simulate": ("jobs/s", lambda: race(partial(our_jobs, None), ciw_jobs)),
     "replay": ("jobs/s", lambda: race(partial(our_jobs, {}), ciw_jobs, 3)),
     "solve": ("instances/s", lambda: race(our_solves, peer_solves)),
     "study": ("instances/s", lambda: race(our_study, peer_solves, 3)),
     "ppo": ("steps/s", ppo),
+    "ppo-equal": ("steps/s", ppo_at_equal_batches),
     "start-up": (
         "runs/s",
         lambda: race(

@@ -37,10 +37,11 @@ def _amounts(name: str, amounts: Amounts) -> dict[str, Any]:
 def _distribution(name: str, frozen: Any) -> dict[str, Any]:
     from scipy import stats
 
-    family = frozen.dist if hasattr(frozen, "dist") else frozen
-    if type(family) is not type(getattr(stats, str(getattr(family, "name", "")), None)):
+    family = getattr(frozen, "dist", frozen)
+    named = getattr(stats, str(getattr(family, "name", "")), None)
+    if named is None or type(named) is not type(family):
         raise ValueError(f"{name}: only SciPy's named distributions can be written as JSON")
-    order = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    order = [*(named.shapes or "").replace(",", " ").split(), "loc", "scale"]
     given = {"loc": 0} | dict(zip(order, getattr(frozen, "args", ()), strict=False))
     given |= getattr(frozen, "kwds", {})
-    return {"name": family.name, "args": [float(given[key]) for key in order if key in given]}
+    return {"name": named.name, "args": [float(given[key]) for key in order if key in given]}

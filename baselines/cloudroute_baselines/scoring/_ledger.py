@@ -1,6 +1,7 @@
 """The regret of running environments, from the observations and the actions that pass by."""
 
-from typing import Any, NamedTuple
+import operator
+from typing import Any
 
 import numpy as np
 
@@ -12,55 +13,57 @@ from ._regret import action_regrets
 REGRET, EPISODE_REGRET = "regret", "episode_regret"  # The keys in the info.
 
 
-class RegretTable(NamedTuple):
-    """`values[state · strides, action]`. Copies of an environment share it."""
+class RegretTable:
+    """The regret of an action is `values[jobs · strides + action]`. Copies share the table."""
 
-    values: Floats
-    strides: Ints
-
-    @classmethod
-    def of(cls, instance: Instance) -> "RegretTable":
+    def __init__(self, instance: Instance) -> None:
         require_small(instance)
-        return cls(action_regrets(instance), np.array(state_strides(state_shape(instance))))
+        self.values = action_regrets(instance).ravel()
+        self.strides = state_strides((*state_shape(instance), len(instance.nodes) + 1))[:-1]
 
     def __deepcopy__(self, memo: object) -> "RegretTable":
         return self
+
+    def start(self, observation: Floats32) -> int:
+        """Where the regrets of one state begin."""
+        return int(sum(map(operator.mul, observation.tolist(), self.strides)))
 
 
 @in_place
 def _enter(
     values: Floats,
-    strides: Ints,
-    states: Ints,
+    strides: tuple[int, ...],
+    starts: Ints,
     sums: Floats,
     actions: Ints,
     observations: Floats32,
     regrets: Floats,
 ) -> None:
-    for row in range(len(states)):
-        regrets[row] = values[np.uint64(states[row]), np.uint64(actions[row])]
-        sums[row] += regrets[row]
-    states[:] = 0
-    for k in range(len(strides)):
-        for row in range(len(states)):
-            states[row] += np.int32(observations[row, k]) * strides[k]
+    """`strides` is a tuple so that the loop over the nodes is unrolled."""
+    for row in range(len(starts)):
+        regret, start = values[np.uint64(starts[row] + actions[row])], np.int64(0)
+        for k in range(len(strides)):
+            start += np.int32(observations[row, k]) * strides[k]
+        regrets[row], starts[row] = regret, start
+        sums[row] += regret
 
 
 class Ledger:
-    """For each of so many environments, the number of its state and its episode's regret so far."""
+    """For each of so many environments, its place in the table and its episode's regret so far."""
 
     def __init__(self, instance: Instance, count: int) -> None:
-        self._table = RegretTable.of(instance)
-        self._states, self.sums = np.zeros(count, np.int64), np.zeros(count)
+        self._table = RegretTable(instance)
+        self._starts, self.sums = np.zeros(count, np.int64), np.zeros(count)
 
     def begin(self, rows: Bools | slice, observations: Floats32) -> None:
-        self._states[rows] = observations[rows].astype(np.int64) @ self._table.strides
+        self._starts[rows] = observations[rows].astype(np.int64) @ self._table.strides
         self.sums[rows] = 0
 
     def step(self, actions: Any, observations: Floats32) -> Floats:
         """The regret of `actions`, which the environments have accepted, and which led there."""
-        regrets, actions = np.empty(len(self.sums)), np.asarray(actions, np.int64)
-        _enter(*self._table, self._states, self.sums, actions, observations, regrets)
+        table, actions = self._table, np.asarray(actions, np.int64)
+        regrets = np.empty(len(actions))
+        _enter(table.values, table.strides, self._starts, self.sums, actions, observations, regrets)
         return regrets
 
     def close_episodes(self, ended: Bools) -> Floats:

@@ -16,18 +16,18 @@ class RegretTracker(gym.Wrapper, gym.utils.RecordConstructorArgs):
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
-        self._table = RegretTable.of(env.get_wrapper_attr("instance"))
-        self._state, self._sum = 0, np.float64(0)
+        self._table = RegretTable(env.get_wrapper_attr("instance"))
+        self._start, self._sum = 0, np.float64(0)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
-        self._state, self._sum = int(observation @ self._table.strides), np.float64(0)
+        self._start, self._sum = self._table.start(observation), np.float64(0)
         return observation, info | {REGRET: self._sum}
 
     def step(self, action: Any) -> tuple[Array, Any, bool, bool, Info]:
         observation, reward, terminated, truncated, info = self.env.step(action)
-        info[REGRET] = self._table.values[self._state, int(action)]
-        self._state, self._sum = int(observation @ self._table.strides), self._sum + info[REGRET]
+        info[REGRET] = self._table.values[self._start + int(action)]
+        self._start, self._sum = self._table.start(observation), self._sum + info[REGRET]
         if terminated or truncated:
             info[EPISODE_REGRET] = self._sum
         return observation, reward, terminated, truncated, info

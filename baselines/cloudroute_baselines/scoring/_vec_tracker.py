@@ -33,10 +33,11 @@ class VecRegretTracker(VecEnvWrapper):
         step: Any = self.venv.step_wait()
         observations, rewards, dones, infos = step
         regrets = self._ledger.step(self._actions, observations).tolist()
-        if not all(infos):  # With `infos=False`, rows share one empty dict.
-            infos = [info or {} for info in infos]
-        for info, regret in zip(infos, regrets, strict=True):
-            info[REGRET] = regret
+        if all(infos):
+            for info, regret in zip(infos, regrets, strict=True):
+                info[REGRET] = regret
+        else:  # With `infos=False`, rows share one empty dict.
+            infos = [{**info, REGRET: regret} for info, regret in zip(infos, regrets, strict=True)]
         if np.count_nonzero(dones):
             sums = self._ledger.close_episodes(dones)
             for row in np.flatnonzero(dones):
