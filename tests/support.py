@@ -91,10 +91,10 @@ def learned(algorithm, env, callback=None):
             first, head = model.policy.mlp_extractor.policy_net[0], model.policy.action_net
         signs = (-1.0) ** torch.arange(first.in_features)
         first.weight[:2] = torch.stack([-signs, signs]) / 2
-        head.weight[:] = head.weight / 10 + 3 * torch.eye(3, 16).roll(1, dims=0) * (
+        head.weight[:] = head.weight / 10 + 3 * torch.eye(len(head.bias), 16).roll(1, dims=0) * (
             torch.arange(16) < 2
         )
-        first.bias[:2], head.bias[:] = 0, torch.tensor([-1, 0, 0])
+        first.bias[:2], head.bias[:] = 0, -torch.eye(len(head.bias))[0]
     return model.learn(200, callback)
 
 

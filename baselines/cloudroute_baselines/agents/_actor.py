@@ -23,8 +23,9 @@ from ._protocol import AgentLike, ResolvedAgent
 from ._systems import stacked
 from ._wrapper_checks import (
     Trial,
-    require_raw_observations,
+    require_no_lost_wrapper,
     require_statistics,
+    require_whole_model,
     trust_or_refuse,
     try_out,
 )
@@ -108,6 +109,8 @@ def examine(
 
     `rates` is as in `resolve`. `wrap` takes the place of a model's own scalar wrappers.
     """
+    if not (wrap is None or callable(wrap)):
+        raise ValueError(f"wrap must be a function of an environment, not {type(wrap).__name__}")
     agent = resolve(instance, agent, rates) if wrap is None else as_object(instance, agent)
     if isinstance(agent, Policy) and wrap is None:
         return Actor(instance, agent)
@@ -150,7 +153,9 @@ def _with_wrappers(actor: Actor) -> tuple[Actor, Trial | None]:
     if hasattr(agent, "get_env") and not hasattr(agent, "for_instance"):
         states = actor.sample_observations()[:64]
         if np.array_equal(wrappers.observe(states.copy()), states):
-            require_raw_observations(instance, agent, wrappers)
+            require_no_lost_wrapper(instance, agent, wrappers)
+    elif hasattr(agent, "obs_to_tensor"):
+        require_whole_model(instance, agent)
     return replace(actor, wrappers=wrappers), None
 
 

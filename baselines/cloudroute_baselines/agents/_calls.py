@@ -33,10 +33,21 @@ def memoryless_call(agent: Any, deterministic: bool) -> Call:
     if hasattr(agent, "probabilities"):
         return lambda seen, _: agent.probabilities(seen)
     if not hasattr(agent, "predict"):
-        return lambda seen, _: agent(seen)
+        return lambda seen, _: _call_function(agent, seen)
     if deterministic:
         return lambda seen, masks: agent.predict(seen, deterministic=True, **_masking(masks))[0]
     return lambda seen, masks: _sampling_probabilities(agent, seen, masks)
+
+
+def _call_function(function: Any, observations: Any) -> Any:
+    torch = sys.modules.get("torch")
+    if not (torch and isinstance(function, torch.nn.Module)):
+        return function(observations)
+    with torch.no_grad():
+        try:
+            return function(observations)
+        except (TypeError, AttributeError, RuntimeError):  # Most networks take only tensors.
+            return function(torch.as_tensor(observations))
 
 
 def _sampling_probabilities(model: Any, observations: Any, masks: Bools | None) -> Any:
@@ -78,6 +89,8 @@ class RecurrentCall:
 
 def as_probabilities(output: Any, rows: int, actions: int) -> Floats:
     """An agent's actions or probabilities, checked, as an array of shape (rows, actions)."""
+    if isinstance(output, tuple) and any(part is None for part in output):
+        raise ValueError("the agent returned a tuple; pass a model itself, and not its predict")
     array = np.asarray(output.detach().cpu() if hasattr(output, "detach") else output)
     if rows == 1 and array.shape in ((), (actions,)):  # The agent has squeezed the batch away.
         array = array[None]

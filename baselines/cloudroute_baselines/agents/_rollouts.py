@@ -37,6 +37,10 @@ class _Group:
             output = self._call(seen, masks)
         if not isinstance(space := self._envs.action_space, gym.spaces.Discrete):
             return output
+        if isinstance(output, np.ndarray | list):
+            actions = np.asarray(output)
+            if actions.shape == (rows,) and actions.dtype.kind == "i":
+                return actions  # The environments check them.
         return draw_actions(as_probabilities(output, rows, int(space.n)), self._rng.random(rows))
 
     def route(self, jobs: int) -> Floats:

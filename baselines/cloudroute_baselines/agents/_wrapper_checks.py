@@ -1,6 +1,7 @@
 """Checks that a model is scored on the observations that it learned on."""
 
 import copy
+import gc
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -96,23 +97,39 @@ def trust_or_refuse(names: list[str], changing: bool, why: str) -> None:
     )
 
 
-def require_raw_observations(instance: Instance, model: Any, wrappers: Wrappers) -> None:
+def _is_counts(observations: Any, nodes: int) -> bool:
+    if not isinstance(observations, np.ndarray) or observations.ndim != 2:
+        return False
+    counts = observations[:, :nodes]
+    return not ((counts < 0).any() or (counts % 1).any())
+
+
+def require_no_lost_wrapper(instance: Instance, model: Any, wrappers: Wrappers) -> None:
     """Refuse a model that is about to be given job counts, if its records show anything else."""
-    last = getattr(model, "_last_obs", None)
+    nodes, last = len(instance.nodes), getattr(model, "_last_obs", None)
     if last is None:
         # Loading with an environment clears the record. On-policy models keep a trace all the same.
         traced = getattr(model, "_last_original_obs", None) is not None
-        wrong = traced and hasattr(model, "rollout_buffer") and not wrappers.normalisers
-    elif not isinstance(last, np.ndarray) or last.ndim != 2:
-        wrong = True
+        lost = traced and hasattr(model, "rollout_buffer") and not wrappers.normalisers
     else:
-        counts = last[:, : len(instance.nodes)]
-        wrong = bool((counts < 0).any() or (counts % 1).any())
-    if wrong:
+        lost = not _is_counts(last, nodes)
+    if lost or getattr(getattr(model, "action_space", None), "n", None) != nodes + 1:
         raise ValueError(
             "the model learned behind VecNormalize or another wrapper that it no longer has; "
             f"{LOAD_WITH_WRAPPERS}. VecNormalize.load(path, env) brings back saved statistics"
         )
+
+
+def require_whole_model(instance: Instance, policy: Any) -> None:
+    """Refuse `model.policy` where `model` has wrappers. Only the garbage collector can find it."""
+    for holder in gc.get_referrers(policy):
+        model = holder if isinstance(holder, dict) else getattr(holder, "__dict__", {})
+        last = model.get("_last_obs") if model.get("policy") is policy else None
+        if last is not None and not _is_counts(last, len(instance.nodes)):
+            raise ValueError(
+                "this is the policy of a model that learned behind VecNormalize or another "
+                "wrapper; pass the model itself, which knows its environment"
+            )
 
 
 def require_statistics(model: Any, wrappers: Wrappers) -> None:

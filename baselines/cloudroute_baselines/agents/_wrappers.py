@@ -14,8 +14,10 @@ from cloudroute_env.support import Floats32
 from ._systems import SideBySide, stacked
 
 # Wrappers are known by name, because that is all that can be seen of one in another process.
+_TIME_LIMITS = {"TimeLimit", "PatchedTimeLimit"}  # The second is the RL Zoo's.
 _ONLY_WATCH = {
-    *("TimeLimit", "OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics"),
+    *_TIME_LIMITS,
+    *("OrderEnforcing", "PassiveEnvChecker", "RecordEpisodeStatistics"),
     *("RenderCollection", "RecordVideo", "HumanRendering"),
     *("Monitor", "VecMonitor", "VecCheckNan", "VecVideoRecorder"),
     *("RegretTracker", "VectorRegretTracker", "VecRegretTracker"),
@@ -136,16 +138,19 @@ class Wrappers:
 
     def around(self, env: gym.Env) -> gym.Env:
         """Copies of the scalar wrappers around another environment."""
-        if all(map(keeps_observations, [*self.scalar[1:], *self.vector[1:]])):
+        if not self.active:
             return env
         names = [type(wrapper).__name__ for wrapper in self.scalar[1:]]
         # A wrapper that shows the time to the agent needs its episodes to end.
-        timed = any("Time" in name and name != "TimeLimit" for name in names)
+        timed = any("Time" in name and name not in _TIME_LIMITS for name in names)
         replaced: dict[int, Any] = {id(base): env.unwrapped for base in self.scalar[:1]}
         for name, wrapper in zip(names, self.scalar[1:], strict=True):
-            if name not in _ONLY_WATCH or (name == "TimeLimit" and timed):
+            if name not in _ONLY_WATCH or (name in _TIME_LIMITS and timed):
                 env, inner = _copied(wrapper, replaced), env
                 env.env = inner
+                # Some wrappers change the spaces of the one below them, which may be left out.
+                env.observation_space = copy.deepcopy(wrapper.observation_space)
+                env.action_space = copy.deepcopy(wrapper.action_space)
             replaced[id(wrapper)] = env
         return env
 

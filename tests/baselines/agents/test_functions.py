@@ -148,6 +148,8 @@ def test_dropout_is_caught_until_it_is_switched_off():
     table = agent(mdp.states.astype(np.float32))
     looked_up = evaluate("tiny", lambda seen: table[mdp.state_number(seen)])
     assert evaluate("tiny", agent).profit == pytest.approx(looked_up.profit)
+    whole = torch.nn.Sequential(network, torch.nn.Softmax(dim=1))
+    assert evaluate("tiny", whole).profit == pytest.approx(looked_up.profit)
 
 
 @pytest.mark.parametrize("workload", [None, {"arrivals": "bursty"}])

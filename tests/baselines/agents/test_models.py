@@ -93,6 +93,9 @@ def test_normalisation_is_applied(algorithm):
     assert_scored_as(model, table)
     assert watcher.history[-1].profit == pytest.approx(profit_of(table))
     assert env.obs_rms.count == count
+    for part in (model.policy, model.predict):
+        with pytest.raises(ValueError, match=r"pass .* model itself"):
+            evaluate("tiny", part)
 
 
 @pytest.mark.parametrize("algorithm", [PPO, DQN])
@@ -115,6 +118,7 @@ def test_a_model_needs_its_statistics_back(algorithm, tmp_path):
 def test_normalised_rewards_need_nothing_back(tmp_path):
     model = learned(PPO, VecNormalize(make_vec_env("tiny", 4, 0), norm_obs=False))
     model.save(tmp_path / "model.zip")
+    assert evaluate("tiny", model.policy) == evaluate("tiny", model)
     assert_scored_as(PPO.load(tmp_path / "model.zip"), model.predict(STATES, deterministic=True)[0])
 
 
@@ -228,6 +232,9 @@ def test_a_loaded_model_can_be_told_its_wrappers(tmp_path):
         lambda: VecFrameStack(make_vec_env("tiny", 4), 2),
         lambda: behind(wrappers.NormalizeObservation),
         lambda: behind(TabularObservation),
+        lambda: behind(
+            lambda env: wrappers.TransformAction(env, lambda a: a + 1, gym.spaces.Discrete(2))
+        ),
         lambda: behind(lambda env: wrappers.RescaleObservation(env, 0, 1)),
     ],
 )
@@ -238,7 +245,9 @@ def test_a_model_that_was_loaded_without_its_wrappers_is_refused(env, tmp_path):
 
 
 def test_episodes_end_for_a_wrapper_that_shows_the_time_and_the_system_goes_on():
-    model = learned(PPO, behind(TimeFeatureWrapper, max_episode_steps=5))
+    model = learned(
+        PPO, VecNormalize(behind(TimeFeatureWrapper, max_episode_steps=5), norm_obs=False)
+    )
     times = []
 
     def predict(seen, deterministic):

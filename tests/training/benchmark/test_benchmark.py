@@ -5,12 +5,13 @@ from pathlib import Path
 import pytest
 
 import cloudroute_training
-from cloudroute_baselines import evaluate, simulate
-from cloudroute_env import make_fleet
+from cloudroute_baselines import evaluate, simulate, solve
+from cloudroute_cli import main
+from cloudroute_env import load_instance, make_fleet
 from cloudroute_training import load_agent
 from cloudroute_training.benchmark import SUITE
 from cloudroute_training.benchmark._statistics import interquartile_mean
-from support import ROOT, run, run_json
+from support import ROOT, round_robin_profit, run, run_json
 
 TABLE = ROOT / "benchmarks" / "results" / "learning.csv"
 ENTRANT = """
@@ -69,3 +70,23 @@ def test_outside_agents_resuming_and_failures(tmp_path):
     assert "seed 3, error IndexError" in more.stderr
     assert sorted((tmp_path / "calls").read_text()) == list("0123")
     assert len((tmp_path / "b" / "results.csv").read_text().splitlines()) == 1 + 3 + 2
+
+
+def test_an_agent_with_memory_is_estimated_and_labelled(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("cloudroute_baselines.scoring._estimate.DEFAULT_JOBS", 20_000)
+    (tmp_path / "taking_turns.py").write_text(
+        "import itertools\n"
+        "def make(instance, seed):\n"
+        "    turns = itertools.cycle([1, 2])\n"
+        "    return lambda seen: [next(turns) for _ in seen]\n"
+    )
+    words = "benchmark --out b --agents taking_turns:make --instances tiny --seeds 1 --workers 1"
+    assert main(words.split()) == 0
+    with open("b/results.csv") as file:
+        (row,) = csv.DictReader(file)
+    gap, width = float(row["gap_percent"]), float(row["gap_ci95"])
+    assert row["method"] == "estimated"
+    assert f"{gap:.4f} ± {width:.4f}" in capsys.readouterr().out
+    truth = 100 * (1 - round_robin_profit(load_instance("tiny")) / solve("tiny").profit)
+    assert abs(gap - truth) < 2 * width
