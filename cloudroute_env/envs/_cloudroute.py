@@ -124,7 +124,8 @@ class CloudRouteVectorEnv(AutoresetEnv, VectorEnv):  # skrl looks at the direct 
         super().__init__(batch, max_episode_steps, autoreset_mode, render_mode, numpy_info)
 
 
-def reward_kind(env: gym.Env) -> str:
+def reward_kind(env: object) -> str:
     """The `reward` argument that `env` was made with; "expected" if it has none."""
-    realized = isinstance(env, CloudRouteEnv) and env._batch.tables.system[0]["realized"]
-    return "realized" if realized else "expected"
+    if isinstance(env, CloudRouteEnv | CloudRouteVectorEnv):
+        return "realized" if env._batch.tables.system[0]["realized"] else "expected"
+    return "expected"

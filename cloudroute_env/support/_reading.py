@@ -83,7 +83,7 @@ def _under_header(
             header = [checks.canonical(cell) for cell in row]
             if any(set(required) <= set(header) for required in choices):
                 return header, rows
-    raise ValueError(f"found no header with the columns {' or '.join(map(', '.join, choices))}")
+    raise ValueError(f"found no header with the columns {'; or '.join(map(', '.join, choices))}")
 
 
 def table_header(path: Path, choices: Sequence[Collection[str]]) -> list[str]:

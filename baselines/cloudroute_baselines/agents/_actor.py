@@ -11,7 +11,7 @@ import numpy as np
 
 from cloudroute_baselines.policies import Policy
 from cloudroute_env.dynamics import WINDOWS
-from cloudroute_env.envs import CloudRouteEnv, CloudRouteJobsEnv, reward_kind
+from cloudroute_env.envs import CloudRouteEnv, CloudRouteJobsEnv
 from cloudroute_env.model import Instance, action_masks
 from cloudroute_env.support import Array, Bools, Floats, Floats32, Ints
 
@@ -52,7 +52,6 @@ class Actor:
     wrappers: Wrappers = field(default_factory=Wrappers)
     wrap: Wrap | None = None
     dependence: Dependence = Dependence.NOTHING
-    reward: str = "expected"  # The kind that the wrappers were given, as they may pass it on.
 
     @property
     def obstacle(self) -> str | None:
@@ -115,8 +114,7 @@ def examine(
     if isinstance(agent, Policy) and wrap is None:
         return Actor(instance, agent)
     wrappers, masked = Wrappers.of(agent), takes(agent, "action_masks")
-    reward = reward_kind(wrappers.scalar[0]) if wrappers.scalar else "expected"
-    actor = Actor(instance, agent, deterministic, masked, wrappers, wrap, reward=reward)
+    actor = Actor(instance, agent, deterministic, masked, wrappers, wrap)
     require_statistics(agent, wrappers)
     rewind = snapshot()  # Wrappers and agents may draw from the global generators.
     try:
@@ -129,7 +127,7 @@ def examine(
 def _with_wrappers(actor: Actor) -> tuple[Actor, Trial | None]:
     """The actor with the wrappers that it needs, and their trial if they have to be run."""
     instance, agent, wrappers = actor.instance, actor.agent, actor.wrappers
-    make_env: Callable[[], gym.Env] = partial(CloudRouteEnv, instance, actor.reward, "random")
+    make_env: Callable[[], gym.Env] = partial(CloudRouteEnv, instance, wrappers.reward, "random")
     if actor.wrap is not None:
         return actor, try_out(instance, wrappers, actor.wrap, make_env, actor.masked)
     if sees_rates(agent):

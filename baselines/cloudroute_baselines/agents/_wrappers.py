@@ -9,9 +9,10 @@ from typing import Any
 
 import gymnasium as gym
 
+from cloudroute_env.envs import reward_kind
 from cloudroute_env.support import Floats32
 
-from ._systems import SideBySide, stacked
+from ._systems import SideBySide, System, stacked
 
 # Wrappers are known by name, because that is all that can be seen of one in another process.
 _TIME_LIMITS = {"TimeLimit", "PatchedTimeLimit"}  # The second is the RL Zoo's.
@@ -32,7 +33,7 @@ def keeps_observations(wrapper: Any) -> bool:
         return not wrapper.norm_obs
     kind = type(wrapper)
     rewards_only = kind.__base__ is gym.RewardWrapper and not {"step", "reset"} & vars(kind).keys()
-    return rewards_only or name in _ONLY_WATCH or name in _ONLY_REWARDS
+    return rewards_only or kind is System or name in _ONLY_WATCH or name in _ONLY_REWARDS
 
 
 def wrapper_names(text: str) -> list[str]:
@@ -116,6 +117,12 @@ class Wrappers:
     def active(self) -> list[Any]:
         """The wrappers that may change observations or actions."""
         return [w for w in (*self.scalar[1:], *self.vector[1:]) if not keeps_observations(w)]
+
+    @property
+    def reward(self) -> str:
+        """The kind of reward that the wrappers got. One of them may pass it on to the agent."""
+        bottom = self.scalar[:1] or [vars(venv).get("env") for venv in self.vector[:1]]
+        return reward_kind(bottom[0] if bottom else None)
 
     @property
     def normalisers(self) -> list[Any]:

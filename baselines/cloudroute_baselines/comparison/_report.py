@@ -38,7 +38,8 @@ def _destinations(scores: list[Score], shares: dict[str, list[float]]) -> Iterat
     """A bar per policy: by node where `shares` says so, and otherwise all nodes together."""
     nodes = len(next(iter(shares.values()), []))
     pooled = len(shares) < len(scores)
-    labels = [f"served at node {k + 1}" for k in range(nodes)] + ["served"] * pooled
+    labels = [f"served at node {k + 1}" for k in range(nodes)]
+    labels += ["served at any node" if nodes else "served"] * pooled
     colours = [tint(palette.series(k)) for k in range(len(labels))] + [palette.PALE, palette.INK]
     labels += ["outsourced", "abandoned"]
     yield "<h2>Where the jobs went</h2><p>"
@@ -55,7 +56,8 @@ def _destinations(scores: list[Score], shares: dict[str, list[float]]) -> Iterat
             ink = "#fff" if colour == palette.INK else palette.INK
             style = f"flex-grow:{1000 * share:.2f};background:{colour};color:{ink}"
             shown = f"{share:.0%}" if share >= 0.1 else ""
-            yield f'<span style="{style}" title="{label}: {share:.2%}">{shown}</span>'
+            if share:
+                yield f'<span style="{style}" title="{label}: {share:.2%}">{shown}</span>'
         yield "</div>"
     yield "</div>"
 

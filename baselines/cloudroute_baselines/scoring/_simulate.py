@@ -105,7 +105,8 @@ def start_runs(
     )
     start = "random" if workload is not None and workload.rows is None else "empty"
     if actor.needs_rollouts or (actor.obstacle and regrets is not None):
-        make_env: Callable[[], gym.Env] = partial(CloudRouteEnv, instance, actor.reward)
+        reward = actor.wrappers.reward if actor.wrap else "expected"
+        make_env: Callable[[], gym.Env] = partial(CloudRouteEnv, instance, reward)
         if workload is not None:
             make_env = partial(jobs_env, instance, workload, start, rates, _CHUNK)
         by_counts = None if regrets is None else regrets.reshape(*state_shape(instance), -1)

@@ -161,3 +161,15 @@ def test_an_agent_with_memory_meets_the_same_jobs_as_the_others(workload):
     agents = {"plain": shortest, "remembering": Remembering()}
     result = compare(make_fleet(10, abandonment_rate=5), agents, jobs=2000, workload=workload)
     assert result["remembering"].profit == pytest.approx(result["plain"].profit, abs=1e-12)
+
+
+def test_rounding_between_identical_nodes_is_not_taken_for_memory():
+    torch.manual_seed(0)
+    score = torch.nn.Sequential(torch.nn.Linear(1, 50), torch.nn.Softplus(), torch.nn.Linear(50, 1))
+    for weights in score.parameters():
+        weights.data.abs_()
+    triplets = Instance(5, 0.5, 0.5, "dbs", [Node(2, 1, 4)] * 3)
+    found = evaluate(
+        triplets, lambda seen: 1 + score(torch.tensor(seen)[..., None])[..., 0].argmin(dim=1)
+    )
+    assert found.profit == pytest.approx(evaluate(triplets, shortest).profit)

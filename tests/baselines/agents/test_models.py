@@ -221,9 +221,12 @@ def test_any_other_model_is_refused_and_then_estimated(case):
 
 
 def test_a_loaded_model_can_be_told_its_wrappers(tmp_path):
+    def wrap(env):
+        return Delayed(track_regret(env))
+
     learned(PPO, behind(Delayed)).save(tmp_path / "model.zip")
-    env = behind(lambda env: Delayed(track_regret(env)), 40)
-    assert_estimated_as_it_runs(PPO.load(tmp_path / "model.zip"), env, wrap=Delayed)
+    env = behind(wrap, 40)
+    assert_estimated_as_it_runs(PPO.load(tmp_path / "model.zip"), env, wrap=wrap)
 
 
 @pytest.mark.parametrize(
