@@ -49,10 +49,13 @@ class JsonSpec:
     """The attribute `spec` of an environment, which Gymnasium sets after making it."""
 
     def __get__(self, env: Any, owner: type | None = None) -> Any:
-        return None if env is None else vars(env).get("spec")
+        if env is None:
+            return None
+        # `vars(env)` slows down every later step, but a pickle from 0.1.0 has the spec only there.
+        return env._spec if hasattr(env, "_spec") else vars(env).get("spec")
 
     def __set__(self, env: Any, spec: EnvSpec | None) -> None:
         if type(spec) is EnvSpec and not _is_json(spec.kwargs):
             spec, given = object.__new__(_Spec), spec
             vars(spec).update(vars(given))
-        vars(env)["spec"] = spec
+        env._spec = spec
