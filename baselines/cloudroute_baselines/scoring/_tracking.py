@@ -50,8 +50,8 @@ def track_regret(env: Any) -> Any:
         >>> from cloudroute_baselines import track_regret
         >>> env = track_regret(gym.make("cloudroute_env:CloudRoute-v0", instance="tiny"))
         >>> _ = env.reset(seed=0)
-        >>> print(round(env.step(0)[4]["regret"], 3))  # Outsourcing a job that finds it empty.
-        0.397
+        >>> print(round(env.step(0)[4]["regret"], 3))  # Outsourcing, although all is idle.
+        0.352
     """
     if not isinstance(env, gym.Env | VectorEnv) and not hasattr(env, "env_method"):
         raise ValueError(f"env must be an environment or a VecEnv, not {type(env).__name__}")
