@@ -96,4 +96,4 @@ def footnotes(result: Scores, sources: dict[str, str]) -> list[str]:
         )
     elif result.gap_to is None:
         notes.append("The oracle does not apply to this traffic, so there is no gap to show.")
-    return notes + [f"{name}: {source}" for name, source in sources.items()]
+    return notes + [f"{name}: {source}" for name, source in sources.items() if source != name]

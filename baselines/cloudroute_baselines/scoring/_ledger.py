@@ -11,6 +11,7 @@ from cloudroute_env.support import Bools, Floats, Floats32, Ints, in_place
 from ._regret import action_regrets
 
 REGRET, EPISODE_REGRET = "regret", "episode_regret"  # The keys in the info.
+RESET_FIRST = "call reset after track_regret, and before step"
 
 
 class RegretTable:

@@ -9,7 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from cloudroute_env.model import Instance
 from cloudroute_env.support import Array, Info
 
-from ._ledger import EPISODE_REGRET, REGRET, Ledger, RegretTable
+from ._ledger import EPISODE_REGRET, REGRET, RESET_FIRST, Ledger, RegretTable
 
 
 class RegretTracker(gym.Wrapper, gym.utils.RecordConstructorArgs):
@@ -17,7 +17,8 @@ class RegretTracker(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self._table = RegretTable(env.get_wrapper_attr("instance"))
-        self._start, self._sum = 0, np.float64(0)
+        self._start: int | None = None
+        self._sum = np.float64(0)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
@@ -25,6 +26,8 @@ class RegretTracker(gym.Wrapper, gym.utils.RecordConstructorArgs):
         return observation, info | {REGRET: self._sum}
 
     def step(self, action: Any) -> tuple[Array, Any, bool, bool, Info]:
+        if self._start is None:
+            raise gym.error.ResetNeeded(RESET_FIRST)
         observation, reward, terminated, truncated, info = self.env.step(action)
         info[REGRET] = self._table.values[self._start + int(action)]
         self._start, self._sum = self._table.start(observation), self._sum + info[REGRET]
@@ -55,7 +58,7 @@ class VectorRegretTracker(VectorWrapper):
 
     def step(self, actions: Any) -> tuple[Array, Array, Array, Array, Info]:
         if not self._started:
-            raise gym.error.ResetNeeded("call reset after track_regret, and before step")
+            raise gym.error.ResetNeeded(RESET_FIRST)
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         counted = self._all.copy()
         if self._resetting is None:

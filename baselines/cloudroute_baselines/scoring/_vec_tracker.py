@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from cloudroute_env.model import Instance
 from cloudroute_env.support import Array, Info
 
-from ._ledger import EPISODE_REGRET, REGRET, Ledger
+from ._ledger import EPISODE_REGRET, REGRET, RESET_FIRST, Ledger
 
 
 class VecRegretTracker(VecEnvWrapper):
@@ -25,7 +25,7 @@ class VecRegretTracker(VecEnvWrapper):
 
     def step_async(self, actions: Array) -> None:
         if not self._started:
-            raise gym.error.ResetNeeded("call reset after track_regret, and before step")
+            raise gym.error.ResetNeeded(RESET_FIRST)
         self._actions = np.array(actions)
         self.venv.step_async(actions)
 

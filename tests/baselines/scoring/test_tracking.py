@@ -140,3 +140,14 @@ def test_where_it_could_be_wrong_it_refuses(build, message):
 def test_an_instance_that_cannot_be_solved_is_refused():
     with pytest.raises(TooLargeError):
         track_regret(gym.make(ID, instance="fleet10-dbs"))
+
+
+@pytest.mark.parametrize(
+    ("build", "action"),
+    [(make, 0), (partial(gym.make_vec, ID, 1), [0]), (partial(make_vec_env, "tiny"), [0])],
+)
+def test_a_running_environment_must_be_reset_because_its_state_was_not_seen(build, action):
+    env = build()
+    env.reset()
+    with pytest.raises(gym.error.ResetNeeded):
+        track_regret(env).step(action)
