@@ -49,7 +49,7 @@ class Batch(ABC):
 
     def reseed(self, rows: list[int], seeds: list[int]) -> None:
         """Give `rows` another future in the middle of an episode. Their present state stays."""
-        self.streams[rows] = seed_streams(seeds)
+        self.seed(rows, seeds)
 
     @abstractmethod
     def restart(self, rows: NDArray[np.intp], options: dict[str, Any] | None = None) -> None:

@@ -42,7 +42,7 @@ class ReplayBatch(Batch):
             self._sources[row] = JobSource(self.instance, self.workload, self._rates, seed)
 
     def reseed(self, rows: list[int], seeds: list[int]) -> None:
-        super().reseed(rows, seeds)
+        super().seed(rows, seeds)  # Only the streams: the sources keep their places.
         cursors, upcoming = self.tables.runs["cursor"], self.tables.upcoming
         for row, seed in zip(rows, seeds, strict=True):
             self._sources[row].reseed(seed, int(cursors[row]), upcoming.shape[1])

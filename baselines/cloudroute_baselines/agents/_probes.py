@@ -18,6 +18,7 @@ from ._protocol import ResolvedAgent
 Ask = Callable[[Ints], Floats]
 
 _ROUNDING = 1e-3
+_SAMPLES = 2048
 _SINGLES = 128
 _DRAWS = 200
 
@@ -32,10 +33,10 @@ class Dependence(Enum):
     CALLS = auto()  # Something that the agent keeps between calls.
 
 
-def sample_states(instance: Instance, most: int = 2048) -> Ints:
+def sample_states(instance: Instance) -> Ints:
     """Job counts of every size, about half of them near the levels where the servers fill."""
     rng, tops = np.random.default_rng(0), np.array(instance.capacities)
-    rows = max(min(most, 16 * count_states(instance), 2**20 // len(tops)), 16)
+    rows = max(min(_SAMPLES, 16 * count_states(instance), 2**20 // len(tops)), 16)
     busy = np.minimum(tops, [node.servers + 3 for node in instance.nodes])
     return rng.integers(np.where(rng.random((rows, 1)) < 0.5, busy, tops) + 1)
 

@@ -174,20 +174,20 @@ class Wrappers:
             elif name == "VecNormalize":
                 venv, inner = copy.deepcopy(wrapper), venv  # It leaves its environments behind.
                 venv.set_venv(inner)
-                venv.training = False
             elif name not in _ONLY_WATCH | _ONLY_REWARDS:
                 venv = _copied(wrapper, replaced)
-                if hasattr(type(venv), "normalize_obs"):
-                    venv.training = False
+            if wrapper in self.normalisers:
+                venv.training = False
         return venv
 
     def observe(self, observations: Floats32) -> Any:
         """What the model sees of raw observations, if the wrappers keep nothing between steps."""
         seen: Any = observations
-        for wrapper in self.scalar[1:]:
-            if isinstance(wrapper, gym.ObservationWrapper):
-                rows = seen if not isinstance(seen, dict) else _rows(seen)
-                seen = stacked(wrapper.observation_space, [wrapper.observation(o) for o in rows])
+        transforms = [w for w in self.scalar[1:] if isinstance(w, gym.ObservationWrapper)]
+        for wrapper in transforms:
+            seen = list(map(wrapper.observation, seen))
+        if transforms:
+            seen = stacked(transforms[-1].observation_space, seen)
         for wrapper in self.normalisers:
             seen = wrapper.normalize_obs(seen)
         return seen
@@ -195,7 +195,3 @@ class Wrappers:
     def copied_for(self, env: gym.Env) -> "Wrappers":
         """The same wrappers, but with copies of the scalar ones, so that `observe` changes none."""
         return Wrappers(list(_layers(self.around(env), "env"))[::-1], self.vector)
-
-
-def _rows(batch: dict[str, Any]) -> list[dict[str, Any]]:
-    return [dict(zip(batch, row, strict=True)) for row in zip(*batch.values(), strict=True)]

@@ -27,6 +27,12 @@ def _shipped_name(algorithm: str, instance: Instance) -> str | None:
     return None
 
 
+def _is_name(text: str) -> bool:
+    """A plain word that is no file counts too, so that a misspelt name is refused as one."""
+    known = text.strip().lower() in POLICIES + LEARNED
+    return known or (text.isalpha() and not Path(text).exists())
+
+
 def usual_policies(traffic: Traffic) -> list[str]:
     if not traffic.is_exact:
         return list(_HEURISTICS)
@@ -49,10 +55,8 @@ class Lineup:
 
     def add(self, entrant: Entrant, row: str | None = None) -> None:
         """Add an agent, a policy's name or a saved agent. Text that is no name is a path."""
-        if isinstance(entrant, str) and entrant.strip().lower() in POLICIES + LEARNED:
+        if isinstance(entrant, str) and _is_name(entrant):
             self.add_named(entrant, row)
-        elif isinstance(entrant, str) and entrant.isalpha() and not Path(entrant).exists():
-            self.add_named(entrant, row)  # It is refused, with the names to choose from.
         elif isinstance(entrant, str | os.PathLike):
             self.add_saved(entrant, row)
         else:

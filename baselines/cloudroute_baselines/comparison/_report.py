@@ -14,7 +14,7 @@ from cloudroute_baselines.plots import (
     plot_learning_curves,
     tint,
 )
-from cloudroute_baselines.scoring import RegretMap, regret_map, served_shares
+from cloudroute_baselines.scoring import RegretMap, map_actor, served_shares
 from cloudroute_env.model import count_states, headline, title
 from cloudroute_env.support import Progress, html_table, html_text, palette
 
@@ -102,11 +102,12 @@ def report(lineup: Lineup, result: Scores, notes: list[str], progress: Progress)
     mappable = result.gap_to == "optimum" and count_states(instance) <= _MOST_MAPPED_STATES
     for name, agent in lineup.agents.items() if mappable else ():
         progress(len(pictures), len(lineup.agents))
-        if obstacle := examine(instance, agent).obstacle:
-            note = html_text(f"This agent has no maps, because it {obstacle}.")
+        actor = examine(instance, agent)
+        if actor.obstacle:
+            note = html_text(f"This agent has no maps, because it {actor.obstacle}.")
             pictures.append(f'<h3>{html_text(name)}</h3><p class="note">{note}</p>')
             continue
-        maps = regret_map(instance, agent)
+        maps = map_actor(actor)
         shares[name] = served_shares(instance, maps)
         pictures.append(_maps(lineup, name, maps))
     parts = [

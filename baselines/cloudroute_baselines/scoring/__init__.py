@@ -6,7 +6,7 @@ reading at `_evaluate.py`.
 
 from ._estimate import GapEstimate, estimate_gap, evaluate_or_estimate
 from ._evaluate import Evaluation, evaluate, exact_profit, gap_percent, tabulate
-from ._regret import RegretMap, action_regrets, regret_map, served_shares
+from ._regret import RegretMap, action_regrets, map_actor, regret_map, served_shares
 from ._simulate import Simulation, Simulator, half_width, simulate
 from ._tracking import track_regret
 
@@ -23,6 +23,7 @@ __all__ = [
     "exact_profit",
     "gap_percent",
     "half_width",
+    "map_actor",
     "regret_map",
     "served_shares",
     "simulate",

@@ -6,7 +6,7 @@ import numpy as np
 
 from cloudroute_baselines.agents import Actor, AgentLike, Wrap, examine, seeded_globals
 from cloudroute_baselines.exact import optimal_profit
-from cloudroute_env.model import InstanceLike, load_instance, require_small
+from cloudroute_env.model import Instance, InstanceLike, load_instance, require_small
 from cloudroute_env.support import checks
 
 from ._evaluate import Evaluation, evaluate_actor
@@ -115,8 +115,8 @@ def _estimate(actor: Actor, jobs: int, seed: int, warmup: int | None) -> GapEsti
 
 
 def evaluate_or_estimate(
-    instance: InstanceLike, agent: AgentLike, seed: int
+    instance: Instance, agent: AgentLike, seed: int
 ) -> Evaluation | GapEstimate:
     """The exact figures if the agent has any, and otherwise an estimate."""
-    actor = examine(load_instance(instance), agent)
+    actor = examine(instance, agent)
     return _estimate(actor, DEFAULT_JOBS, seed, None) if actor.obstacle else evaluate_actor(actor)

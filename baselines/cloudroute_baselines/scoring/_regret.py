@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from cloudroute_baselines.agents import AgentLike, examine
+from cloudroute_baselines.agents import Actor, AgentLike, examine
 from cloudroute_baselines.exact import StateGrid
 from cloudroute_baselines.policies import solve
 from cloudroute_env.model import Instance, InstanceLike, load_instance, require_small
@@ -61,7 +61,11 @@ def regret_map(
     """
     instance = load_instance(instance)
     require_small(instance)
-    actor, grid = examine(instance, agent, deterministic), StateGrid(instance)
+    return map_actor(examine(instance, agent, deterministic))
+
+
+def map_actor(actor: Actor) -> RegretMap:
+    instance, grid = actor.instance, StateGrid(actor.instance)
     table = tabulate(grid, actor).T
     chain, occupancy = reachable_chain(actor), np.zeros(grid.shape)
     occupancy[*map(slice, chain.grid.shape)] = chain.occupancy().reshape(chain.grid.shape)

@@ -98,11 +98,8 @@ def start_runs(
     actor: Actor, runs: int, seed: int, workload: Workload | None, regrets: Floats | None = None
 ) -> Callable[[int], Floats]:
     """Independent runs, as a function that carries them on; see `driver`."""
-    instance, first, rates = (
-        actor.instance,
-        checks.whole("seed", seed) << 10,
-        sees_rates(actor.agent),
-    )
+    instance, rates = actor.instance, sees_rates(actor.agent)
+    first = checks.whole("seed", seed) << 10
     start = "random" if workload is not None and workload.rows is None else "empty"
     if actor.needs_rollouts or (actor.obstacle and regrets is not None):
         reward = actor.wrappers.reward if actor.wrap else "expected"

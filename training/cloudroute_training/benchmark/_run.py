@@ -68,10 +68,8 @@ def _run(out: Path, directory: str, options: Entry, task: _Task) -> Entry:
         curve = [[point.steps, point.gap_percent] for point in read_curve(folder / CURVE_FILE)]
     else:
         policy = _import_agent(agent, directory)(instance, seed)
-    seconds, score = (
-        round(time.monotonic() - started, 1),
-        evaluate_or_estimate(instance, policy, seed),
-    )
+    seconds = round(time.monotonic() - started, 1)
+    score = evaluate_or_estimate(instance, policy, seed)
     steps = as_recorded(getattr(policy, "num_timesteps", None))
     row = (agent, instance.name, seed, score.profit, score.gap_percent, steps, seconds)
     entry = dict(zip(_COLUMNS, row, strict=True)) | _EXACT

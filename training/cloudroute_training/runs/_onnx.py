@@ -49,8 +49,7 @@ def onnx_bytes(actor: Actor) -> bytes:
 
     if not isinstance(actor.agent, BaseAlgorithm):
         raise ValueError("ONNX is for Stable-Baselines3 models; write this policy as .json or .csv")
-    others = [w for w in actor.wrappers.active if w not in actor.wrappers.normalisers]
-    if any(isinstance(wrapper, gym.ObservationWrapper) for wrapper in others):
+    if any(isinstance(wrapper, gym.ObservationWrapper) for wrapper in actor.wrappers.active):
         raise ValueError("of a model's wrappers, ONNX can hold only VecNormalize; write a table")
     model, states = actor.agent, actor.sample_observations()
     expected = actor.probabilities(states).argmax(axis=1)
