@@ -23,6 +23,10 @@ if __name__ == "__main__":
         ranked = sorted(runs, key=lambda row: float(row["gap_percent"]))
         median, target = ranked[len(ranked) // 2], SHIPPED / agent / instance
         shutil.rmtree(target, ignore_errors=True)
-        shutil.copytree(run_folder(out, agent, instance, int(median["seed"])), target)
+        shutil.copytree(
+            run_folder(out, agent, instance, int(median["seed"])),
+            target,
+            ignore=shutil.ignore_patterns(".*"),
+        )
     shutil.copy(out / BENCHMARK_RESULTS, ROOT / "benchmarks" / "results" / "learning.csv")
     shutil.copy(out / CURVES_PICTURE, ROOT / "docs" / "images" / CURVES_PICTURE)

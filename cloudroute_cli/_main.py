@@ -1,5 +1,6 @@
 """The list of commands, and how failures become one line and an exit status."""
 
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ from typing import Annotated
 import typer
 
 from cloudroute_baselines import ConvergenceError
+from cloudroute_env.support import is_full_disk, show_progress
 
 from .commands import benchmark, compare, export, fit, instances, play, plot, solve, study, train
 from .terminal import note
@@ -36,6 +38,14 @@ def _fail(message: object, status: int) -> int:
     return status
 
 
+def _full_disk(error: OSError) -> int:
+    try:
+        sys.stdout.flush()
+    except OSError:  # It is the output that cannot be written. Python would try again at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return _fail(f"cannot write {error.filename or 'the output'}: {error.strerror}", 1)
+
+
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the `cloudroute` command.
 
@@ -54,12 +64,18 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # An old code page must not cost the user the results.
         sys.stdout.reconfigure(errors="replace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), show_progress():
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
-            return app(arguments, prog_name="cloudroute", standalone_mode=False) or 0
+            status = app(arguments, prog_name="cloudroute", standalone_mode=False) or 0
+        sys.stdout.flush()
+        return status
     except (KeyboardInterrupt, typer.Abort):
         return 130
+    except MemoryError:
+        return _fail("there is not enough memory for this; try fewer states or environments", 1)
     except OSError as error:
+        if is_full_disk(error):
+            return _full_disk(error)
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else error, 2)
     except ValueError as error:
         return _fail(error, 2)

@@ -24,7 +24,7 @@ from .model import (
     make_fleet,
     save_instance,
 )
-from .support import keep_old_paths
+from .support import keep_old_paths, show_progress
 from .workloads import Workload, load_workload
 from .workloads.logs import Log, read_log
 
@@ -46,6 +46,7 @@ __all__ = [
     "make_fleet",
     "read_log",
     "save_instance",
+    "show_progress",
 ]
 
 keep_old_paths(__name__, OLD_PATHS)

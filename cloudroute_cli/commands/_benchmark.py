@@ -6,7 +6,9 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from cloudroute_cli.terminal import options, print_json, print_table, progress, report_failures, say
+from cloudroute_baselines.comparison import LOADING_SECONDS
+from cloudroute_cli.terminal import options, print_json, print_table, report_failures, say
+from cloudroute_env.support import task
 
 
 def benchmark(
@@ -32,21 +34,20 @@ def benchmark(
     numbers = options.listed(seeds)
     if not numbers or not all(number.isdecimal() for number in numbers):
         raise ValueError(f"seeds must be a count or a list of whole numbers, not {seeds!r}")
-    from cloudroute_training.benchmark import BENCHMARK_RESULTS, SUITE, run_benchmark
+    with task("loading the benchmark", LOADING_SECONDS):
+        from cloudroute_training.benchmark import BENCHMARK_RESULTS, SUITE, run_benchmark
 
-    with progress("benchmark") as report:
-        result = run_benchmark(
-            out,
-            options.listed(",".join(agents or ["ppo", "dqn"])),
-            options.listed(instances) or SUITE,
-            map(int, numbers) if "," in seeds else int(seeds),
-            steps=steps,
-            recipe=recipe,
-            workers=workers,
-            scheduler=scheduler,
-            progress=report,
-            **options.settings(overrides),
-        )
+    result = run_benchmark(
+        out,
+        options.listed(",".join(agents or ["ppo", "dqn"])),
+        options.listed(instances) or SUITE,
+        map(int, numbers) if "," in seeds else int(seeds),
+        steps=steps,
+        recipe=recipe,
+        workers=workers,
+        scheduler=scheduler,
+        **options.settings(overrides),
+    )
     report_failures(result.failures)
     if as_json:
         found = {"agents": result.summary(), "baselines": result.baselines}

@@ -12,19 +12,20 @@ from cloudroute_cli.terminal import (
     options,
     print_json,
     print_table,
-    progress,
     say,
-    staged_progress,
 )
 from cloudroute_env.model import headline, is_solvable
-from cloudroute_env.support import refuse_existing
+from cloudroute_env.support import check_output, require_apart
 
 
 def compare(
     source: options.InstanceName,
     policies: Annotated[
         str | None,
-        Option(help="Separated by commas; by default optimal,bs,io,pi,rb,residual,ppo,dqn."),
+        Option(
+            help="Separated by commas; by default optimal,bs,io,pi,rb,residual,ppo,dqn. "
+            "With all, also round-robin,least-request,two-choices,shortest-delay."
+        ),
     ] = None,
     train: Annotated[str | None, Option(help="First train these: ppo, dqn or ppo,dqn.")] = None,
     agents: Annotated[
@@ -49,28 +50,27 @@ def compare(
 ) -> None:
     """Show each policy's and agent's profit, and its gap to the optimum."""
     if html:
-        refuse_existing(html, overwrite)
-    with staged_progress() as report:
-        result = baselines.compare(
-            source,
-            options.listed(policies) or None,
-            agents=agents or (),
-            train=train or (),
-            steps=steps,
-            seed=seed,
-            out=out,
-            ties=ties,
-            jobs=jobs,
-            trace=trace,
-            workload=workload,
-            load=load,
-            train_share=train_share,
-            time_column=time_column,
-            time_unit=time_unit,
-            day_first=day_first,
-            overwrite=overwrite,
-            progress=report,
-        )
+        check_output(html, overwrite)
+        require_apart(html, [out / name.lower() for name in options.listed(train)] if out else [])
+    result = baselines.compare(
+        source,
+        options.listed(policies) or None,
+        agents=agents or (),
+        train=train or (),
+        steps=steps,
+        seed=seed,
+        out=out,
+        ties=ties,
+        jobs=jobs,
+        trace=trace,
+        workload=workload,
+        load=load,
+        train_share=train_share,
+        time_column=time_column,
+        time_unit=time_unit,
+        day_first=day_first,
+        overwrite=overwrite,
+    )
     if as_json:
         print_json(result.to_dict())
     else:
@@ -78,10 +78,11 @@ def compare(
         print_table(*table_cells(result))
         for line in result.notes:
             say(line)
+        if not policies:
+            say("Add --policies all to compare round robin and the other common rules too.")
         if not result.agents and not policies:
             option = "--train ppo,dqn" if is_solvable(result.instance) else "--agent ppo/fleet"
             say(f"Add {option} to compare learned policies too.")
     if html:  # After the table, so that a file which cannot be written does not cost the results.
-        with progress("drawing") as drawn:
-            result.save_html(html, overwrite=overwrite, progress=drawn)
+        result.save_html(html, overwrite=overwrite)
         note(f"Wrote {html}")

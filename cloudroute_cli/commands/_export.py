@@ -5,7 +5,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cloudroute_cli.terminal import options, print_json, progress, say
+from cloudroute_baselines.comparison import LOADING_SECONDS
+from cloudroute_cli.terminal import options, print_json, say
+from cloudroute_env.support import task
 
 
 def export(
@@ -21,9 +23,9 @@ def export(
     as_json: options.Json = False,
 ) -> None:
     """Write a policy as a file that a router can use without this package."""
-    from cloudroute_training import export_policy
+    with task(f"exporting {policy}", LOADING_SECONDS):
+        from cloudroute_training import export_policy  # Only here, as torch is slow to load.
 
-    with progress("exporting"):
         export_policy(policy, source, out, ties=ties, overwrite=overwrite)
     if as_json:
         print_json({"policy": policy, "instance": source, "out": str(out)})

@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 from cloudroute_cli.terminal import options, print_json, say
 from cloudroute_env.model import save_instance
-from cloudroute_env.support import refuse_existing
+from cloudroute_env.support import check_output
 from cloudroute_env.workloads.logs import Fit, fit_log
 
 
@@ -27,7 +27,7 @@ def fit(
 ) -> None:
     """Measure a request log, and say how far it is from the model."""
     if out:
-        refuse_existing(out, overwrite)
+        check_output(out, overwrite)
     log, result = fit_log(
         path,
         duration_column,

@@ -11,7 +11,7 @@ from cloudroute_baselines.policies import make_policy
 from cloudroute_baselines.scoring import action_regrets
 from cloudroute_cli.terminal import options, print_json, print_table, say
 from cloudroute_env.envs import CloudRouteEnv
-from cloudroute_env.model import FiniteMDP, load_instance
+from cloudroute_env.model import FiniteMDP, Instance, load_instance, node_name
 from cloudroute_env.support import Array
 
 _RIVALS = ("io", "pi", "rb")
@@ -56,7 +56,10 @@ def _game(mdp: FiniteMDP, regrets: Array, jobs: int, seed: int) -> tuple[list[in
     say("# is a busy server, . an idle one, and o a waiting job.")
     say(
         "Each server's rate: "
-        + ", ".join(f"{n.service_rate:g} at node {k}" for k, n in enumerate(mdp.instance.nodes, 1))
+        + ", ".join(
+            f"{n.service_rate:g} at {node_name(mdp.instance, k)}"
+            for k, n in enumerate(mdp.instance.nodes)
+        )
     )
     with closing(_keys(single=nodes < 10)) as keys:
         try:
@@ -67,7 +70,7 @@ def _game(mdp: FiniteMDP, regrets: Array, jobs: int, seed: int) -> tuple[list[in
                     break
                 states.append(mdp.state_number(observation))
                 actions.append(action)
-                say(_verdict(regrets[states[-1]], action))
+                say(_verdict(mdp.instance, regrets[states[-1]], action))
                 observation = env.step(action)[0]
         except KeyboardInterrupt:
             say()
@@ -87,9 +90,9 @@ def _ask(keys: Iterator[str], job: str, nodes: int) -> int | None:
         say("That is not one of the choices.")
 
 
-def _verdict(costs: Any, action: int) -> str:
+def _verdict(instance: Instance, costs: Any, action: int) -> str:
     best = action if costs[action] < _NOTHING else int(costs.argmin())
-    words = f"node {best}" if best else "to outsource"
+    words = node_name(instance, best - 1) if best else "to outsource"
     return f"The optimal action was {words}. Your choice cost {costs[action]:.4f}."
 
 

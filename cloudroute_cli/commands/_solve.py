@@ -6,7 +6,7 @@ from typer import Option
 
 import cloudroute_baselines as baselines
 from cloudroute_baselines.exact import TOLERANCE
-from cloudroute_cli.terminal import options, print_json, progress, say
+from cloudroute_cli.terminal import options, print_json, say
 from cloudroute_env.model import count_states, headline, load_instance
 
 
@@ -22,10 +22,9 @@ def solve(
 ) -> None:
     """Find the optimal profit per job, with certified bounds."""
     instance = load_instance(source)
-    with progress("solving"):
-        solution = baselines.solve(
-            instance, method, tolerance=tolerance, max_iterations=max_iterations, discount=discount
-        )
+    solution = baselines.solve(
+        instance, method, tolerance=tolerance, max_iterations=max_iterations, discount=discount
+    )
     if as_json:
         fields = ("profit", "bounds", "method", "iterations", "discount")
         about = {"instance": instance.name, "states": count_states(instance)}

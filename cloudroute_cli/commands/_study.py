@@ -16,7 +16,7 @@ from cloudroute_baselines.experiments import (
     load_grid,
     run_study,
 )
-from cloudroute_cli.terminal import options, print_json, print_table, progress, report_failures, say
+from cloudroute_cli.terminal import options, print_json, print_table, report_failures, say
 
 
 def study(
@@ -29,16 +29,14 @@ def study(
     as_json: options.Json = False,
 ) -> None:
     """Value the policies exactly over a grid of instances, as the paper does."""
-    with progress("study") as report:
-        result = run_study(
-            out,
-            grid,
-            policies=options.listed(policies),
-            ties=ties,
-            workers=workers,
-            scheduler=scheduler,
-            progress=report,
-        )
+    result = run_study(
+        out,
+        grid,
+        policies=options.listed(policies),
+        ties=ties,
+        workers=workers,
+        scheduler=scheduler,
+    )
     count = len(result.columns["optimal"])
     report_failures(result.failures)
     if as_json:

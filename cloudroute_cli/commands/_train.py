@@ -1,14 +1,23 @@
 """`cloudroute train`"""
 
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from cloudroute_baselines.comparison import Score, Traffic, choose_traffic, score_briefly
-from cloudroute_cli.terminal import note, options, print_json, progress, say
+from cloudroute_baselines.comparison import (
+    DEFAULT_STEPS,
+    BriefScores,
+    Score,
+    Traffic,
+    choose_traffic,
+    score_briefly,
+    training_task,
+)
+from cloudroute_cli.terminal import note, options, print_json, say
 from cloudroute_env.model import load_instance
-from cloudroute_env.support import file_name
+from cloudroute_env.support import check_folder, file_name
 
 
 def train(
@@ -39,32 +48,59 @@ def train(
     instance = traffic.instance
     out = out or Path("runs", f"{file_name(algorithm)}-{file_name(str(instance.name))}-seed{seed}")
     settings = options.settings(overrides)
-    keywords = {"out": out, "resume": resume, "overwrite": overwrite, "tensorboard": tensorboard}
-    from cloudroute_training.runs import train_with_progress  # Only here, as torch is slow to load.
+    keywords: dict[str, Any] = {
+        "steps": steps,
+        "recipe": recipe,
+        "workload": traffic.training,
+        "out": out,
+    }
+    keywords |= {"resume": resume, "overwrite": overwrite, "tensorboard": tensorboard}
+    check_folder(out)
+    with training_task(algorithm.lower(), instance, steps or DEFAULT_STEPS.get(recipe.lower())):
+        from cloudroute_training import runs  # Only here, as torch is slow to load.
 
+        runs.plan(algorithm, instance, seed, steps, recipe, settings)
     try:
-        with progress(f"training {algorithm.lower()}") as report:
-            model = train_with_progress(
-                algorithm, traffic, seed, steps, report, recipe, settings, **keywords
-            )
+        model = runs.train(algorithm, instance, seed, **keywords, **settings)
     except KeyboardInterrupt:
         note(f"Stopped. The same command with --resume goes on from {out}.")
         raise
-    score = score_briefly(traffic, model)
+    if not as_json:  # Before the scoring, which can take a while.
+        say(f"{algorithm} on {instance.name}: {model.num_timesteps:,} steps, saved in {out}")
+    scores = score_briefly(traffic, model)
     if as_json:
         about = {"algorithm": algorithm.lower(), "instance": instance.name, "seed": seed}
         about |= {"steps": model.num_timesteps, "out": str(out)}
-        keys = ("profit", "gap_percent", "method", "ci95")
-        print_json(about | {key: None if score is None else score[key] for key in keys})
+        keys = ("profit", "gap_percent", "method", "ci95", "excess_cost_percent")
+        figures = {key: scores and scores.agent[key] for key in keys}
+        print_json(
+            about | figures | {"best_index_policy": scores and dict(scores.best_index_policy)}
+        )
+    elif scores is None:
+        say("No part of the log is left to score it on.")
     else:
-        say(f"{algorithm} on {instance.name}: {model.num_timesteps:,} steps, saved in {out}")
-        say(_sentence(score, traffic))
+        for line in _sentences(scores, traffic):
+            say(line)
 
 
-def _sentence(score: Score | None, traffic: Traffic) -> str:
-    if score is None:
-        return "No part of the log is left to score it on."
-    if score.method == "exact":
-        return f"profit {score.profit:.6f} per job, {score.gap_percent:.4f}% below the optimum"
-    sentence = f"profit {score.profit:.5f} ± {score.ci95:.5f} per job, simulated."
-    return f"{sentence} {traffic.describe() or ''}".rstrip()
+def _figures(score: Score) -> str:
+    if score.method == "simulated":
+        return f"profit {score.profit:.5f} ± {score.ci95:.5f} per job, simulated"
+    excess = score.excess_cost_percent
+    return f"profit {score.profit:.6f} per job, {score.gap_percent:.4f}% below the optimum" + (
+        "" if excess is None else f", {excess:,.1f}% excess cost"
+    )
+
+
+def _sentences(scores: BriefScores, traffic: Traffic) -> Iterator[str]:
+    agent, rival = scores
+    yield _figures(agent)
+    yield f"The best index policy is {rival.name}: {_figures(rival)}"
+    lead, noise = agent.profit - rival.profit, agent.behind_best_ci95 or rival.behind_best_ci95 or 0
+    if abs(lead) <= max(noise, 5e-7):
+        yield f"The agent and {rival.name} cannot be told apart."
+    else:
+        margin = f" ± {noise:.6f}" * (noise > 0)
+        yield f"The agent earns {abs(lead):.6f}{margin} {'more' if lead > 0 else 'less'} per job."
+    if jobs := traffic.describe():
+        yield jobs

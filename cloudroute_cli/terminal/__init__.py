@@ -1,15 +1,13 @@
-"""What the commands share: their common `options`, and the printing of results and progress."""
+"""What the commands share: their common `options`, and the printing of results and notes."""
 
 from . import options
-from ._output import note, print_json, print_table, progress, report_failures, say, staged_progress
+from ._output import note, print_json, print_table, report_failures, say
 
 __all__ = [
     "note",
     "options",
     "print_json",
     "print_table",
-    "progress",
     "report_failures",
     "say",
-    "staged_progress",
 ]

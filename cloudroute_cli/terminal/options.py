@@ -13,7 +13,9 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 Seed = Annotated[int, Option(min=0, help="Seed of the random numbers.")]
 Ties = Annotated[str, Option(help="Nodes tied for the lowest index: share, first or fastest.")]
 Steps = Annotated[int | None, Option(min=1, help="Steps of training; by default 10 million.")]
-Recipe = Annotated[str, Option(help="tuned; stock, the library's defaults; or shared, for fleets.")]
+Recipe = Annotated[
+    str, Option(help="tuned; plain, with less use of the model; stock, the library's; or shared.")
+]
 Overrides = Annotated[
     list[str] | None,
     Option("--set", metavar="NAME=VALUE", help="Override a training setting; may be repeated."),

@@ -5,7 +5,7 @@ random streams to other kernels. Start reading at `_uniformized.py`.
 """
 
 from ._batch import UNLIMITED, Batch, make_info, numpy_types
-from ._random import next_key, uniform
+from ._random import next_key, scramble, uniform
 from ._replay import WINDOWS, job_transition
 from ._replay_batch import ReplayBatch
 from ._uniformized import ChainTables, step_one, transition
@@ -22,6 +22,7 @@ __all__ = [
     "make_info",
     "next_key",
     "numpy_types",
+    "scramble",
     "step_one",
     "transition",
     "uniform",

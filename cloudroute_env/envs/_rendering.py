@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cloudroute_env.model import Instance, title
+from cloudroute_env.model import Instance, node_name, title
 from cloudroute_env.support import Array, checks, palette, printable
 
 MODES = ("ansi", "rgb_array", "human")
@@ -54,8 +54,15 @@ class Scene:
         if self.action is None:
             return "waiting for the first job"
         if not self.last_outsourced:
-            return f"last job: to node {self.action}"
-        return "last job: outsourced" + (f", as node {self.action} was full" if self.action else "")
+            return f"last job: to {self.label(self.action)}"
+        full = f", as {self.label(self.action)} was full" if self.action else ""
+        return f"last job: outsourced{full}"
+
+    def label(self, node: int, longest: int = 14) -> str:
+        """A name keeps its number in front, as that is the action."""
+        if self.instance.nodes[node - 1].name is None:
+            return f"node {node}"
+        return f"{node} {node_name(self.instance, node - 1, longest)}"
 
     @property
     def losses(self) -> str:
@@ -88,6 +95,8 @@ def as_text(scene: Scene) -> str:
     rows = scene.rows()
     most = max(servers for _, servers, _, _ in rows)
     scale, digits = min(1, 24 / most), len(str(most))
+    labels = [scene.label(node + 1) for node in range(len(rows))]
+    width = max(7, *map(len, labels))
     lines = [printable(title(scene.instance)), scene.totals]
     for node, (busy, servers, waiting, room) in enumerate(rows, 1):
         bar = ("#" * math.ceil(busy * scale)).ljust(math.ceil(servers * scale), ".")
@@ -95,7 +104,7 @@ def as_text(scene: Scene) -> str:
             "o" * min(waiting, 14) + "+" * (waiting > 14) + f" {waiting} waiting" * (waiting > 0)
         )
         lines.append(
-            f"{'>' if scene.routed_to(node) else ' '} node {node:<2} "
+            f"{'>' if scene.routed_to(node) else ' '} {labels[node - 1]:<{width}} "
             f"{busy:>{digits}}/{servers:<{digits}} {f'[{bar}]':<{math.ceil(most * scale) + 2}} "
             f"{queue}{' (full)' * (busy + waiting == servers + room)}".rstrip()
         )
@@ -149,7 +158,7 @@ def as_pixels(scene: Scene) -> NDArray[np.uint8]:
     most_servers, most_room = (max(row[k] for row in rows) for k in (1, 3))
     for node, (busy, servers, waiting, room) in enumerate(rows, 1):
         y = 84 + pitch * (node - 0.5)
-        write(34, y, f"node {node}")
+        write(34, y, scene.label(node, 10), size=12 if scene.instance.nodes[node - 1].name else 14)
         _cells(draw, (110, y, 200, 18), busy, servers, most_servers, palette.BLUE)
         write(366, y, f"{busy}/{servers}", palette.GREY, 12, "r")
         _cells(draw, (380, y, 210, 18), waiting, room, most_room, palette.ORANGE)

@@ -5,10 +5,30 @@ the spaces of observations and actions, and the finite MDP. Start reading at `_q
 """
 
 from ._files import InstanceLike, as_dict, as_toml, load_instance, save_instance
-from ._instance import DEADLINES, MAX_CAPACITY, Instance, Node, queues, throughput, title
+from ._instance import (
+    DEADLINES,
+    MAX_CAPACITY,
+    Instance,
+    Node,
+    has_node_names,
+    node_name,
+    queues,
+    throughput,
+    title,
+)
 from ._mdp import FiniteMDP
 from ._named import TEST_BED_CAPACITY, instance_names, make_fleet
-from ._queue import TIE, Queue, death_rate, loss_rate, lossless_capacity, miss, mode, stationary
+from ._queue import (
+    TIE,
+    Queue,
+    death_rate,
+    finite_law,
+    loss_rate,
+    lossless_capacity,
+    miss,
+    mode,
+    stationary,
+)
 from ._spaces import (
     MAX_RATE,
     action_masks,
@@ -19,6 +39,7 @@ from ._spaces import (
     observation_space,
 )
 from ._states import (
+    MAX_SOLVED_STATES,
     TooLargeError,
     all_states,
     count_states,
@@ -34,6 +55,7 @@ __all__ = [
     "DEADLINES",
     "MAX_CAPACITY",
     "MAX_RATE",
+    "MAX_SOLVED_STATES",
     "TEST_BED_CAPACITY",
     "TIE",
     "FiniteMDP",
@@ -52,7 +74,9 @@ __all__ = [
     "checked_states",
     "count_states",
     "death_rate",
+    "finite_law",
     "format_count",
+    "has_node_names",
     "headline",
     "instance_names",
     "is_solvable",
@@ -62,6 +86,7 @@ __all__ = [
     "make_fleet",
     "miss",
     "mode",
+    "node_name",
     "observation_space",
     "queues",
     "require_small",

@@ -13,13 +13,27 @@ from cloudroute_env.support import PathLike, checks, read_settings, write_atomic
 
 from ._instance import DEADLINES, Instance, Node
 from ._named import NAMED
+from ._units import RateReader
 
 InstanceLike: TypeAlias = Instance | PathLike | Mapping[str, Any]
 
 FORMAT_VERSION = 1
-_REQUIRED = ("arrival_rate", "abandonment_rate", "nodes")
-_COST_KEYS = ("outsourcing_cost", "fee", "external_service_rate")
-_KEYS = (*_REQUIRED, *_COST_KEYS, "deadline", "name", "format_version", "capacities")
+# Each rate, and the mean time that may stand in its place.
+_ARRIVALS = ("arrival_rate", "interarrival_time")
+_DEADLINES = ("abandonment_rate", "patience")
+_SERVICE = ("service_rate", "service_time")
+_EXTERNAL = ("external_service_rate", "external_service_time")
+_COST_KEYS = ("outsourcing_cost", "fee", *_EXTERNAL)
+_KEYS = (
+    *_ARRIVALS,
+    *_DEADLINES,
+    "nodes",
+    *_COST_KEYS,
+    "deadline",
+    "name",
+    "format_version",
+    "capacities",
+)
 
 
 def load_instance(source: InstanceLike) -> Instance:
@@ -27,7 +41,9 @@ def load_instance(source: InstanceLike) -> Instance:
 
     Args:
         source: One of `instance_names()`, the path of a TOML or JSON file, a dict with the keys of
-            such a file, or an `Instance`, which is returned as it is.
+            such a file, or an `Instance`, which is returned as it is. A rate may be given as a mean
+            time, and both may have units, as in `service_time = "5 min"`. The instance then has
+            its rates per second. docs/reference.md lists the keys.
 
     Raises:
         ValueError: If a field is missing, unknown or out of range. The message names the field.
@@ -57,16 +73,20 @@ def load_instance(source: InstanceLike) -> Instance:
 def _from_dict(data: Any, name: str | None = None) -> Instance:
     if isinstance(data, Mapping):  # First, since a later format may have keys unknown here.
         checks.format_version(data.get("format_version", 1), FORMAT_VERSION)
-    fields = checks.table("an instance", data, _KEYS, _REQUIRED)
+    fields = checks.table("an instance", data, _KEYS)
+    rates = RateReader()
+    arrival_rate, theta = rates.read(fields, *_ARRIVALS), rates.read(fields, *_DEADLINES)
+    if "nodes" not in fields:
+        raise ValueError("nodes is missing")
     deadline = checks.choice("deadline", fields.get("deadline", "dbs"), DEADLINES)
     if not isinstance(fields["nodes"], list | tuple):
         raise ValueError("nodes must be a list; in TOML, start each node with [[nodes]]")
     instance = Instance(
-        fields["arrival_rate"],
-        fields["abandonment_rate"],
-        _outsourcing_cost(fields, deadline),
+        arrival_rate,
+        theta,
+        _outsourcing_cost(fields, deadline, theta, rates),
         deadline,
-        [_node(number, entry) for number, entry in enumerate(fields["nodes"], 1)],
+        [_node(number, entry, rates) for number, entry in enumerate(fields["nodes"], 1)],
         fields.get("name", name),
     )
     # `dataclasses.asdict` adds this field, and so Gymnasium does when it writes a spec as JSON.
@@ -75,15 +95,20 @@ def _from_dict(data: Any, name: str | None = None) -> Instance:
     return instance
 
 
-def _node(number: int, entry: Any) -> Node:
+def _node(number: int, entry: Any, rates: RateReader) -> Node:
     if isinstance(entry, Node):
-        return entry
-    required = ("servers", "service_rate")
+        entry = asdict(entry)
     with checks.prefix_errors(f"nodes, node {number}"):
-        return Node(**checks.table("a node", entry, (*required, "capacity"), required))
+        fields = checks.table(
+            "a node", entry, ("servers", *_SERVICE, "capacity", "name"), ["servers"]
+        )
+        rate = rates.read(fields, *_SERVICE)
+        return Node(fields["servers"], rate, fields.get("capacity"), fields.get("name"))
 
 
-def _outsourcing_cost(fields: dict[str, Any], deadline: str) -> float:
+def _outsourcing_cost(
+    fields: dict[str, Any], deadline: str, theta: float, rates: RateReader
+) -> float:
     """C as given, or the fee plus the chance that an outsourced job is refunded."""
     given = [key for key in _COST_KEYS if key in fields]
     if "outsourcing_cost" in given:
@@ -93,10 +118,9 @@ def _outsourcing_cost(fields: dict[str, Any], deadline: str) -> float:
     if "fee" not in given:
         raise ValueError("outsourcing_cost is missing; give it, or fee and external_service_rate")
     cost = checks.number("fee", fields["fee"], 0, 1)
-    if "external_service_rate" in given:
-        rate = checks.positive("external_service_rate", fields["external_service_rate"])
+    if len(given) > 1:
+        rate = rates.read(fields, *_EXTERNAL)
         if deadline == "des":
-            theta = checks.positive("abandonment_rate", fields["abandonment_rate"])
             cost += theta / (theta + rate)
     elif deadline == "des":
         raise ValueError("external_service_rate is missing; a fee needs it under DES")

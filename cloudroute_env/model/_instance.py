@@ -1,10 +1,11 @@
 """The parameters of one routing problem."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from cloudroute_env.support import checks
+from cloudroute_env.support import checks, printable
 
 from ._queue import Queue, default_capacity
 
@@ -28,6 +29,7 @@ class Node:
         service_rate: The rate μ at which one busy server completes jobs.
         capacity: The most jobs that the node holds, those in service included. If it is left out,
             the instance chooses one that does not change the optimum.
+        name: What tables, plots and reports call the node. It plays no part in equality.
 
     Examples:
         >>> from cloudroute_env import Node
@@ -38,8 +40,11 @@ class Node:
     servers: int
     service_rate: float
     capacity: int | None = None
+    name: str | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
+        if not (self.name is None or (isinstance(self.name, str) and self.name.strip())):
+            raise ValueError(f"name must be text that is not blank, not {self.name!r}")
         servers = checks.whole("servers", self.servers, 1, MAX_CAPACITY)
         rate = checks.positive("service_rate", self.service_rate)
         _set_fields(self, servers=servers, service_rate=rate)
@@ -106,6 +111,10 @@ def _checked_nodes(nodes: Any) -> tuple[Node, ...]:
     for node in result:
         if not isinstance(node, Node):
             raise ValueError(f"nodes must hold Node objects, not {node!r}")
+    names = Counter(node.name.strip().casefold() for node in result if node.name)
+    for name, count in names.most_common(1):
+        if count > 1:
+            raise ValueError(f"nodes must have names that differ, but {count} are called {name!r}")
     return result
 
 
@@ -117,8 +126,8 @@ def _capacities(instance: Instance) -> tuple[int, ...]:
     )
     if max(capacities) > MAX_CAPACITY:
         raise ValueError(
-            f"node {capacities.index(max(capacities)) + 1}: the default capacity would be over "
-            f"{MAX_CAPACITY:,} jobs; give a capacity, or a higher abandonment_rate"
+            f"{node_name(instance, capacities.index(max(capacities)))}: the default capacity would "
+            f"be over {MAX_CAPACITY:,} jobs; give a capacity, or a higher abandonment_rate"
         )
     if sum(capacities) > MAX_TOTAL_CAPACITY:
         raise ValueError(
@@ -145,3 +154,15 @@ def throughput(nodes: Iterable[Node]) -> float:
 def title(instance: Instance) -> str:
     """What tables and messages call the instance."""
     return instance.name or "this instance"
+
+
+def node_name(instance: Instance, k: int, longest: int | None = None) -> str:
+    """What people are shown for node k + 1, cut in the middle to at most `longest` characters."""
+    name = printable(instance.nodes[k].name or f"node {k + 1}")
+    if longest is None or len(name) <= longest:
+        return name
+    return f"{name[: (longest - 1) // 2]}..{name[-((longest - 2) // 2) :]}"
+
+
+def has_node_names(instance: Instance) -> bool:
+    return any(node.name for node in instance.nodes)

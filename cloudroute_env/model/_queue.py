@@ -107,3 +107,10 @@ def default_capacity(queue: Queue, arrival_rate: float, cost: float, limit: int)
         at_least = np.cumsum(probabilities[::-1])
         capacity = min(capacity, low + int(np.count_nonzero(at_least >= _TAIL)) - 1)
     return max(capacity, queue.servers)
+
+
+def finite_law(arrival_rate: float, deaths: Floats) -> Floats:
+    """The stationary law of a queue that has the death rates `deaths` with 1, 2, … jobs."""
+    logs = np.append(0.0, (math.log(arrival_rate) - np.log(deaths)).cumsum())
+    weights = np.exp(logs - logs.max())
+    return weights / weights.sum()

@@ -7,9 +7,11 @@ import numpy as np
 
 from cloudroute_env.support import Counts
 
-from ._instance import Instance, throughput, title
+from ._instance import Instance, has_node_names, node_name, throughput, title
 
-MAX_STATES = 5_000_000
+MAX_STATES = 5_000_000  # For work that keeps a row of numbers for each state, or takes many solves.
+MAX_SOLVED_STATES = 50_000_000  # For `solve` and `evaluate`.
+_NAMES_SHOWN = 5
 
 
 class TooLargeError(ValueError):
@@ -68,9 +70,12 @@ def is_solvable(instance: Instance) -> bool:
 
 
 def headline(instance: Instance) -> str:
-    count = len(instance.nodes)
+    count, names = len(instance.nodes), ""
+    if has_node_names(instance):
+        listed = [node_name(instance, k, 24) for k in range(min(count, _NAMES_SHOWN))]
+        names = f" ({', '.join(listed)}{', ...' * (count > _NAMES_SHOWN)})"
     return (
-        f"{title(instance)}: {count} node{'s' * (count > 1)}, {instance.deadline.upper()}, "
+        f"{title(instance)}: {count} node{'s' * (count > 1)}{names}, {instance.deadline.upper()}, "
         f"load {instance.arrival_rate / throughput(instance.nodes):.3g}, "
         f"{format_count(count_states(instance))} states"
     )

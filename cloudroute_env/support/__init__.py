@@ -1,19 +1,32 @@
 """Tools that know nothing about queues, for all four packages.
 
 This folder offers `checks` on users' input, the reading of files as people save them, atomic
-writing, safe text, the colour `palette`, the kernel decorators and the shared type aliases.
+writing and locks, progress, safe text, the colour `palette`, the kernel decorators and the shared
+type aliases.
 """
 
 from . import checks, palette
 from ._compile import in_place, inlined, kernel, vectorised
+from ._display import clear_line, show_progress
 from ._old_paths import keep_old_paths
-from ._progress import Progress, StagedProgress, no_progress
-from ._reading import detect_encoding, read_settings, read_table, table_header
+from ._progress import Progress, StagedProgress, no_progress, task, watching
+from ._reading import detect_encoding, read_rows, read_settings, read_table, table_header
 from ._text import file_name, html_table, html_text, printable, write_table
 from ._types import Array, Bools, Counts, Floats, Floats32, Info, Ints, PathLike, Streams
-from ._writing import csv_text, refuse_existing, write_atomically
+from ._writing import (
+    LOCK_FILE,
+    check_folder,
+    check_output,
+    csv_text,
+    is_full_disk,
+    locked,
+    naming,
+    require_apart,
+    write_atomically,
+)
 
 __all__ = [
+    "LOCK_FILE",
     "Array",
     "Bools",
     "Counts",
@@ -25,7 +38,10 @@ __all__ = [
     "Progress",
     "StagedProgress",
     "Streams",
+    "check_folder",
+    "check_output",
     "checks",
+    "clear_line",
     "csv_text",
     "detect_encoding",
     "file_name",
@@ -33,16 +49,23 @@ __all__ = [
     "html_text",
     "in_place",
     "inlined",
+    "is_full_disk",
     "keep_old_paths",
     "kernel",
+    "locked",
+    "naming",
     "no_progress",
     "palette",
     "printable",
+    "read_rows",
     "read_settings",
     "read_table",
-    "refuse_existing",
+    "require_apart",
+    "show_progress",
     "table_header",
+    "task",
     "vectorised",
+    "watching",
     "write_atomically",
     "write_table",
 ]

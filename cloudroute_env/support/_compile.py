@@ -9,7 +9,7 @@ import hashlib
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from importlib.resources import files
 from importlib.resources.abc import Traversable
 from pathlib import Path
@@ -48,6 +48,11 @@ def _remove_stale_kernels(folder: str, digest: str) -> None:
                 path.unlink(missing_ok=True)
 
 
+def _if_possible(save: Callable[..., None], *arguments: Any) -> None:
+    with suppress(OSError):
+        save(*arguments)
+
+
 def _compile(function: F, **options: Any) -> F:
     name, digest = function.__qualname__, _source_digest(function.__module__.partition(".")[0])
     dispatcher = numba.njit(error_model="numpy", **options)(function)
@@ -57,6 +62,9 @@ def _compile(function: F, **options: Any) -> F:
     with suppress(RuntimeError):  # Neither the package nor the user's cache folder is writable.
         dispatcher.enable_caching()
         _remove_stale_kernels(dispatcher.stats.cache_path, digest)
+        # A kernel that cannot be kept, as on a full disk, is no reason to stop.
+        if saving := getattr(getattr(dispatcher, "_cache", None), "save_overload", None):
+            dispatcher._cache.save_overload = partial(_if_possible, saving)
     function.__qualname__ = name
     return cast(F, dispatcher)
 
@@ -77,5 +85,8 @@ def inlined(function: F) -> F:
 
 
 def vectorised(function: F) -> F:
-    """Like `kernel`, but free to reorder sums. No value may be NaN or infinite."""
-    return _compile(function, fastmath=True)
+    """Like `kernel`, but free to reorder sums and to run beside other threads.
+
+    No value may be NaN or infinite.
+    """
+    return _compile(function, fastmath=True, nogil=True)

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from . import checks
+from ._toml_limits import check_toml_shape
 
 MAX_SETTINGS_BYTES = 16 * 2**20
 _MAX_TABLE_BYTES = 2**30
@@ -68,9 +69,17 @@ def read_settings(path: Path, limit: int = MAX_SETTINGS_BYTES) -> Any:
     try:
         if is_json:
             return json.loads(text, object_pairs_hook=_without_repeats)
+        check_toml_shape(text)
         return tomllib.loads(text)
     except (json.JSONDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"not valid {'JSON' if is_json else 'TOML'}: {error}") from None
+
+
+def _split(lines: list[str], separator: str) -> Iterator[list[str]]:
+    try:
+        yield from csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    except csv.Error as error:
+        raise ValueError(f"not valid CSV: {error}") from None
 
 
 def _under_header(
@@ -78,7 +87,7 @@ def _under_header(
 ) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
     lines = read_text(path, _MAX_TABLE_BYTES).split("\n")
     for separator in ",;\t|":
-        rows = enumerate(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1)
+        rows = enumerate(_split(lines, separator), 1)
         for _, row in itertools.islice(rows, 20):
             header = [checks.canonical(cell) for cell in row]
             if any(set(required) <= set(header) for required in choices):
@@ -89,6 +98,13 @@ def _under_header(
 def table_header(path: Path, choices: Sequence[Collection[str]]) -> list[str]:
     """The headings of a CSV file, which must have all the columns of one of the `choices`."""
     return _under_header(path, choices)[0]
+
+
+def read_rows(path: Path, required: Collection[str]) -> list[dict[str, str]]:
+    """The rows of a CSV file that are not blank, as text by heading."""
+    header, rows = _under_header(path, [required])
+    cells = ([cell.strip() for cell in row] for _, row in rows)
+    return [dict(zip(header, row, strict=False)) for row in cells if any(row)]
 
 
 def read_table(

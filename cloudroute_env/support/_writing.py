@@ -1,35 +1,125 @@
 """Writing files without losing any."""
 
 import csv
+import errno
 import io
 import os
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+LOCK_FILE = ".cloudroute.lock"
+_LONGEST_NAME = 255  # Bytes, on all common file systems.
 
-def refuse_existing(path: Path, overwrite: bool) -> None:
-    """Raise if writing the file `path` would destroy something unasked."""
+
+def _refuse_existing(path: Path, overwrite: bool) -> None:
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder; name a file")
-    if path.exists() and not overwrite:
+    if os.path.lexists(path) and not overwrite:
         raise FileExistsError(f"{path} already exists; name another file, or ask to overwrite it")
+
+
+def _draft_in(folder: Path) -> Path:
+    return folder / f".{uuid.uuid4().hex[:12]}.part"
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Make an error of the system, such as a full disk, name the file that was being written."""
+    try:
+        yield
+    except OSError as error:
+        if error.errno is None:
+            raise
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
+def is_full_disk(error: BaseException) -> bool:
+    """Whether there was no space left, or a quota or a limit on the size of files was reached."""
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def check_folder(folder: Path, target: Path | None = None) -> None:
+    """Raise unless files, such as `target`, can be written in `folder` once it has been made."""
+    target = target or folder
+    if any(len(os.fsencode(part)) > _LONGEST_NAME for part in target.parts):
+        raise OSError(errno.ENAMETOOLONG, os.strerror(errno.ENAMETOOLONG), str(target))
+    nearest = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+    if not nearest.is_dir():
+        raise NotADirectoryError(f"cannot write {target}, as {nearest} is not a folder")
+    draft = _draft_in(nearest)
+    with naming(target):
+        try:
+            draft.write_bytes(b"trial")
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def check_output(path: Path, overwrite: bool) -> None:
+    """Raise now, before any work, if the file `path` cannot be written or is not to be replaced."""
+    check_folder(path.parent, path)
+    _refuse_existing(path, overwrite)
+
+
+def require_apart(file: Path, folders: Iterable[Path]) -> None:
+    """Raise if the place of `file` is needed for one of the `folders`."""
+    for folder in folders:
+        if folder.resolve().is_relative_to(file.resolve()):
+            raise ValueError(f"{file} cannot be both a file and the folder of {folder}")
 
 
 def write_atomically(path: Path, content: str | bytes, *, overwrite: bool = False) -> None:
     """Write `path` so that a reader, or a crash, finds all of the content or none of it."""
-    refuse_existing(path, overwrite)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.part")
+    _refuse_existing(path, overwrite)
+    draft = _draft_in(path.parent)
+    with naming(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with draft.open("xb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            if not (overwrite or _linked(draft, path)):
+                _refuse_existing(path, overwrite)
+                overwrite = True
+            if overwrite:
+                draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def _linked(draft: Path, path: Path) -> bool:
+    """Unlike a renaming, a link fails if another run has just taken the name.
+
+    It also fails on a file system that has no links.
+    """
     try:
-        with draft.open("xb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
+        path.hardlink_to(draft)
+    except (OSError, NotImplementedError):
+        return False
+    return True
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Make `folder`, and keep other runs out of it. The system frees the lock of a killed run."""
+    import filelock
+
+    check_folder(folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    lock = filelock.FileLock(folder / LOCK_FILE)
+    try:
+        lock.acquire(blocking=False)
+    except filelock.Timeout:
+        raise FileExistsError(
+            f"another run is writing to {folder}; wait for it to end, or name another folder"
+        ) from None
+    try:
+        yield
     finally:
-        draft.unlink(missing_ok=True)
+        lock.release()
 
 
 def csv_text(rows: Iterable[Iterable[Any]]) -> str:

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import gymnasium as gym
 import numpy as np
 
-from cloudroute_baselines.policies import Policy
+from cloudroute_baselines.policies import Policy, RoundRobin
 from cloudroute_env.dynamics import WINDOWS
 from cloudroute_env.envs import CloudRouteEnv, CloudRouteJobsEnv
 from cloudroute_env.model import Instance, action_masks
@@ -38,6 +38,7 @@ _OBSTACLES = {
     Dependence.SHARED_LOTS: "draws lots instead of returning its probabilities",
     Dependence.STATE: "has memory",
     Dependence.CALLS: "has memory or draws lots, as it gave two answers for one observation",
+    Dependence.TURNS: "takes the nodes in turn",
 }
 
 
@@ -112,6 +113,10 @@ def examine(
         raise ValueError(f"wrap must be a function of an environment, not {type(wrap).__name__}")
     agent = resolve(instance, agent, rates) if wrap is None else as_object(instance, agent)
     if isinstance(agent, Policy) and wrap is None:
+        if isinstance(agent, RoundRobin):
+            return Actor(
+                instance, RoundRobin(agent.name, agent.instance), dependence=Dependence.TURNS
+            )
         return Actor(instance, agent)
     wrappers, masked = Wrappers.of(agent), takes(agent, "action_masks")
     actor = Actor(instance, agent, deterministic, masked, wrappers, wrap)

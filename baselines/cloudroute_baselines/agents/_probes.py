@@ -31,6 +31,7 @@ class Dependence(Enum):
     SHARED_LOTS = auto()  # Random draws that the rows of a batch may share.
     STATE = auto()  # A state that the agent returns, and that it is handed again.
     CALLS = auto()  # Something that the agent keeps between calls.
+    TURNS = auto()  # Our round robin's place in its cycle.
 
 
 def sample_states(instance: Instance) -> Ints:

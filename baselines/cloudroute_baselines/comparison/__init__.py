@@ -5,14 +5,24 @@ scoring, and it writes the table and the HTML report. Start reading at `_compare
 """
 
 from ._compare import compare
-from ._learners import Learners, LoadedAgent
+from ._learners import (
+    DEFAULT_STEPS,
+    LOADING_SECONDS,
+    Learners,
+    LoadedAgent,
+    training_seconds,
+    training_task,
+)
 from ._lineup import Lineup
-from ._methods import score_briefly
+from ._methods import BriefScores, score_briefly
 from ._result import Comparison
 from ._scores import Score, table_cells
 from ._traffic import Traffic, choose_traffic
 
 __all__ = [
+    "DEFAULT_STEPS",
+    "LOADING_SECONDS",
+    "BriefScores",
     "Comparison",
     "Learners",
     "Lineup",
@@ -23,4 +33,6 @@ __all__ = [
     "compare",
     "score_briefly",
     "table_cells",
+    "training_seconds",
+    "training_task",
 ]

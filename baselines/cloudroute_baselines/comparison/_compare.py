@@ -2,21 +2,33 @@
 
 import tempfile
 from collections.abc import Iterable, Mapping
+from contextlib import AbstractContextManager, ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
-from cloudroute_env.model import InstanceLike, load_instance
-from cloudroute_env.support import PathLike, StagedProgress, checks, no_progress, refuse_existing
+from cloudroute_baselines.exact import solving_seconds
+from cloudroute_env.model import InstanceLike, count_states, format_count, load_instance
+from cloudroute_env.support import (
+    PathLike,
+    Progress,
+    StagedProgress,
+    check_output,
+    checks,
+    locked,
+    no_progress,
+    require_apart,
+    task,
+)
 from cloudroute_env.workloads import WorkloadLike
 from cloudroute_env.workloads.logs import Log
 
-from ._learners import LEARNED, learners
+from ._learners import LEARNED, learners, training_task
 from ._lineup import Entrant, Lineup, usual_policies
-from ._methods import score_all
+from ._methods import has_quick_optimum, score_all
 from ._result import Comparison
 from ._scores import footnotes
-from ._traffic import choose_traffic
+from ._traffic import Traffic, choose_traffic
 
 _Entrants = Entrant | Iterable[Entrant] | Mapping[str, Entrant]
 
@@ -55,7 +67,8 @@ def compare(
         policies: What to compare, as a list, or as a dict whose keys name the rows. An entry is
             anything that `evaluate` takes, "ppo" or "dqn" for the agent that is shipped for the
             instance, or the `Path` of a saved agent or an exported policy. By default these are
-            the optimum, the heuristics and the shipped agents, as far as they apply.
+            the optimum, the heuristics and the shipped agents, as far as they apply. The name
+            "all" stands for those and the four rules that routers use today.
         agents: More rows to put after `policies`, in the same forms. Text in this list is such
             a path, or the name of a shipped agent such as "ppo/fleet".
         train: The algorithms to train first, out of "ppo" and "dqn".
@@ -63,7 +76,8 @@ def compare(
         seed: The seed of training and of simulation.
         out: A folder in which to keep the trained agents.
         ties: How index policies settle a tie; see `make_policy`.
-        jobs: Simulate this many jobs, even if exact figures are within reach.
+        jobs: Simulate this many jobs, even if exact figures are within reach. If the optimum would
+            take more than about a second, the gaps are then to the upper bound.
         trace: A request log from which to take the arrivals.
         workload: A workload from which to take the jobs; see `load_workload`.
         load: Change the arrival rate to this multiple of what all servers can handle.
@@ -86,35 +100,45 @@ def compare(
         ...     return np.where(observations[:, 0] < 3, 1, 2)
         >>> compare("tiny", {"pi": "pi", "mine": fast_node_first})
         tiny: 2 nodes, DBS, load 1, 42 states
-        policy     profit    gap %   outsourced   abandoned
-        ───────────────────────────────────────────────────
-        pi       0.846309   0.6644       24.59%       3.08%
-        mine     0.809674   4.9644        5.05%      16.51%
+        policy     profit    gap %   excess cost   outsourced   abandoned
+        ─────────────────────────────────────────────────────────────────
+        pi       0.846309   0.6644          3.8%       24.59%       3.08%
+        mine     0.809674   4.9644         28.6%        5.05%      16.51%
         Profits are per job and exact. The gap is the distance below the optimum.
+        The excess cost is how much more than need be goes on refunds and fees.
     """
     algorithms = [checks.choice("train", name, LEARNED) for _, name in _rows(train, commas=True)]
     seed = checks.whole("seed", seed)
     jobs = None if jobs is None else checks.whole("jobs", jobs, 1)
     if html is not None:
-        refuse_existing(Path(html), overwrite)
+        check_output(Path(html), overwrite)
+        if algorithms and out is not None:
+            require_apart(Path(html), [Path(out, name) for name in algorithms])
     reading = {"time_column": time_column, "time_unit": time_unit, "day_first": day_first}
     traffic = choose_traffic(load_instance(instance), trace, workload, load, train_share, **reading)
 
-    lineup = Lineup(traffic.instance, ties)
-    for row, entrant in _rows(usual_policies(traffic) if policies is None else policies, True):
-        if row is not None or not isinstance(entrant, str):
-            lineup.add(entrant, row)
-        elif entrant.lower() not in algorithms:  # A trained agent replaces the shipped one.
-            lineup.add_named(entrant)
-    extras = _rows(agents)
-    if algorithms:
-        _add_extras(Lineup(traffic.instance), extras)  # A wrong path must not wait for training.
-    with tempfile.TemporaryDirectory() as scratch:
+    lineup, extras = Lineup(traffic.instance, ties), _rows(agents)
+    rows = _policy_rows(traffic, policies, jobs)
+    with tempfile.TemporaryDirectory() as scratch, ExitStack() as locks:
+        folders = {name: Path(out or scratch, name) for name in algorithms}
+        if algorithms:
+            with training_task(algorithms[0], traffic.instance, steps):
+                for folder in folders.values():
+                    learners().check_folder(folder, overwrite)
+                _add_extras(Lineup(traffic.instance), extras)  # A wrong path must not wait either.
+        with _preparing(traffic, len(rows), jobs):
+            for row, entrant in rows:
+                if row is not None or not isinstance(entrant, str):
+                    lineup.add(entrant, row)
+                elif entrant.lower() not in algorithms:  # A trained agent replaces the shipped one.
+                    lineup.add_named(entrant)
+        if algorithms:
+            locks.enter_context(locked(Path(out or scratch)))
         for name in algorithms:
-            folder, report = Path(out or scratch, name), partial(progress, f"training {name}")
-            taken = learners().train(name, traffic, seed, steps, folder, overwrite, report)
+            report = partial(progress, f"training {name}")
+            taken = learners().train(name, traffic, seed, steps, folders[name], overwrite, report)
             origin = f"trained for {taken:,} steps with seed {seed}"
-            lineup.add_saved(folder, name if name in lineup.agents else None, origin)
+            lineup.add_saved(folders[name], name if name in lineup.agents else None, origin)
     _add_extras(lineup, extras)
     if not lineup.agents:
         raise ValueError("there is nothing to compare; name at least one policy or agent")
@@ -131,6 +155,32 @@ def compare(
     if html is not None:
         result.save_html(html, overwrite=overwrite, progress=partial(progress, "drawing"))
     return result
+
+
+def _policy_rows(
+    traffic: Traffic, policies: _Entrants | None, jobs: int | None
+) -> list[tuple[str | None, Entrant]]:
+    """The rows of `policies`, with the usual ones in the place of None or of "all"."""
+    optimal = jobs is None or has_quick_optimum(traffic.instance)
+    if policies is None:
+        return _rows(usual_policies(traffic, optimal), True)
+    rows = _rows(policies, True)
+    others = [(row, entrant) for row, entrant in rows if not _is_called(row, entrant, ["all"])]
+    if len(others) == len(rows):
+        return rows
+    usual = usual_policies(traffic, optimal, everything=True)
+    return _rows(usual, True) + [pair for pair in others if not _is_called(*pair, usual)]
+
+
+def _is_called(row: str | None, entrant: Entrant, names: list[str]) -> bool:
+    return row is None and isinstance(entrant, str) and entrant in names
+
+
+def _preparing(traffic: Traffic, count: int, jobs: int | None) -> AbstractContextManager[Progress]:
+    """The optimal policy is found here. The time is that of the exact scoring to come as well."""
+    instance = traffic.instance
+    seconds = solving_seconds(instance) * (1 + count) if traffic.is_exact and not jobs else None
+    return task(f"preparing policies for {format_count(count_states(instance))} states", seconds)
 
 
 def _rows(given: _Entrants, commas: bool = False) -> list[tuple[str | None, Entrant]]:

@@ -7,16 +7,20 @@ that Gymnasium looks up an environment's entry point.
 
 import pkgutil
 from collections.abc import Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from cloudroute_baselines.agents import ResolvedAgent
 from cloudroute_env.model import Instance
-from cloudroute_env.support import PathLike, Progress
+from cloudroute_env.support import PathLike, Progress, task
 
 from ._traffic import Traffic
 
 LEARNED = ("ppo", "dqn")
+DEFAULT_STEPS = dict.fromkeys(("tuned", "plain", "shared"), 10_000_000) | {"stock": 200_000}
+LOADING_SECONDS = 4.0  # What importing torch takes.
+_NODE_STEP_SECONDS = 7e-7
 _ENTRY_POINT = "cloudroute_training.runs:LEARNERS"
 
 
@@ -33,6 +37,9 @@ class Learners(Protocol):
     def load(self, source: PathLike, instance: Instance) -> LoadedAgent:
         """A shipped or saved agent, ready to act on `instance`."""
 
+    def check_folder(self, folder: Path, overwrite: bool) -> None:
+        """Raise unless `train` may and can write to `folder`."""
+
     def train(
         self,
         algorithm: str,
@@ -44,6 +51,21 @@ class Learners(Protocol):
         progress: Progress,
     ) -> int:
         """Train an agent into `folder`, and return how many steps it took."""
+
+
+def training_seconds(instance: Instance, steps: int | None) -> float:
+    """A first guess at a run's time."""
+    return LOADING_SECONDS + (steps or DEFAULT_STEPS["tuned"]) * _NODE_STEP_SECONDS * (
+        2 + len(instance.nodes)
+    )
+
+
+def training_task(
+    algorithm: str, instance: Instance, steps: int | None
+) -> AbstractContextManager[Progress]:
+    """A run's size and time, which can be told before torch is loaded."""
+    label = f"training {algorithm} for {steps or DEFAULT_STEPS['tuned']:,} steps"
+    return task(label, training_seconds(instance, steps))
 
 
 def learners() -> Learners:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cloudroute_baselines.agents import AgentLike, ResolvedAgent, agent_name, resolve
-from cloudroute_baselines.policies import POLICIES, make_policy
+from cloudroute_baselines.policies import POLICIES, RULES_IN_USE, make_policy
 from cloudroute_baselines.portable import is_exported, load_policy
 from cloudroute_env.model import Instance, instance_names, load_instance
 from cloudroute_env.support import PathLike, checks
@@ -30,14 +30,16 @@ def _shipped_name(algorithm: str, instance: Instance) -> str | None:
 def _is_name(text: str) -> bool:
     """A plain word that is no file counts too, so that a misspelt name is refused as one."""
     known = text.strip().lower() in POLICIES + LEARNED
-    return known or (text.isalpha() and not Path(text).exists())
+    return known or (text.replace("-", "").isalpha() and not Path(text).exists())
 
 
-def usual_policies(traffic: Traffic) -> list[str]:
+def usual_policies(traffic: Traffic, optimal: bool, everything: bool = False) -> list[str]:
+    """With `everything`, also the rules that routers use today."""
+    heuristics = [*_HEURISTICS, *RULES_IN_USE * everything]
     if not traffic.is_exact:
-        return list(_HEURISTICS)
+        return heuristics
     shipped = [name for name in LEARNED if _shipped_name(name, traffic.instance)]
-    return ["optimal", *_HEURISTICS, *shipped]
+    return [*["optimal"] * optimal, *heuristics, *shipped]
 
 
 @dataclass

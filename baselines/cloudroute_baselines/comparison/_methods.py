@@ -1,20 +1,25 @@
 """The choice between exact, simulated and replayed scoring, and each of those methods."""
 
 from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 from cloudroute_baselines.agents import AgentLike, examine
-from cloudroute_baselines.exact import optimal_profit, upper_bound
+from cloudroute_baselines.exact import optimal_profit, solving_seconds, upper_bound
 from cloudroute_baselines.scoring import (
+    Evaluation,
     GapEstimate,
     Simulation,
     Simulator,
     evaluate_or_estimate,
+    excess_percent,
     gap_percent,
     half_width,
     simulate,
+    simulation_seconds,
 )
-from cloudroute_env.model import Instance, is_solvable
-from cloudroute_env.support import Progress, no_progress
+from cloudroute_env.model import Instance, count_states, is_solvable
+from cloudroute_env.support import Progress, no_progress, task
 from cloudroute_env.workloads import Workload
 
 from ._scores import Score, Scores
@@ -24,6 +29,8 @@ PRECISION = 1e-4  # The interval for a policy near the reference; up to 4 times 
 _FIRST_JOBS = 1_000_000
 _BRIEF_JOBS = 200_000
 _MAX_JOBS = 50_000_000
+_QUICK_OPTIMUM = 1.0  # In seconds as `solving_seconds` has them, which depend on no clock.
+_INDEX_POLICIES = ("io", "pi", "rb", "residual")
 
 
 def score_all(
@@ -31,25 +38,52 @@ def score_all(
     agents: Mapping[str, AgentLike],
     seed: int,
     jobs: int | None,
-    progress: Progress,
+    progress: Progress = no_progress,
 ) -> Scores:
     """Score exactly where the oracle applies, unless a number of `jobs` asks for simulation."""
     instance = traffic.instance
     if traffic.scoring is not None:
-        return _on_workload(instance, agents, traffic.scoring, seed, jobs, progress)
+        return _on_workload(instance, agents, traffic.scoring, seed, jobs or _FIRST_JOBS, progress)
     if jobs is None and traffic.is_exact:
         return _exactly(instance, agents, seed, progress)
     return _by_simulation(instance, agents, seed, jobs, progress)
 
 
-def score_briefly(traffic: Traffic, agent: AgentLike) -> Score | None:
-    """Score one agent, exactly or by a short simulation. None if no jobs are left to score on."""
-    instance, workload, agents = traffic.instance, traffic.scoring, {"agent": agent}
-    if traffic.is_exact:
-        return _exactly(instance, agents, 0, no_progress).policies[0]
+class BriefScores(NamedTuple):
+    agent: Score
+    best_index_policy: Score
+
+
+def score_briefly(traffic: Traffic, agent: AgentLike) -> BriefScores | None:
+    """Score an agent and the index policies, exactly or by a short simulation of the same jobs.
+
+    It is None if no jobs are left to score on.
+    """
+    workload = traffic.scoring
     if workload is not None and workload.rows is not None and len(workload.rows) < 2:
         return None
-    return _paired({"agent": simulate(instance, agent, _BRIEF_JOBS, workload=workload)}).policies[0]
+    agents = {"agent": agent} | {name: name for name in _INDEX_POLICIES}
+    mine, *others = score_all(
+        traffic, agents, 0, None if traffic.is_exact else _BRIEF_JOBS
+    ).policies
+    return BriefScores(mine, max(others, key=lambda score: score.profit))
+
+
+def _score(
+    name: str,
+    found: Evaluation | GapEstimate | Simulation,
+    reference: float | None,
+    method: str,
+    ci95: float,
+) -> Score:
+    gap = None if reference is None else gap_percent(reference, found.profit)
+    excess = None if reference is None else excess_percent(reference, found.profit)
+    shares = found.outsourced, found.abandoned
+    return Score(name, found.profit, gap, method, ci95, *shares, excess_cost_percent=excess)
+
+
+def _policies(count: int) -> str:
+    return f"{count} polic{'y' if count == 1 else 'ies'}"
 
 
 def _exactly(
@@ -57,13 +91,29 @@ def _exactly(
 ) -> Scores:
     """An agent that has no exact figures gets an estimate from its regret."""
     scores: list[Score] = []
-    for name, agent in agents.items():
-        progress(len(scores), len(agents))
-        e, method, ci95 = evaluate_or_estimate(instance, agent, seed), "exact", 0.0
-        if isinstance(e, GapEstimate):
-            method, ci95 = "estimated", e.ci95 / 100 * optimal_profit(instance)
-        scores.append(Score(name, e.profit, e.gap_percent, method, ci95, e.outsourced, e.abandoned))
-    return Scores(scores, "optimum", optimal_profit(instance), None)
+    label = f"scoring {_policies(len(agents))} on {count_states(instance):,} states"
+    with task(label, solving_seconds(instance) * len(agents), progress) as report:
+        best = optimal_profit(instance)
+        for name, agent in agents.items():
+            report(len(scores), len(agents))
+            with task(name):
+                found = evaluate_or_estimate(instance, agent, seed)
+            if isinstance(found, GapEstimate):
+                scores.append(_score(name, found, best, "estimated", found.ci95 / 100 * best))
+            else:
+                scores.append(_score(name, found, best, "exact", 0.0))
+    return Scores(scores, "optimum", best, None)
+
+
+def has_quick_optimum(instance: Instance) -> bool:
+    """A simulation is asked for to save time, so it waits for no slow optimum."""
+    return is_solvable(instance) and solving_seconds(instance) < _QUICK_OPTIMUM
+
+
+def _reference(instance: Instance, agents: Mapping[str, AgentLike]) -> tuple[str, float]:
+    if has_quick_optimum(instance) or ("optimal" in agents and is_solvable(instance)):
+        return "optimum", optimal_profit(instance)
+    return "upper bound", upper_bound(instance)
 
 
 def _by_simulation(
@@ -76,14 +126,19 @@ def _by_simulation(
     """Give all policies the same `jobs` jobs; by default, enough for tight intervals."""
     simulators: dict[str, Simulator] = {}
     results: dict[str, Simulation] = {}
-    reference = optimal_profit(instance) if is_solvable(instance) else upper_bound(instance)
+    gap_to, reference = _reference(instance, agents)
     done, goal = 0, jobs or _FIRST_JOBS
     while goal > done:
-        for position, (name, agent) in enumerate(agents.items()):
-            progress(done * len(agents) + position * (goal - done), goal * len(agents))
-            if name not in simulators:
-                simulators[name] = Simulator(examine(instance, agent), seed)
-            results[name] = simulators[name].extend(goal - done)
+        label = f"simulating {_policies(len(agents))} on {goal:,} jobs"
+        seconds = simulation_seconds(instance, agents.values(), goal - done, warmed_up=done > 0)
+        with task(label, seconds) as report:
+            for position, (name, agent) in enumerate(agents.items()):
+                progress(done * len(agents) + position * (goal - done), goal * len(agents))
+                report(position, len(agents))
+                with task(name):
+                    if name not in simulators:
+                        simulators[name] = Simulator(examine(instance, agent), seed)
+                    results[name] = simulators[name].extend(goal - done)
         done = goal
         slack = max(
             each.ci95 / min(max((reference - each.profit) / 20, PRECISION), 4 * PRECISION)
@@ -92,7 +147,7 @@ def _by_simulation(
         if jobs is None and slack > 1:
             # A short run judges its own spread poorly, so it grows at most fourfold at a time.
             goal = min(int(done * min(1.2 * slack**2, 4)), _MAX_JOBS)
-    return _paired(results, "optimum" if is_solvable(instance) else "upper bound", reference)
+    return _paired(results, gap_to, reference)
 
 
 def _on_workload(
@@ -100,14 +155,17 @@ def _on_workload(
     agents: Mapping[str, AgentLike],
     workload: Workload,
     seed: int,
-    jobs: int | None,
+    jobs: int,
     progress: Progress,
 ) -> Scores:
     """Give all policies the very same jobs. The oracle does not apply, so there are no gaps."""
     results: dict[str, Simulation] = {}
-    for name, agent in agents.items():
-        progress(len(results), len(agents))
-        results[name] = simulate(instance, agent, jobs or _FIRST_JOBS, seed, workload=workload)
+    seconds = simulation_seconds(instance, agents.values(), jobs, workload.rows is not None)
+    with task(f"simulating {_policies(len(agents))} on {jobs:,} jobs", seconds, progress) as report:
+        for name, agent in agents.items():
+            report(len(results), len(agents))
+            with task(name):
+                results[name] = simulate(instance, agent, jobs, seed, workload=workload)
     return _paired(results)
 
 
@@ -117,16 +175,10 @@ def _paired(
     """Compare simulations that met the same jobs, run by run."""
     best = max(results.values(), key=lambda result: result.profit)
     scores = [
-        Score(
-            name,
-            result.profit,
-            None if reference is None else gap_percent(reference, result.profit),
-            "simulated",
-            result.ci95,
-            result.outsourced,
-            result.abandoned,
-            best.profit - result.profit,
-            half_width(best.runs - result.runs),
+        replace(
+            _score(name, result, reference, "simulated", result.ci95),
+            behind_best=best.profit - result.profit,
+            behind_best_ci95=half_width(best.runs - result.runs),
         )
         for name, result in results.items()
     ]

@@ -15,13 +15,14 @@ from cloudroute_baselines.plots import (
     tint,
 )
 from cloudroute_baselines.scoring import RegretMap, map_actor, served_shares
-from cloudroute_env.model import count_states, headline, title
+from cloudroute_env.model import Instance, count_states, headline, node_name, title
 from cloudroute_env.support import Progress, html_table, html_text, palette
 
 from ._lineup import Lineup
 from ._scores import Score, Scores, table_cells
 
 _MOST_INDEX_PANELS = 8
+_MOST_LISTED_NODES = 20
 _MOST_MAPPED_STATES = 200_000
 
 
@@ -34,11 +35,13 @@ def _figures(figures: Iterable[tuple[str, Figure]]) -> str:
     return f'<div class="figures">{"".join(images)}</div>'
 
 
-def _destinations(scores: list[Score], shares: dict[str, list[float]]) -> Iterator[str]:
+def _destinations(
+    instance: Instance, scores: list[Score], shares: dict[str, list[float]]
+) -> Iterator[str]:
     """A bar per policy: by node where `shares` says so, and otherwise all nodes together."""
     nodes = len(next(iter(shares.values()), []))
     pooled = len(shares) < len(scores)
-    labels = [f"served at node {k + 1}" for k in range(nodes)]
+    labels = [f"served at {html_text(node_name(instance, k))}" for k in range(nodes)]
     labels += ["served at any node" if nodes else "served"] * pooled
     colours = [tint(palette.series(k)) for k in range(len(labels))] + [palette.PALE, palette.INK]
     labels += ["outsourced", "abandoned"]
@@ -62,6 +65,19 @@ def _destinations(scores: list[Score], shares: dict[str, list[float]]) -> Iterat
     yield "</div>"
 
 
+def _nodes(instance: Instance) -> Iterator[str]:
+    shown = enumerate(zip(instance.nodes[:_MOST_LISTED_NODES], instance.capacities, strict=False))
+    rows = [
+        [node_name(instance, k, 40), f"{node.servers:,}", f"{node.service_rate:.4g}", f"{top:,}"]
+        for k, (node, top) in shown
+    ]
+    yield "<h2>The nodes</h2>"
+    table = html_table(["node", "servers", "service rate", "capacity"], rows)
+    yield f'<div class="scroll">{table}</div>'
+    if (count := len(instance.nodes)) > len(rows):
+        yield f'<p class="note">These are the first {len(rows)} of {count:,} nodes.</p>'
+
+
 def _indices(lineup: Lineup) -> Iterator[str]:
     count = len(lineup.instance.nodes)
     shown = range(1, min(count, _MOST_INDEX_PANELS) + 1)
@@ -70,7 +86,11 @@ def _indices(lineup: Lineup) -> Iterator[str]:
     if count > len(shown):
         yield f'<p class="note">These are the first {len(shown)} of {count:,} nodes.</p>'
     yield _figures(
-        (f"Indices of node {k}", plot_indices(lineup.instance, nodes=[k])) for k in shown
+        (
+            f"Indices of {node_name(lineup.instance, k - 1)}",
+            plot_indices(lineup.instance, nodes=[k]),
+        )
+        for k in shown
     )
 
 
@@ -123,7 +143,8 @@ def report(lineup: Lineup, result: Scores, notes: list[str], progress: Progress)
         f"outsourcing cost {instance.outsourcing_cost:g}.</p>",
         f'<div class="scroll">{html_table(*table_cells(result))}</div>',
         *(f'<p class="note">{html_text(note)}</p>' for note in notes),
-        *_destinations(result.policies, shares),
+        *_nodes(instance),
+        *_destinations(instance, result.policies, shares),
         *_indices(lineup),
         *(_learning(lineup, result) if lineup.curves and result.gap_to == "optimum" else ()),
     ]

@@ -10,12 +10,13 @@ from cloudroute_env.model import Instance, headline
 from cloudroute_env.support import (
     PathLike,
     Progress,
+    check_output,
     checks,
     html_table,
     html_text,
     no_progress,
     printable,
-    refuse_existing,
+    task,
     write_atomically,
     write_table,
 )
@@ -111,6 +112,7 @@ class Comparison(Scores):
         """
         from ._report import report  # Only here, as matplotlib is slow to load.
 
-        refuse_existing(Path(path), overwrite)
-        page = report(self._lineup, self, self.notes, progress)
+        check_output(Path(path), overwrite)
+        with task("drawing the report", also=progress) as told:
+            page = report(self._lineup, self, self.notes, told)
         write_atomically(Path(path), page, overwrite=overwrite)

@@ -20,6 +20,8 @@ class Score(Mapping[str, Any]):
         abandoned: The share of the jobs that miss their deadline at a node.
         behind_best: If simulated, how much less it earned than the best policy on the same jobs.
         behind_best_ci95: Half the width of the 95% interval for that difference.
+        excess_cost_percent: How many percent more it pays in refunds and fees than at the
+            `reference`. It is None without one, or if that pays under a millionth per job.
     """
 
     name: str
@@ -31,6 +33,7 @@ class Score(Mapping[str, Any]):
     abandoned: float
     behind_best: float | None = None
     behind_best_ci95: float | None = None
+    excess_cost_percent: float | None = None
 
     def __getitem__(self, key: str) -> Any:
         return vars(self)[key]
@@ -65,6 +68,9 @@ def _cells(result: Scores, score: Score) -> dict[str, str]:
     if score.gap_percent is not None:
         heading = "gap %" if result.gap_to == "optimum" else "gap % at most"
         cells[heading] = f"{score.gap_percent:z.{3 if result.jobs else 4}f}"
+    if score.excess_cost_percent is not None:
+        heading = "excess cost" if result.gap_to == "optimum" else "excess cost at most"
+        cells[heading] = f"{score.excess_cost_percent:z,.1f}%"
     if _estimated(result) and result.reference:
         margin = f" ± {100 * score.ci95 / result.reference:.4f}"
         cells["gap %"] += margin if score.method == "estimated" else ""
@@ -89,6 +95,8 @@ def footnotes(result: Scores, sources: dict[str, str]) -> list[str]:
         notes = ["Profits are per job and exact. The gap is the distance below the optimum."]
     else:
         notes = [f"Profits are per job, from the same {result.jobs:,} simulated jobs; ± is 95%."]
+    if result.policies[0].excess_cost_percent is not None:
+        notes.append("The excess cost is how much more than need be goes on refunds and fees.")
     if result.gap_to == "upper bound":
         notes.append(
             f"Gaps are to the upper bound {result.reference:.5f}, so each is an upper limit on "

@@ -4,10 +4,11 @@ This folder offers the `StateGrid`, the Markov chain of a policy, the optimum wi
 and upper bounds for systems that are too large to solve. Start reading at `_state_grid.py`.
 """
 
-from ._bounds import lagrangian_bound, pooled_bound, upper_bound
+from ._bounds import lagrangian_bound, pooled_bound, pooled_queue, upper_bound
+from ._independent_nodes import shares_of_cycle, shares_of_split
 from ._linear_program import MAX_LP_STATES
-from ._optimum import METHODS, find_optimum, optimal_profit
-from ._policy_chain import TOLERANCE, PolicyChain
+from ._optimum import METHODS, find_optimum, known_profit, optimal_profit, solving_seconds
+from ._policy_chain import TOLERANCE, PolicyChain, Shares
 from ._state_grid import NO_ROOM, StateGrid
 from ._sweeps import ConvergenceError, ValueEstimate
 
@@ -18,11 +19,17 @@ __all__ = [
     "TOLERANCE",
     "ConvergenceError",
     "PolicyChain",
+    "Shares",
     "StateGrid",
     "ValueEstimate",
     "find_optimum",
+    "known_profit",
     "lagrangian_bound",
     "optimal_profit",
     "pooled_bound",
+    "pooled_queue",
+    "shares_of_cycle",
+    "shares_of_split",
+    "solving_seconds",
     "upper_bound",
 ]

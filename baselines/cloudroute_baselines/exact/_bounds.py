@@ -1,5 +1,7 @@
 """Upper bounds on the profit at any size. docs/fleets.md proves both."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from cloudroute_env.model import (
@@ -47,8 +49,15 @@ def lagrangian_bound(instance: Instance) -> float:
     return float(1 - cost(high))
 
 
-def pooled_bound(instance: Instance) -> float:
-    """Jobs may change nodes at any time, and so always sit at the fastest servers."""
+class PooledQueue(NamedTuple):
+    """All nodes as one queue, in which the jobs always sit at the fastest servers."""
+
+    loss: Floats  # The loss rate with 1, 2, … jobs.
+    death: Floats
+    costs: Floats  # The cost per job, if it admits up to 0, 1, 2, … jobs.
+
+
+def pooled_queue(instance: Instance) -> PooledQueue:
     nodes = sorted(queues(instance), key=lambda queue: -queue.service_rate)
     speeds = np.repeat([queue.service_rate for queue in nodes], [queue.servers for queue in nodes])
     jobs = np.arange(1, sum(instance.capacities) + 1)
@@ -56,7 +65,12 @@ def pooled_bound(instance: Instance) -> float:
     death = loss + speeds.cumsum()[np.minimum(jobs, len(speeds)) - 1]
     rate = instance.arrival_rate
     lost, admitted = _under_thresholds(rate, loss, death)
-    return float(1 - (lost + instance.outsourcing_cost * (rate - admitted)).min() / rate)
+    return PooledQueue(loss, death, (lost + instance.outsourcing_cost * (rate - admitted)) / rate)
+
+
+def pooled_bound(instance: Instance) -> float:
+    """Jobs may change nodes at any time, which can only help."""
+    return float(1 - pooled_queue(instance).costs.min())
 
 
 def upper_bound(instance: InstanceLike) -> float:

@@ -8,17 +8,17 @@ import numpy as np
 
 from cloudroute_env.support import Array, Floats, kernel, vectorised
 
-from ._state_grid import StateGrid
+from ._lattice import Lattice
 
 _MAX_BAND_ENTRIES = 60_000_000
 _MAX_WORK = 3e10
 
 
-def _bandwidth(grid: StateGrid) -> int:
+def _bandwidth(grid: Lattice) -> int:
     return grid.size // max(grid.shape)
 
 
-def work(grid: StateGrid) -> float:
+def work(grid: Lattice) -> float:
     """The multiplications of one elimination; infinite if it would take too long or too much."""
     width = _bandwidth(grid)
     count = grid.size * width * (width + 20)
@@ -26,7 +26,7 @@ def work(grid: StateGrid) -> float:
     return np.inf if too_big else count
 
 
-def _band(grid: StateGrid, joins: Floats) -> tuple[Floats, Array]:
+def _band(grid: Lattice, weights: Array, discount: float = 1.0) -> tuple[Floats, Array]:
     """The rates from state s to s + d at [s, width + d], and the grid's number of each state.
 
     The node with the most levels comes first here, which makes the band narrowest.
@@ -35,26 +35,27 @@ def _band(grid: StateGrid, joins: Floats) -> tuple[Floats, Array]:
     order = np.arange(grid.size).reshape(grid.shape).transpose(axes).ravel()
     width = _bandwidth(grid)
     band, stride = np.zeros((grid.size, 2 * width + 1)), grid.size
+    joins = discount * (weights[1:] / weights.sum(axis=0, dtype=float))
     for k in axes:
         stride //= grid.shape[k]
-        band[:, width - stride] += grid.death[k, order]
+        band[:, width - stride] += grid.spread(grid.deaths[k], k)[order]
         band[:, width + stride] += joins[k, order]
     return band, order
 
 
-def stationary_distribution(grid: StateGrid, joins: Floats) -> Floats:
-    """The long-run share of time in each state."""
-    band, order = _band(grid, joins)
+def stationary_distribution(grid: Lattice, weights: Array) -> Floats:
+    """The long-run share of time in each state, under the policy with `weights`."""
+    band, order = _band(grid, weights)
     result = np.empty(grid.size)
     result[order] = _weights(band, _eliminate(band, np.zeros(grid.size), np.zeros(grid.size)))
     return result / result.sum()
 
 
-def values(grid: StateGrid, joins: Floats, costs: Floats, discount: float) -> Floats:
+def values(grid: Lattice, weights: Array, costs: Floats, discount: float) -> Floats:
     """A vector whose residual under the policy is the same in every state."""
-    band, order = _band(grid, discount * joins)
+    band, order = _band(grid, weights, discount)
     killing, costs = np.full(grid.size, 1 - discount), costs[order]
-    occupancy = stationary_distribution(grid, joins)[order]
+    occupancy = stationary_distribution(grid, weights)[order]
     costs -= (occupancy * costs).sum()
     # Ending the process in its likeliest state pins h there. The empty state would not do: it
     # may take 1e20 jobs to reach.

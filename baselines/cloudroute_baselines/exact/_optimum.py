@@ -1,68 +1,96 @@
 """Value iteration, policy iteration and the linear program. `_state_grid` has the notation."""
 
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from cloudroute_env.model import Instance, lossless_capacity, queues
-from cloudroute_env.support import Ints
+from cloudroute_env.model import Instance, lossless_capacity, queues, state_shape
+from cloudroute_env.support import Array, task
 
 from ._linear_program import solve_lp
+from ._operators import OptimalityOperator
 from ._policy_chain import MAX_SWEEPS, TOLERANCE, PolicyChain, sweep_budget
 from ._state_grid import StateGrid
-from ._sweeps import BellmanOperator, ConvergenceError, ValueEstimate
+from ._sweeps import ConvergenceError, ValueEstimate, check, expected_seconds, iterate
 
 METHODS = ("value-iteration", "policy-iteration", "lp")
 _MAX_IMPROVEMENTS = 500
 _LP_AGREEMENT = 1e-6  # HiGHS works to about 1e-7.
+_USUAL = (None, 1.0, TOLERANCE, None)  # The method, discount, tolerance and limit by default.
+_WORTH_KEEPING = 100_000  # States from which the last solution is kept for whoever asks next.
+
+
+class Optimum(NamedTuple):
+    method: str  # The one that finished the work.
+    estimate: ValueEstimate
+    actions: Array
+
+
+_last: dict[Instance, Optimum] = {}
 
 
 def find_optimum(
+    instance: Instance,
+    method: str | None = None,
+    discount: float = 1.0,
+    tolerance: float = TOLERANCE,
+    limit: int | None = None,
+) -> Optimum:
+    """Solve on all states. Its policy, its profit and its regrets are often asked for in turn."""
+    grid, usual = StateGrid(instance), (method, discount, tolerance, limit) == _USUAL
+    if not usual or grid.size < _WORTH_KEEPING:
+        return _solve(grid, method, discount, tolerance, limit)
+    if (found := _last.get(instance)) is None:
+        _last.clear()
+        _last[instance] = found = _solve(grid, *_USUAL)
+    return found
+
+
+def _solve(
     grid: StateGrid, method: str | None, discount: float, tolerance: float, limit: int | None
-) -> tuple[str, ValueEstimate]:
-    operator, start = BellmanOperator.best(grid, discount), np.zeros(grid.size)
+) -> Optimum:
+    operator = OptimalityOperator(grid, discount)
     if method == "lp":
-        return method, _linear_program(operator, tolerance, limit)
-    if method != "policy-iteration":
-        may_hand_over = method is None and limit is None
-        budget = 20 * sweep_budget(grid) + 1000 if may_hand_over else MAX_SWEEPS
-        estimate = operator.iterate(start, tolerance, limit or min(budget, MAX_SWEEPS))
-        if estimate.width <= tolerance or not may_hand_over or sweep_budget(grid) == MAX_SWEEPS:
-            return "value-iteration", estimate.certified(tolerance, "value iteration")
-        start = estimate.values
-    actions = grid.action_costs(start, discount).argmin(axis=0)
-    return "policy-iteration", _policy_iteration(operator, actions, discount, tolerance, limit)
+        estimate = _linear_program(operator, tolerance, limit)
+    elif method == "policy-iteration":
+        estimate = _policy_iteration(operator, operator.actions(), tolerance, limit)
+    else:
+        may_hand_over = method is None and limit is None and sweep_budget(grid) < MAX_SWEEPS
+        budget = min(20 * sweep_budget(grid) + 1000, MAX_SWEEPS) if may_hand_over else MAX_SWEEPS
+        method, [estimate] = "value-iteration", iterate(operator, tolerance, limit or budget)
+        if estimate.width > tolerance and may_hand_over:
+            method = "policy-iteration"
+            estimate = _policy_iteration(operator, operator.actions(), tolerance, limit)
+        estimate.certified(tolerance, "value iteration")
+    return Optimum(method, estimate._replace(values=estimate.values.copy()), operator.actions())
 
 
 def _policy_iteration(
-    operator: BellmanOperator,
-    actions: Ints,
-    discount: float,
-    tolerance: float,
-    limit: int | None,
+    operator: OptimalityOperator, actions: Array, tolerance: float, limit: int | None
 ) -> ValueEstimate:
-    grid = operator.grid
+    grid, discount = operator.grid, operator.discount
     values = np.zeros(grid.size)
-    for iteration in range(1, (limit or _MAX_IMPROVEMENTS) + 1):
-        values = PolicyChain.of_actions(grid, actions).values(discount, tolerance / 4, values)
-        estimate = operator.check(values, iteration)
-        costs = grid.action_costs(values, discount)
-        improves = costs[actions, np.arange(grid.size)] > costs.min(axis=0) + tolerance / 4
-        if estimate.width <= tolerance or not improves.any():
-            break
-        actions = np.where(improves, costs.argmin(axis=0), actions)
+    with task(f"policy iteration on {grid.size:,} states", 5 * expected_seconds(grid)):
+        for iteration in range(1, (limit or _MAX_IMPROVEMENTS) + 1):
+            values = PolicyChain.of_actions(grid, actions).values(discount, tolerance / 4, values)
+            estimate = check(operator, values, iteration)
+            costs = grid.action_costs(values, discount)
+            improves = costs[actions, np.arange(grid.size)] > costs.min(axis=0) + tolerance / 4
+            if estimate.width <= tolerance or not improves.any():
+                break
+            actions = np.where(improves, operator.actions(), actions)
     return estimate.certified(tolerance, "policy iteration")
 
 
 def _linear_program(
-    operator: BellmanOperator, tolerance: float, limit: int | None
+    operator: OptimalityOperator, tolerance: float, limit: int | None
 ) -> ValueEstimate:
     """The program says nothing of states that it never visits; policy iteration completes it."""
-    grid = operator.grid
-    profit, actions = solve_lp(grid.instance, limit)
-    myopic = grid.action_costs(np.zeros(grid.size), 1.0).argmin(axis=0)
-    actions = np.where(actions < 0, myopic, actions)
-    estimate = _policy_iteration(operator, actions, 1.0, tolerance, None)
+    with task(f"the linear program on {operator.grid.size:,} states"):
+        profit, actions = solve_lp(operator.grid.instance, limit)
+    actions = np.where(actions < 0, operator.actions(), actions)
+    estimate = _policy_iteration(operator, actions, tolerance, None)
     if abs(1 - estimate.middle - profit) > _LP_AGREEMENT + tolerance:
         raise ConvergenceError(
             f"the linear program did not converge: its profit, {profit:.9f}, is outside the bounds",
@@ -71,11 +99,29 @@ def _linear_program(
     return estimate
 
 
-@lru_cache(maxsize=256)
-def optimal_profit(instance: Instance) -> float:
-    """The optimum alone, found without the levels that no optimal policy uses."""
+def _useful_grid(instance: Instance) -> StateGrid:
+    """The states without the levels that no optimal policy uses."""
     max_jobs = [
         min(capacity, max(1, lossless_capacity(queue, instance.outsourcing_cost)))
         for queue, capacity in zip(queues(instance), instance.capacities, strict=True)
     ]
-    return 1 - find_optimum(StateGrid(instance, max_jobs), None, 1.0, TOLERANCE, None)[1].middle
+    return StateGrid(instance, max_jobs)
+
+
+@lru_cache(maxsize=256)
+def optimal_profit(instance: Instance) -> float:
+    """The optimum alone."""
+    grid = _useful_grid(instance)
+    whole = instance in _last or grid.shape == state_shape(instance)
+    return 1 - (find_optimum(instance) if whole else _solve(grid, *_USUAL)).estimate.middle
+
+
+def known_profit(instance: Instance, actions: Array) -> float | None:
+    """The profit of the policy with these `actions`, if it is the optimal one that was kept."""
+    found = _last.get(instance)
+    return 1 - found.estimate.middle if found and np.array_equal(found.actions, actions) else None
+
+
+def solving_seconds(instance: Instance) -> float:
+    """About how long the optimum, or one policy's profit, takes to find."""
+    return expected_seconds(_useful_grid(instance))

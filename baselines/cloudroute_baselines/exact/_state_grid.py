@@ -9,46 +9,46 @@ For γ = 1 and any h at all, the optimal cost per job lies between the least and
 residual (Odoni's bounds). That is the certificate of every solver, however it came by h.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
-from cloudroute_env.model import Instance, all_states, death_rate, miss, queues, state_strides
-from cloudroute_env.support import Counts, Floats
+from cloudroute_env.model import Instance, death_rate, miss, queues
+from cloudroute_env.support import Counts, Floats, kernel
+
+from ._lattice import Lattice
 
 NO_ROOM = 1e30  # Stands for the chance of a refund at a full node, so that no minimum picks it.
+_BATCH = 16_384
 
 
-class StateGrid:
-    """The states with at most `max_jobs[k]` jobs at node k + 1, in C order.
+class StateGrid(Lattice):
+    """The states of `instance` with at most `max_jobs[k]` jobs at node k + 1.
 
-    `death`, which is D/λ, and `miss` have a row per node. The kernels take vectors with `padding`
-    spare entries at each end, so that they can read every neighbour without a test.
+    `misses[k][i]` is the chance of a refund for a job that finds i others at that node.
     """
 
     def __init__(self, instance: Instance, max_jobs: Sequence[int] | None = None) -> None:
         self.instance = instance
-        self.shape = tuple(top + 1 for top in max_jobs or instance.capacities)
-        self.size = math.prod(self.shape)
-        self.strides = state_strides(self.shape)
-        self.padding = -(-self.strides[0] // 8) * 8
-        self.inner = slice(self.padding, self.padding + self.size)
-        self.death, self.miss = np.empty((2, len(self.shape), self.size))
-        for k, (queue, levels) in enumerate(zip(queues(instance), self.shape, strict=True)):
-            jobs = np.arange(levels)
-            self.by_level(self.death[k], k)[...] = death_rate(queue, jobs) / instance.arrival_rate
-            self.by_level(self.miss[k], k)[...] = np.append(miss(queue, jobs[:-1]), NO_ROOM)
-        self.step = 1 / (1 + self.death[:, -1].sum())  # λ/Λ, the length of a tick.
-
-    def by_level(self, vector: Floats, k: int) -> Floats:
-        """A view of `vector` whose last axis is the job count at node k + 1."""
-        return vector.reshape(-1, self.shape[k], self.strides[k]).swapaxes(1, 2)
+        nodes = list(zip(queues(instance), max_jobs or instance.capacities, strict=True))
+        self.misses = [np.append(miss(queue, np.arange(top)), NO_ROOM) for queue, top in nodes]
+        rate = instance.arrival_rate
+        super().__init__([death_rate(queue, np.arange(top + 1)) / rate for queue, top in nodes])
 
     @cached_property
-    def states(self) -> Counts:
-        return all_states(self.shape)
+    def miss_table(self) -> Floats:
+        return self.table(self.misses)
+
+    def batches(self) -> Iterator[tuple[slice, Counts]]:
+        """The numbers and the job counts of all states, a few thousand at a time."""
+        shape = np.array(self.shape)
+        for start in range(0, self.size, _BATCH):
+            stop = min(start + _BATCH, self.size)
+            yield (
+                slice(start, stop),
+                _count_up(np.array(np.unravel_index(start, self.shape)), shape, stop - start),
+            )
 
     def additive(self, steps: Sequence[Floats]) -> Floats:
         """A vector that is 0 when empty, and rises by `steps[k][i]` with node k + 1's job i + 1."""
@@ -62,6 +62,21 @@ class StateGrid:
         costs = np.empty((len(self.shape) + 1, self.size))
         costs[0] = self.instance.outsourcing_cost + discount * values
         for k, stride in enumerate(self.strides):
-            costs[k + 1] = self.miss[k]
+            self.by_level(costs[k + 1], k)[...] = self.misses[k]
             costs[k + 1, :-stride] += discount * values[stride:]
         return costs
+
+
+@kernel
+def _count_up(jobs: Counts, shape: Counts, count: int) -> Counts:
+    """The `count` states from `jobs` on."""
+    states = np.empty((count, len(shape)), np.int32)
+    for row in range(count):
+        for k in range(len(shape)):
+            states[row, k] = jobs[k]
+        for k in range(len(shape) - 1, -1, -1):
+            jobs[k] += 1
+            if jobs[k] < shape[k]:
+                break
+            jobs[k] = 0
+    return states

@@ -1,23 +1,32 @@
 """Relative value iteration, for the best policy or a fixed one, in `_state_grid`'s notation."""
 
-from collections.abc import Callable
-from typing import Any, NamedTuple
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from cloudroute_env.support import Floats, kernel, vectorised
+from cloudroute_env.support import Floats, Progress, task, vectorised
 
-from ._state_grid import StateGrid
-
-Strides = tuple[int, ...]
+from ._anderson import History
+from ._coarse_grids import corrected_sweeps
+from ._lattice import Lattice
+from ._operators import BellmanOperator
 
 _ROUND = 48  # Sweeps between two checks of the bounds.
-_WINDOW = 4  # Rounds that an extrapolation combines.
+_WINDOW = 4  # Rounds that a jump combines, if the vectors have at most `_ROOMY` entries.
+_ROOMY = 4_000_000
 _PATIENCE = 2000  # Rounds without progress that show rounding error to be the limit.
+_LEAST_COARSENED = 30_000  # On fewer states, a coarse grid takes longer than the sweeps it saves.
+_SLOW_TICKS = 150  # Coarse grids are used at once if a job stays for longer than this,
+_PLAIN_SWEEPS = 720  # and otherwise only if so many sweeps were not enough.
+_COARSE_ROUND = 32
+_COARSE_PATIENCE = 8
+_SECONDS_PER_ACTION = 3e-10  # For one action in one state of one sweep.
 
 
 class ConvergenceError(RuntimeError):
-    """A solver stopped before its bounds met.
+    """A solver stopped before its bounds met, or a training run diverged.
 
     Args:
         message: What stopped, and how far apart the bounds were.
@@ -63,71 +72,6 @@ class ValueEstimate(NamedTuple):
         return self
 
 
-class BellmanOperator:
-    """A Bellman operator: of the best action in each state, or of one policy."""
-
-    def __init__(self, grid: StateGrid, sweep: Callable[..., None], *arguments: Any) -> None:
-        self.grid = grid
-        self._sweep = sweep
-        self._arguments = (grid.strides, grid.padding, grid.death, *arguments)
-        self._pair = np.zeros((2, grid.size + 2 * grid.padding))
-        self._values, self._spare = self._pair[:, grid.inner]
-
-    @classmethod
-    def best(cls, grid: StateGrid, discount: float) -> "BellmanOperator":
-        return cls(grid, _best_sweeps, grid.miss, grid.instance.outsourcing_cost, discount)
-
-    @classmethod
-    def fixed(
-        cls, grid: StateGrid, joins: Floats, costs: Floats, discount: float
-    ) -> "BellmanOperator":
-        """For the policy that joins node k + 1 with probability `joins[k]` and pays `costs`."""
-        return cls(grid, _fixed_sweeps, joins, costs, discount)
-
-    def _residual(self) -> Floats:
-        self._sweep(self._pair, 1, 0.0, 1.0, 0.0, *self._arguments)
-        return self._spare
-
-    def check(self, values: Floats, iterations: int) -> ValueEstimate:
-        """The bounds that `values` certify."""
-        self._values[:] = values
-        residual = self._residual()
-        return ValueEstimate(values, float(residual.min()), float(residual.max()), iterations)
-
-    def iterate(self, start: Floats | float, tolerance: float, limit: int) -> ValueEstimate:
-        """Sweep until the bounds are within `tolerance`, or `limit` times.
-
-        After each round, the vector jumps to the mix of recent ones that has the flattest
-        residual (Anderson acceleration). A jump that widens the bounds is taken back, so they
-        close at least as surely as in the plain method.
-        """
-        grid, values = self.grid, self._values
-        values[:] = start
-        vectors, residuals = np.empty((2, _WINDOW, grid.size))
-        sweeps = stored = stalled = 0
-        low, high, shift = -np.inf, np.inf, 0.0
-        while high - low > tolerance and sweeps < limit and stalled < _PATIENCE:
-            if stored > 1:
-                _extrapolate(vectors, residuals, min(stored, _WINDOW), values)
-            count = min(_ROUND, limit - sweeps)
-            self._sweep(self._pair, count, 1.0, grid.step, shift, *self._arguments)
-            if count % 2:
-                values[:] = self._spare
-            sweeps += count
-            residual = self._residual()
-            least, most, mean = _spread(residual)
-            stalled = 0 if most - least < high - low else stalled + 1
-            if stored > 1 and not most - least <= high - low:
-                values[:] = vectors[(stored - 1) % _WINDOW]
-                stored = 0
-                continue
-            low, high, shift = least, most, mean
-            vectors[stored % _WINDOW] = values
-            np.subtract(residual, shift, out=residuals[stored % _WINDOW])
-            stored += 1
-        return ValueEstimate(values.copy(), low, high, sweeps)
-
-
 class _Spread(NamedTuple):
     least: float
     most: float
@@ -142,94 +86,124 @@ def _spread(vector: Floats) -> _Spread:
     return _Spread(least, most, total / vector.size)
 
 
-@vectorised
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for s in range(a.size):
-        total += a[s] * b[s]
-    return total
+def check(operator: BellmanOperator, values: Floats, iterations: int) -> ValueEstimate:
+    """The bounds that `values` certify."""
+    operator.values[0] = values
+    residual = operator.residuals()[0]
+    return ValueEstimate(values, float(residual.min()), float(residual.max()), iterations)
 
 
-@kernel
-def _extrapolate(vectors: Floats, residuals: Floats, count: int, out: Floats) -> None:
-    """Mix the first `count` vectors, with weights that sum to 1, for the least squared residual.
+def _settling_ticks(grid: Lattice) -> float:
+    """The ticks in the longest mean stay of a single job. Plain sweeps need about 8 times that."""
+    return 1 / (grid.step * min(float(death[1]) for death in grid.deaths))
 
-    No BLAS call: its result would depend on the number of threads.
+
+def _suits_coarse_grids(grid: Lattice) -> bool:
+    return grid.size > _LEAST_COARSENED and _settling_ticks(grid) > _SLOW_TICKS
+
+
+def expected_seconds(grid: Lattice) -> float:
+    """About how long `iterate` takes for one vector. It is good to a factor of two or three."""
+    sweeps = min(200 + 8 * _settling_ticks(grid), 1500)
+    return sweeps * grid.size * (len(grid.shape) + 1) * _SECONDS_PER_ACTION
+
+
+def iterate(operator: BellmanOperator, tolerance: float, limit: int) -> list[ValueEstimate]:
+    """Sweep until the bounds of every row are within `tolerance`, or `limit` times.
+
+    The estimates hold views of the operator's vectors.
     """
-    gram, weights = np.empty((count, count)), np.ones(count)
-    for i in range(count):
-        for j in range(i + 1):
-            gram[i, j] = gram[j, i] = _dot(residuals[i], residuals[j])
-        gram[i, i] *= 1 + 1e-12
-    for i in range(count):
-        for j in range(count):
-            if j != i:
-                factor = gram[j, i] / gram[i, i]
-                weights[j] -= factor * weights[i]
-                for k in range(count):
-                    gram[j, k] -= factor * gram[i, k]
-    total = 0.0
-    for i in range(count):
-        weights[i] /= gram[i, i]
-        total += weights[i]
-    if np.isfinite(total) and total > 0:
-        for i in range(count):
-            share = weights[i] / total
-            for s in range(out.size):
-                out[s] = (out[s] if i else 0.0) + share * vectors[i, s]
+    grid = operator.grid
+    with task(
+        f"solving {grid.size:,} states", len(operator.values) * expected_seconds(grid)
+    ) as told:
+        run = _Iteration(operator, tolerance, limit, told)
+        if grid.size > _LEAST_COARSENED and operator.discount == 1:
+            run.plainly(_ROUND if _suits_coarse_grids(grid) else _PLAIN_SWEEPS)
+            run.with_coarse_grids()
+        run.plainly(limit)
+    rows = zip(operator.values, run.spreads, strict=True)
+    return [ValueEstimate(values, row.least, row.most, run.sweeps) for values, row in rows]
 
 
-# One sweep sets out = keep·h + step·(residual − shift), and `count` sweeps go back and forth
-# between the two vectors. The strides are a tuple, so each number of nodes gets its own code with
-# the node loop unrolled. Unsigned subscripts spare numba's test for negative ones, which would
-# stop vectorisation.
+class _Iteration:
+    """Rounds of sweeps, with an Anderson jump between them."""
 
+    def __init__(
+        self, operator: BellmanOperator, tolerance: float, limit: int, progress: Progress
+    ) -> None:
+        self._operator, self._tolerance, self._limit = operator, tolerance, limit
+        self._progress, self._first_width = progress, 0.0
+        self.spreads = [_Spread(-math.inf, math.inf, 0.0)] * len(operator.values)
+        self.sweeps = 0
 
-@vectorised
-def _best_sweeps(
-    pair: Floats,
-    count: int,
-    keep: float,
-    step: float,
-    shift: float,
-    strides: Strides,
-    padding: int,
-    death: Floats,
-    miss: Floats,
-    cost: float,
-    discount: float,
-) -> None:
-    for turn in range(count):
-        h, out = pair[turn % 2], pair[1 - turn % 2]
-        for s in range(death.shape[1]):
-            here = h[np.uint64(padding + s)]
-            best, drift = cost + discount * here, 0.0
-            for k in range(len(strides)):
-                best = min(best, miss[k, s] + discount * h[np.uint64(padding + s + strides[k])])
-                drift += death[k, s] * (h[np.uint64(padding + s - strides[k])] - here)
-            out[np.uint64(padding + s)] = keep * here + step * (best - here + drift - shift)
+    @property
+    def _width(self) -> float:
+        return float(np.max([row.most - row.least for row in self.spreads]))
 
+    def _goes_on(self, limit: int) -> bool:
+        return not self._width <= self._tolerance and self.sweeps < min(limit, self._limit)
 
-@vectorised
-def _fixed_sweeps(
-    pair: Floats,
-    count: int,
-    keep: float,
-    step: float,
-    shift: float,
-    strides: Strides,
-    padding: int,
-    death: Floats,
-    joins: Floats,
-    costs: Floats,
-    discount: float,
-) -> None:
-    for turn in range(count):
-        h, out = pair[turn % 2], pair[1 - turn % 2]
-        for s in range(death.shape[1]):
-            here = h[np.uint64(padding + s)]
-            residual = costs[s] + (discount - 1) * here
-            for k in range(len(strides)):
-                residual += discount * joins[k, s] * (h[np.uint64(padding + s + strides[k])] - here)
-                residual += death[k, s] * (h[np.uint64(padding + s - strides[k])] - here)
-            out[np.uint64(padding + s)] = keep * here + step * (residual - shift)
+    def _round(self, sweep: Callable[[int, Sequence[float]], None], length: int) -> Floats:
+        """Sweep, and return the residuals."""
+        count = min(length, self._limit - self.sweeps)
+        sweep(count, [row.mean for row in self.spreads])
+        self.sweeps += count
+        return self._operator.residuals()
+
+    def _report(self) -> None:
+        """The bounds close by about the same factor in each round, so count their digits."""
+        width = self._width
+        if self._tolerance < width < math.inf:
+            self._first_width = max(self._first_width, width)
+            digits, goal = np.log(self._first_width / np.array([width, self._tolerance]))
+            self._progress(int(1000 * digits / goal), 1000)
+
+    def plainly(self, limit: int) -> None:
+        """Take back any jump that widens the bounds, so that they close as surely as without."""
+        operator, stalled = self._operator, 0
+        window = _WINDOW if operator.values.size <= _ROOMY else 2
+        histories = [History(operator.grid.size, window) for _ in operator.values]
+        while self._goes_on(limit) and stalled < _PATIENCE:
+            residuals, fresh, stalled = self._round(operator.sweep, _ROUND), [], stalled + 1
+            for k, found in enumerate(map(_spread, residuals)):
+                width, before = (
+                    found.most - found.least,
+                    self.spreads[k].most - self.spreads[k].least,
+                )
+                if self._tolerance < before and width < before:
+                    stalled = 0
+                if histories[k].count > 1 and not width <= before:
+                    histories[k].take_back(operator.values[k])
+                else:
+                    self.spreads[k] = found
+                    fresh.append(k)
+            self._report()
+            # The last vector must stay the one that the bounds belong to.
+            for k in fresh if self._goes_on(limit) and stalled < _PATIENCE else ():
+                histories[k].jump(operator.values[k], residuals[k], self.spreads[k].mean)
+
+    def with_coarse_grids(self) -> None:
+        """Correct from coarser grids before each round, for as long as that makes headway.
+
+        The bounds do not close steadily here. If they end up wider, all starts again from zero.
+        """
+        if not self._goes_on(self._limit):
+            return
+        operator, sweep = self._operator, corrected_sweeps(self._operator)
+        histories = [History(operator.grid.size, 2) for _ in operator.values]
+        start, best, stalled = self._width, self._width, 0
+        while True:
+            # Sweeps alone are sure to work, so a round that made no headway makes the next longer.
+            residuals = self._round(sweep, _COARSE_ROUND * (1 + stalled))
+            self.spreads = list(map(_spread, residuals))
+            best, stalled = (self._width, 0) if self._width < 0.7 * best else (best, stalled + 1)
+            self._report()
+            hopeful = stalled < _COARSE_PATIENCE and self._width < 100 * start
+            if not (hopeful and self._goes_on(self._limit)):
+                break
+            for k, history in enumerate(histories):
+                history.jump(operator.values[k], residuals[k], self.spreads[k].mean)
+        if not (self._width <= start and np.isfinite(operator.values.sum())):
+            operator.values[:] = 0
+            self.spreads = list(map(_spread, operator.residuals()))

@@ -5,6 +5,7 @@ This folder offers the paper's study, and the workers and the journal that the b
 
 from ._journal import Journal
 from ._published import PUBLISHED_GAPS, PUBLISHED_IMPROVEMENTS
+from ._results_file import stored_rows, write_results
 from ._study import (
     PAPER_POLICIES,
     STUDY_POLICIES,
@@ -35,4 +36,6 @@ __all__ = [
     "profits",
     "run_study",
     "run_tasks",
+    "stored_rows",
+    "write_results",
 ]

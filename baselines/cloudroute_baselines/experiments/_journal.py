@@ -1,13 +1,16 @@
 """The folder of a long job: what it was asked to do, and each result as soon as it is known."""
 
 import json
-from collections.abc import Iterable
+import warnings
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from cloudroute_env.support import checks, read_settings, write_atomically
+from cloudroute_env.support import checks, naming, read_settings, write_atomically
 
 FORMAT_VERSION = 1
+
+Parsed = TypeVar("Parsed")
 
 
 class Journal:
@@ -40,16 +43,28 @@ class Journal:
         record = {"format_version": FORMAT_VERSION, **settings}
         write_atomically(manifest, json.dumps(record, indent=1) + "\n")
 
-    def entries(self) -> list[Any]:
-        """The results so far. A line that a kill cut short is left out, and so is done again."""
-        entries = []
-        for line in self._path.read_bytes().splitlines() if self._path.exists() else []:
+    def entries(self, checked: Callable[[Any], Parsed]) -> list[Parsed]:
+        """The results so far, as `checked` returns them. What it refuses is done again.
+
+        That is no news for a line that a kill cut short. Any other gets a warning.
+        """
+        entries, wrong = [], []
+        lines = self._path.read_bytes().splitlines() if self._path.exists() else []
+        for number, line in enumerate(lines, 1):
             try:
-                entries.append(json.loads(line))
-            except ValueError:
+                entries.append(checked(json.loads(line)))
+            except (json.JSONDecodeError, UnicodeDecodeError):
                 continue
+            except (ValueError, TypeError, LookupError, RecursionError):
+                wrong.append(number)
+        if wrong:
+            more = f" and {len(wrong) - 1:,} more" * (len(wrong) > 1)
+            warnings.warn(
+                f"{self._path}: line {wrong[0]}{more} is not a result, and is left out",
+                stacklevel=3,
+            )
         return entries
 
     def add(self, entries: Iterable[Any]) -> None:
-        with self._path.open("a", encoding="utf-8") as journal:
+        with naming(self._path), self._path.open("a", encoding="utf-8") as journal:
             journal.write("".join(f"\n{json.dumps(entry)}" for entry in entries))

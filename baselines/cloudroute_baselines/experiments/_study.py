@@ -1,5 +1,6 @@
 """The paper's study: the optimum and each policy's exact profit, over a grid of instances."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
@@ -8,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cloudroute_baselines.exact import optimal_profit
+from cloudroute_baselines.exact import optimal_profit, solving_seconds
 from cloudroute_baselines.policies import POLICIES, TIE_RULES, make_policy, optimal_split
 from cloudroute_baselines.scoring import exact_profit
 from cloudroute_env.model import DEADLINES, Instance
@@ -17,14 +18,16 @@ from cloudroute_env.support import (
     Floats,
     PathLike,
     Progress,
+    check_output,
     checks,
-    csv_text,
+    locked,
     no_progress,
     read_table,
-    write_atomically,
+    task,
 )
 
 from ._journal import Journal
+from ._results_file import write_results
 from ._study_grid import GridLike, StudyGrid, StudyPoint, load_grid
 from ._workers import attempt, run_tasks
 
@@ -135,26 +138,57 @@ def run_study(
     names = dict.fromkeys(checks.choice("policies", name, POLICIES) for name in policies)
     chosen = [name for name in names if name != "optimal"]
     ties = checks.choice("ties", ties, TIE_RULES)
+    check_output(folder / STUDY_RESULTS, overwrite=True)
+    with locked(folder):
+        return _complete(folder, layout, chosen, ties, workers, scheduler, progress)
+
+
+def _checked_entry(
+    points: set[StudyPoint], count: int, entry: Any
+) -> tuple[StudyPoint, list[float]]:
+    point, values = entry
+    if StudyPoint(*point) not in points or len(values) != count:
+        raise ValueError("the entry belongs to another study")
+    return StudyPoint(*point), [
+        checks.number("a profit", value, -1e-6, 1 + 1e-6) for value in values
+    ]
+
+
+def _complete(
+    folder: Path,
+    layout: StudyGrid,
+    chosen: list[str],
+    ties: str,
+    workers: int | None,
+    scheduler: str | None,
+    progress: Progress,
+) -> Study:
+    """Do what the journal in `folder` lacks."""
     settings = {"grid": asdict(layout), "policies": chosen, "ties": ties}
-    journal = Journal(folder, "study", settings, [STUDY_RESULTS])
-    done = {StudyPoint(*point): values for point, values in journal.entries()}
-    points = layout.points()
+    journal, points = Journal(folder, "study", settings, [STUDY_RESULTS]), layout.points()
+    done = dict(journal.entries(partial(_checked_entry, set(points), 1 + len(chosen))))
     failed: dict[StudyPoint, Any] = {}
     todo = [point for point in points if point not in done]
     chunks = [todo[start : start + _CHUNK] for start in range(0, len(todo), _CHUNK)]
-    progress(len(done), len(points))
     work = partial(_value_chunk, layout, chosen, ties)
-    for chunk, outcome in run_tasks(work, chunks, workers, scheduler):
-        pairs = [(point, outcome) for point in chunk] if isinstance(outcome, str) else outcome
-        valued = {point: values for point, values in pairs if not isinstance(values, str)}
-        journal.add(valued.items())
-        done |= valued
-        failed |= {point: reason for point, reason in pairs if point not in valued}
-        progress(len(done) + len(failed), len(points))
+    seconds = (
+        2
+        * len(todo)
+        * solving_seconds(layout.instance(points[0]))
+        / (workers or os.cpu_count() or 1)
+    )
+    with task(f"study of {len(points):,} instances", seconds, progress) as report:
+        report(len(done), len(points))
+        for chunk, outcome in run_tasks(work, chunks, workers, scheduler):
+            pairs = [(point, outcome) for point in chunk] if isinstance(outcome, str) else outcome
+            valued = {point: values for point, values in pairs if not isinstance(values, str)}
+            journal.add(valued.items())
+            done |= valued
+            failed |= {point: reason for point, reason in pairs if point not in valued}
+            report(len(done) + len(failed), len(points))
     header = [*StudyPoint._fields, "optimal", *chosen]
     rows = [[*point, *done[point]] for point in points if point in done]
-    if todo or not (folder / STUDY_RESULTS).exists():
-        write_atomically(folder / STUDY_RESULTS, csv_text([header, *rows]), overwrite=True)
+    write_results(folder / STUDY_RESULTS, header, rows)
     columns = {name: np.array([row[k] for row in rows]) for k, name in enumerate(header)}
     return Study(columns, tuple(p._asdict() | {"error": failed[p]} for p in points if p in failed))
 
@@ -174,9 +208,10 @@ def load_study(source: PathLike) -> Study:
     """
     path = Path(source) / STUDY_RESULTS if Path(source).is_dir() else Path(source)
     with checks.prefix_errors(path):
+        names = {checks.canonical(name): name for name in POLICIES}
         table = read_table(
-            path, [*StudyPoint._fields, "optimal"], [*StudyPoint._fields[1:], *POLICIES]
+            path, [*StudyPoint._fields, "optimal"], [*StudyPoint._fields[1:], *names]
         )
         for deadline in set(table["deadline"]):
             checks.choice("deadline", deadline, DEADLINES)
-    return Study({name: np.array(values) for name, values in table.items()})
+    return Study({names.get(key, key): np.array(values) for key, values in table.items()})

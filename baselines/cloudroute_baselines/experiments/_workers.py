@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeVar
 
-from cloudroute_env.support import checks
+from cloudroute_env.support import checks, is_full_disk
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -18,10 +18,15 @@ def describe(error: BaseException) -> str:
 
 
 def attempt(function: Callable[[Task], Result], task: Task) -> tuple[Task, Result | str]:
-    """The task with its result or, if it fails, with the reason as text."""
+    """The task with its result or, if it fails, with the reason as text.
+
+    A full disk is no failure of one task, and is raised.
+    """
     try:
         return task, function(task)
     except Exception as error:
+        if is_full_disk(error):
+            raise
         return task, describe(error)
 
 
@@ -80,4 +85,6 @@ def _on_cluster(
             try:
                 yield future.result()
             except Exception as error:  # The worker itself died.
+                if is_full_disk(error):
+                    raise
                 yield futures[future], describe(error)

@@ -1,9 +1,11 @@
 """Figures of the model, of policies and of results.
 
 Each function in `__all__` is public. It returns a matplotlib `Figure`, and needs no screen.
-`MapProjection`, `image` and `tint` are offered only to the HTML report.
+`MapProjection`, `image` and `tint` are offered only to the HTML report, and `FORMATS` to the
+command line.
 """
 
+from ._canvas import FORMATS as FORMATS
 from ._canvas import image as image
 from ._canvas import save_figure
 from ._canvas import tint as tint

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
+from cloudroute_env.model import Instance, node_name
 from cloudroute_env.support import PathLike, checks, palette, printable, write_atomically
 
 FORMATS = ("png", "svg", "pdf")
@@ -87,3 +88,9 @@ def save_figure(figure: Figure, path: PathLike, *, overwrite: bool = False) -> N
     """
     kind = checks.choice("the file's ending", Path(path).suffix[1:], FORMATS)
     write_atomically(Path(path), image(figure, kind), overwrite=overwrite)
+
+
+def node_label(instance: Instance, k: int) -> str:
+    """The name of node k + 1 for a figure. A legend would drop one that starts with "_"."""
+    name = literal(node_name(instance, k, 22))
+    return f" {name}" if name.startswith("_") else name

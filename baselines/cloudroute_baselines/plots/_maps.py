@@ -13,10 +13,10 @@ from matplotlib.ticker import MaxNLocator
 
 from cloudroute_baselines.agents import AgentLike, agent_name
 from cloudroute_baselines.scoring import RegretMap, regret_map
-from cloudroute_env.model import Instance, InstanceLike, load_instance, title
+from cloudroute_env.model import Instance, InstanceLike, has_node_names, load_instance, title
 from cloudroute_env.support import Floats, checks, palette
 
-from ._canvas import panels, tint
+from ._canvas import node_label, panels, tint
 from ._model import chosen_nodes
 
 _SIZE = (3.7, 3.7)
@@ -59,11 +59,11 @@ class MapProjection:
         return list(dict.fromkeys(levels))
 
     def _label(self, ax: Axes) -> None:
-        ax.set_xlabel(f"jobs at node {self.shown[0] + 1}")
+        ax.set_xlabel(f"jobs at {node_label(self.instance, self.shown[0])}")
         for axis in (ax.xaxis, ax.yaxis):
             axis.set_major_locator(MaxNLocator(6, integer=True))
         if len(self.shown) == 2:
-            ax.set_ylabel(f"jobs at node {self.shown[1] + 1}")
+            ax.set_ylabel(f"jobs at {node_label(self.instance, self.shown[1])}")
         else:
             ax.set_yticks([])
 
@@ -91,14 +91,17 @@ class MapProjection:
             ax.scatter(
                 x, y, largest * mass[x, y] / max(mass.max(), 1e-300), palette.INK, linewidths=0
             )
-            ax.set_title(", ".join(f"{i} at node {k + 1}" for k, i in pairs), fontsize=10)
+            held = [f"{i} at {node_label(self.instance, k)}" for k, i in pairs]
+            per_line = 2 if has_node_names(self.instance) else 3
+            lines = (", ".join(held[j : j + per_line]) for j in range(0, len(held), per_line))
+            ax.set_title(",\n".join(lines), fontsize=10 if len(held) < 3 else 9)
             self._label(ax)
-        labels = ["outsource", *(f"node {k + 1}" for k in range(count))]
+        labels = ["outsource", *(node_label(self.instance, k) for k in range(count))]
         keys: list[Any] = [
             Patch(color=c, label=text) for c, text in zip(colours, labels, strict=True)
         ]
         keys.append(Line2D([], [], color=palette.INK, marker="o", ls="", label="how often"))
-        columns = 3 * len(slices)
+        columns = (2 if has_node_names(self.instance) else 3) * len(slices)
         figure.legend(
             handles=keys,
             loc="outside lower center",

@@ -21,7 +21,7 @@ from cloudroute_env.model import (
 )
 from cloudroute_env.support import checks, palette
 
-from ._canvas import LABELS, line, panels
+from ._canvas import LABELS, line, node_label, panels
 
 _SYSTEM = ("arrival_rate", "abandonment_rate", "outsourcing_cost")
 _OF_A_NODE = ("service_rate", "servers")
@@ -83,7 +83,7 @@ def plot_loss(instance: InstanceLike, nodes: Sequence[int] | None = None) -> Fig
         queue = queues(instance)[k]
         curves = np.array([loss_and_slope(queue, rate) for rate in rates]).T
         for ax, curve, label in zip(axes, curves, ("loss rate ℓ(λ)", "slope ℓ'(λ)"), strict=True):
-            ax.plot(rates, curve, label=f"node {k + 1}", **line(number))
+            ax.plot(rates, curve, label=node_label(instance, k), **line(number))
             ax.set(xlabel="rate λ into the node", ylabel=label)
     axes[0].legend(frameon=False)
     return figure
@@ -142,7 +142,7 @@ def plot_split(
     tables = {"rate": rates, "share of the jobs": rates / rates.sum(axis=1, keepdims=True)}
     for ax, (label, table) in zip(axes, tables.items(), strict=True):
         for number, k in enumerate(chosen_nodes(instance, nodes)):
-            ax.plot(points, table[:, k + 1], label=f"node {k + 1}", **line(number))
+            ax.plot(points, table[:, k + 1], label=node_label(instance, k), **line(number))
         ax.plot(points, table[:, 0], label="outsourced", color=palette.GREY, linewidth=2.5)
         ax.set(xlabel=LABELS[against], ylabel=label)
     axes[0].legend(frameon=False)
@@ -186,7 +186,7 @@ def plot_indices(
         else:
             _against_parameter(ax, *_varied(instance, against, values, k), k, state)
             ax.set_xlabel(LABELS[against])
-        ax.set(title=f"node {k + 1}", ylim=(-0.03, 1.03))
+        ax.set(title=node_label(instance, k), ylim=(-0.03, 1.03))
     axes[0].set_ylabel("index")
     axes[0].legend(frameon=False)
     return figure

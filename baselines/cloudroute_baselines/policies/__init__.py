@@ -1,11 +1,12 @@
 """The routing policies, with a module for each under its full name.
 
-This folder offers `make_policy`, the three kinds of `Policy`, `solve` for the optimal one, and the
+This folder offers `make_policy`, the kinds of `Policy`, `solve` for the optimal one, and the
 formulas behind the indices.
 """
 
 from ._bernoulli_split import Split, optimal_split, rates_at
-from ._catalogue import POLICIES, make_policy, node_indices
+from ._catalogue import POLICIES, RULES_IN_USE, make_policy, node_indices
+from ._common_rules import RoundRobin, TwoChoices
 from ._index_policy import CLOSED, TIE_RULES, IndexPolicy
 from ._loss_rate import loss_and_slope
 from ._optimal import Solution, solve
@@ -14,13 +15,16 @@ from ._policy import Policy, StaticPolicy, TablePolicy, draw_actions
 __all__ = [
     "CLOSED",
     "POLICIES",
+    "RULES_IN_USE",
     "TIE_RULES",
     "IndexPolicy",
     "Policy",
+    "RoundRobin",
     "Solution",
     "Split",
     "StaticPolicy",
     "TablePolicy",
+    "TwoChoices",
     "draw_actions",
     "loss_and_slope",
     "make_policy",

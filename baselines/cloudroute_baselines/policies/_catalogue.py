@@ -6,6 +6,7 @@ from cloudroute_env.model import Instance, InstanceLike, load_instance, queues
 from cloudroute_env.support import Floats, checks
 
 from ._bernoulli_split import optimal_split
+from ._common_rules import RoundRobin, TwoChoices, expected_delays, requests_per_weight
 from ._index_policy import TIE_RULES, IndexPolicy
 from ._individually_optimal import io_index
 from ._optimal import solve
@@ -14,7 +15,8 @@ from ._policy_improvement import pi_index
 from ._residual import residual_indices
 from ._restless_bandit import whittle_index
 
-POLICIES = ("optimal", "bs", "io", "pi", "rb", "residual", "jsq", "random")
+RULES_IN_USE = ("round-robin", "least-request", "two-choices", "shortest-delay")
+POLICIES = ("optimal", "bs", "io", "pi", "rb", "residual", *RULES_IN_USE, "jsq", "random")
 
 
 def node_indices(name: str, instance: Instance, sizes: tuple[int, ...]) -> list[Floats]:
@@ -44,6 +46,11 @@ def make_policy(
             - "pi" is the index from one step of policy improvement on that split.
             - "rb" is the restless-bandit (Whittle) index.
             - "residual" is an index that treats the nodes as one pooled queue.
+            - "round-robin" gives the nodes turns, in proportion to their weights. A node's weight
+              is its servers times their rate.
+            - "least-request" takes the node with the fewest jobs for its weight.
+            - "two-choices" does the same between two nodes that it draws by weight.
+            - "shortest-delay" takes the node at which the job should be done soonest.
             - "jsq" joins the shortest queue, which is the node with the fewest jobs.
             - "random" takes every action equally often.
         instance: A name, a file, a dict or an `Instance`.
@@ -70,6 +77,12 @@ def make_policy(
         return StaticPolicy(name, instance, optimal_split(instance).rates, seed)
     if name == "random":
         return StaticPolicy(name, instance, np.ones(len(instance.nodes) + 1), seed)
+    if name == "round-robin":
+        return RoundRobin(name, instance)
+    if name in RULES_IN_USE:
+        index = expected_delays if name == "shortest-delay" else requests_per_weight
+        ranking = IndexPolicy(name, instance, index(instance), np.inf, ties, seed)
+        return TwoChoices(name, ranking, seed) if name == "two-choices" else ranking
     if name == "jsq":
         counts = [np.arange(capacity, dtype=float) for capacity in instance.capacities]
         return IndexPolicy(name, instance, counts, np.inf, ties, seed)

@@ -15,7 +15,15 @@ from cloudroute_baselines.exact import (
     ValueEstimate,
     find_optimum,
 )
-from cloudroute_env.model import Instance, InstanceLike, load_instance, queues, require_small
+from cloudroute_env.model import (
+    MAX_SOLVED_STATES,
+    Instance,
+    InstanceLike,
+    is_solvable,
+    load_instance,
+    queues,
+    require_small,
+)
 from cloudroute_env.support import Floats, checks
 
 from ._individually_optimal import io_index
@@ -103,7 +111,7 @@ def solve(
 
     Raises:
         ConvergenceError: If the bounds do not close to within `tolerance`.
-        TooLargeError: At once, if the instance has too many states.
+        TooLargeError: At once, if the instance has over 50 million states.
 
     Examples:
         >>> from cloudroute_baselines import solve
@@ -122,20 +130,21 @@ def solve(
     gamma = 1.0 if discount is None else checks.number("discount", discount, 0, 1)
     if gamma == 0:
         raise ValueError("discount must be above 0")
-    require_small(instance)
+    require_small(instance, MAX_SOLVED_STATES)
     if method == "lp":
         if gamma < 1:
             raise ValueError("method 'lp' takes no discount; use one of the other two")
         require_small(instance, MAX_LP_STATES, "the linear program", "method='value-iteration'")
-    grid = StateGrid(instance)
-    method, estimate = find_optimum(grid, method, gamma, tolerance, max_iterations)
-    actions = grid.action_costs(estimate.values, gamma).argmin(axis=0)
+    method, estimate, actions = find_optimum(instance, method, gamma, tolerance, max_iterations)
     profit, bounds = 1 - estimate.middle, (1 - estimate.high, 1 - estimate.low)
     if gamma < 1:
-        chain = PolicyChain.of_actions(grid, actions)
-        profit = 1 - chain.means(chain.costs)[0]
+        profit = PolicyChain.of_actions(StateGrid(instance), actions).profit()
         bounds = (profit - TOLERANCE / 2, profit + TOLERANCE / 2)
-    policy = TablePolicy("optimal" if gamma == 1 else "discounted", instance, actions)
+    policy = TablePolicy(
+        "optimal" if gamma == 1 else "discounted",
+        instance,
+        actions.astype(int if is_solvable(instance) else np.int8),
+    )
     discount = None if gamma == 1 else gamma
     return Solution(
         instance, profit, bounds, policy, method, estimate.iterations, discount, estimate

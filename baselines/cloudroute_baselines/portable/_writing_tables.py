@@ -1,7 +1,7 @@
 """A policy as a table that a person can read."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,13 +10,13 @@ from cloudroute_baselines.agents import Actor, agent_name
 from cloudroute_baselines.exact import StateGrid
 from cloudroute_baselines.policies import IndexPolicy, StaticPolicy
 from cloudroute_baselines.scoring import tabulate
-from cloudroute_env.model import as_dict, require_small
+from cloudroute_env.model import all_states, as_dict, has_node_names, require_small
 from cloudroute_env.support import csv_text
 
 from ._formats import FORMAT_VERSION, NEVER, RULES, count_columns
 
 # The kind of table, its entries in a JSON file, and its header and rows in a CSV file.
-_Table = tuple[str, dict[str, Any], list[str], Iterable[Iterable[Any]]]
+_Table = tuple[str, dict[str, Any], list[str], Iterable[Sequence[Any]]]
 
 
 def _index_table(policy: IndexPolicy) -> _Table:
@@ -44,7 +44,7 @@ def _action_table(actor: Actor) -> _Table:
     if chances.max(axis=0).min() < 1:
         raise ValueError("the agent chooses at random, and a table has one action for each state")
     actions = chances.argmax(axis=0)
-    rows = (row.tolist() for row in np.column_stack([grid.states, actions]))
+    rows = (row.tolist() for row in np.column_stack([all_states(grid.shape), actions]))
     header = [*count_columns(len(grid.shape)), "action"]
     return "actions", {"actions": actions.reshape(grid.shape).tolist()}, header, rows
 
@@ -70,6 +70,10 @@ def table_text(actor: Actor, as_csv: bool) -> str:
         kind, entries, header, rows = _share_table(actor.agent)
     else:
         kind, entries, header, rows = _action_table(actor)
+    if as_csv and has_node_names(actor.instance):
+        names = ["", *(node.name or "" for node in actor.instance.nodes)]
+        column = header.index("node" if kind == "index" else "action")
+        header, rows = [*header, "node_name"], ([*row, names[row[column]]] for row in rows)
     if as_csv:
         lines = csv_text([*row, FORMAT_VERSION] for row in rows)
         return csv_text([[*header, "format_version"]]) + lines

@@ -5,9 +5,10 @@ reading at `_evaluate.py`.
 """
 
 from ._estimate import GapEstimate, estimate_gap, evaluate_or_estimate
-from ._evaluate import Evaluation, evaluate, exact_profit, gap_percent, tabulate
+from ._evaluate import Evaluation, evaluate, exact_profit, excess_percent, gap_percent
 from ._regret import RegretMap, action_regrets, map_actor, regret_map, served_shares
-from ._simulate import Simulation, Simulator, half_width, simulate
+from ._simulate import Simulation, Simulator, half_width, simulate, simulation_seconds
+from ._tables import tabulate
 from ._tracking import track_regret
 
 __all__ = [
@@ -21,12 +22,14 @@ __all__ = [
     "evaluate",
     "evaluate_or_estimate",
     "exact_profit",
+    "excess_percent",
     "gap_percent",
     "half_width",
     "map_actor",
     "regret_map",
     "served_shares",
     "simulate",
+    "simulation_seconds",
     "tabulate",
     "track_regret",
 ]

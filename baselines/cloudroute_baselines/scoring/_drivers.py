@@ -9,43 +9,47 @@ from numba.extending import overload
 
 from cloudroute_baselines.agents import Actor, sees_rates
 from cloudroute_baselines.exact import StateGrid
-from cloudroute_baselines.policies import IndexPolicy, StaticPolicy
+from cloudroute_baselines.policies import IndexPolicy, RoundRobin, StaticPolicy, TwoChoices
 from cloudroute_env.dynamics import (
     Batch,
     ChainTables,
     job_transition,
     next_key,
+    scramble,
     transition,
     uniform,
 )
-from cloudroute_env.model import count_states
-from cloudroute_env.support import Counts, Floats, Ints, Streams, in_place
+from cloudroute_env.model import Instance, count_states
+from cloudroute_env.support import Counts, Floats, Ints, Streams, in_place, inlined
 
-from ._evaluate import tabulate
+from ._tables import tabulate
 from ._tournament import choose, empty_tree, set_rank
 
 _MAX_TABLE = 1_000_000  # Up to this many states, an agent is asked once per state, not per job.
 _QUICK_TABLE = 20_000  # Up to this many, a table is quicker even than an index policy's tree.
-_CHUNK = 250_000  # Jobs per run between two chances to answer Ctrl-C.
 
 
 def driver(batch: Batch, actor: Actor, regrets: Floats | None = None) -> Callable[[int], Floats]:
     """A function that routes so many more jobs in every row of `batch`.
 
     It returns each row's total profit, outsourced jobs and regret, which is 0 without `regrets` by
-    state and action. However the agent is run, a seed gives the same trajectory.
+    state and action. However the agent is run, a seed gives it the same jobs.
     """
     run = _fastest(batch, actor) if regrets is None else _by_state(actor, regrets)
 
     def drive(length: int) -> Floats:
         totals = np.zeros((len(batch.jobs), 3))
         while length:
-            steps = min(length, batch.refill(), _CHUNK)
+            steps = min(length, batch.refill())
             run(batch.tables, batch.jobs, batch.streams, totals, steps)
             length -= steps
         return totals
 
     return drive
+
+
+def is_tabulated(instance: Instance) -> bool:
+    return count_states(instance) <= _MAX_TABLE
 
 
 def _by_state(actor: Actor, regrets: Floats) -> Callable[..., None]:
@@ -62,7 +66,13 @@ def _fastest(batch: Batch, actor: Actor) -> Callable[..., None]:
     if isinstance(agent, StaticPolicy):
         shares = agent.shares.cumsum()[None]
         return partial(_run_by_table, shares, no_regrets, no_strides, 0)
-    if count_states(instance) <= _MAX_TABLE and not sees_rates(agent) and not actor.obstacle:
+    if isinstance(agent, RoundRobin):
+        return partial(_run_in_turn, agent.cycle, np.zeros(len(batch.jobs), np.int64))
+    if isinstance(agent, TwoChoices):
+        return partial(
+            _run_by_two_choices, agent.ranking._ranks, agent.ranking._first, agent.shares.cumsum()
+        )
+    if is_tabulated(instance) and not sees_rates(agent) and not actor.obstacle:
         return _by_state(actor, no_regrets)
 
     def ask(tables: Any, jobs: Counts, streams: Streams, totals: Floats, length: int) -> None:
@@ -82,6 +92,61 @@ def _choose_step(tables: Any, run: Any, jobs: Any, action: Any, key: Any) -> Cal
     if tables.instance_class is ChainTables:
         return lambda tables, run, jobs, action, key: transition(tables, jobs, action, key)
     return lambda tables, run, jobs, action, key: job_transition(tables, run, jobs, action)
+
+
+@inlined
+def _draw(cumulative: Floats, key: Any) -> int:
+    """Pick an entry from the summed probabilities, by halving."""
+    draw, entry, choices = uniform(key, 0) * cumulative[-1], 0, len(cumulative)
+    while choices > 1:
+        half = choices // 2
+        entry += half * (cumulative[entry + half - 1] <= draw)
+        choices -= half
+    return entry
+
+
+@inlined
+def _route(tables: Any, jobs: Counts, totals: Floats, run: int, action: int, key: Any) -> None:
+    step = _step(tables, run, jobs[run], action, key)
+    totals[run, 0] += step.reward
+    totals[run, 1] += step.outsourced
+
+
+@in_place
+def _run_in_turn(
+    cycle: Ints,
+    places: Ints,
+    tables: Any,
+    jobs: Counts,
+    streams: Streams,
+    totals: Floats,
+    length: int,
+) -> None:
+    for run in range(len(jobs)):
+        for _ in range(length):
+            _route(tables, jobs, totals, run, cycle[places[run]], next_key(streams, run))
+            places[run] = (places[run] + 1) % len(cycle)
+
+
+@in_place
+def _run_by_two_choices(
+    ranks: Ints,
+    first: Ints,
+    cumulative: Floats,
+    tables: Any,
+    jobs: Counts,
+    streams: Streams,
+    totals: Floats,
+    length: int,
+) -> None:
+    """The two draws are alike, so a tie can go to the first."""
+    for run in range(len(jobs)):
+        for _ in range(length):
+            key = next_key(streams, run)
+            one, other = _draw(cumulative, key), _draw(cumulative, scramble(~key))
+            if ranks[first[other] + jobs[run, other]] < ranks[first[one] + jobs[run, one]]:
+                one = other
+            _route(tables, jobs, totals, run, one + 1, key)
 
 
 @in_place
@@ -132,12 +197,7 @@ def _run_by_table(
             key, row = next_key(streams, run), run * run_stride
             for k in range(strides.size):
                 row += state[k] * strides[k]
-            draw = uniform(key, 0) * cumulative[row, -1]
-            action, choices = 0, cumulative.shape[1]
-            while choices > 1:
-                half = choices // 2
-                action += half * (cumulative[row, action + half - 1] <= draw)
-                choices -= half
+            action = _draw(cumulative[row], key)
             if regrets.size:
                 totals[run, 2] += regrets[row, action]
             step = _step(tables, run, state, action, key)

@@ -6,12 +6,13 @@ import numpy as np
 
 from cloudroute_baselines.agents import Actor, AgentLike, Wrap, examine, seeded_globals
 from cloudroute_baselines.exact import optimal_profit
+from cloudroute_baselines.policies import RoundRobin
 from cloudroute_env.model import Instance, InstanceLike, load_instance, require_small
 from cloudroute_env.support import checks
 
-from ._evaluate import Evaluation, evaluate_actor
+from ._evaluate import Evaluation, evaluate_actor, excess_percent
 from ._regret import action_regrets
-from ._simulate import RUNS, half_width, start_runs, summarise, warmup_jobs
+from ._simulate import RUNS, advance, half_width, start_runs, summarise, warmup_jobs
 
 DEFAULT_JOBS = 1_000_000
 _MOST_RUNS = 100
@@ -28,6 +29,7 @@ class GapEstimate:
         outsourced: The share of the jobs that were outsourced.
         abandoned: The share of the jobs that miss their deadline at a node.
         jobs: How many jobs were counted.
+        excess_cost_percent: As in `Evaluation`.
     """
 
     gap_percent: float
@@ -36,6 +38,7 @@ class GapEstimate:
     outsourced: float
     abandoned: float
     jobs: int
+    excess_cost_percent: float | None = None
 
 
 def estimate_gap(
@@ -102,15 +105,21 @@ def _estimate(actor: Actor, jobs: int, seed: int, warmup: int | None) -> GapEsti
     length, regrets, best = -(-jobs // runs), action_regrets(instance), optimal_profit(instance)
     with seeded_globals(seed):
         drive = start_runs(actor, runs, seed, None, regrets)
-        drive(warmup)
-        totals = drive(length)
+        advance(drive, "warming up", runs, warmup)
+        totals = advance(drive, "simulating", runs, length)
     losses, seen = totals[:, 2] / length, summarise(instance, totals, length)
     loss, width = float(losses.mean()), half_width(losses)
     if np.count_nonzero(losses) < runs / 2:
         width = max(width, 3 * float(regrets.max()) / seen.jobs)
     percent = 100 / best
     return GapEstimate(
-        percent * loss, percent * width, best - loss, seen.outsourced, seen.abandoned, seen.jobs
+        percent * loss,
+        percent * width,
+        best - loss,
+        seen.outsourced,
+        seen.abandoned,
+        seen.jobs,
+        excess_percent(best, best - loss),
     )
 
 
@@ -119,4 +128,6 @@ def evaluate_or_estimate(
 ) -> Evaluation | GapEstimate:
     """The exact figures if the agent has any, and otherwise an estimate."""
     actor = examine(instance, agent)
-    return _estimate(actor, DEFAULT_JOBS, seed, None) if actor.obstacle else evaluate_actor(actor)
+    if actor.obstacle and not isinstance(actor.agent, RoundRobin):
+        return _estimate(actor, DEFAULT_JOBS, seed, None)
+    return evaluate_actor(actor)

@@ -2,15 +2,27 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from cloudroute_baselines.agents import Actor, AgentLike, examine
-from cloudroute_baselines.exact import TOLERANCE, PolicyChain, StateGrid, optimal_profit
-from cloudroute_baselines.policies import IndexPolicy
-from cloudroute_env.model import Instance, InstanceLike, load_instance, require_small
-from cloudroute_env.support import Floats
+from cloudroute_baselines.exact import (
+    TOLERANCE,
+    Shares,
+    known_profit,
+    optimal_profit,
+    shares_of_cycle,
+    shares_of_split,
+)
+from cloudroute_baselines.policies import RoundRobin, StaticPolicy, TablePolicy
+from cloudroute_env.model import (
+    MAX_SOLVED_STATES,
+    Instance,
+    InstanceLike,
+    load_instance,
+    require_small,
+)
 
-_BATCH = 16_384
+from ._tables import reachable_chain
+
+_LEAST_COST = 1000 * TOLERANCE  # A smaller optimal cost is not known well enough to divide by.
 
 
 @dataclass(frozen=True)
@@ -22,12 +34,15 @@ class Evaluation:
         gap_percent: 100·(optimum − profit) / optimum.
         outsourced: The share of the jobs that are outsourced.
         abandoned: The share of the jobs that miss their deadline at a node.
+        excess_cost_percent: How many percent more the agent pays in refunds and fees than the
+            optimal policy does. It is None if that policy pays under a millionth per job.
     """
 
     profit: float
     gap_percent: float
     outsourced: float
     abandoned: float
+    excess_cost_percent: float | None = None
 
 
 def gap_percent(best: float, profit: float) -> float:
@@ -35,38 +50,33 @@ def gap_percent(best: float, profit: float) -> float:
     return 0.0 if abs(best - profit) <= TOLERANCE else 100 * (best - profit) / best
 
 
-def tabulate(grid: StateGrid, actor: Actor) -> Floats:
-    """The action probabilities in every state, (actions, states)."""
-    rule = actor.require_exact().probabilities
-    table = np.empty((len(grid.shape) + 1, grid.size))
-    for start in range(0, grid.size, _BATCH):
-        table[:, start : start + _BATCH] = rule(grid.states[start : start + _BATCH]).T
-    return table
+def excess_percent(best: float, profit: float) -> float | None:
+    """How much more than need be goes on refunds and fees. None if next to nothing need be."""
+    if 1 - best < _LEAST_COST:
+        return None
+    return gap_percent(best, profit) * best / (1 - best)
 
 
-def reachable_chain(actor: Actor) -> PolicyChain:
-    """The agent's chain, on the least box of states that it never leaves."""
-    instance, agent = actor.instance, actor.agent
-    if isinstance(agent, IndexPolicy):
-        grid = StateGrid(instance, [max(top, 1) for top in agent._max_jobs()])
-        return PolicyChain(grid, tabulate(grid, actor)[1:])
-    full = StateGrid(instance)
-    joins = PolicyChain(full, tabulate(full, actor)[1:]).joins.reshape(-1, *full.shape)
-    tops, grown = [1] * len(full.shape), True
-    while grown:
-        grown = False
-        for k in range(len(tops)):
-            box = np.moveaxis(joins[k], k, 0)[:, *(slice(t + 1) for t in tops[:k] + tops[k + 1 :])]
-            while box[tops[k]].any():
-                tops[k], grown = tops[k] + 1, True
-    inside = joins[:, *(slice(top + 1) for top in tops)]
-    return PolicyChain(StateGrid(instance, tops), inside.reshape(len(tops), -1))
+def _shares(actor: Actor) -> Shares:
+    if isinstance(actor.agent, StaticPolicy):
+        return shares_of_split(actor.instance, actor.agent.shares)
+    if isinstance(actor.agent, RoundRobin):
+        return shares_of_cycle(actor.instance, actor.agent.cycle)
+    if isinstance(actor.agent, TablePolicy):
+        return reachable_chain(actor).shares(known_profit(actor.instance, actor.agent.actions))
+    return reachable_chain(actor).shares()
+
+
+def _profit(instance: Instance, shares: Shares) -> float:
+    return 1 - instance.outsourcing_cost * shares.outsourced - shares.abandoned
 
 
 def exact_profit(instance: Instance, agent: AgentLike) -> float:
     """`evaluate(...).profit`, without the work that the other figures take."""
-    chain = reachable_chain(examine(instance, agent))
-    return 1 - chain.means(chain.costs)[0]
+    actor = examine(instance, agent)
+    if isinstance(actor.agent, StaticPolicy | RoundRobin):
+        return _profit(instance, _shares(actor))
+    return reachable_chain(actor).profit()
 
 
 def evaluate(instance: InstanceLike, agent: AgentLike, *, deterministic: bool = True) -> Evaluation:
@@ -89,7 +99,7 @@ def evaluate(instance: InstanceLike, agent: AgentLike, *, deterministic: bool = 
         An `Evaluation`.
 
     Raises:
-        TooLargeError: If the instance has too many states. `simulate` takes any size.
+        TooLargeError: If the instance has over 50 million states. `simulate` takes any size.
         ValueError: If the job counts alone do not decide what the agent does, as when it has
             memory. `estimate_gap` takes such agents.
 
@@ -99,14 +109,11 @@ def evaluate(instance: InstanceLike, agent: AgentLike, *, deterministic: bool = 
         0.1192
     """
     instance = load_instance(instance)
-    require_small(instance)
+    require_small(instance, MAX_SOLVED_STATES)
     return evaluate_actor(examine(instance, agent, deterministic))
 
 
 def evaluate_actor(actor: Actor) -> Evaluation:
-    instance, chain = actor.instance, reachable_chain(actor)
-    outsourced, abandoned = (
-        min(max(share, 0.0), 1.0) for share in chain.means(chain.outsourced, chain.refunded)
-    )
-    profit = 1 - instance.outsourcing_cost * outsourced - abandoned
-    return Evaluation(profit, gap_percent(optimal_profit(instance), profit), outsourced, abandoned)
+    shares = _shares(actor)
+    best, profit = optimal_profit(actor.instance), _profit(actor.instance, shares)
+    return Evaluation(profit, gap_percent(best, profit), *shares, excess_percent(best, profit))

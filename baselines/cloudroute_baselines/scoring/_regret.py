@@ -11,7 +11,7 @@ from cloudroute_baselines.policies import solve
 from cloudroute_env.model import Instance, InstanceLike, load_instance, require_small
 from cloudroute_env.support import Floats
 
-from ._evaluate import reachable_chain, tabulate
+from ._tables import reachable_chain, tabulate
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +67,7 @@ def regret_map(
 def map_actor(actor: Actor) -> RegretMap:
     instance, grid = actor.instance, StateGrid(actor.instance)
     table = tabulate(grid, actor).T
-    chain, occupancy = reachable_chain(actor), np.zeros(grid.shape)
+    chain, occupancy = reachable_chain(actor, table.T), np.zeros(grid.shape)
     occupancy[*map(slice, chain.grid.shape)] = chain.occupancy().reshape(chain.grid.shape)
     costs = (table * action_regrets(instance)).sum(axis=1).reshape(grid.shape)
     return RegretMap(table.reshape(*grid.shape, -1), occupancy, occupancy * costs)
@@ -77,4 +77,7 @@ def served_shares(instance: Instance, maps: RegretMap) -> list[float]:
     """The share of all jobs that each node serves in time."""
     grid = StateGrid(instance)
     joins = maps.probabilities.reshape(grid.size, -1)[:, 1:].T
-    return ((joins * np.maximum(1 - grid.miss, 0)) @ maps.occupancy.ravel()).tolist()
+    in_time = np.array(
+        [grid.spread(np.maximum(1 - risks, 0), k) for k, risks in enumerate(grid.misses)]
+    )
+    return ((joins * in_time) @ maps.occupancy.ravel()).tolist()

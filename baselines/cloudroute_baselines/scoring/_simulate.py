@@ -5,7 +5,7 @@ Student's t over the runs. Under one seed every policy meets the same random num
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -14,6 +14,7 @@ import gymnasium as gym
 import numpy as np
 
 from cloudroute_baselines.agents import Actor, AgentLike, Rollouts, examine, sees_rates
+from cloudroute_baselines.policies import Policy
 from cloudroute_env.dynamics import Batch, ReplayBatch, UniformizedBatch
 from cloudroute_env.envs import CloudRouteEnv, jobs_env
 from cloudroute_env.model import (
@@ -25,15 +26,17 @@ from cloudroute_env.model import (
     queues,
     state_shape,
 )
-from cloudroute_env.support import Floats, checks
+from cloudroute_env.support import Floats, checks, task
 from cloudroute_env.workloads import Workload, WorkloadLike, load_workload
 
-from ._drivers import driver
+from ._drivers import driver, is_tabulated
 
 RUNS = 20
 _MAX_WARMUP = 5_000_000
 _MAX_REPLAYS = 200
 _STRETCHES = 10
+_COMPILED_SECONDS, _ASKING_SECONDS = 1e-7, 1e-5  # For a job, roughly.
+_FIRST_PIECE, _LAST_PIECE = 256, 16_384  # Jobs per run between two reports.
 _CHUNK = 4096  # Jobs that a workload draws at a time. The same seed and chunk give the same jobs.
 
 
@@ -85,6 +88,15 @@ def warmup_jobs(instance: Instance, asked: int | None) -> int:
     return min(100 + math.ceil(6 * time * instance.arrival_rate), _MAX_WARMUP)
 
 
+def simulation_seconds(
+    instance: Instance, agents: Iterable[AgentLike], jobs: int, warmed_up: bool
+) -> float:
+    """About how long the `agents` take for so many `jobs` each."""
+    jobs += 0 if warmed_up else RUNS * warmup_jobs(instance, None)
+    compiled = (isinstance(agent, str | Policy) or is_tabulated(instance) for agent in agents)
+    return jobs * sum(_COMPILED_SECONDS if quick else _ASKING_SECONDS for quick in compiled)
+
+
 def summarise(instance: Instance, totals: Floats, sizes: Any) -> Simulation:
     """From the total profit and outsourced jobs of independent samples of `sizes` jobs."""
     sizes = np.broadcast_to(sizes, len(totals))
@@ -118,6 +130,22 @@ def start_runs(
     return driver(batch, actor, regrets)
 
 
+def advance(drive: Callable[[int], Floats], doing: str, runs: int, length: int) -> Floats:
+    """`drive(length)`, in pieces that are short enough to tell of progress and to answer Ctrl-C."""
+    totals, done, piece = np.zeros((runs, 3)), 0, _FIRST_PIECE
+    with task(f"{doing} with {runs * length:,} jobs") as progress:
+        while done < length:
+            # The pieces must not depend on the clock, or the rounding of the totals would.
+            count = min(piece, length - done)
+            totals += drive(count)
+            done, piece = (
+                done + count,
+                min(2 * piece, max(length // 100, _FIRST_PIECE), _LAST_PIECE),
+            )
+            progress(done, length)
+    return totals
+
+
 class Simulator:
     """The runs of one agent, warmed up. `extend` carries them on."""
 
@@ -126,13 +154,13 @@ class Simulator:
     ) -> None:
         self._instance = actor.instance
         self._drive = start_runs(actor, RUNS, seed, workload)
-        self._drive(warmup_jobs(actor.instance, warmup))
+        advance(self._drive, "warming up", RUNS, warmup_jobs(actor.instance, warmup))
         self._totals, self._length = np.zeros((RUNS, 3)), 0
 
     def extend(self, jobs: int) -> Simulation:
         """Simulate `jobs` more jobs, and sum up all so far."""
         length = -(-jobs // RUNS)
-        self._totals += self._drive(length)
+        self._totals += advance(self._drive, "simulating", RUNS, length)
         self._length += length
         return summarise(self._instance, self._totals, self._length)
 
@@ -187,7 +215,11 @@ def simulate(
         raise ValueError("the part of the log that is scored needs at least two rows")
     replays = min(-(-jobs // rows), _MAX_REPLAYS)
     drive = start_runs(actor, replays, seed, traffic)
-    drive(len(traffic.rows) - rows)
+    advance(drive, "warming up", replays, len(traffic.rows) - rows)
     stretches = np.diff(np.linspace(0, rows, min(rows, _STRETCHES) + 1).astype(int))
-    totals = np.array([drive(length).sum(axis=0) for length in stretches.tolist()])
-    return summarise(instance, totals, replays * stretches)
+    totals = []
+    with task(f"replaying {rows:,} requests {replays} times") as progress:
+        for length in stretches.tolist():
+            totals.append(advance(drive, "a stretch", replays, length).sum(axis=0))
+            progress(len(totals), len(stretches))
+    return summarise(instance, np.array(totals), replays * stretches)

@@ -3,16 +3,16 @@
 import itertools
 import warnings
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from cloudroute_env.support import Floats, Ints, PathLike, checks
+from cloudroute_env.support import Floats, Ints, PathLike, checks, task
 
-from ._records import Records
+from ._records import Records, Row
 
 READER_OPTIONS = ("time_column", "time_unit", "day_first", "decimal", "encoding")
 MAX_LOG_BYTES = 20 * 2**30
@@ -131,7 +131,8 @@ def _read(
     )
     readers = [clock, *(_values.Numbers(name, decimal) for name in names)]
     wanted = [*when, *(_columns.find(records, name) for name in names)]
-    lines, broken = _feed(records, wanted, len(when), readers)
+    with task(f"reading a log of {records.size / 1e6:,.0f} MB") as progress:
+        lines, broken = _feed(records.rows(wanted, progress), wanted, len(when), readers)
     times, *others = (reader.values() for reader in readers)
     faults = [~np.isfinite(times), *(~(np.isfinite(x) & (x >= 0)) for x in others)]
     bad = np.logical_or.reduce(faults)
@@ -153,12 +154,12 @@ def _read(
 
 
 def _feed(
-    records: Records, wanted: list[int], time_parts: int, readers: list[Any]
+    rows: Iterator[Row], wanted: list[int], time_parts: int, readers: list[Any]
 ) -> tuple[Ints, dict[int, str]]:
     """Give each reader its column. Return every row's line, and why the first broken rows are."""
     import polars as pl
 
-    rows, lines = records.rows(wanted), []
+    lines = []
     broken: dict[int, str] = {}
     while True:
         numbers: list[int] = []

@@ -6,17 +6,22 @@ because it knows the line of every row, also after blank rows and line breaks in
 
 import csv
 import gzip
+import io
 import itertools
 import json
+import os
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from cloudroute_env.support import detect_encoding
+from cloudroute_env.support import Progress, detect_encoding, no_progress
 
 TIME_WORD = re.compile(r"(^|_)(time|timestamp|datetime|date|ts|t|epoch|arrivals?|seconds)($|_)")
+MAX_LOG_LINES = 200_000_000
+_LONGEST_LINE = 2**20
+_BATCH_CHARACTERS = 2**16
 _HEAD_LINES = 200
 _SEPARATORS = "\t;|,"
 _ONE_COLUMN = "\x1f"  # A separator that no text has.
@@ -44,6 +49,25 @@ def _open(path: Path, encoding: str | None) -> IO[str]:
         return opener(path, "rt", encoding=encoding, errors="replace")
     except LookupError:
         raise ValueError(f"unknown encoding {encoding!r}") from None
+
+
+def _lines(file: IO[str], progress: Progress = no_progress) -> Iterator[str]:
+    return itertools.chain.from_iterable(_batches_of_lines(file, progress))
+
+
+def _batches_of_lines(file: IO[str], progress: Progress) -> Iterator[list[str]]:
+    """A small compressed file can hold any amount of text, so the limits apply while reading."""
+    count, size = 0, os.fstat(file.fileno()).st_size
+    while text := file.read(_BATCH_CHARACTERS):
+        lines = io.StringIO(text + file.readline(_LONGEST_LINE + 1)).readlines()
+        count += len(lines)
+        if len(lines[-1]) > _LONGEST_LINE:
+            raise ValueError(f"line {count:,} is over the limit of {_LONGEST_LINE:,} characters")
+        if count > MAX_LOG_LINES:
+            raise ValueError(f"the log is over the limit of {MAX_LOG_LINES:,} lines")
+        if size:
+            progress(os.lseek(file.fileno(), 0, os.SEEK_CUR), size)
+        yield lines
 
 
 def _is_blank(line: str) -> bool:
@@ -75,6 +99,13 @@ def _json_record(line: str) -> dict[str, Any] | None:
     return dict(_flatten(record)) if line.count("{") > 1 else record
 
 
+def _cells(line: str, separator: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    except csv.Error:  # A cell is too long for the reader. The row is reported with the others.
+        return []
+
+
 def _layout(head: list[str]) -> tuple[str, list[str], int]:
     """The separator, the column names, and how many lines come before the data."""
     lines = {n: line for n, line in enumerate(head) if not _is_blank(line)}
@@ -82,11 +113,7 @@ def _layout(head: list[str]) -> tuple[str, list[str], int]:
         raise ValueError("the file has no rows")
     headless = None
     for separator in _SEPARATORS + _ONE_COLUMN:
-        split = (
-            next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-            for line in lines.values()
-        )
-        rows = dict(zip(lines, split, strict=True))
+        rows = {number: _cells(line, separator) for number, line in lines.items()}
         widths = Counter(len(row) for row in rows.values() if _has_data(row))
         width = widths.most_common(1)[0][0] if widths else 0
         if width < 2 and not (width and separator == _ONE_COLUMN):
@@ -131,9 +158,9 @@ class Records:
     """`names` are the columns, and `rows` goes through the file."""
 
     def __init__(self, path: Path, encoding: str | None = None) -> None:
-        self._path, self._encoding = path, encoding
+        self._path, self._encoding, self.size = path, encoding, path.stat().st_size
         with _open(path, encoding) as file:
-            head = [file.readline(2**20) for _ in range(_HEAD_LINES)]
+            head = list(itertools.islice(_lines(file), _HEAD_LINES))
         filled = [line for line in head if not _is_blank(line)]
         records = [record for record in map(_json_record, filled) if record]
         self.separator: str | None = None
@@ -144,10 +171,10 @@ class Records:
         else:
             self.separator, self.names, self._skip = _layout(head)
 
-    def rows(self, columns: Sequence[int]) -> Iterator[Row]:
+    def rows(self, columns: Sequence[int], progress: Progress = no_progress) -> Iterator[Row]:
         """The cells of `columns` in every row that is not blank."""
         with _open(self._path, self._encoding) as file:
-            lines = itertools.islice(file, self._skip, None)
+            lines = itertools.islice(_lines(file, progress), self._skip, None)
             yield from (self._csv if self.separator else self._json)(lines, columns)
 
     def _json(self, lines: Iterator[str], columns: Sequence[int]) -> Iterator[Row]:

@@ -1,15 +1,18 @@
 """What our agents add to Stable-Baselines3.
 
 This folder offers the networks, the PPO and DQN variants, the agent that is shared between fleets,
-reward centring, and the adapter that makes a `VecEnv` of a native vector environment.
+the scales of a well-run system, two ways to quieten the rewards, and the adapter that makes a
+`VecEnv` of a native vector environment.
 """
 
+from ._behaviour import behaviour_of
 from ._centring import CentredReward
 from ._dqn import DuelingPolicy, RoutingDQN
 from ._features import NodeFeatures
-from ._fleets import FleetBatch
+from ._fleet_batch import FleetBatch
 from ._ppo import RoutingPolicy, StridedRolloutBuffer
 from ._shared import SharedPolicy, SharedPPO
+from ._training_batch import TrainingBatch
 from ._vec_env import NativeVecEnv, make_vec_env
 
 __all__ = [
@@ -23,5 +26,7 @@ __all__ = [
     "SharedPPO",
     "SharedPolicy",
     "StridedRolloutBuffer",
+    "TrainingBatch",
+    "behaviour_of",
     "make_vec_env",
 ]

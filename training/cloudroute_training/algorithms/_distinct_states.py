@@ -8,7 +8,7 @@ import torch
 from numpy.typing import NDArray
 from torch import Tensor
 
-from cloudroute_env.support import Ints, kernel
+from cloudroute_env.support import Floats32, Ints, kernel
 
 
 class _Distinct(NamedTuple):
@@ -73,3 +73,12 @@ def once_per_state(network: Callable[[Tensor], Tensor], observations: Tensor) ->
     outputs = network(torch.from_numpy(rows.take(firsts, axis=0)))
     # Actions first: torch reduces over a short last axis very slowly.
     return outputs.T.gather(1, torch.from_numpy(which).expand(outputs.shape[1], -1)).T
+
+
+def slopes_per_state(
+    value: Callable[[Tensor], Tensor], observations: Floats32, device: torch.device
+) -> Floats32:
+    """The gradient of `value` at each row, computed once for each distinct one."""
+    firsts, which = _distinct_rows(observations.view(np.uint32))
+    points = torch.from_numpy(observations.take(firsts, axis=0)).to(device).requires_grad_()
+    return torch.autograd.grad(value(points).sum(), points)[0].cpu().numpy().take(which, axis=0)

@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from cloudroute_env.support import Array, Floats32, kernel
 
 from ._distinct_states import once_per_state
+from ._features import Ceilings
 
 _ADVANTAGE_SCALE = 0.3
 _USUAL_EXPLORATION = 0.1
@@ -27,8 +28,11 @@ class DuelingNetwork(QNetwork):
     Centring A on the actions that are played keeps errors in V from leaking into it.
     """
 
-    def __init__(self, value_scale: float, **kwargs: Any) -> None:
+    def __init__(
+        self, value_scale: float, ceilings: list[int] | None = None, **kwargs: Any
+    ) -> None:
         super().__init__(**kwargs)
+        self.ceilings = Ceilings(ceilings) if ceilings else None
         self.value_scale = value_scale
         layers = create_mlp(self.features_dim, 1, self.net_arch, self.activation_fn)
         self.value_net = nn.Sequential(*layers)
@@ -39,21 +43,36 @@ class DuelingNetwork(QNetwork):
         usual = torch.lerp(advantages.amax(dim=0), advantages.mean(dim=0), _USUAL_EXPLORATION)
         return (self.value_scale * self.value_net(features).T + (advantages - usual)).T
 
+    def state_values(self, observations: Tensor) -> Tensor:
+        return self.value_scale * self.value_net(self.features_extractor(observations))
+
+    def action_values(self, observations: Tensor) -> Tensor:
+        return once_per_state(self._heads, observations)
+
+    def allowed(self, values: Tensor, observations: Tensor) -> Tensor:
+        """`values`, lowered for the actions that the ceilings rule out."""
+        return values if self.ceilings is None else values + self.ceilings(observations)
+
     def forward(self, obs: Any) -> Tensor:
-        return once_per_state(self._heads, obs)
+        return once_per_state(lambda states: self.allowed(self._heads(states), states), obs)
 
 
 class DuelingPolicy(DQNPolicy):
-    def __init__(self, *args: Any, value_scale: float = 1.0, **kwargs: Any) -> None:
-        self.value_scale = value_scale
+    def __init__(
+        self, *args: Any, value_scale: float = 1.0, ceilings: list[int] | None = None, **kwargs: Any
+    ) -> None:
+        self.value_scale, self._limits = value_scale, ceilings
         super().__init__(*args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"value_scale": self.value_scale}
+        return super()._get_constructor_parameters() | {
+            "value_scale": self.value_scale,
+            "ceilings": self._limits,
+        }
 
     def make_q_net(self) -> QNetwork:
         arguments = self._update_features_extractor(self.net_args, features_extractor=None)
-        return DuelingNetwork(self.value_scale, **arguments).to(self.device)
+        return DuelingNetwork(self.value_scale, self._limits, **arguments).to(self.device)
 
 
 @kernel
@@ -89,6 +108,9 @@ class RoutingDQN(DQN):
     `centring` takes the batch's mean out of the errors. The greedy policy earns more than the
     exploring one whose mean reward was subtracted, and the values would otherwise keep rising.
     """
+
+    q_net: DuelingNetwork
+    q_net_target: DuelingNetwork
 
     def __init__(
         self,
@@ -140,11 +162,12 @@ class RoutingDQN(DQN):
             seen, after, actions, rewards, ends, timeouts = self._stretches(batch_size)
             size = rewards.size
             both = torch.as_tensor(np.concatenate([seen, after]), device=self.device).flatten(0, 1)
-            online = self.q_net(both).T
-            greedy = online[:, size:].detach().cpu().numpy().argmax(axis=0)
+            online = self.q_net.action_values(both).T
+            allowed = self.q_net.allowed(online[:, size:].detach().T, both[size:])
+            greedy = allowed.cpu().numpy().argmax(axis=1)
             chosen = torch.as_tensor(np.append(actions, greedy), device=self.device)[None]
             with torch.no_grad():
-                target = self.q_net_target(both).T.gather(0, chosen)
+                target = self.q_net_target.action_values(both).T.gather(0, chosen)
             taken, following = target.cpu().numpy().reshape(2, *rewards.shape)
             following *= 1 - ends * (1 - timeouts)
             returns = _lambda_returns(rewards, taken, following, ends, self.gamma, trace)

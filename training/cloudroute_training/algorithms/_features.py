@@ -3,20 +3,31 @@
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
-from torch import Tensor
+from torch import Tensor, nn
+
+_FEW_NODES = 16
+_TOTAL_WIDTHS = (1.0, 3.0, 10.0, 30.0)  # Of the ramps in the total, in standard deviations.
+_CLOSED = 60.0  # Taken off the logit or the value of an action that a ceiling rules out.
 
 
 class NodeFeatures(BaseFeaturesExtractor):
     """Ramps in each node's job count, finest around the level where all its servers are busy.
 
-    `scale` is the length of a long queue. Arrival rates that follow the job counts in the
-    observation are passed on as logarithms.
+    `scale` is the length of a long queue, at all nodes or at each. If `total` gives the mean and
+    the standard deviation of the number of jobs in all, there are ramps in that number too. Arrival
+    rates that follow the job counts in the observation are passed on as logarithms.
     """
 
-    def __init__(self, observation_space: spaces.Box, servers: list[int], scale: float) -> None:
+    def __init__(
+        self,
+        observation_space: spaces.Box,
+        servers: list[int],
+        scale: float | list[float],
+        total: tuple[float, float] | None = None,
+    ) -> None:
         m = torch.tensor(servers, dtype=torch.float32)[:, None]
         top = torch.tensor(observation_space.high[: len(servers), None])
-        unit = (top - m).clamp(1, scale)
+        unit = torch.minimum((top - m).clamp(min=1), torch.tensor(scale).reshape(-1, 1))
         # Each ramp goes from −1 at its start to 1 at its end.
         ramps = [
             (0 * m, m),
@@ -26,20 +37,55 @@ class NodeFeatures(BaseFeaturesExtractor):
             (m, m + (unit / 4).clamp(min=1)),
             (m, m + unit),
             (m - 1, torch.minimum(m + 3 * unit, top)),
-            (0 * m, top),
+            (m - 1 - m.sqrt() * 4, torch.minimum(m + 10 * unit, top)) if total else (0 * m, top),
         ]
         starts, ends = (torch.cat(column, dim=1) for column in zip(*ramps, strict=True))
-        extras = observation_space.shape[0] - len(servers)
+        extras = observation_space.shape[0] - len(servers) + len(_TOTAL_WIDTHS) * bool(total)
         super().__init__(observation_space, starts.numel() + extras)
         self.slopes: Tensor
         self.offsets: Tensor
+        self.total_ramps: Tensor | None
         self.register_buffer("slopes", 2 / (ends - starts))
         self.register_buffer("offsets", -(ends + starts) / (ends - starts))
+        self.register_buffer("total_ramps", _total_ramps(*total) if total else None)
 
     def forward(self, observations: Tensor) -> Tensor:
         nodes = len(self.slopes)
-        ramps = torch.addcmul(self.offsets, observations[:, :nodes, None], self.slopes)
-        features = ramps.clamp(-1, 1).flatten(1)
+        jobs = observations[:, :nodes]
+        total = self._buffers.get("total_ramps")
+        if total is not None and nodes <= _FEW_NODES:
+            # The control variate differentiates in the counts, which is quicker through a product.
+            ramps = torch.addmm(self.offsets.flatten(), jobs, _diagonal(self.slopes))
+        else:
+            ramps = torch.addcmul(self.offsets, jobs[:, :, None], self.slopes).flatten(1)
+        if total is not None:
+            in_all = torch.addmm(total[1], jobs, total[0].expand(nodes, -1))
+            ramps = torch.cat([ramps, in_all], dim=1)
+        features = nn.functional.hardtanh(ramps)
         if observations.shape[1] == nodes:
             return features
         return torch.cat([features, (observations[:, nodes:] + 0.1).log()], dim=1)
+
+
+def _diagonal(rows: Tensor) -> Tensor:
+    return (torch.eye(len(rows), device=rows.device)[:, :, None] * rows).flatten(1)
+
+
+def _total_ramps(mean: float, deviation: float) -> Tensor:
+    slopes = 1 / (max(deviation, 1) * torch.tensor(_TOTAL_WIDTHS))
+    return torch.stack([slopes, -mean * slopes])
+
+
+class Ceilings(nn.Module):
+    """Rules out a node that holds `limits[k]` jobs, and all nodes once they hold `limits[-1]`."""
+
+    def __init__(self, limits: list[int]) -> None:
+        super().__init__()
+        self.limits: Tensor
+        self.register_buffer("limits", torch.tensor(limits, dtype=torch.float32))
+
+    def forward(self, observations: Tensor) -> Tensor:
+        """What to add to the score of each action."""
+        jobs = observations[:, : len(self.limits) - 1]
+        closed = (jobs >= self.limits[:-1]) | (jobs.sum(dim=1, keepdim=True) >= self.limits[-1])
+        return nn.functional.pad(-_CLOSED * closed.float(), (1, 0))

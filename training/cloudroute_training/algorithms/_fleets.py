@@ -1,34 +1,36 @@
-"""What the shared agent sees of any fleet, and the random fleets that it learns on."""
+"""What the shared agent sees of any fleet."""
 
 import math
 from typing import Any
 
 import numpy as np
 import torch
-from gymnasium import spaces
-from numpy.typing import NDArray
 from torch import Tensor
 
-from cloudroute_env.dynamics import Batch, UniformizedBatch
-from cloudroute_env.model import Instance, make_fleet, throughput
-from cloudroute_env.support import Array, Counts, Floats32, Info, kernel
+from cloudroute_env.model import Instance, throughput
+from cloudroute_env.support import Array, Counts, Floats32, kernel
 
-MOST_NODES = 12  # In a training fleet.
+from ._behaviour import behaviour_of
+
 FEATURES = 17
 PRESENT, OPEN = 0, 1  # The two features that are masks.
-_COPIES = 8  # Environments per training fleet.
-_CENTRING_STEPS = 2000
 
 
 class FleetView:
-    """Turns job counts into a row of features per node. None has a unit or grows with the fleet."""
+    """Turns job counts into a row of features per node. None has a unit or grows with the fleet.
 
-    def __init__(self, instance: Instance) -> None:
+    With `ceilings`, a node counts as full from the ceilings of the instance's `Behaviour` on.
+    """
+
+    _most_jobs = math.inf  # At all nodes together.
+
+    def __init__(self, instance: Instance, ceilings: bool = False) -> None:
+        tops: Any = instance.capacities
+        if ceilings:
+            behaviour = behaviour_of(instance)
+            tops, self._most_jobs = behaviour.ceilings, float(behaviour.total_ceiling)
         self._nodes = np.array(
-            [
-                (n.servers, n.service_rate, top)
-                for n, top in zip(instance.nodes, instance.capacities, strict=True)
-            ]
+            [(n.servers, n.service_rate, top) for n, top in zip(instance.nodes, tops, strict=True)]
         )
         theta, (servers, speeds, _) = instance.abandonment_rate, self._nodes.T
         usual_speed = throughput(instance.nodes) / servers.sum()
@@ -44,7 +46,7 @@ class FleetView:
         self._rates = theta, math.sqrt(instance.arrival_rate / theta)
 
     def write(self, jobs: Counts, out: Floats32) -> None:
-        _write_features(jobs, self._nodes, self._fixed, *self._rates, out)
+        _write_features(jobs, self._nodes, self._fixed, *self._rates, self._most_jobs, out)
 
     def in_torch(self, jobs: Tensor) -> Tensor:
         """The features that `write` gives, more slowly but in a form that can be exported."""
@@ -56,7 +58,7 @@ class FleetView:
         fastest_idle = (speed * (spare > 0).float()).amax(dim=1, keepdim=True)
         columns = [
             torch.ones(1),
-            (jobs < capacity).float(),
+            ((jobs < capacity) & (jobs.sum(dim=1, keepdim=True) < self._most_jobs)).float(),
             2 * (ahead > 0).float() - 1,
             2 * (jobs / servers).clamp(max=1) - 1,
             ahead.clamp(max=4) / 2,
@@ -73,7 +75,13 @@ class FleetView:
 
 @kernel
 def _write_features(
-    jobs: Counts, nodes: Array, fixed: Array, theta: float, scale: float, out: Array
+    jobs: Counts,
+    nodes: Array,
+    fixed: Array,
+    theta: float,
+    scale: float,
+    most_jobs: float,
+    out: Array,
 ) -> None:
     all_servers = nodes[:, 0].sum()
     for row in range(len(jobs)):
@@ -82,13 +90,14 @@ def _write_features(
             spare = nodes[k, 0] - jobs[row, k]
             idle, waiting = idle + max(spare, 0), waiting + max(-spare, 0)
             fastest_idle = max(fastest_idle, nodes[k, 1] * (spare > 0))
+        has_room = all_servers - idle + waiting < most_jobs
         slack = idle / (idle + math.sqrt(all_servers))
         crowding = 4 * waiting / (waiting + scale)
         for k in range(len(nodes)):
             servers, speed, capacity = nodes[k, 0], nodes[k, 1], nodes[k, 2]
             ahead = max(jobs[row, k] + 1 - servers, 0)  # Departures that a new job must wait for.
             features = out[row, k]
-            features[PRESENT], features[OPEN] = 1, jobs[row, k] < capacity
+            features[PRESENT], features[OPEN] = 1, has_room and jobs[row, k] < capacity
             features[2] = 1 if ahead else -1
             features[3] = 2 * min(jobs[row, k] / servers, 1) - 1
             features[4] = min(ahead, 4) / 2
@@ -98,66 +107,3 @@ def _write_features(
             features[10] = 4 * idle / all_servers
             for j in range(fixed.shape[1]):
                 features[11 + j] = fixed[k, j]
-
-
-def _random_fleet(rng: np.random.Generator) -> Instance:
-    return make_fleet(
-        int(rng.integers(2, MOST_NODES + 1)),
-        str(rng.choice(["dbs", "des"])),
-        seed=int(rng.integers(1, 2**32)),  # The named fleets have the seed 0.
-        load=rng.uniform(0.85, 1.3),
-        abandonment_rate=0.2 * 5 ** rng.random(),
-        outsourcing_cost=0.1 * 7 ** rng.random(),
-    )
-
-
-class FleetBatch(Batch):
-    """Random small fleets side by side, padded to one size, with rewards centred per fleet."""
-
-    def __init__(self, copies: int, seed: int, reward: str, start: str, centring: bool) -> None:
-        super().__init__(make_fleet(MOST_NODES), copies, start, 4 * MOST_NODES * FEATURES)
-        self.observation_space = spaces.Box(-np.inf, np.inf, (MOST_NODES, FEATURES), np.float32)
-        rng = np.random.default_rng(seed)
-        self._parts = []
-        for first in range(0, copies, _COPIES):
-            rows, fleet = slice(first, min(first + _COPIES, copies)), _random_fleet(rng)
-            chain = UniformizedBatch(fleet, rows.stop - first, reward, start)
-            chain.streams = self.streams[rows]
-            self._parts.append((rows, chain, FleetView(fleet)))
-        self._fleet_of = np.arange(copies) // _COPIES
-        self._sizes = np.array([len(chain.instance.nodes) for _, chain, _ in self._parts])[
-            self._fleet_of
-        ]
-        self._means, self._steps, self._centring = np.zeros(copies), 0, centring
-
-    @property
-    def reward_means(self) -> list[float]:
-        """The running mean of the reward in each fleet."""
-        return self._means[::_COPIES].tolist()
-
-    def resume(self, reward_means: list[float], steps: int) -> None:
-        """Go on from the `reward_means` that a run had after so many `steps`."""
-        if len(reward_means) != len(self._parts):
-            raise ValueError(f"the record must have a mean reward for {len(self._parts)} fleets")
-        self._means, self._steps = np.array(reward_means)[self._fleet_of], steps // len(self.jobs)
-
-    def restart(self, rows: NDArray[np.intp], options: dict[str, Any] | None = None) -> None:
-        for fleet, copy in zip(*np.divmod(rows, _COPIES), strict=True):
-            self._parts[fleet][1].restart(np.array([copy]))
-
-    def observe(self) -> tuple[Array, Info]:
-        features = np.zeros((len(self.jobs), MOST_NODES, FEATURES), np.float32)
-        for rows, chain, view in self._parts:
-            view.write(chain.jobs, features[rows])
-        return features, {}
-
-    def advance(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
-        actions = np.where(actions > self._sizes, 0, actions)
-        rewards = np.concatenate(
-            [chain.advance(actions[rows], paused[rows])[1] for rows, chain, _ in self._parts]
-        )
-        if self._centring:
-            self._steps = min(self._steps + 1, _CENTRING_STEPS)
-            means = np.bincount(self._fleet_of, rewards) / np.bincount(self._fleet_of)
-            self._means += (means[self._fleet_of] - self._means) / self._steps
-        return self.observe()[0], rewards - self._means, {}

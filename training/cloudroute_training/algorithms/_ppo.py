@@ -1,7 +1,7 @@
 """The policy and the buffer that the recipe gives to Stable-Baselines3's own PPO."""
 
 from collections.abc import Generator
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import torch
@@ -11,21 +11,46 @@ from stable_baselines3.common.type_aliases import RolloutBufferSamples
 from torch import Tensor
 
 from ._distinct_states import once_per_state
+from ._features import Ceilings
 
 
 class RoutingPolicy(ActorCriticPolicy):
-    """An actor-critic MLP that is quick on large batches. Its critic is scaled by `value_scale`."""
+    """An actor-critic MLP that is quick on large batches.
 
-    def __init__(self, *args: Any, value_scale: float = 1.0, **kwargs: Any) -> None:
+    Its critic is scaled by `value_scale`. `ceilings` are the limits of `Ceilings`. With `shares`,
+    it starts out by taking each action about that often, and with a critic that is nearly flat.
+    """
+
+    def __init__(
+        self,
+        *args: Any,
+        value_scale: float = 1.0,
+        ceilings: list[int] | None = None,
+        shares: list[float] | None = None,
+        **kwargs: Any,
+    ) -> None:
         super().__init__(*args, **kwargs)
-        self.value_scale = value_scale
+        self.value_scale, self._limits = value_scale, ceilings
+        self.ceilings = Ceilings(ceilings) if ceilings else None
+        if shares:
+            with torch.no_grad():
+                cast(Tensor, self.action_net.bias)[:] = torch.tensor(shares).clamp(min=1e-6).log()
+                self.value_net.weight *= 0.01
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
-        return super()._get_constructor_parameters() | {"value_scale": self.value_scale}
+        own = {"value_scale": self.value_scale, "ceilings": self._limits}
+        return super()._get_constructor_parameters() | own
+
+    def _logits(self, observations: Tensor, features: Tensor) -> Tensor:
+        logits = self.action_net(self.mlp_extractor.forward_actor(features))
+        return logits if self.ceilings is None else logits + self.ceilings(observations)
+
+    def _values(self, features: Tensor) -> Tensor:
+        return self.value_scale * self.value_net(self.mlp_extractor.forward_critic(features))
 
     def _logits_and_values(self, observations: Tensor) -> tuple[Tensor, Tensor]:
-        actor, critic = self.mlp_extractor(self.features_extractor(observations))
-        return self.action_net(actor), self.value_scale * self.value_net(critic)
+        features = self.features_extractor(observations)
+        return self._logits(observations, features), self._values(features)
 
     def _heads(self, observations: Tensor) -> Tensor:
         """A row per observation: the value, the entropy, and each action's log-probability."""
@@ -54,10 +79,18 @@ class RoutingPolicy(ActorCriticPolicy):
         return values.T, logs.gather(0, actions.long().view(1, -1))[0], entropy[0]
 
     def predict_values(self, obs: Any) -> Tensor:
-        return self._logits_and_values(obs.float())[1]
+        return self._values(self.features_extractor(obs.float()))
+
+    def _action_logits(self, observations: Tensor) -> Tensor:
+        return self._logits(observations, self.features_extractor(observations))
 
     def get_distribution(self, obs: Any) -> Any:
-        return self.action_dist.proba_distribution(self._logits_and_values(obs.float())[0])
+        return self.action_dist.proba_distribution(self._action_logits(obs.float()))
+
+    def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
+        if deterministic:
+            return self._action_logits(observation.float()).argmax(dim=1)
+        return super()._predict(observation)
 
 
 class StridedRolloutBuffer(RolloutBuffer):

@@ -52,6 +52,12 @@ class SharedPolicy(RoutingPolicy):
         values = self.value_scale * size.sqrt() * self.critic(pooled)
         return self.log_probabilities(observations), values
 
+    def predict_values(self, obs: Any) -> Tensor:
+        return self._logits_and_values(obs.float())[1]
+
+    def _action_logits(self, observations: Tensor) -> Tensor:
+        return self.log_probabilities(observations)
+
     def _batch_heads(self, observations: Tensor) -> Tensor:
         return self._heads(observations.float())  # Hardly any two observations are alike.
 
@@ -60,10 +66,11 @@ class SharedPPO(PPO):
     """`predict` takes the raw observations of `instance`; `for_instance` chooses another."""
 
     policy: SharedPolicy
+    has_ceilings = False  # Whether it keeps to those of each instance's `Behaviour`.
 
     def use(self, instance: InstanceLike) -> None:
         self.instance = load_instance(instance)
-        self._view = FleetView(self.instance)
+        self._view = FleetView(self.instance, self.has_ceilings)
 
     def for_instance(self, instance: InstanceLike) -> "SharedPPO":
         """The same weights, acting on `instance`."""

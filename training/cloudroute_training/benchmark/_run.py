@@ -10,26 +10,33 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from cloudroute_baselines.agents import AgentLike
-from cloudroute_baselines.experiments import Journal, describe, run_tasks
+from cloudroute_baselines.comparison import training_seconds
+from cloudroute_baselines.experiments import describe, run_tasks
 from cloudroute_baselines.scoring import GapEstimate, evaluate, evaluate_or_estimate
 from cloudroute_env.model import Instance, InstanceLike, as_dict, load_instance, require_small
 from cloudroute_env.support import (
     PathLike,
     Progress,
     checks,
-    csv_text,
     file_name,
+    locked,
     no_progress,
-    write_atomically,
+    task,
 )
-from cloudroute_training.runs import ALGORITHMS, CURVE_FILE, as_recorded, plan, read_curve, train
+from cloudroute_training.runs import ALGORITHMS, RECIPE_VERSION, as_recorded, plan, train
 
+from ._record import (
+    COLUMNS,
+    CURVES_PICTURE,
+    EXACT,
+    BenchmarkRecord,
+    check_outputs,
+    learning_curve,
+    run_folder,
+)
 from ._results import Benchmark, Entry, draw_curves
 
 SUITE = (*(f"base{k}-{kind}" for k in (1, 2, 3) for kind in ("dbs", "des")), "hard-dbs", "hard-des")
-BENCHMARK_RESULTS, CURVES_PICTURE = "results.csv", "learning-curves.png"
-_COLUMNS = ("agent", "instance", "seed", "profit", "gap_percent", "steps", "seconds")
-_EXACT = {"method": "exact", "gap_ci95": 0.0}  # These columns are written if any run is estimated.
 _MAX_SEEDS = 10_000
 
 
@@ -53,33 +60,29 @@ def _import_agent(agent: str, directory: str) -> Callable[[Instance, int], Agent
     return found
 
 
-def run_folder(out: Path, agent: str, instance: str, seed: int) -> Path:
-    return out / "agents" / agent / file_name(instance) / f"seed{seed}"
-
-
-def _run(out: Path, directory: str, options: Entry, task: _Task) -> Entry:
-    agent, instance, seed = task
+def _run(out: Path, directory: str, options: Entry, which: _Task) -> Entry:
+    agent, instance, seed = which
     policy: AgentLike
     started, curve = time.monotonic(), []
     if agent in ALGORITHMS:
         # A run that was cut short starts anew, so that its seed alone decides the agent.
         folder = run_folder(out, agent, str(instance.name), seed)
         policy = train(agent, instance, seed, out=folder, overwrite=True, **options)
-        curve = [[point.steps, point.gap_percent] for point in read_curve(folder / CURVE_FILE)]
+        curve = learning_curve(folder)
     else:
         policy = _import_agent(agent, directory)(instance, seed)
     seconds = round(time.monotonic() - started, 1)
     score = evaluate_or_estimate(instance, policy, seed)
     steps = as_recorded(getattr(policy, "num_timesteps", None))
     row = (agent, instance.name, seed, score.profit, score.gap_percent, steps, seconds)
-    entry = dict(zip(_COLUMNS, row, strict=True)) | _EXACT
+    entry = dict(zip(COLUMNS, row, strict=True)) | EXACT
     if isinstance(score, GapEstimate):
         entry |= {"method": "estimated", "gap_ci95": score.ci95}
-    return entry | {"curve": curve, "parameters": as_dict(instance)}
-
-
-def _key(entry: Entry) -> tuple[str, str | None, int]:
-    return entry["agent"], entry["instance"], entry["seed"]
+    return entry | {
+        "curve": curve,
+        "parameters": as_dict(instance),
+        "recipe_version": RECIPE_VERSION,
+    }
 
 
 def _tasks(
@@ -140,42 +143,64 @@ def run_benchmark(
         precipice, NeurIPS 34.
     """
     folder, directory = Path(out).absolute(), os.getcwd()
-    tasks = {(t.agent, t.instance.name, t.seed): t for t in _tasks(agents, instances, seeds)}
-    for agent, task in {task.agent: task for task in tasks.values()}.items():
+    tasks = {(t.agent, str(t.instance.name), t.seed): t for t in _tasks(agents, instances, seeds)}
+    for agent, instance, seed in {each.agent: each for each in tasks.values()}.values():
         if agent in ALGORITHMS:
-            plan(agent, task.instance, task.seed, steps, recipe, settings)
+            plan(agent, instance, seed, steps, recipe, settings)
         else:
             _import_agent(agent, directory)
     options = {"steps": steps, "recipe": recipe}
-    record = options | {"settings": as_recorded(settings)}
-    journal = Journal(folder, "benchmark", record, [BENCHMARK_RESULTS, CURVES_PICTURE, "agents"])
-    done = {_key(entry): _EXACT | entry for entry in journal.entries()}
-    by_name = {str(task.instance.name): task.instance for task in tasks.values()}
-    for name, parameters in {e["instance"]: e["parameters"] for e in done.values()}.items():
-        if name in by_name and load_instance(parameters) != by_name[name]:
-            raise ValueError(f"{out} holds runs on another instance called {name!r}")
-    todo, failures = [task for key, task in tasks.items() if key not in done], []
-    progress(len(tasks) - len(todo), len(tasks))
-    outcomes = run_tasks(
-        partial(_run, folder, directory, options | settings), todo, workers, scheduler
-    )
-    for count, ((agent, instance, seed), outcome) in enumerate(outcomes, 1):
+    check_outputs(folder)
+    by_name = {str(each.instance.name): each.instance for each in tasks.values()}
+    with locked(folder):
+        record = BenchmarkRecord(folder, options | {"settings": as_recorded(settings)})
+        for name, parameters in {
+            e["instance"]: e["parameters"] for e in record.done.values()
+        }.items():
+            if name in by_name and load_instance(parameters) != by_name[name]:
+                raise ValueError(f"{out} holds runs on another instance called {name!r}")
+        todo = [each for key, each in tasks.items() if key not in record.done]
+        if recipe in ("tuned", "shared") and any(each.agent in ALGORITHMS for each in todo):
+            record.warn_of_an_earlier_recipe()
+        work = partial(_run, folder, directory, options | settings)
+        seconds = sum(training_seconds(each.instance, steps) for each in todo)
+        seconds /= min(workers or os.cpu_count() or 1, max(len(todo), 1))
+        with task(f"benchmark of {len(tasks):,} runs", seconds, progress) as report:
+            failures = _collect(
+                run_tasks(work, todo, workers, scheduler),
+                record,
+                len(tasks) - len(todo),
+                len(tasks),
+                report,
+            )
+            record.write_results()
+            baselines = {
+                name: {policy: evaluate(instance, policy).gap_percent for policy in ("pi", "rb")}
+                for name, instance in by_name.items()
+            }
+        result = Benchmark(
+            [record.done[key] for key in tasks if key in record.done], baselines, failures
+        )
+        draw_curves(result, folder / CURVES_PICTURE)
+    return result
+
+
+def _collect(
+    outcomes: Iterable[tuple[_Task, Entry | str]],
+    record: BenchmarkRecord,
+    done: int,
+    total: int,
+    progress: Progress,
+) -> list[Entry]:
+    """Put each run into `record` as it ends, and return those that failed."""
+    failures = []
+    progress(done, total)
+    for count, ((agent, instance, seed), outcome) in enumerate(outcomes, done + 1):
         if isinstance(outcome, str):
             failures.append(
                 {"agent": agent, "instance": instance.name, "seed": seed, "error": outcome}
             )
         else:
-            journal.add([outcome])
-            done[_key(outcome)] = outcome
-        progress(len(tasks) - len(todo) + count, len(tasks))
-    estimated = any(entry["method"] != "exact" for entry in done.values())
-    columns = [*_COLUMNS, *(_EXACT if estimated else ())]
-    rows = [[done[key][column] for column in columns] for key in sorted(done)]
-    write_atomically(folder / BENCHMARK_RESULTS, csv_text([columns, *rows]), overwrite=True)
-    baselines = {
-        name: {policy: evaluate(instance, policy).gap_percent for policy in ("pi", "rb")}
-        for name, instance in by_name.items()
-    }
-    result = Benchmark([done[key] for key in tasks if key in done], baselines, failures)
-    draw_curves(result, folder / CURVES_PICTURE)
-    return result
+            record.add(outcome)
+        progress(count, total)
+    return failures

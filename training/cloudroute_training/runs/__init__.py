@@ -6,9 +6,9 @@ curve. Start reading at `_recipes.py`.
 
 from ._exact_gap import CURVE_FILE, ExactGapCallback, read_curve
 from ._export import export_policy
-from ._learners import LEARNERS, train_with_progress
-from ._recipes import ALGORITHMS
-from ._saving import as_recorded, load_agent
+from ._learners import LEARNERS
+from ._recipes import ALGORITHMS, RECIPE_VERSION
+from ._saving import as_recorded, load_agent, read_record
 from ._shipped import SHIPPED
 from ._train import plan, train
 
@@ -16,6 +16,7 @@ __all__ = [
     "ALGORITHMS",
     "CURVE_FILE",
     "LEARNERS",
+    "RECIPE_VERSION",
     "SHIPPED",
     "ExactGapCallback",
     "as_recorded",
@@ -23,6 +24,6 @@ __all__ = [
     "load_agent",
     "plan",
     "read_curve",
+    "read_record",
     "train",
-    "train_with_progress",
 ]

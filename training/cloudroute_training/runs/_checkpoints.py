@@ -4,26 +4,51 @@ import signal
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 
 from stable_baselines3.common.callbacks import BaseCallback
 
+from cloudroute_env.support import Progress, check_output, checks, locked
+
 from ._exact_gap import CURVE_FILE
 from ._models import Run
-from ._saving import RECORD_FILE, AgentRecord, read_record, require_savable, without_code
+from ._recipes import BEHAVIOUR_SETTINGS, Settings
+from ._saving import RECORD_FILE, AgentRecord, read_record, without_code
 
 _CHECKPOINT_SECONDS = 2.0
 
 
-def prepare_folder(folder: Path, run: Run, resume: bool, overwrite: bool) -> AgentRecord | None:
-    """Make sure that the run may write to `folder`. Return the checkpoint to go on from."""
-    require_savable(run)
-    if resume and overwrite:
-        raise ValueError("choose resume or overwrite, not both")
+def _holds_a_run(folder: Path) -> bool:
+    curve = folder / CURVE_FILE
+    return (folder / RECORD_FILE).exists() or (curve.is_file() and curve.stat().st_size > 0)
+
+
+def check_run_folder(folder: Path, overwrite: bool) -> None:
+    """Raise unless a run may and can start in `folder`."""
+    check_output(folder / RECORD_FILE, overwrite=True)
+    if folder.exists():
+        with locked(folder):
+            _refuse_taken(folder, overwrite)
+
+
+def _refuse_taken(folder: Path, overwrite: bool) -> None:
+    if _holds_a_run(folder) and not overwrite:
+        raise FileExistsError(
+            f"{folder} already holds a run; resume it, overwrite it or name another"
+        )
+
+
+def prepare_folder(
+    folder: Path, run: Run, overrides: Settings, resume: bool, overwrite: bool
+) -> tuple[Run, AgentRecord | None]:
+    """Make sure that the run may write to `folder`. Return it with the checkpoint to go on from."""
+    check_output(folder / RECORD_FILE, overwrite=True)
     if resume and (folder / RECORD_FILE).exists():
         saved = read_record(folder)
+        if saved.run.recipe_version != run.recipe_version:
+            run = _under_its_own_recipe(run, saved.run, overrides)
         asked = vars(replace(run, settings={})) | without_code(run.settings)
         for key, value in (vars(replace(saved.run, settings={})) | saved.run.settings).items():
             if key in asked and asked.pop(key) != value:
@@ -31,14 +56,22 @@ def prepare_folder(folder: Path, run: Run, resume: bool, overwrite: bool) -> Age
                 raise ValueError(f"cannot resume {folder} with another {key}{was}")
         if asked:
             raise ValueError(f"cannot resume {folder} with another {next(iter(asked))}")
-        return saved
-    if not overwrite and ((folder / RECORD_FILE).exists() or (folder / CURVE_FILE).exists()):
-        raise FileExistsError(
-            f"{folder} already holds a run; resume it, overwrite it or name another"
-        )
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / CURVE_FILE).unlink(missing_ok=True)
-    return None
+        return run, saved
+    _refuse_taken(folder, overwrite)
+    with suppress(OSError):  # The run goes on without a curve, and says so.
+        (folder / CURVE_FILE).unlink()
+    return run, None
+
+
+def _under_its_own_recipe(run: Run, earlier: Run, overrides: Settings) -> Run:
+    """A run that another release began goes on with the settings that it had there."""
+    today = {key: value for key, value in run.settings.items() if key not in BEHAVIOUR_SETTINGS}
+    settings = (
+        today
+        | earlier.settings
+        | {key: run.settings[key] for key in map(checks.canonical, overrides)}
+    )
+    return replace(run, settings=settings, recipe_version=earlier.recipe_version)
 
 
 @contextmanager
@@ -77,3 +110,15 @@ class CheckpointCallback(BaseCallback):
 
     def _on_step(self) -> bool:
         return not self._stop()
+
+
+class ProgressCallback(BaseCallback):
+    """Tells `progress` how many of the run's `steps` are done."""
+
+    def __init__(self, progress: Progress, steps: int) -> None:
+        super().__init__()
+        self._progress, self._steps = progress, steps
+
+    def _on_step(self) -> bool:
+        self._progress(self.num_timesteps, self._steps)
+        return True

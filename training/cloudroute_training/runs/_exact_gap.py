@@ -1,5 +1,6 @@
 """Watching a model learn."""
 
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,14 +11,17 @@ from cloudroute_baselines.scoring import exact_profit, gap_percent
 from cloudroute_env.model import InstanceLike, load_instance, require_small
 from cloudroute_env.support import (
     PathLike,
+    check_output,
     checks,
     csv_text,
     read_table,
-    refuse_existing,
     write_atomically,
 )
 
+from ._models import Run
+
 CURVE_FILE = "progress.csv"
+_CURVE_POINTS = 40
 
 
 class CurvePoint(NamedTuple):
@@ -27,11 +31,17 @@ class CurvePoint(NamedTuple):
 
 
 def read_curve(path: Path) -> list[CurvePoint]:
-    """The points in a file that `ExactGapCallback` wrote; none if there is no file."""
-    if not path.exists():
-        return []
-    with checks.prefix_errors(path):
+    """The points in a file that `ExactGapCallback` wrote.
+
+    The curve only illustrates an agent, so a missing or damaged file counts as one without points.
+    """
+    try:
+        if not path.exists() or not path.stat().st_size:
+            return []
         table = read_table(path, CurvePoint._fields, CurvePoint._fields)
+    except (ValueError, OSError) as error:
+        warnings.warn(f"{path} is left out, as it cannot be read: {error}", stacklevel=2)
+        return []
     return list(map(CurvePoint, map(int, table["steps"]), table["profit"], table["gap_percent"]))
 
 
@@ -74,9 +84,10 @@ class ExactGapCallback(BaseCallback):
         require_small(self.instance)
         self.every = checks.whole("every", every, 1)
         self.history: list[CurvePoint] = []
+        self._warned = False
         self._path = None if csv is None else Path(csv)
         if self._path:
-            refuse_existing(self._path, overwrite)
+            check_output(self._path, overwrite)
 
     def _score(self) -> None:
         steps = self.model.num_timesteps
@@ -89,9 +100,18 @@ class ExactGapCallback(BaseCallback):
         self.logger.record("exact/gap_percent", point.gap_percent)
         self.logger.dump(steps)
         if self._path:
-            write_atomically(
-                self._path, csv_text([CurvePoint._fields, *self.history]), overwrite=True
-            )
+            self._write(self._path)
+
+    def _write(self, path: Path) -> None:
+        """A spreadsheet may hold the file open for a while, and that must not end a run."""
+        try:
+            write_atomically(path, csv_text([CurvePoint._fields, *self.history]), overwrite=True)
+        except OSError as error:
+            if not self._warned:
+                warnings.warn(
+                    f"training goes on, but its curve cannot be saved: {error}", stacklevel=2
+                )
+            self._warned = True
 
     def _on_training_start(self) -> None:
         self._score()
@@ -103,3 +123,11 @@ class ExactGapCallback(BaseCallback):
 
     def _on_training_end(self) -> None:
         self._score()
+
+
+def run_curve(run: Run, path: Path, done: int) -> ExactGapCallback:
+    """The callback that keeps the curve of a run in `path`, after the steps that are `done`."""
+    watcher = ExactGapCallback(run.instance, max(run.steps // _CURVE_POINTS, 1))
+    watcher._path = path
+    watcher.history = [point for point in read_curve(path) if point.steps < done] if done else []
+    return watcher

@@ -6,7 +6,7 @@ from cloudroute_baselines.agents import AgentLike, examine
 from cloudroute_baselines.comparison import Lineup
 from cloudroute_baselines.portable import table_text
 from cloudroute_env.model import InstanceLike, load_instance
-from cloudroute_env.support import PathLike, checks, refuse_existing, write_atomically
+from cloudroute_env.support import PathLike, check_output, checks, write_atomically
 
 from ._onnx import onnx_bytes
 
@@ -46,7 +46,7 @@ def export_policy(
     ending = checks.choice("the file's ending", file.suffix, _ENDINGS)
     if file.name == "agent.json":
         raise ValueError("agent.json is the name of a saved agent's record; choose another")
-    refuse_existing(file, overwrite)
+    check_output(file, overwrite)
     lineup = Lineup(instance, ties)
     lineup.add(policy)
     actor = examine(instance, lineup.agents.popitem()[1], rates=ending == ".onnx")

@@ -1,40 +1,17 @@
-"""Training and saved agents as `compare` and the command line use them."""
+"""Training and saved agents as `compare` uses them."""
 
 from pathlib import Path
 from typing import Any
 
-from cloudroute_baselines.comparison import Learners, LoadedAgent, Traffic
+from cloudroute_baselines.comparison import DEFAULT_STEPS, Learners, LoadedAgent, Traffic
 from cloudroute_env.model import Instance
 from cloudroute_env.support import PathLike, Progress
 
+from ._checkpoints import ProgressCallback, check_run_folder
 from ._exact_gap import CURVE_FILE, read_curve
-from ._models import Model
-from ._recipes import Settings
 from ._saving import load_agent, read_record
 from ._shipped import agent_folder, shipped_agents
-from ._train import plan, train
-
-
-def train_with_progress(
-    algorithm: str,
-    traffic: Traffic,
-    seed: int,
-    steps: int | None,
-    progress: Progress,
-    recipe: str = "tuned",
-    settings: Settings | None = None,
-    **keywords: Any,
-) -> Model:
-    """`train` on the training part of `traffic`, telling `progress` of every step."""
-    run = plan(algorithm, traffic.instance, seed, steps, recipe, settings or {})
-    progress(0, run.steps)
-
-    def watch(local: dict[str, Any], _: object) -> bool:
-        progress(local["self"].num_timesteps, run.steps)
-        return True
-
-    keywords |= {"steps": steps, "recipe": recipe, "callback": watch, "workload": traffic.training}
-    return train(algorithm, traffic.instance, seed, **keywords, **(settings or {}))
+from ._train import train
 
 
 class _Learners:
@@ -47,6 +24,9 @@ class _Learners:
         curve = read_curve(folder / CURVE_FILE) if run.instance == instance else []
         return LoadedAgent(run.algorithm, agent, curve)
 
+    def check_folder(self, folder: Path, overwrite: bool) -> None:
+        check_run_folder(folder, overwrite)
+
     def train(
         self,
         algorithm: str,
@@ -57,8 +37,16 @@ class _Learners:
         overwrite: bool,
         progress: Progress,
     ) -> int:
-        return train_with_progress(
-            algorithm, traffic, seed, steps, progress, out=folder, overwrite=overwrite
+        planned = steps or DEFAULT_STEPS["tuned"]
+        progress(0, planned)
+        keywords: dict[str, Any] = {
+            "out": folder,
+            "overwrite": overwrite,
+            "workload": traffic.training,
+        }
+        watcher = ProgressCallback(progress, planned)
+        return train(
+            algorithm, traffic.instance, seed, steps=steps, callback=watcher, **keywords
         ).num_timesteps
 
 

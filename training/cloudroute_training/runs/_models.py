@@ -9,7 +9,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn, optim
 
-from cloudroute_env.dynamics import Batch, ReplayBatch, UniformizedBatch
+from cloudroute_env.dynamics import Batch, ReplayBatch
 from cloudroute_env.envs import AutoresetEnv
 from cloudroute_env.model import Instance
 from cloudroute_env.support import checks
@@ -25,13 +25,24 @@ from cloudroute_training.algorithms import (
     SharedPolicy,
     SharedPPO,
     StridedRolloutBuffer,
+    TrainingBatch,
+    behaviour_of,
 )
 
-from ._recipes import ENVIRONMENT_SETTINGS, NETWORK_SETTINGS, SCHEDULES, Settings, queue_scale
+from ._recipes import (
+    BEHAVIOUR_SETTINGS,
+    ENVIRONMENT_SETTINGS,
+    NETWORK_SETTINGS,
+    RECIPE_VERSION,
+    SCHEDULES,
+    Settings,
+    queue_scale,
+)
 from ._schedules import schedule, scheduled_values
 
 Model = PPO | DQN
 
+_FIRST_OUTSOURCED = 0.05  # The share that an untrained PPO agent outsources.
 _ACTIVATIONS = {"relu": nn.ReLU, "tanh": nn.Tanh}
 OPTIMIZERS = {
     name.lower(): value
@@ -51,6 +62,7 @@ class Run:
     steps: int
     settings: Settings
     workload: str | None = None  # Its fingerprint.
+    recipe_version: int = RECIPE_VERSION
 
 
 def training_env(run: Run, workload: Workload | None = None) -> VecEnv:
@@ -58,11 +70,12 @@ def training_env(run: Run, workload: Workload | None = None) -> VecEnv:
     count, reward, start, limit, centring, rates = (settings[name] for name in ENVIRONMENT_SETTINGS)
     batch: Batch
     if run.recipe == "shared":
-        batch, centring = FleetBatch(count, run.seed, reward, start, centring), False
+        aids = (settings.get(name, False) for name in ("ceilings", "control_variate"))
+        batch, centring = FleetBatch(count, run.seed, reward, start, centring, *aids), False
     elif run.workload is not None:
         batch = ReplayBatch(run.instance, count, workload, start, rates)
     else:
-        batch = UniformizedBatch(run.instance, count, reward, start)
+        batch = TrainingBatch(run.instance, count, reward, start)
     native = AutoresetEnv(batch, limit, AutoresetMode.SAME_STEP)
     env = NativeVecEnv(native, infos=False, stagger=run.recipe != "stock")
     return CentredReward(env) if centring else env
@@ -84,6 +97,18 @@ def _network(run: Run) -> dict[str, Any]:
             "servers": [node.servers for node in run.instance.nodes],
             "scale": queue_scale(run.instance),
         }
+    if settings.get("typical_scales"):
+        behaviour = behaviour_of(run.instance)
+        if settings["features"]:
+            network["features_extractor_kwargs"] |= {
+                "scale": behaviour.queue_units.tolist(),
+                "total": (behaviour.mean, behaviour.deviation),
+            }
+        if run.algorithm == "ppo":
+            network["shares"] = [_FIRST_OUTSOURCED, *behaviour.shares.tolist()]
+    if settings.get("ceilings") and run.recipe != "shared":
+        behaviour = behaviour_of(run.instance)
+        network["ceilings"] = [*behaviour.ceilings.tolist(), behaviour.total_ceiling]
     own = dict(settings.get("policy_kwargs") or {})
     if isinstance(name := own.get("optimizer_class"), str):
         own["optimizer_class"] = OPTIMIZERS[checks.choice("optimizer_class", name, OPTIMIZERS)]
@@ -101,7 +126,7 @@ def build_model(run: Run, env: VecEnv, seed: int | None) -> Model:
     arguments = {
         name: schedule(value) if name in SCHEDULES else value
         for name, value in run.settings.items()
-        if name not in ENVIRONMENT_SETTINGS + NETWORK_SETTINGS
+        if name not in ENVIRONMENT_SETTINGS + NETWORK_SETTINGS + BEHAVIOUR_SETTINGS
     }
     if isinstance(arguments.get("train_freq"), list):  # JSON and the command line have no tuples.
         arguments["train_freq"] = tuple(arguments["train_freq"])
@@ -114,11 +139,20 @@ def build_model(run: Run, env: VecEnv, seed: int | None) -> Model:
         arguments.setdefault("rollout_buffer_class", StridedRolloutBuffer)
         if run.recipe == "shared":
             model = SharedPPO(SharedPolicy, **arguments)
+            model.has_ceilings = run.settings.get("ceilings", False)
             model.use(run.instance)
         else:
             model = PPO(RoutingPolicy, **arguments)
     else:
         model = RoutingDQN(DuelingPolicy, centring=run.settings["centring"], **arguments)
+    if run.settings.get("control_variate") and run.recipe != "shared":
+        batch = env.get_attr("_batch", 0)[0]
+        batch.device = model.device
+        batch.critic = (
+            model.q_net.state_values
+            if isinstance(model, RoutingDQN)
+            else model.policy.predict_values
+        )
     if not model.verbose:  # The default logger would leave a folder behind for every model.
         model.set_logger(Logger(None, []))
     return model

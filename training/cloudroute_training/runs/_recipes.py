@@ -1,4 +1,4 @@
-"""The settings of each recipe, scaled by nothing but the instance's parameters and the budget."""
+"""The settings of each recipe, scaled by the instance and by the number of steps."""
 
 import inspect
 import math
@@ -8,10 +8,10 @@ from stable_baselines3 import DQN, PPO
 
 from cloudroute_env.model import Instance
 from cloudroute_env.support import checks
+from cloudroute_training.algorithms import behaviour_of
 
 ALGORITHMS = ("ppo", "dqn")
-RECIPES = ("tuned", "stock", "shared")
-DEFAULT_STEPS = {"tuned": 10_000_000, "stock": 200_000, "shared": 10_000_000}
+RECIPES = ("tuned", "plain", "stock", "shared")
 
 Settings = dict[str, Any]
 
@@ -25,6 +25,9 @@ ENVIRONMENT_SETTINGS = (
     "observe_rates",
 )
 NETWORK_SETTINGS = ("features", "net_arch", "activation", "value_scale", "policy_kwargs")
+# These rest on the instance's own Poisson traffic. A record that leaves one out has it off.
+BEHAVIOUR_SETTINGS = ("typical_scales", "ceilings", "control_variate")
+RECIPE_VERSION = 2  # It rises when the same arguments come to give another agent.
 _DQN_EXTRAS = ("trace_decay", "trace_length")
 _NOT_SETTINGS = ("policy", "env", "seed", "tensorboard_log", "_init_setup_model")
 
@@ -34,9 +37,9 @@ def queue_scale(instance: Instance) -> float:
     return max(1.0, math.sqrt(instance.arrival_rate / instance.abandonment_rate))
 
 
-def _tuned(algorithm: str, instance: Instance, n_envs: int) -> Settings:
-    """A pair is a schedule: the value falls linearly from the first number to the second."""
-    # λ/θ jobs arrive in one mean deadline. A decision is felt for about that long.
+def _plain(algorithm: str, instance: Instance, n_envs: int) -> Settings:
+    """For any traffic. A pair is a schedule, which goes linearly from one number to the other."""
+    # λ/θ jobs arrive in one mean deadline. No decision is felt for longer than that.
     memory = max(instance.arrival_rate / instance.abandonment_rate, 10)
     common = {
         "n_envs": n_envs,
@@ -74,16 +77,36 @@ def _tuned(algorithm: str, instance: Instance, n_envs: int) -> Settings:
     }
 
 
+def _for_poisson_traffic(algorithm: str, instance: Instance, n_envs: int) -> Settings:
+    """What is known better where the jobs follow the model, from how the system then behaves."""
+    behaviour = behaviour_of(instance)
+    common = dict.fromkeys(BEHAVIOUR_SETTINGS, True) | {
+        "start": "typical",
+        "max_episode_steps": min(max(round(10 * behaviour.memory), 1000), 20_000),
+        "value_scale": max(2 * behaviour.value_deviation, 0.05),
+        "gamma": 1 - 1 / (100 * behaviour.memory),
+    }
+    if algorithm == "dqn":
+        return common
+    # A penalty on entropy at the end makes the policy that learns into the greedy one that is kept.
+    return common | {"batch_size": 2 * n_envs, "n_epochs": 1, "ent_coef": [0.03, -0.02]}
+
+
 def _shared(instance: Instance, n_envs: int) -> Settings:
     """For random small fleets. Nothing here depends on `instance`."""
-    return _tuned("ppo", instance, n_envs) | {
+    return _plain("ppo", instance, n_envs) | {
+        "start": "typical",
         "max_episode_steps": 5000,
+        "ceilings": True,
+        "control_variate": True,
         "features": False,
         "net_arch": [32, 32],
         "value_scale": 1.0,
-        "gamma": 0.999,
+        "gamma": 0.99997,
+        "batch_size": 2 * n_envs,
+        "n_epochs": 1,
         "learning_rate": [3e-3, 0.0],
-        "ent_coef": [0.003, 0.0],
+        "ent_coef": [0.01, 0.0],
     }
 
 
@@ -100,7 +123,12 @@ def _stock() -> Settings:
 
 
 def choose_settings(
-    algorithm: str, recipe: str, instance: Instance, steps: int, overrides: Settings
+    algorithm: str,
+    recipe: str,
+    instance: Instance,
+    steps: int,
+    overrides: Settings,
+    poisson: bool = True,
 ) -> Settings:
     """The recipe's settings with the user's `overrides` in their place."""
     overrides = checked_settings(algorithm, recipe, overrides)
@@ -111,7 +139,9 @@ def choose_settings(
             raise ValueError("the recipe 'shared' is for ppo")
         settings = _shared(instance, n_envs)
     else:
-        settings = _tuned(algorithm, instance, n_envs) if recipe == "tuned" else _stock()
+        settings = _stock() if recipe == "stock" else _plain(algorithm, instance, n_envs)
+    if recipe == "tuned" and poisson:
+        settings |= _for_poisson_traffic(algorithm, instance, n_envs)
     return settings | overrides
 
 
@@ -120,12 +150,13 @@ def checked_settings(algorithm: str, recipe: str, settings: Any) -> Settings:
     known = [
         *ENVIRONMENT_SETTINGS,
         *NETWORK_SETTINGS,
+        *BEHAVIOUR_SETTINGS,
         *(name for name in parameters if name not in _NOT_SETTINGS),
     ]
     if recipe == "stock":
-        known.remove("value_scale")
+        known = [name for name in known if name not in ("value_scale", *BEHAVIOUR_SETTINGS)]
     elif recipe == "shared":
-        known.remove("observe_rates")
+        known = [name for name in known if name not in ("observe_rates", "typical_scales")]
     elif algorithm == "dqn":
         known += _DQN_EXTRAS
         known = [name for name in known if name not in ("n_steps", "optimize_memory_usage")]
@@ -161,8 +192,13 @@ def _check_value(name: str, value: Any) -> None:
             raise ValueError(f"{name} must be a whole number, written without a point")
     elif name in SCHEDULES and not callable(value):
         for end in value if isinstance(value, list | tuple) and len(value) == 2 else [value]:
-            checks.number(name, end, 0, 1 if name in ("gae_lambda", "trace_decay") else math.inf)
-    elif name in ("centring", "features", "observe_rates") and not isinstance(value, bool):
+            least = -math.inf if name == "ent_coef" else 0
+            checks.number(
+                name, end, least, 1 if name in ("gae_lambda", "trace_decay") else math.inf
+            )
+    elif name in ("centring", "features", "observe_rates", *BEHAVIOUR_SETTINGS) and not isinstance(
+        value, bool
+    ):
         raise ValueError(f"{name} must be true or false, not {value!r}")
     elif name == "net_arch":
         if not isinstance(value, list | tuple) or len(value) > 16:

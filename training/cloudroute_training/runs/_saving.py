@@ -28,6 +28,7 @@ from cloudroute_training.algorithms import CentredReward, FleetBatch
 from ._models import OPTIMIZERS, Model, Run, build_model, training_env
 from ._recipes import (
     ALGORITHMS,
+    BEHAVIOUR_SETTINGS,
     NETWORK_SETTINGS,
     RECIPES,
     Settings,
@@ -118,6 +119,7 @@ def save_agent(model: Model, run: Run, folder: Path, finished: bool) -> None:
         "format_version": FORMAT_VERSION,
         "algorithm": run.algorithm,
         "recipe": run.recipe,
+        "recipe_version": run.recipe_version,
         "seed": run.seed,
         "steps": model.num_timesteps,
         "planned_steps": run.steps,
@@ -154,6 +156,7 @@ def read_record(folder: Path) -> AgentRecord:
                 checks.whole("planned_steps", record["planned_steps"], 1),
                 checked_settings(algorithm, recipe, given),
                 record.get("workload"),
+                checks.whole("recipe_version", record.get("recipe_version", 1), 1),
             )
             steps = checks.whole("steps", record["steps"])
             mean = checks.number("reward_mean", record["reward_mean"])
@@ -231,8 +234,9 @@ def load_agent(source: PathLike, instance: InstanceLike | None = None) -> PPO | 
     saved = read_record(agent_folder(source))
     run = saved.run
     # The network is the record's alone; today's recipe only fills in what the record cannot hold.
-    defaults = choose_settings(run.algorithm, run.recipe, run.instance, run.steps, {})
-    missing = {key: value for key, value in defaults.items() if key not in NETWORK_SETTINGS}
+    defaults = choose_settings(run.algorithm, run.recipe, run.instance, run.steps, {}, False)
+    recorded = NETWORK_SETTINGS + BEHAVIOUR_SETTINGS
+    missing = {key: value for key, value in defaults.items() if key not in recorded}
     run = replace(run, settings={"features": False} | missing | run.settings | {"device": "cpu"})
     with torch.random.fork_rng(devices=[]):
         model = build_model(run, training_env(run), None)

@@ -2,7 +2,7 @@
 
 import importlib.util
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -11,21 +11,22 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.logger import configure
 
+from cloudroute_baselines.comparison import DEFAULT_STEPS, training_task
 from cloudroute_env.model import InstanceLike, count_states, load_instance
-from cloudroute_env.support import PathLike, checks
+from cloudroute_env.support import PathLike, check_folder, checks, locked
 from cloudroute_env.workloads import Workload, WorkloadLike, load_workload
 
-from ._checkpoints import CheckpointCallback, deferred_interrupt, prepare_folder
-from ._exact_gap import CURVE_FILE, ExactGapCallback, read_curve
+from ._checkpoints import CheckpointCallback, ProgressCallback, deferred_interrupt, prepare_folder
+from ._divergence import DivergenceCallback, explaining_divergence, require_sound
+from ._exact_gap import CURVE_FILE, run_curve
 from ._models import Model, Run, build_model, training_env
-from ._recipes import ALGORITHMS, DEFAULT_STEPS, RECIPES, choose_settings
-from ._saving import restore, save_agent
+from ._recipes import ALGORITHMS, BEHAVIOUR_SETTINGS, RECIPES, choose_settings
+from ._saving import require_savable, restore, save_agent
 from ._schedules import ScheduleCallback
 
 _Callback = BaseCallback | Callable[[dict[str, Any], dict[str, Any]], bool]
 Callbacks = _Callback | list[_Callback] | list[BaseCallback] | None
 
-_CURVE_POINTS = 40
 _MAX_WATCHED_STATES = 200_000  # Beyond this, scoring would take longer than learning.
 
 
@@ -52,10 +53,11 @@ def train(
         seed: The same seed gives the same agent, on the same processor and library versions.
         steps: The number of environment steps, which is rounded down to whole rollouts. By default
             it is 10 million, or 200,000 for the stock recipe.
-        recipe: "tuned" is ours, and "stock" has the library's defaults. "shared" learns one
-            network for all fleets from small random ones, and only then acts on `instance`.
+        recipe: "tuned" takes its scales from how the system behaves, "plain" takes them from λ/θ
+            alone, and "stock" has the library's defaults. "shared" learns one network for all
+            fleets from small random ones, and only then acts on `instance`.
         out: A folder for the agent. It gets a checkpoint every few seconds and on Ctrl-C, and the
-            exact gap over time in progress.csv.
+            exact gap over time in progress.csv. No other run can write there meanwhile.
         resume: Go on from the checkpoint in `out`. The other arguments must be the same as before.
         overwrite: Start anew, although `out` holds a run.
         tensorboard: Also log to TensorBoard, inside `out`.
@@ -66,6 +68,9 @@ def train(
 
     Returns:
         The model, which takes raw observations.
+
+    Raises:
+        ConvergenceError: If the run diverges. The last sound checkpoint stays in `out`.
 
     Examples:
         >>> from cloudroute_training import train
@@ -84,8 +89,16 @@ def train(
         raise ValueError("resume and tensorboard need out, the run's folder")
     if tensorboard and importlib.util.find_spec("tensorboard") is None:
         raise ValueError("tensorboard is not installed; install the extra of that name")
-    saved = None if folder is None else prepare_folder(folder, run, resume, overwrite)
-    with _one_thread():
+    if folder:
+        require_savable(run)
+        if resume and overwrite:
+            raise ValueError("choose resume or overwrite, not both")
+        if tensorboard:
+            check_folder(folder / "tensorboard")
+    with locked(folder) if folder else nullcontext(), _one_thread():
+        saved = None
+        if folder:
+            run, saved = prepare_folder(folder, run, settings, resume, overwrite)
         model = build_model(run, training_env(run, traffic), run.seed)
         if saved:
             restore(model, saved)
@@ -114,13 +127,17 @@ def plan(
     recipe = checks.choice("recipe", recipe, RECIPES)
     steps = DEFAULT_STEPS[recipe] if steps is None else checks.whole("steps", steps, 1)
     instance, seed = load_instance(instance), checks.whole("seed", seed, 0, 2**32 - 1)
-    settings = choose_settings(algorithm, recipe, instance, steps, overrides)
+    settings = choose_settings(algorithm, recipe, instance, steps, overrides, workload is None)
     if workload is None:
         if settings.get("observe_rates"):
             raise ValueError("observe_rates needs a workload or a log")
         return Run(algorithm, recipe, instance, seed, steps, settings)
     if recipe == "shared":
         raise ValueError("the recipe 'shared' takes no workload")
+    for name in filter(settings.get, BEHAVIOUR_SETTINGS):
+        raise ValueError(
+            f"{name} rests on the model's own traffic, and does not go with a workload"
+        )
     settings = {"observe_rates": True} | settings
     return Run(algorithm, recipe, instance, seed, steps, settings, workload.fingerprint())
 
@@ -146,6 +163,7 @@ def _learn(model: Model, run: Run, folder: Path | None, callback: Callbacks) -> 
 
     def checkpoint(finished: bool = False) -> None:
         if folder:
+            require_sound(model)
             save_agent(model, run, folder, finished)
 
     given: Sequence[_Callback] = (
@@ -154,14 +172,17 @@ def _learn(model: Model, run: Run, folder: Path | None, callback: Callbacks) -> 
     callbacks = [c if isinstance(c, BaseCallback) else ConvertCallback(c) for c in given]
     checkpoint()
     if folder and run.workload is None and count_states(run.instance) <= _MAX_WATCHED_STATES:
-        every = max(run.steps // _CURVE_POINTS, 1)
-        watcher = ExactGapCallback(run.instance, every, folder / CURVE_FILE, overwrite=True)
-        watcher.history = (
-            [p for p in read_curve(folder / CURVE_FILE) if p.steps < done] if done else []
-        )
-        callbacks.append(watcher)
-    with deferred_interrupt(folder is not None) as interrupted:
-        callbacks.append(ScheduleCallback(run.settings, run.steps))
-        callbacks.append(CheckpointCallback(checkpoint, interrupted))
+        callbacks.append(run_curve(run, folder / CURVE_FILE, done))
+    with (
+        deferred_interrupt(folder is not None) as interrupted,
+        training_task(run.algorithm, run.instance, run.steps) as progress,
+        explaining_divergence(model),
+    ):
+        callbacks += [
+            DivergenceCallback(),
+            ScheduleCallback(run.settings, run.steps),
+            CheckpointCallback(checkpoint, interrupted),
+            ProgressCallback(progress, run.steps),
+        ]
         model.learn(remaining, callbacks, reset_num_timesteps=False, log_interval=None)  # type: ignore[arg-type]
         checkpoint(finished=model.num_timesteps >= done + remaining and not interrupted())

@@ -1,0 +1,89 @@
+"""The Bellman operators, of the best action and of one policy, in `_state_grid`'s notation."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from cloudroute_env.support import Array, Floats
+
+from ._kernels import best_actions, best_sweeps, fixed_sweeps
+from ._lattice import Lattice
+from ._state_grid import StateGrid
+from ._threads import LEAST_BLOCKS, share_blocks
+
+_LINE = 64  # The bytes in a cache line. A vector that starts on one is read more quickly.
+
+
+class BellmanOperator:
+    """Holds the vectors h, a row of `values` for each cost, and sweeps them in one pass."""
+
+    def __init__(
+        self,
+        grid: Lattice,
+        discount: float,
+        rows: int,
+        real: Any,
+        sweep: Callable[..., None],
+        *data: Any,
+    ) -> None:
+        self.grid, self.discount, self._sweep, self._real = grid, discount, sweep, real
+        death = grid.death_table.astype(real, copy=False)
+        self._data = (grid.strides, grid.padding, grid.windows, death, real(discount), *data)
+        length = -(-grid.size // _LINE) * _LINE + 2 * grid.padding
+        memory = np.zeros(2 * rows * length + _LINE, real)
+        offset = -memory.ctypes.data % _LINE // memory.itemsize
+        self._pair = memory[offset : offset + 2 * rows * length].reshape(2, rows, length)
+        self.values, self._spare = self._pair[:, :, grid.inner]
+
+    def _run(self, count: int, keep: float, step: float, shifts: Sequence[float]) -> None:
+        numbers = self._real(keep), self._real(step), np.array(shifts, self._real)
+        # Threads have to meet after every sweep. A small grid does all its sweeps in one call.
+        together = max(count, 1) if self.grid.blocks < 2 * LEAST_BLOCKS else 1
+        for turn in range(0, count, together):
+            how = (turn, turn + together), self._pair, *numbers
+            share_blocks(self._sweep, self.grid.blocks, *how, *self._data)
+
+    def sweep(self, count: int, shifts: Sequence[float] | None = None) -> None:
+        """Move each row on by `count` ticks. `shifts`, a guess at the mean costs, keeps h small."""
+        self._run(count, 1.0, self.grid.step, shifts or [0.0] * len(self.values))
+        if count % 2:
+            self.values[:] = self._spare
+
+    def residuals(self) -> Floats:
+        """The residual of each row, in an array that the next sweep writes over."""
+        self._run(1, 0.0, 1.0, [0.0] * len(self.values))
+        return self._spare
+
+
+class PolicyOperator(BellmanOperator):
+    """For the policy that takes action a in the state s in proportion to `weights[a, s]`.
+
+    It computes in the precision of `costs`.
+    """
+
+    def __init__(self, grid: Lattice, weights: Array, costs: Array, discount: float) -> None:
+        super().__init__(grid, discount, len(costs), costs.dtype.type, fixed_sweeps, weights, costs)
+        self.weights, self.costs = weights, costs
+
+
+class OptimalityOperator(BellmanOperator):
+    """For the best action in each state."""
+
+    grid: StateGrid
+
+    def __init__(self, grid: StateGrid, discount: float) -> None:
+        self._costs = grid.miss_table, grid.instance.outsourcing_cost
+        super().__init__(grid, discount, 1, np.float64, best_sweeps, *self._costs, grid.size)
+
+    def actions(self) -> Array:
+        """The best action in each state, as judged by the present vector."""
+        grid, actions = self.grid, np.empty(self.grid.size, np.uint8)
+        layout = self._pair[0, 0], grid.strides, grid.padding, grid.windows
+        share_blocks(best_actions, grid.blocks, *layout, self.discount, *self._costs, actions)
+        return actions
+
+
+def weights_of(grid: Lattice, actions: Array) -> Array:
+    """The weights of the policy that takes `actions`."""
+    return (actions == np.arange(len(grid.shape) + 1, dtype=np.uint8)[:, None]).view(np.uint8)

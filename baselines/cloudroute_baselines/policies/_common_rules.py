@@ -1,0 +1,104 @@
+"""The rules that load balancers run today.
+
+They know nothing of deadlines or costs, and so outsource a job only if there is no room for it.
+A node's weight is its capacity for work: its servers times their rate.
+"""
+
+import numpy as np
+
+from cloudroute_env.model import Instance
+from cloudroute_env.support import Floats, Ints, kernel
+
+from ._index_policy import CLOSED, IndexPolicy
+from ._policy import Policy
+
+_HEAVIEST = 100  # The largest whole weight of round robin.
+_WEIGHT_ERROR = 0.002  # Smaller whole weights will do if none is further off than this share.
+
+
+def node_weights(instance: Instance) -> Floats:
+    """Relative to the heaviest node."""
+    work = np.array([node.servers * node.service_rate for node in instance.nodes])
+    return work / work.max()
+
+
+def requests_per_weight(instance: Instance) -> list[Floats]:
+    """The index of `least-request`: the node's jobs, the new one included, over its weight."""
+    nodes = zip(instance.capacities, node_weights(instance), strict=True)
+    return [np.arange(1, capacity + 1) / weight for capacity, weight in nodes]
+
+
+def expected_delays(instance: Instance) -> list[Floats]:
+    """The index of `shortest-delay`: the job's wait and service, in the quickest service times."""
+    quickest = max(node.service_rate for node in instance.nodes)
+    return [
+        np.maximum(np.arange(1, capacity + 1) / node.servers, 1) * quickest / node.service_rate
+        for node, capacity in zip(instance.nodes, instance.capacities, strict=True)
+    ]
+
+
+class TwoChoices(Policy):
+    """Draws two nodes independently, in proportion to their weights, and takes the better one.
+
+    `ranking` says which that is. If both are full, the job is outsourced.
+    """
+
+    def __init__(self, name: str, ranking: IndexPolicy, seed: int | None = None) -> None:
+        super().__init__(name, ranking.instance, seed)
+        weights = node_weights(ranking.instance)
+        self.ranking, self.shares = ranking, weights / weights.sum()
+
+    def _probabilities(self, states: Ints) -> Floats:
+        return _better_of_two(self.ranking._ranks[self.ranking._first + states], self.shares)
+
+
+@kernel
+def _better_of_two(ranks: Ints, shares: Floats) -> Floats:
+    """A node wins if it is drawn with a worse one, and half the time with one that is as good."""
+    result = np.zeros((len(ranks), len(shares) + 1))
+    for row in range(len(ranks)):
+        order, worse, end = np.argsort(ranks[row]), 0.0, len(shares)
+        while end:
+            rank, start, tied = ranks[row, order[end - 1]], end, 0.0
+            while start and ranks[row, order[start - 1]] == rank:
+                start -= 1
+                tied += shares[order[start]]
+            for k in order[start:end]:
+                result[row, 0 if rank == CLOSED else k + 1] += shares[k] * (tied + 2 * worse)
+            worse, end = worse + tied, start
+    return result
+
+
+class RoundRobin(Policy):
+    """Takes the actions of `cycle` in turn, whatever the state.
+
+    Every call moves it on by one place, for all rows of the batch alike. A batch of another size
+    starts the cycle again.
+    """
+
+    def __init__(self, name: str, instance: Instance) -> None:
+        super().__init__(name, instance, 0)
+        self.weights = _whole_weights(node_weights(instance))
+        # Each node's turns are spread evenly over the cycle.
+        due = np.concatenate(
+            [(np.arange(weight) + 0.5) / max(weight, 1) for weight in self.weights]
+        )
+        self.cycle = np.repeat(np.arange(len(self.weights)) + 1, self.weights)[
+            due.argsort(kind="stable")
+        ]
+        self._rows = self._place = 0
+
+    def _probabilities(self, states: Ints) -> Floats:
+        place = self._place if len(states) == self._rows else 0
+        self._rows, self._place = len(states), (place + 1) % len(self.cycle)
+        result = np.zeros((len(states), len(self.weights) + 1))
+        result[:, self.cycle[place]] = 1
+        return result
+
+
+def _whole_weights(weights: Floats) -> Ints:
+    for heaviest in range(1, _HEAVIEST + 1):
+        whole = np.rint(heaviest * weights)
+        if np.allclose(whole, heaviest * weights, rtol=_WEIGHT_ERROR, atol=0):
+            break
+    return whole.astype(np.int64)

@@ -1,0 +1,91 @@
+"""Times and rates as people write them, such as "5 min" and "4200/h"."""
+
+import re
+from typing import Any
+
+from cloudroute_env.support import checks
+
+_SECONDS = {
+    "ns|nanoseconds?": 1e-9,
+    "us|µs|μs|microseconds?": 1e-6,
+    "ms|msecs?|milliseconds?": 1e-3,
+    "s|secs?|seconds?": 1.0,
+    "mins?|minutes?": 60.0,
+    "h|hrs?|hours?": 3600.0,
+    "d|days?": 86_400.0,
+    "weeks?": 604_800.0,
+}
+_LONGEST = 100  # Characters.
+_NUMBER = r"(?:\d++(?:[.,]\d++)?|\.\d++)(?:e[-+]?\d++)?"
+_PART = re.compile(rf"({_NUMBER}) ?([^\W\d]++)\.? ?")
+_RATE = re.compile(rf"({_NUMBER}) ?(?:(?:job|call|request|req)s? ?)?(?:/|per ) ?(.+)")
+_EXAMPLES = {"time": '"5 min" or "1 h 30 min"', "rate": '"4200/h" or "70 per minute"'}
+
+
+def _number(text: str) -> float:
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
+        raise ValueError(f"{text} can be read in two ways; leave the comma out, or use a point")
+    return float(text.replace(",", "."))
+
+
+def _seconds(text: str) -> float | None:
+    """The sum of the parts of a time, or None if `text` is no time."""
+    if not text or _PART.sub("", text):
+        return None
+    total = 0.0
+    for number, word in _PART.findall(text):
+        lengths = [length for spelt, length in _SECONDS.items() if re.fullmatch(spelt, word)]
+        if not lengths:
+            raise ValueError(f"{word!r} is no unit of time; use ms, s, min, h or d")
+        total += _number(number) * lengths[0]
+    return total
+
+
+def _with_unit(text: str, kind: str) -> float | None:
+    if kind == "time":
+        return _seconds(text)
+    if not (match := _RATE.fullmatch(text)):
+        return None
+    span = _seconds(match[2] if match[2][0] in "0123456789." else f"1 {match[2]}")
+    return _number(match[1]) / span if span else None
+
+
+class RateReader:
+    """Reads all the rates of one instance, which have units either all or not at all.
+
+    With units, the rates come out per second.
+    """
+
+    def __init__(self) -> None:
+        self._first: tuple[str, bool] | None = None  # A key, and whether its value had a unit.
+
+    def read(self, fields: dict[str, Any], rate_key: str, time_key: str) -> float:
+        """The rate, which `fields` has either as such or as a mean time."""
+        if rate_key in fields and time_key in fields:
+            raise ValueError(f"give {rate_key} or {time_key}, not both")
+        if time_key in fields:
+            return 1 / self._amount(time_key, fields[time_key], "time")
+        if rate_key not in fields:
+            raise ValueError(f"{rate_key} is missing; give it, or {time_key}")
+        return self._amount(rate_key, fields[rate_key], "rate")
+
+    def _amount(self, key: str, value: Any, kind: str) -> float:
+        amount, has_unit = value, isinstance(value, str)
+        if has_unit:
+            text = " ".join(value.lower().split())
+            with checks.prefix_errors(key):
+                amount = _with_unit(text, kind) if len(text) <= _LONGEST else None
+            if amount is None:
+                raise ValueError(
+                    f"{key} must be a number, or a {kind} such as {_EXAMPLES[kind]}, "
+                    f"not {value[:_LONGEST]!r}"
+                )
+        amount = checks.positive(key, amount)
+        self._first = first, first_has_unit = self._first or (key, has_unit)
+        if has_unit != first_has_unit:
+            one, other = (key, first) if has_unit else (first, key)
+            raise ValueError(
+                f"{one} has a unit and {other} has none; give units for all times and rates, "
+                "or for none"
+            )
+        return amount
