@@ -33,6 +33,7 @@ bench: .venv/.dev
 
 bench-scale: .venv/.base
 	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/release.py
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,16 +1,18 @@
-"""The figures of docs/fleets.md. Arguments choose among bounds, off-grid and shared."""
+"""The figures of docs/fleets.md. Arguments choose among bounds, off-grid, shared and own."""
 
 import sys
 
 import numpy as np
 
-from cloudroute_baselines import evaluate, simulate, solve, upper_bound
+from cloudroute_baselines import evaluate, solve, upper_bound
 from cloudroute_baselines.exact import lagrangian_bound, pooled_bound
 from cloudroute_baselines.experiments import StudyGrid
+from cloudroute_baselines.scoring import half_width
 from cloudroute_env import Instance, Node, load_instance
 from cloudroute_env.model import count_states
-from cloudroute_training import load_agent
+from cloudroute_training import load_agent, train
 from cloudroute_training.benchmark import SUITE
+from unseen import gaps
 
 DEADLINES = ("dbs", "des")
 
@@ -49,27 +51,33 @@ def off_grid() -> None:
             print(deadline, nodes, *cells, sep="  ", flush=True)
 
 
+def _fleet_gaps(name: str, agents: dict[str, object]) -> None:
+    fleet = load_instance(name)
+    runs = {row: gaps(fleet, agent) for row, agent in agents.items()}
+    print(
+        name,
+        *(f"{n} {g.mean():.3f} ± {half_width(g):.3f}" for n, g in runs.items()),
+        sep="  ",
+        flush=True,
+    )
+
+
 def shared() -> None:
     """The shared agent: exact gaps on the suite, and gaps to the bound on the named fleets."""
-    agents = {name: name for name in ("bs", "pi", "rb", "residual")} | {
-        "shared": load_agent("ppo/fleet")
-    }
+    agents = {name: name for name in ("pi", "rb", "residual")} | {"shared": load_agent("ppo/fleet")}
     for name in SUITE:
-        print(
-            name, *(f"{n} {evaluate(name, a).gap_percent:.3f}" for n, a in agents.items()), sep="  "
-        )
+        print(name, f"{evaluate(name, agents['shared']).gap_percent:.3f}")
     for name in (f"fleet{nodes}-{deadline}" for nodes in (10, 100) for deadline in DEADLINES):
-        bound = upper_bound(name)
-        warmup = int(6 * load_instance(name).arrival_rate)
-        results = {n: simulate(name, a, 2_000_000, warmup=warmup) for n, a in agents.items()}
-        cells = (
-            f"{n} {100 * (1 - r.profit / bound):.3f} ± {100 * r.ci95 / bound:.3f}"
-            for n, r in results.items()
-        )
-        print(name, *cells, sep="  ", flush=True)
+        _fleet_gaps(name, agents)
+
+
+def own() -> None:
+    """PPO with the default recipe, trained on the fleet itself."""
+    for name in ("fleet10-dbs", "fleet10-des"):
+        _fleet_gaps(name, {"ppo": train("ppo", name)})
 
 
 if __name__ == "__main__":
-    parts = {"bounds": bounds, "off-grid": off_grid, "shared": shared}
+    parts = {"bounds": bounds, "off-grid": off_grid, "shared": shared, "own": own}
     for part in sys.argv[1:] or parts:
         parts[part]()

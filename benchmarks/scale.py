@@ -25,7 +25,7 @@ def oracle(states: int, folder: Path) -> None:
     nodes = [Node(m, mu, max(top, m)) for m, mu in ((2, 10), (5, 4), (8, 2.5), (10, 2))]
     instance = Instance(80, 0.3, 0.4, "dbs", nodes)
     solve(instance)
-    evaluate(instance, "bs")  # It reaches every state, unlike an index policy.
+    evaluate(instance, "jsq")  # It reaches every state, unlike the other index policies.
 
 
 def environments(count: int, folder: Path) -> None:

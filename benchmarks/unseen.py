@@ -1,7 +1,7 @@
 """The default recipe on 20 random instances that had no part in tuning it.
 
 Usage: python benchmarks/unseen.py [ppo|dqn]. It replaces results/unseen-ALGORITHM.csv. The recipe
-was tuned on the seeds from 1000 up.
+was tuned on other seeds.
 """
 
 import sys
@@ -23,7 +23,7 @@ from cloudroute_env.support import csv_text, write_atomically
 from cloudroute_training import train
 from cloudroute_training.algorithms import behaviour_of
 
-SEEDS, RUNS, JOBS = range(20), 100, 2_000_000
+SEEDS, RUNS, JOBS = range(100, 120), 100, 2_000_000
 
 
 def draw(seed: int) -> Instance:

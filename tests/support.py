@@ -113,3 +113,17 @@ def round_robin_profit(instance):
     system = np.vstack([chain.T - np.eye(len(chain)), np.ones(len(chain))])
     law = np.linalg.lstsq(system, np.eye(len(chain) + 1)[-1], rcond=None)[0]
     return law @ mdp.rewards[:, 1:].T.ravel()
+
+
+def call_centre(scale=1):
+    """Three sites of many servers, whose chain takes thousands of ticks to mix."""
+    nodes = [Node(round(servers * scale), 12) for servers in (40, 120, 200)]
+    return Instance(4200 * scale, 30 * scale, 0.3, "dbs", nodes)
+
+
+WEB_TIER = Instance(
+    2000, 1 / 30, 0.3, "dbs", [Node(16, 50), Node(16, 40), Node(8, 50), Node(8, 30)]
+)
+SLOW_POOL = Instance(
+    15.08, 2.753, 0.9, "dbs", [Node(2, 0.25), Node(16, 0.11), Node(1, 0.28), Node(2, 4.53)]
+)

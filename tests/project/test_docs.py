@@ -17,10 +17,10 @@ import pytest
 from nbclient import NotebookClient
 
 import cloudroute_training.benchmark
-from cloudroute_baselines.comparison import _methods
+from cloudroute_baselines.comparison import DEFAULT_STEPS, _methods
 from cloudroute_baselines.experiments._study_grid import StudyGrid
 from cloudroute_cli import main
-from cloudroute_training.runs import _recipes, _train
+from cloudroute_training.runs import _exact_gap, _recipes
 from support import ROOT
 
 PAGES = [
@@ -38,8 +38,8 @@ def small_budgets(monkeypatch, tmp_path):
     points = StudyGrid.points
     monkeypatch.setattr(StudyGrid, "points", lambda grid: points(grid)[::401])
     for recipe in _recipes.RECIPES:
-        monkeypatch.setitem(_recipes.DEFAULT_STEPS, recipe, 1024)
-    monkeypatch.setattr(_train, "_CURVE_POINTS", 1)
+        monkeypatch.setitem(DEFAULT_STEPS, recipe, 1024)
+    monkeypatch.setattr(_exact_gap, "_CURVE_POINTS", 1)
     monkeypatch.setattr(cloudroute_training.benchmark, "SUITE", ("tiny",))
     monkeypatch.setattr(_methods, "PRECISION", 1)
     monkeypatch.setattr(_methods, "_FIRST_JOBS", 20_000)

@@ -29,8 +29,23 @@ def differences(released, now, tolerance, path=""):
     elif isinstance(released, list) and isinstance(now, list) and len(released) == len(now):
         for position, pair in enumerate(zip(released, now, strict=True)):
             yield from differences(*pair, tolerance, f"{path}/{position}")
-    elif now != (pytest.approx(released, abs=tolerance) if type(released) is float else released):
-        yield f"{path} was {released!r} and is {now!r}"
+    else:
+        tolerance *= 100 if path.endswith("_percent") else 1  # The same precision, in percent.
+        if now != (pytest.approx(released, abs=tolerance) if type(released) is float else released):
+            yield f"{path} was {released!r} and is {now!r}"
+
+
+def without_retrained_figures(released):
+    """A release may ship better agents. Their rows must still be there, under the same names."""
+    origins = released.get("agents", {}) if "policies" in released else {}
+    shipped = {name for name, origin in origins.items() if origin.startswith("shipped")}
+    if not shipped:
+        return released
+    rows = [
+        {"name": row["name"], "method": row["method"]} if row["name"] in shipped else row
+        for row in released["policies"]
+    ]
+    return released | {"policies": rows}
 
 
 def broken_names(released):
@@ -58,6 +73,8 @@ def test_what_was_released_is_observed_again(folder, name, tmp_path, monkeypatch
     tolerance = 1e-5 if name.startswith(("agent", "model", "benchmark")) else 1e-9
     if name in TRAINING_LINES:
         tolerance = float("inf")
+    if name.startswith("compare"):
+        released = without_retrained_figures(released)
     assert list(differences(released, observations()[name](), tolerance)) == []
 
 

@@ -99,7 +99,8 @@ def _exactly(
             with task(name):
                 found = evaluate_or_estimate(instance, agent, seed)
             if isinstance(found, GapEstimate):
-                scores.append(_score(name, found, best, "estimated", found.ci95 / 100 * best))
+                score = _score(name, found, best, "estimated", found.ci95 / 100 * best)
+                scores.append(replace(score, gap_percent=found.gap_percent))
             else:
                 scores.append(_score(name, found, best, "exact", 0.0))
     return Scores(scores, "optimum", best, None)

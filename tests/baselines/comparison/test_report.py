@@ -16,7 +16,9 @@ NASTY = r'<script>alert(1)</script> & "$\frac$" 雲'
 @pytest.fixture(scope="module")
 def page(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
-    save_instance(replace(load_instance("tiny"), name=NASTY), folder / "i.toml")
+    tiny = load_instance("tiny")
+    nodes = [replace(tiny.nodes[0], name=NASTY), tiny.nodes[1]]
+    save_instance(replace(tiny, name=NASTY, nodes=nodes), folder / "i.toml")
     words = ["compare", str(folder / "i.toml"), "--train", "ppo", "--steps", "4096"]
     assert main([*words, "--html", str(folder / "report.html")]) == 0
     return folder / "report.html"
@@ -42,7 +44,7 @@ def test_the_report_in_a_browser(page, width):
         tab.goto(page.as_uri())
         assert NASTY in tab.inner_text("h1")
         names = ["optimal", "bs", "io", "pi", "rb", "residual", "ppo"]
-        assert tab.locator("tbody th").all_inner_texts() == names
+        assert tab.locator("tbody th").all_inner_texts() == [*names, NASTY, "node 2"]
         drawn = tab.evaluate("[...document.images].map(image => image.naturalWidth > 100)")
         assert drawn == [True] * (2 + 1 + 2 * len(names))
         assert tab.evaluate("document.documentElement.scrollWidth") <= width

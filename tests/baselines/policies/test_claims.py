@@ -132,9 +132,9 @@ def test_p4_the_index_stops_rising_with_the_cost(instance, name, share):
 
 
 @given(instances(), growth)
-def test_p5_io_rb_and_under_dbs_pi_fall_with_the_service_rate(instance, factor):
+def test_p5_io_and_rb_fall_with_the_service_rate(instance, factor):
     faster = first_node(instance, service_rate=factor * instance.nodes[0].service_rate)
-    for name in ["io", "rb", "pi"] if instance.deadline == "dbs" else ["io", "rb"]:
+    for name in ["io", "rb"]:
         assert np.all(index(name, faster) <= index(name, instance) + 1e-9)
 
 
@@ -170,6 +170,15 @@ def test_the_limits_in_p3_and_p5_fail_only_at_an_idle_server_under_dbs(name, dea
     assert max(at(1e-6, 1).max(), at(1, 1e6).max()) < 1e-4
     for values in (at(1e6, 1), at(1, 1e-6)):
         assert (values > 0.999).tolist() == [deadline == "des"] * 2 + [True] * 2
+
+
+def test_under_dbs_pi_can_rise_with_the_service_rate():
+    """At an empty node PI is the loss per job under BS, which `evaluate` finds in another way."""
+    pair = [Instance(10, 1, 1 / 256, "dbs", [Node(4, mu, 40)]) for mu in (2, 4)]
+    found = [evaluate(each, "bs") for each in pair]
+    losses = [each.abandoned / (1 - each.outsourced) for each in found]
+    assert [index("pi", each)[0] for each in pair] == pytest.approx(losses, rel=1e-9)
+    assert losses == pytest.approx([0.000850, 0.000851], abs=5e-7)
 
 
 def test_with_capacities_bs_can_beat_pi():

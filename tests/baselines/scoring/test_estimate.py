@@ -9,7 +9,8 @@ from cloudroute_env import TooLargeError
 @pytest.mark.parametrize("name", POLICIES)
 @pytest.mark.parametrize("instance", ["base1-dbs", "base1-des"])
 def test_mean_regret_is_the_exact_gap(instance, name):
-    found, exact = estimate_gap(instance, name), evaluate(instance, name)
+    jobs = 200_000 if name == "round-robin" else 1_000_000  # It is run in Python.
+    found, exact = estimate_gap(instance, name, jobs), evaluate(instance, name)
     assert abs(found.gap_percent - exact.gap_percent) < 2 * found.ci95
     assert found.ci95 < 0.05 * exact.gap_percent + 0.001
     assert found.profit == pytest.approx(exact.profit, abs=2 * found.ci95 / 100)

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cloudroute_baselines import evaluate, make_policy, simulate
+from cloudroute_baselines.policies import RULES_IN_USE
 from cloudroute_baselines.scoring import _drivers
 from cloudroute_env import FiniteMDP, make_fleet
 from support import dense_occupancy, instances
@@ -55,7 +56,9 @@ def test_a_policy_for_other_spaces_is_refused(other):
         evaluate("base1-dbs", make_policy("pi", other))
 
 
-@pytest.mark.parametrize("name", ["optimal", "bs", "io", "pi", "rb", "jsq", "random"])
+@pytest.mark.parametrize(
+    "name", ["optimal", "bs", "io", "pi", "rb", "jsq", "random", *RULES_IN_USE]
+)
 def test_simulation_matches_the_exact_values(name):
     found, exact = simulate("base2-des", name, 2_000_000), evaluate("base2-des", name)
     assert abs(found.profit - exact.profit) < 2 * found.ci95 < 2e-3

@@ -77,7 +77,7 @@ class MinusOne(VecEnvWrapper):
 
 @both_algorithms
 @pytest.mark.parametrize(
-    ("recipe", "hide_time_limit"), [("stock", False), ("tuned", False), ("tuned", True)]
+    ("recipe", "hide_time_limit"), [("stock", False), ("plain", False), ("plain", True)]
 )
 def test_values_bootstrap_through_the_time_limit(algorithm, recipe, hide_time_limit):
     settings = {"gamma": 0.9, "centring": False, "learning_rate": [0.005, 0], "batch_size": 128}

@@ -19,6 +19,7 @@ from cloudroute_training import export_policy, load_agent, make_vec_env, train
 from support import ID, ROOT, both_algorithms, learned
 
 STATES = FiniteMDP("base1-dbs").states.astype(np.float32)
+NO_TABLE = {"round-robin": "takes the nodes in turn", "two-choices": "chooses at random"}
 TWINS = Instance(5, 0.5, 0.4, "dbs", [Node(2, 1, 6), Node(2, 1, 6), Node(1, 2, 3)])
 
 
@@ -93,13 +94,19 @@ def test_an_agent_that_observes_rates(tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["json", "csv"])
-@pytest.mark.parametrize("name", POLICIES)
+@pytest.mark.parametrize("name", [name for name in POLICIES if name not in NO_TABLE])
 def test_a_table_is_the_same_policy(name, ending, tmp_path):
     states = FiniteMDP(TWINS).states
     for ties in TIE_RULES:
         export_policy(name, TWINS, tmp_path / f"{ties}.{ending}", ties=ties)
         found = load_policy(tmp_path / f"{ties}.{ending}", TWINS).probabilities(states)
         assert found == pytest.approx(make_policy(name, TWINS, ties=ties).probabilities(states))
+
+
+@pytest.mark.parametrize("name", NO_TABLE)
+def test_a_rule_that_no_table_can_hold_is_refused(name, tmp_path):
+    with pytest.raises(ValueError, match=NO_TABLE[name]):
+        export_policy(name, TWINS, tmp_path / "rule.csv")
 
 
 def test_the_manuals_router_follows_the_policy(tmp_path, monkeypatch):

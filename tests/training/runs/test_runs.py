@@ -65,7 +65,14 @@ def test_a_seed_decides_the_agent_watched_or_not(algorithm, tmp_path):
 
 @pytest.mark.parametrize(
     ("algorithm", "recipe"),
-    [("ppo", "tuned"), ("dqn", "tuned"), ("ppo", "stock"), ("dqn", "stock"), ("ppo", "shared")],
+    [
+        ("ppo", "tuned"),
+        ("dqn", "tuned"),
+        ("ppo", "stock"),
+        ("dqn", "stock"),
+        ("ppo", "shared"),
+        ("ppo", "plain"),
+    ],
 )
 def test_saved_agents_come_back_whole(algorithm, recipe, tmp_path):
     settings = {"net_arch": [8], "learning_rate": lambda left: 1e-3 * left}

@@ -12,7 +12,7 @@ import numpy as np
 
 from cloudroute_baselines.exact import pooled_queue
 from cloudroute_baselines.policies import node_indices
-from cloudroute_env.model import Instance, death_rate, finite_law, queues
+from cloudroute_env.model import Instance, death_rate, finite_law, lossless_capacity, queues
 from cloudroute_env.support import Array, Floats, Ints
 
 _NEGLIGIBLE_COST = 1e-6  # Per job. The threshold is the lowest that comes this close to the best.
@@ -68,6 +68,7 @@ def behaviour_of(instance: Instance) -> Behaviour:
     waiting_room = 2 * max(threshold - int(servers.sum()), 0)
     alone = [(index < cost).sum() for index in node_indices("rb", instance, instance.capacities)]
     ceilings = np.maximum(np.ceil(servers + shares * waiting_room), alone) + _SPARE_PLACES
+    worth_joining = [lossless_capacity(node, cost) for node in nodes]
     return Behaviour(
         memory=float(max(correlation_time, longest_stay, _LEAST_MEMORY)),
         mean=float((law * totals).sum()),
@@ -77,6 +78,6 @@ def behaviour_of(instance: Instance) -> Behaviour:
         prices=np.append(np.zeros(totals[0]), prices if len(prices) else 0.0).clip(0, cost),
         shares=shares,
         queue_units=_SPARE_PLACES + shares * max(high - servers.sum(), 0),
-        ceilings=np.minimum(ceilings, instance.capacities).astype(np.int64),
+        ceilings=np.min([ceilings, worth_joining, instance.capacities], axis=0).astype(np.int64),
         total_ceiling=int(servers.sum()) + waiting_room + _SPARE_PLACES * len(nodes),
     )

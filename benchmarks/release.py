@@ -1,0 +1,93 @@
+"""Today's solver beside that of release 0.1.0, in the same run: part of `make bench-scale`.
+
+The release is taken from the git history. Each case runs in a process of its own, after a small
+one that compiles the kernels. Arguments choose among compare and memory.
+"""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[1]
+RELEASE = "0ec2032"
+SYSTEMS = ROOT / "benchmarks" / "systems"
+
+SOLVE_AND_EVALUATE = """
+import sys
+from cloudroute_baselines import evaluate, solve
+from cloudroute_env import Instance, Node
+
+nodes = [Node(m, mu, int(sys.argv[1])) for m, mu in ((2, 10), (5, 4), (8, 2.5), (10, 2))]
+instance = Instance(80, 0.3, 0.6, "dbs", nodes)
+print(solve(instance).profit, evaluate(instance, "jsq").profit)  # jsq reaches every state.
+"""
+
+
+class Usage(NamedTuple):
+    output: str
+    processor_seconds: float
+    seconds: float
+    peak_bytes: int
+
+
+def measure(tree: Path, *words: str) -> Usage:
+    """Run Python with the packages in `tree`."""
+    paths = os.pathsep.join(str(tree / part) for part in ("", "baselines", "training"))
+    start, options = time.perf_counter(), {"env": os.environ | {"PYTHONPATH": paths}, "cwd": tree}
+    with subprocess.Popen(
+        [sys.executable, *words], stdout=subprocess.PIPE, text=True, **options
+    ) as process:
+        output = process.stdout.read()
+        _, status, used = os.wait4(process.pid, 0)
+    assert status == 0, words
+    peak = used.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+    return Usage(output, used.ru_utime + used.ru_stime, time.perf_counter() - start, peak)
+
+
+def compare(release: Path) -> None:
+    found = {}
+    for name, tree in {"today": ROOT, "0.1.0": release}.items():
+        for system in ("small-call-centre", "call-centre"):
+            words = "compare", str(SYSTEMS / f"{system}.toml"), "--json"
+            found[name] = usage = measure(tree, "-m", "cloudroute_cli", *words)
+        print(
+            f"compare, {name}: {usage.processor_seconds:.1f} s of processor time in {usage.seconds:.1f} s"
+        )
+    now, then = found.values()
+    rows = zip(*(json.loads(usage.output)["policies"] for usage in (now, then)), strict=True)
+    difference = max(abs(a["profit"] - b["profit"]) for a, b in rows)
+    assert difference < 1e-8
+    print(
+        f"{then.processor_seconds / now.processor_seconds:.1f}× in processor time and "
+        f"{then.seconds / now.seconds:.1f}× on the clock; the profits differ by {difference:.0e}"
+    )
+
+
+def memory(release: Path) -> None:
+    """The release refuses 20 million states, and is measured at one million."""
+    for name, tree, top in [("0.1.0", release, 31), ("today", ROOT, 31), ("today", ROOT, 66)]:
+        measure(tree, "-c", SOLVE_AND_EVALUATE, "15")
+        idle, usage = (measure(tree, "-c", SOLVE_AND_EVALUATE, str(each)) for each in (10, top))
+        states = (top + 1) ** 4
+        print(
+            f"memory, {name}: {states:,} states in {usage.seconds:.0f} s, "
+            f"{usage.peak_bytes / states:.0f} bytes each, or "
+            f"{(usage.peak_bytes - idle.peak_bytes) / states:.0f} without the libraries",
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    cases = {"compare": compare, "memory": memory}
+    with tempfile.TemporaryDirectory() as scratch:
+        archive = subprocess.run(
+            ["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True
+        )
+        subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
+        for case in sys.argv[1:] or cases:
+            cases[case](Path(scratch))
