@@ -56,7 +56,8 @@ def compare(release: Path) -> None:
             words = "compare", str(SYSTEMS / f"{system}.toml"), "--json"
             found[name] = usage = measure(tree, "-m", "cloudroute_cli", *words)
         print(
-            f"compare, {name}: {usage.processor_seconds:.1f} s of processor time in {usage.seconds:.1f} s"
+            f"compare, {name}: {usage.processor_seconds:.1f} s of processor time, "
+            f"{usage.seconds:.1f} s on the clock"
         )
     now, then = found.values()
     rows = zip(*(json.loads(usage.output)["policies"] for usage in (now, then)), strict=True)

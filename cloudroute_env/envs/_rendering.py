@@ -113,10 +113,15 @@ def as_text(scene: Scene) -> str:
 
 
 @cache
-def _font(size: int) -> Any:
+def _font(size: int, is_ascii: bool) -> Any:
+    """Pillow's own font lacks most accented letters. Matplotlib brings one that has them."""
     from PIL import ImageFont
 
-    return ImageFont.load_default(size)
+    if is_ascii:
+        return ImageFont.load_default(size)
+    import matplotlib
+
+    return ImageFont.truetype(f"{matplotlib.get_data_path()}/fonts/ttf/DejaVuSans.ttf", size - 1)
 
 
 def _cells(
@@ -149,7 +154,7 @@ def as_pixels(scene: Scene) -> NDArray[np.uint8]:
     def write(
         x: float, y: float, text: str, colour: str = palette.INK, size: int = 14, align: str = "l"
     ) -> None:
-        draw.text((x, y), text, colour, _font(size), anchor=f"{align}m")
+        draw.text((x, y), text, colour, _font(size, text.isascii()), anchor=f"{align}m")
 
     write(16, 20, printable(title(scene.instance))[:60], size=18)
     write(16, 44, scene.totals)

@@ -6,7 +6,7 @@ type aliases.
 """
 
 from . import checks, palette
-from ._compile import in_place, inlined, kernel, vectorised
+from ._compile import in_place, inlined, kernel, lengthy, vectorised
 from ._display import clear_line, show_progress
 from ._old_paths import keep_old_paths
 from ._progress import Progress, StagedProgress, no_progress, task, watching
@@ -52,6 +52,7 @@ __all__ = [
     "is_full_disk",
     "keep_old_paths",
     "kernel",
+    "lengthy",
     "locked",
     "naming",
     "no_progress",

@@ -74,6 +74,11 @@ def kernel(function: F) -> F:
     return _compile(function)
 
 
+def lengthy(function: F) -> F:
+    """Like `kernel`, for one that can run for seconds. Progress is still shown meanwhile."""
+    return _compile(function, nogil=True)
+
+
 def in_place(function: F) -> F:
     """Like `kernel`, without reference counting, which is slow. It cannot make or return arrays."""
     return _compile(function, _nrt=False)

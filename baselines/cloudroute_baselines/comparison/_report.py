@@ -41,7 +41,7 @@ def _destinations(
     """A bar per policy: by node where `shares` says so, and otherwise all nodes together."""
     nodes = len(next(iter(shares.values()), []))
     pooled = len(shares) < len(scores)
-    labels = [f"served at {html_text(node_name(instance, k))}" for k in range(nodes)]
+    labels = [f"served at {html_text(node_name(instance, k, 28))}" for k in range(nodes)]
     labels += ["served at any node" if nodes else "served"] * pooled
     colours = [tint(palette.series(k)) for k in range(len(labels))] + [palette.PALE, palette.INK]
     labels += ["outsourced", "abandoned"]

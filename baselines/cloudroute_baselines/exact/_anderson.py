@@ -4,6 +4,8 @@ import numpy as np
 
 from cloudroute_env.support import Array, Floats, Floats32, kernel, vectorised
 
+_STRETCH = 512
+
 
 class History:
     """The `window` − 1 vectors before the present one, with their residuals less the mean."""
@@ -68,8 +70,16 @@ def _flattest_mix(earlier: Floats32, present: Floats) -> Floats:
 
 @vectorised
 def _mix_and_keep(shares: Floats, vectors: Floats, values: Floats, slot: int) -> None:
-    for s in range(values.size):
-        present, change = values[s], 0.0
+    """Work through short stretches, so that each inner loop is a simple one over the cache."""
+    change = np.empty(_STRETCH)
+    for start in range(0, values.size, _STRETCH):
+        present = values[start : start + _STRETCH]
+        change[:] = 0
         for i in range(len(shares) - 1):
-            change += shares[i] * (vectors[i, s] - present)
-        values[s], vectors[slot, s] = present + change, present
+            earlier, share = vectors[i, start : start + _STRETCH], shares[i]
+            for s in range(present.size):
+                change[s] += share * (earlier[s] - present[s])
+        kept = vectors[slot, start : start + _STRETCH]
+        for s in range(present.size):
+            kept[s] = present[s]
+            present[s] += change[s]

@@ -6,7 +6,7 @@ however unlikely some states are and however far apart the rates lie.
 
 import numpy as np
 
-from cloudroute_env.support import Array, Floats, kernel, vectorised
+from cloudroute_env.support import Array, Floats, kernel, lengthy, vectorised
 
 from ._lattice import Lattice
 
@@ -72,7 +72,7 @@ def _add_multiple(target: Floats, factor: float, source: Floats) -> None:
         target[i] += factor * source[i]
 
 
-@kernel
+@lengthy
 def _eliminate(band: Floats, killing: Floats, costs: Floats) -> Floats:
     """Take the states out from the top down, rerouting the rates into each. Return the pivots."""
     size, width = band.shape[0], band.shape[1] // 2

@@ -1,10 +1,11 @@
 """The Markov chain of one policy, solved by whichever method is quicker."""
 
+from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import numpy as np
 
-from cloudroute_env.support import Array, Floats, kernel, task
+from cloudroute_env.support import Array, Floats, Progress, lengthy, task
 
 from . import _elimination
 from ._operators import PolicyOperator, weights_of
@@ -14,6 +15,7 @@ from ._sweeps import ConvergenceError, ValueEstimate, expected_seconds, iterate
 TOLERANCE = 1e-9
 MAX_SWEEPS = 2_000_000
 _TYPICAL_SWEEPS = 500
+_SECONDS_PER_PRODUCT = 2e-10
 _SETTLED = 1e-14  # The mass that one tick may still move in a stationary distribution.
 _MOST_TOGETHER = 5_000_000  # On more states the two shares are found in turn, in half the memory.
 
@@ -70,12 +72,17 @@ class PolicyChain:
             return None
         return [estimate.certified(tolerance, "policy evaluation") for estimate in estimates]
 
+    def _eliminating(self, times: int) -> AbstractContextManager[Progress]:
+        seconds = times * _elimination.work(self.grid) * _SECONDS_PER_PRODUCT
+        return task(f"eliminating {self.grid.size:,} states", seconds)
+
     def values(self, discount: float, tolerance: float, start: Floats | float = 0.0) -> Floats:
         """The policy's costs to go, up to a constant."""
         costs = self._costs((self.grid.instance.outsourcing_cost, 1.0))
         estimates = self._iterate(costs, discount, tolerance, start)
         if estimates is None:
-            return _elimination.values(self.grid, self.weights, costs[0], discount)
+            with self._eliminating(2):
+                return _elimination.values(self.grid, self.weights, costs[0], discount)
         return estimates[0].values
 
     def _means(self, *prices: tuple[float, float]) -> list[float]:
@@ -107,7 +114,8 @@ class PolicyChain:
         """The stationary distribution."""
         grid = self.grid
         if np.isfinite(_elimination.work(grid)):
-            return _elimination.stationary_distribution(grid, self.weights)
+            with self._eliminating(1):
+                return _elimination.stationary_distribution(grid, self.weights)
         deaths = np.array([grid.spread(death, k) for k, death in enumerate(grid.deaths)])
         joins, mass = self.weights[1:] / self.weights.sum(axis=0), np.zeros(grid.size)
         mass[0] = 1
@@ -121,7 +129,7 @@ class PolicyChain:
         raise ConvergenceError("the stationary distribution did not converge")
 
 
-@kernel
+@lengthy
 def _flow(mass: Floats, strides: Array, death: Floats, joins: Floats, step: float) -> float:
     """Move `mass` on by 100 ticks. Return the net amount that the last one moved."""
     change = np.empty(mass.size)

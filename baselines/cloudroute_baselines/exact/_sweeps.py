@@ -77,6 +77,10 @@ class _Spread(NamedTuple):
     most: float
     mean: float
 
+    @property
+    def width(self) -> float:
+        return self.most - self.least if math.isfinite(self.mean) else math.inf
+
 
 @vectorised
 def _spread(vector: Floats) -> _Spread:
@@ -139,7 +143,7 @@ class _Iteration:
 
     @property
     def _width(self) -> float:
-        return float(np.max([row.most - row.least for row in self.spreads]))
+        return max(row.width for row in self.spreads)
 
     def _goes_on(self, limit: int) -> bool:
         return not self._width <= self._tolerance and self.sweeps < min(limit, self._limit)
@@ -156,7 +160,7 @@ class _Iteration:
         width = self._width
         if self._tolerance < width < math.inf:
             self._first_width = max(self._first_width, width)
-            digits, goal = np.log(self._first_width / np.array([width, self._tolerance]))
+            digits, goal = (math.log(self._first_width / end) for end in (width, self._tolerance))
             self._progress(int(1000 * digits / goal), 1000)
 
     def plainly(self, limit: int) -> None:
@@ -167,10 +171,7 @@ class _Iteration:
         while self._goes_on(limit) and stalled < _PATIENCE:
             residuals, fresh, stalled = self._round(operator.sweep, _ROUND), [], stalled + 1
             for k, found in enumerate(map(_spread, residuals)):
-                width, before = (
-                    found.most - found.least,
-                    self.spreads[k].most - self.spreads[k].least,
-                )
+                width, before = found.width, self.spreads[k].width
                 if self._tolerance < before and width < before:
                     stalled = 0
                 if histories[k].count > 1 and not width <= before:

@@ -28,7 +28,10 @@ def _pool(process: int) -> ThreadPoolExecutor:
 
 def share_blocks(kernel: Callable[..., None], blocks: int, *arguments: Any) -> None:
     """Call `kernel(first, last, *arguments)` on ranges that together cover the `blocks`."""
-    parts = 1 if blocks < 2 * LEAST_BLOCKS else min(thread_count(), blocks // LEAST_BLOCKS)
+    if blocks < 2 * LEAST_BLOCKS:
+        kernel(0, blocks, *arguments)
+        return
+    parts = min(thread_count(), blocks // LEAST_BLOCKS)
     mine, *others = pairwise(blocks * part // parts for part in range(parts + 1))
     running = [_pool(os.getpid()).submit(kernel, *part, *arguments) for part in others]
     kernel(*mine, *arguments)
