@@ -103,7 +103,12 @@ def _node(number: int, entry: Any, rates: RateReader) -> Node:
             "a node", entry, ("servers", *_SERVICE, "capacity", "name"), ["servers"]
         )
         rate = rates.read(fields, *_SERVICE)
-        return Node(fields["servers"], rate, fields.get("capacity"), None if fields.get("name") == "" else fields.get("name"))
+        return Node(
+            fields["servers"],
+            rate,
+            fields.get("capacity"),
+            None if fields.get("name") == "" else fields.get("name"),
+        )
 
 
 def _outsourcing_cost(

@@ -3,6 +3,7 @@
 One sweep sets out = keep·h + step·(residual − shift). `pair[turn % 2]` holds h and the other half
 of `pair` gets the result, so the sweeps go back and forth. Each kernel does the blocks from `first`
 up to `last`, and a block's result does not depend on how the blocks are shared among threads.
+A sweep computes in the precision of `pair`, which all its real arguments must have.
 
 The strides are a tuple, so each number of nodes gets its own code with the node loop unrolled.
 Unsigned subscripts spare numba's test for negative ones, which would stop vectorisation.
@@ -51,14 +52,14 @@ def best_sweeps(
     cost: float,
     size: int,
 ) -> None:
-    shift = shifts[0]
+    shift, zero = shifts[0], pair.dtype.type(0)
     for turn in range(*turns):
         h, out = pair[turn % 2, 0], pair[1 - turn % 2, 0]
         for block in range(first, last):
             window, start = _as_tuple(windows[block], strides), padding + block * BLOCK
             for j in range(min(BLOCK, size - block * BLOCK)):
                 here = h[np.uint64(start + j)]
-                best, drift = cost + discount * here, 0.0
+                best, drift = cost + discount * here, zero
                 for k in range(len(strides)):
                     entry = np.uint64(window[k] + j)
                     best = min(best, miss[entry] + discount * h[np.uint64(start + j + strides[k])])
@@ -83,10 +84,7 @@ def fixed_sweeps(
     weights: Array,
     costs: Floats,
 ) -> None:
-    """For the policy that takes each action in proportion to its weight, and each row of costs.
-
-    It computes in the precision of `pair`, which all its real arguments must have.
-    """
+    """For the policy that takes each action in proportion to its weight, and each row of costs."""
     real = pair.dtype.type
     for turn in range(*turns):
         for block in range(first, last):

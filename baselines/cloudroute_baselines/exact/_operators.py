@@ -72,9 +72,9 @@ class OptimalityOperator(BellmanOperator):
 
     grid: StateGrid
 
-    def __init__(self, grid: StateGrid, discount: float) -> None:
-        self._costs = grid.miss_table, grid.instance.outsourcing_cost
-        super().__init__(grid, discount, 1, np.float64, best_sweeps, *self._costs, grid.size)
+    def __init__(self, grid: StateGrid, discount: float, real: Any = np.float64) -> None:
+        self._costs = grid.miss_table.astype(real, copy=False), real(grid.instance.outsourcing_cost)
+        super().__init__(grid, discount, 1, real, best_sweeps, *self._costs, grid.size)
 
     def actions(self) -> Array:
         """The best action in each state, as judged by the present vector."""

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloudroute_env.support import Floats, Progress, task, vectorised
+from cloudroute_env.support import Floats, Progress, no_progress, task, vectorised
 
 from ._anderson import History
 from ._coarse_grids import corrected_sweeps
 from ._lattice import Lattice
-from ._operators import BellmanOperator
+from ._operators import BellmanOperator, OptimalityOperator
 
 _ROUND = 48  # Sweeps between two checks of the bounds.
 _WINDOW = 4  # Rounds that a jump combines, if the vectors have at most `_ROOMY` entries.
@@ -20,6 +20,10 @@ _PATIENCE = 2000  # Rounds without progress that show rounding error to be the l
 _LEAST_COARSENED = 30_000  # On fewer states, a coarse grid takes longer than the sweeps it saves.
 _SLOW_TICKS = 150  # Coarse grids are used at once if a job stays for longer than this,
 _PLAIN_SWEEPS = 720  # and otherwise only if so many sweeps were not enough.
+_LEAST_ROUGH = (
+    2000  # From so many states, the optimum starts in single precision, at twice the pace,
+)
+_ROUGH_WIDTH = 1e-4  # and goes on in double precision once the bounds are this close.
 _COARSE_ROUND = 32
 _COARSE_PATIENCE = 8
 _SECONDS_PER_ACTION = 3e-10  # For one action in one state of one sweep.
@@ -125,6 +129,11 @@ def iterate(operator: BellmanOperator, tolerance: float, limit: int) -> list[Val
         if grid.size > _LEAST_COARSENED and operator.discount == 1:
             run.plainly(_ROUND if _suits_coarse_grids(grid) else _PLAIN_SWEEPS)
             run.with_coarse_grids()
+        elif grid.size > _LEAST_ROUGH and isinstance(operator, OptimalityOperator):
+            rough = OptimalityOperator(operator.grid, operator.discount, np.float32)
+            start = _Iteration(rough, max(tolerance, _ROUGH_WIDTH), limit - 1, no_progress)
+            start.plainly(_PLAIN_SWEEPS)
+            operator.values[:], run.sweeps = rough.values, start.sweeps
         run.plainly(limit)
     rows = zip(operator.values, run.spreads, strict=True)
     return [ValueEstimate(values, row.least, row.most, run.sweeps) for values, row in rows]
