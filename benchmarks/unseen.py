@@ -86,7 +86,7 @@ if __name__ == "__main__":
         print(row, flush=True)
         assert isinstance(row, dict)
         rows[seed] = row
-    table = [list(rows[0]), *(rows[seed].values() for seed in SEEDS)]
+    table = [list(rows[SEEDS[0]]), *(rows[seed].values() for seed in SEEDS)]
     path = Path(__file__).parent / "results" / f"unseen-{algorithm}.csv"
     write_atomically(path, csv_text(table), overwrite=True)
     print("within 0.01 of BS:", sum(row["agent"] <= row["bs"] + 0.01 for row in rows.values()))
