@@ -1,5 +1,6 @@
 """The random fleets that the shared agent learns on."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 
 from cloudroute_env.dynamics import Batch
-from cloudroute_env.model import Instance, make_fleet
+from cloudroute_env.model import Instance, Node, make_fleet
 from cloudroute_env.support import Array, Info
 
 from ._behaviour import behaviour_of
@@ -16,19 +17,26 @@ from ._fleets import FEATURES, FleetView
 from ._training_batch import TrainingBatch
 
 MOST_NODES = 12  # In a training fleet.
+_USUAL_SHARE = 0.6  # Of the fleets, which are left as `make_fleet` draws them.
 _COPIES = 8  # Environments per training fleet.
 _CENTRING_STEPS = 2000
 
 
 def _random_fleet(rng: np.random.Generator) -> Instance:
-    return make_fleet(
+    fleet = make_fleet(
         int(rng.integers(2, MOST_NODES + 1)),
         str(rng.choice(["dbs", "des"])),
         seed=int(rng.integers(1, 2**32)),  # The named fleets have the seed 0.
-        load=rng.uniform(0.85, 1.3),
+        load=rng.uniform(0.85, 1.5),
         abandonment_rate=0.2 * 5 ** rng.random(),
-        outsourcing_cost=0.1 * 7 ** rng.random(),
+        outsourcing_cost=0.1 * 8 ** rng.random(),
     )
+    if rng.random() < _USUAL_SHARE:
+        return fleet
+    # The same work is done by larger pools of slower servers.
+    factors = rng.integers(1, 5, len(fleet.nodes)).tolist()
+    pools = zip(fleet.nodes, factors, strict=True)
+    return replace(fleet, nodes=[Node(n.servers * k, n.service_rate / k) for n, k in pools])
 
 
 class FleetBatch(Batch):
