@@ -147,9 +147,9 @@ def training(recipe: str, steps: int, **settings: int) -> Work:
 
 
 def ppo_at_equal_batches() -> tuple[float, float]:
-    """The library's own network and buffer, with the batch settings of our recipe."""
+    """The library's own network and buffer, with the batch settings of our plain recipe."""
     batches = {"n_envs": 1024, "n_steps": 32, "batch_size": 4096, "n_epochs": 2}
-    return race(*(training(recipe, 2**21, **batches) for recipe in ("tuned", "stock")), 2)
+    return race(*(training(recipe, 2**21, **batches) for recipe in ("plain", "stock")), 2)
 
 
 def ppo() -> tuple[float, float]:
