@@ -1,8 +1,8 @@
 """Tools that know nothing about queues, for all four packages.
 
 This folder offers `checks` on users' input, the reading of files as people save them, atomic
-writing and locks, progress, safe text, the colour `palette`, the kernel decorators and the shared
-type aliases.
+writing and locks, progress, safe text, the colour `palette`, the kernel decorators, threads and
+the shared type aliases.
 """
 
 from . import checks, palette
@@ -12,6 +12,7 @@ from ._old_paths import keep_old_paths
 from ._progress import Progress, StagedProgress, no_progress, task, watching
 from ._reading import detect_encoding, read_rows, read_settings, read_table, table_header
 from ._text import file_name, html_table, html_text, printable, write_table
+from ._threads import LEAST_BLOCKS, share_blocks
 from ._types import Array, Bools, Counts, Floats, Floats32, Info, Ints, PathLike, Streams
 from ._writing import (
     LOCK_FILE,
@@ -26,6 +27,7 @@ from ._writing import (
 )
 
 __all__ = [
+    "LEAST_BLOCKS",
     "LOCK_FILE",
     "Array",
     "Bools",
@@ -62,6 +64,7 @@ __all__ = [
     "read_settings",
     "read_table",
     "require_apart",
+    "share_blocks",
     "show_progress",
     "table_header",
     "task",

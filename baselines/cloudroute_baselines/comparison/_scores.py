@@ -68,13 +68,13 @@ def _cells(result: Scores, score: Score) -> dict[str, str]:
     if score.gap_percent is not None:
         heading = "gap %" if result.gap_to == "optimum" else "gap % at most"
         cells[heading] = f"{score.gap_percent:z.{3 if result.jobs else 4}f}"
-    if score.excess_cost_percent is not None:
-        heading = "excess cost" if result.gap_to == "optimum" else "excess cost at most"
-        cells[heading] = f"{score.excess_cost_percent:z,.1f}%"
     if _estimated(result) and result.reference:
         margin = f" ± {100 * score.ci95 / result.reference:.4f}"
         cells["gap %"] += margin if score.method == "estimated" else ""
         cells["method"] = score.method
+    if score.excess_cost_percent is not None:
+        heading = "excess cost" if result.gap_to == "optimum" else "excess cost at most"
+        cells[heading] = f"{score.excess_cost_percent:z,.1f}%"
     if score.behind_best is not None:
         behind = f"{score.behind_best:.5f} ± {score.behind_best_ci95:.5f}"
         cells["behind the best"] = behind if score.behind_best or score.behind_best_ci95 else "best"

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from cloudroute_env.support import Array, Floats
+from cloudroute_env.support import LEAST_BLOCKS, Array, Floats, share_blocks
 
 from ._kernels import best_actions, best_sweeps, fixed_sweeps
 from ._lattice import Lattice
 from ._state_grid import StateGrid
-from ._threads import LEAST_BLOCKS, share_blocks
 
 _LINE = 64  # The bytes in a cache line. A vector that starts on one is read more quickly.
 

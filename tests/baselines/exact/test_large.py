@@ -12,10 +12,10 @@ from cloudroute_baselines.exact import (
     _optimum,
     _policy_chain,
     _sweeps,
-    _threads,
 )
 from cloudroute_baselines.exact._lattice import BLOCK, Lattice
 from cloudroute_env import FiniteMDP, Instance, Node, TooLargeError
+from cloudroute_env.support import _threads
 from support import call_centre, instances
 
 TWO_SITES = Instance(1900, 30, 0.3, "dbs", [Node(40, 12), Node(120, 12)])

@@ -1,4 +1,4 @@
-"""Sharing the blocks of a sweep among the cores."""
+"""Sharing a kernel's blocks of work among the cores."""
 
 import os
 from collections.abc import Callable
