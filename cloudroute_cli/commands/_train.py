@@ -58,8 +58,6 @@ def train(
     check_folder(out)
     with training_task(algorithm.lower(), instance, steps or DEFAULT_STEPS.get(recipe.lower())):
         from cloudroute_training import runs  # Only here, as torch is slow to load.
-
-        runs.plan(algorithm, instance, seed, steps, recipe, settings)
     try:
         model = runs.train(algorithm, instance, seed, **keywords, **settings)
     except KeyboardInterrupt:

@@ -15,7 +15,6 @@ from ._text import file_name, html_table, html_text, printable, write_table
 from ._threads import LEAST_BLOCKS, share_blocks
 from ._types import Array, Bools, Counts, Floats, Floats32, Info, Ints, PathLike, Streams
 from ._writing import (
-    LOCK_FILE,
     check_folder,
     check_output,
     csv_text,
@@ -28,7 +27,6 @@ from ._writing import (
 
 __all__ = [
     "LEAST_BLOCKS",
-    "LOCK_FILE",
     "Array",
     "Bools",
     "Counts",

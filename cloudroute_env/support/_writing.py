@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-LOCK_FILE = ".cloudroute.lock"
+_LOCK_FILE = ".cloudroute.lock"
 _LONGEST_NAME = 255  # Bytes, on all common file systems.
 
 
@@ -81,10 +81,8 @@ def write_atomically(path: Path, content: str | bytes, *, overwrite: bool = Fals
                 file.write(content.encode() if isinstance(content, str) else content)
                 file.flush()
                 os.fsync(file.fileno())
-            if not (overwrite or _linked(draft, path)):
+            if overwrite or not _linked(draft, path):
                 _refuse_existing(path, overwrite)
-                overwrite = True
-            if overwrite:
                 draft.replace(path)
         finally:
             draft.unlink(missing_ok=True)
@@ -109,7 +107,7 @@ def locked(folder: Path) -> Iterator[None]:
 
     check_folder(folder)
     folder.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(folder / LOCK_FILE)
+    lock = filelock.FileLock(folder / _LOCK_FILE)
     try:
         lock.acquire(blocking=False)
     except filelock.Timeout:

@@ -20,9 +20,7 @@ _PATIENCE = 2000  # Rounds without progress that show rounding error to be the l
 _LEAST_COARSENED = 30_000  # On fewer states, a coarse grid takes longer than the sweeps it saves.
 _SLOW_TICKS = 150  # Coarse grids are used at once if a job stays for longer than this,
 _PLAIN_SWEEPS = 720  # and otherwise only if so many sweeps were not enough.
-_LEAST_ROUGH = (
-    2000  # From so many states, the optimum starts in single precision, at twice the pace,
-)
+_LEAST_ROUGH = 2000  # From so many states, the optimum starts in quicker single precision,
 _ROUGH_WIDTH = 1e-4  # and goes on in double precision once the bounds are this close.
 _COARSE_ROUND = 32
 _COARSE_PATIENCE = 8
@@ -106,10 +104,6 @@ def _settling_ticks(grid: Lattice) -> float:
     return 1 / (grid.step * min(float(death[1]) for death in grid.deaths))
 
 
-def _suits_coarse_grids(grid: Lattice) -> bool:
-    return grid.size > _LEAST_COARSENED and _settling_ticks(grid) > _SLOW_TICKS
-
-
 def expected_seconds(grid: Lattice) -> float:
     """About how long `iterate` takes for one vector. It is good to a factor of two or three."""
     sweeps = min(200 + 8 * _settling_ticks(grid), 1500)
@@ -127,7 +121,7 @@ def iterate(operator: BellmanOperator, tolerance: float, limit: int) -> list[Val
     ) as told:
         run = _Iteration(operator, tolerance, limit, told)
         if grid.size > _LEAST_COARSENED and operator.discount == 1:
-            run.plainly(_ROUND if _suits_coarse_grids(grid) else _PLAIN_SWEEPS)
+            run.plainly(_ROUND if _settling_ticks(grid) > _SLOW_TICKS else _PLAIN_SWEEPS)
             run.with_coarse_grids()
         elif grid.size > _LEAST_ROUGH and isinstance(operator, OptimalityOperator):
             rough = OptimalityOperator(operator.grid, operator.discount, np.float32)
