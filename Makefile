@@ -15,7 +15,7 @@ test: .venv/.dev
 # The lowest version of every dependency that pyproject.toml allows, in an environment of its own.
 test-lowest: .venv-lowest/.installed
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest $(PARALLEL) --quiet \
-		--disable-warnings tests/release tests/env/envs tests/env/workloads/test_logs.py \
+		--disable-warnings tests/release tests/env/envs tests/env/workloads/logs \
 		tests/project/test_docstrings.py tests/baselines/experiments tests/training/runs \
 		-k "not (mean_reward or published or beats or stopped or killed)"
 
@@ -50,6 +50,6 @@ $(BIN)/python:
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(UV_INSTALL) --resolution lowest-direct --requirements pyproject.toml \
 		--extra dask --extra tensorboard --extra video
-	$(UV_INSTALL) --constraints constraints.txt pytest pytest-xdist hypothesis
+	$(UV_INSTALL) --constraints constraints.txt pytest pytest-xdist hypothesis xlsxwriter
 	$(UV_INSTALL) --no-deps --editable .
 	@touch $@

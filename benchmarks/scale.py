@@ -48,18 +48,17 @@ def compare(nodes: int, folder: Path) -> None:
         assert main(["compare", str(folder / "fleet.toml")]) == 0
 
 
-def log(rows: int, folder: Path) -> None:
-    assert len(read_log(folder / f"{rows}.csv", columns=["size"]).times) == rows
+def log(rows: int, folder: Path, ending: str = "csv") -> None:
+    assert len(read_log(folder / f"{rows}.{ending}", columns=["size"]).times) == rows
 
 
 def write_log(rows: int, folder: Path) -> None:
-    with (folder / f"{rows}.csv").open("w") as file:
-        file.write("timestamp,user,size\n")
-        for start in range(0, rows, 10_000):
-            ticks = np.arange(start, min(start + 10_000, rows)) * 123_457
-            file.writelines(
-                f"{t},u7,812\n" for t in (np.datetime64("2024-01-01", "us") + ticks).astype(str)
-            )
+    import polars as pl
+
+    times = np.datetime64("2024-01-01", "us") + np.arange(rows) * 123_457
+    frame = pl.DataFrame({"timestamp": times}).with_columns(user=pl.lit("u7"), size=812)
+    frame.write_csv(folder / f"{rows}.csv")
+    frame.write_parquet(folder / f"{rows}.parquet")
 
 
 def measure(
@@ -78,6 +77,7 @@ CASES = {
     "policies": (policies, 10, 100, 1000),
     "compare": (compare, 10, 100, 1000),
     "log": (log, 100, 10**6, 10**7),
+    "parquet": (partial(log, ending="parquet"), 100, 10**6, 10**7),
 }
 
 if __name__ == "__main__":
@@ -86,8 +86,9 @@ if __name__ == "__main__":
         case, small, *sizes = CASES[name]
         results = []
         with tempfile.TemporaryDirectory() as scratch:
-            for size in [small, *sizes] if case is log else []:
-                write_log(size, Path(scratch))
+            for size in [small, *sizes] if name in ("log", "parquet") else []:
+                with fresh() as pool:  # A child starts with its parent's peak of memory.
+                    pool.submit(write_log, size, Path(scratch)).result()
             for size in sizes:
                 with fresh() as pool:
                     results.append(pool.submit(measure, case, small, size, Path(scratch)).result())

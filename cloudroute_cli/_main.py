@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from cloudroute_baselines import ConvergenceError
-from cloudroute_env.support import is_full_disk, show_progress
+from cloudroute_env.support import as_flags, is_full_disk, show_progress, spelling
 
 from .commands import benchmark, compare, export, fit, instances, play, plot, solve, study, train
 from .terminal import note
@@ -64,7 +64,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if hasattr(sys.stdout, "reconfigure"):  # An old code page must not cost the user the results.
         sys.stdout.reconfigure(errors="replace")
     try:
-        with warnings.catch_warnings(), show_progress():
+        with warnings.catch_warnings(), show_progress(), spelling(as_flags):
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
             status = app(arguments, prog_name="cloudroute", standalone_mode=False) or 0
         sys.stdout.flush()

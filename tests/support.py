@@ -1,6 +1,8 @@
 """Instances, strategies and helpers that several test files use."""
 
 import json
+import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -127,3 +129,16 @@ WEB_TIER = Instance(
 SLOW_POOL = Instance(
     15.08, 2.753, 0.9, "dbs", [Node(2, 0.25), Node(16, 0.11), Node(1, 0.28), Node(2, 4.53)]
 )
+
+
+CASES = ROOT / "tests" / "cases"
+
+
+def suggested_flags(message):
+    """Each set of flags that a message offers."""
+    value = r"""(?:'[^']*'|(?!or )[^\s,;'-][^\s,;']*)"""
+    flag = rf"--(?:(?:day|month|year)-first|[a-z-]+ {value})"
+    return [
+        shlex.split(flags.removesuffix(".") if "--decimal" not in flags else flags)
+        for flags in re.findall(rf"{flag}(?: {flag})*", message)
+    ]

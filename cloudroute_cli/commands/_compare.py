@@ -1,23 +1,25 @@
 """`cloudroute compare`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 import cloudroute_baselines as baselines
-from cloudroute_baselines.comparison import table_cells
+from cloudroute_baselines.comparison import how_to_export, table_cells
 from cloudroute_cli.terminal import (
     note,
     options,
     print_json,
     print_table,
+    reads_a_log,
     say,
 )
 from cloudroute_env.model import headline, is_solvable
 from cloudroute_env.support import check_output, require_apart
 
 
+@reads_a_log
 def compare(
     source: options.InstanceName,
     policies: Annotated[
@@ -41,9 +43,8 @@ def compare(
     workload: options.WorkloadFile = None,
     load: options.Load = None,
     train_share: options.TrainShare = 0.7,
-    time_column: options.TimeColumn = None,
-    time_unit: options.TimeUnit = None,
-    day_first: options.DayFirst = None,
+    *,
+    reading: dict[str, Any],
     html: Annotated[Path | None, Option(metavar="FILE", help="Also write a report.")] = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
@@ -66,10 +67,8 @@ def compare(
         workload=workload,
         load=load,
         train_share=train_share,
-        time_column=time_column,
-        time_unit=time_unit,
-        day_first=day_first,
         overwrite=overwrite,
+        **reading,
     )
     if as_json:
         print_json(result.to_dict())
@@ -83,6 +82,9 @@ def compare(
         if not result.agents and not policies:
             option = "--train ppo,dqn" if is_solvable(result.instance) else "--agent ppo/fleet"
             say(f"Add {option} to compare learned policies too.")
+        jobs_from = {"trace": trace, "workload": workload} | reading
+        for line in ["", *result.conclusion, *how_to_export(result, source, load, jobs_from)]:
+            say(line)
     if html:  # After the table, so that a file which cannot be written does not cost the results.
         result.save_html(html, overwrite=overwrite)
         note(f"Wrote {html}")

@@ -1,15 +1,16 @@
 """`cloudroute export`"""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from cloudroute_baselines.comparison import LOADING_SECONDS
-from cloudroute_cli.terminal import options, print_json, say
+from cloudroute_cli.terminal import options, print_json, reads_a_log, say
 from cloudroute_env.support import task
 
 
+@reads_a_log
 def export(
     policy: Annotated[
         str, Argument(metavar="POLICY", help="A name such as pi, optimal or ppo, or a saved agent.")
@@ -19,6 +20,13 @@ def export(
         Path, Option(metavar="FILE", help="A .json or .csv table, or an .onnx network.")
     ],
     ties: options.Ties = "share",
+    load: options.Load = None,
+    trace: Annotated[
+        Path | None, Option(metavar="LOG", help="Leave room for this log's bursts.")
+    ] = None,
+    workload: Annotated[Path | None, Option(help="Leave room for this workload's bursts.")] = None,
+    *,
+    reading: dict[str, Any],
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
@@ -26,7 +34,8 @@ def export(
     with task(f"exporting {policy}", LOADING_SECONDS):
         from cloudroute_training import export_policy  # Only here, as torch is slow to load.
 
-        export_policy(policy, source, out, ties=ties, overwrite=overwrite)
+        traffic: dict[str, Any] = {"load": load, "trace": trace, "workload": workload} | reading
+        export_policy(policy, source, out, ties=ties, overwrite=overwrite, **traffic)
     if as_json:
         print_json({"policy": policy, "instance": source, "out": str(out)})
     else:

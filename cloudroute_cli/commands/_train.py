@@ -15,11 +15,12 @@ from cloudroute_baselines.comparison import (
     score_briefly,
     training_task,
 )
-from cloudroute_cli.terminal import note, options, print_json, say
+from cloudroute_cli.terminal import note, options, print_json, reads_a_log, say
 from cloudroute_env.model import load_instance
 from cloudroute_env.support import check_folder, file_name
 
 
+@reads_a_log
 def train(
     algorithm: Annotated[str, Argument(help="ppo or dqn.")],
     source: options.InstanceName,
@@ -37,15 +38,13 @@ def train(
     workload: options.WorkloadFile = None,
     load: options.Load = None,
     train_share: options.TrainShare = 0.7,
-    time_column: options.TimeColumn = None,
-    time_unit: options.TimeUnit = None,
-    day_first: options.DayFirst = None,
+    *,
+    reading: dict[str, Any],
     as_json: options.Json = False,
 ) -> None:
     """Train an agent, save it, and score it."""
-    reading = {"time_column": time_column, "time_unit": time_unit, "day_first": day_first}
     traffic = choose_traffic(load_instance(source), trace, workload, load, train_share, **reading)
-    instance = traffic.instance
+    instance = traffic.at_load
     out = out or Path("runs", f"{file_name(algorithm)}-{file_name(str(instance.name))}-seed{seed}")
     settings = options.settings(overrides)
     keywords: dict[str, Any] = {
@@ -100,5 +99,4 @@ def _sentences(scores: BriefScores, traffic: Traffic) -> Iterator[str]:
     else:
         margin = f" ± {noise:.6f}" * (noise > 0)
         yield f"The agent earns {abs(lead):.6f}{margin} {'more' if lead > 0 else 'less'} per job."
-    if jobs := traffic.describe():
-        yield jobs
+    yield from traffic.describe()

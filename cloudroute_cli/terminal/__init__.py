@@ -1,6 +1,7 @@
 """What the commands share: their common `options`, and the printing of results and notes."""
 
 from . import options
+from ._groups import reads_a_log
 from ._output import note, print_json, print_table, report_failures, say
 
 __all__ = [
@@ -8,6 +9,7 @@ __all__ = [
     "options",
     "print_json",
     "print_table",
+    "reads_a_log",
     "report_failures",
     "say",
 ]

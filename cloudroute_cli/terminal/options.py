@@ -23,17 +23,12 @@ Overrides = Annotated[
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is already there.")]
 Workers = Annotated[int | None, Option(min=1, help="Local processes; by default one per core.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster.")]
-Trace = Annotated[Path | None, Option(metavar="LOG", help="Take arrivals from this request log.")]
+Trace = Annotated[Path | None, Option(metavar="LOG", help="Replay this log, with its durations.")]
 WorkloadFile = Annotated[Path | None, Option("--workload", help="Take jobs from this workload.")]
 Load = Annotated[float | None, Option(help="Set the mean arrival rate to give this load.")]
 TrainShare = Annotated[
     float,
     Option(min=0, max=1, help="The earlier share of a log, for training; the rest is scored."),
-]
-TimeColumn = Annotated[str | None, Option(help="The log's column of arrival times.")]
-TimeUnit = Annotated[str | None, Option(help="Of numeric times: s, ms, us, ns, min, h or d.")]
-DayFirst = Annotated[
-    bool | None, Option("--day-first/--month-first", help="How to read a date such as 01/02/2024.")
 ]
 
 

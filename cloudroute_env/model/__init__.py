@@ -10,11 +10,14 @@ from ._instance import (
     MAX_CAPACITY,
     Instance,
     Node,
+    allows_capacities,
     has_node_names,
     node_name,
     queues,
+    system_key,
     throughput,
     title,
+    with_capacities,
 )
 from ._mdp import FiniteMDP
 from ._named import TEST_BED_CAPACITY, instance_names, make_fleet
@@ -50,12 +53,15 @@ from ._states import (
     state_shape,
     state_strides,
 )
+from ._times import SECONDS, SPELLINGS, read_time, rounded, unit_of, write_time
 
 __all__ = [
     "DEADLINES",
     "MAX_CAPACITY",
     "MAX_RATE",
     "MAX_SOLVED_STATES",
+    "SECONDS",
+    "SPELLINGS",
     "TEST_BED_CAPACITY",
     "TIE",
     "FiniteMDP",
@@ -67,6 +73,7 @@ __all__ = [
     "action_masks",
     "action_space",
     "all_states",
+    "allows_capacities",
     "as_dict",
     "as_toml",
     "checked_action",
@@ -89,11 +96,17 @@ __all__ = [
     "node_name",
     "observation_space",
     "queues",
+    "read_time",
     "require_small",
+    "rounded",
     "save_instance",
     "state_shape",
     "state_strides",
     "stationary",
+    "system_key",
     "throughput",
     "title",
+    "unit_of",
+    "with_capacities",
+    "write_time",
 ]

@@ -1,8 +1,9 @@
 """The parameters of one routing problem."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from cloudroute_env.support import checks, printable
@@ -166,3 +167,25 @@ def node_name(instance: Instance, k: int, longest: int | None = None) -> str:
 
 def has_node_names(instance: Instance) -> bool:
     return any(node.name for node in instance.nodes)
+
+
+def with_capacities(instance: Instance, capacities: Sequence[int]) -> Instance:
+    if tuple(capacities) == instance.capacities:
+        return instance
+    pairs = zip(instance.nodes, capacities, strict=True)
+    return replace(instance, nodes=[replace(node, capacity=top) for node, top in pairs])
+
+
+def allows_capacities(instance: Instance, capacities: Sequence[float]) -> bool:
+    """Whether `capacities` differ from the instance's only where it leaves them to a default."""
+    return len(capacities) == len(instance.nodes) and all(
+        node.capacity in (None, top) and node.servers <= top <= MAX_CAPACITY
+        for node, top in zip(instance.nodes, capacities, strict=True)
+    )
+
+
+def system_key(instance: Instance) -> str:
+    """A text that is the same for instances which differ only in arrival rate and capacities."""
+    nodes = [(node.servers, node.service_rate) for node in instance.nodes]
+    fields = instance.abandonment_rate, instance.outsourcing_cost, instance.deadline, nodes
+    return hashlib.sha256(repr(fields).encode()).hexdigest()[:16]

@@ -1,53 +1,24 @@
-"""Times and rates as people write them, such as "5 min" and "4200/h"."""
+"""The times and rates of an instance file, such as "5 min" and "4200/h"."""
 
 import re
 from typing import Any
 
 from cloudroute_env.support import checks
 
-_SECONDS = {
-    "ns|nanoseconds?": 1e-9,
-    "us|µs|μs|microseconds?": 1e-6,
-    "ms|msecs?|milliseconds?": 1e-3,
-    "s|secs?|seconds?": 1.0,
-    "mins?|minutes?": 60.0,
-    "h|hrs?|hours?": 3600.0,
-    "d|days?": 86_400.0,
-    "weeks?": 604_800.0,
-}
+from ._times import NUMBER, read_number, read_time
+
 _LONGEST = 100  # Characters.
-_NUMBER = r"(?:\d++(?:[.,]\d++)?|\.\d++)(?:e[-+]?\d++)?"
-_PART = re.compile(rf"({_NUMBER}) ?([^\W\d]++)\.? ?")
-_RATE = re.compile(rf"({_NUMBER}) ?(?:(?:job|call|request|req)s? ?)?(?:/|per ) ?(.+)")
+_RATE = re.compile(rf"({NUMBER}) ?(?:(?:job|call|request|req)s? ?)?(?:/|per ) ?(.+)")
 _EXAMPLES = {"time": '"5 min" or "1 h 30 min"', "rate": '"4200/h" or "70 per minute"'}
-
-
-def _number(text: str) -> float:
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
-        raise ValueError(f"{text} can be read in two ways; leave the comma out, or use a point")
-    return float(text.replace(",", "."))
-
-
-def _seconds(text: str) -> float | None:
-    """The sum of the parts of a time, or None if `text` is no time."""
-    if not text or _PART.sub("", text):
-        return None
-    total = 0.0
-    for number, word in _PART.findall(text):
-        lengths = [length for spelt, length in _SECONDS.items() if re.fullmatch(spelt, word)]
-        if not lengths:
-            raise ValueError(f"{word!r} is no unit of time; use ms, s, min, h or d")
-        total += _number(number) * lengths[0]
-    return total
 
 
 def _with_unit(text: str, kind: str) -> float | None:
     if kind == "time":
-        return _seconds(text)
+        return read_time(text)
     if not (match := _RATE.fullmatch(text)):
         return None
-    span = _seconds(match[2] if match[2][0] in "0123456789." else f"1 {match[2]}")
-    return _number(match[1]) / span if span else None
+    span = read_time(match[2] if match[2][0] in "0123456789." else f"1 {match[2]}")
+    return read_number(match[1]) / span if span else None
 
 
 class RateReader:

@@ -6,6 +6,7 @@ the shared type aliases.
 """
 
 from . import checks, palette
+from ._advice import advise, as_flags, as_keys, spelling
 from ._compile import in_place, inlined, kernel, lengthy, vectorised
 from ._display import clear_line, show_progress
 from ._old_paths import keep_old_paths
@@ -38,6 +39,9 @@ __all__ = [
     "Progress",
     "StagedProgress",
     "Streams",
+    "advise",
+    "as_flags",
+    "as_keys",
     "check_folder",
     "check_output",
     "checks",
@@ -64,6 +68,7 @@ __all__ = [
     "require_apart",
     "share_blocks",
     "show_progress",
+    "spelling",
     "table_header",
     "task",
     "vectorised",

@@ -1,10 +1,12 @@
 """Traffic that need not follow the model: bursts, daily profiles, logs and any job sizes.
 
-This folder offers `Workload` with its loader, and `JobSource`, which draws a workload's jobs.
+This folder offers `Workload` with its loader, `JobSource`, which draws a workload's jobs, and
+the default capacities that such jobs need.
 """
 
 from ._description import describe_workload
 from ._job_source import JobSource, phase_rates
+from ._room import with_room_for
 from ._workload import Workload, WorkloadLike, load_workload
 
 __all__ = [
@@ -14,4 +16,5 @@ __all__ = [
     "describe_workload",
     "load_workload",
     "phase_rates",
+    "with_room_for",
 ]

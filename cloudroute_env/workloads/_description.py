@@ -12,6 +12,8 @@ def describe_workload(workload: Workload) -> dict[str, Any]:
     if arrivals.log is not None and workload.rows is not None:
         table["times"] = arrivals.log.times.tolist()
         table["columns"] = {n: p.column.tolist() for n, p in parts.items() if p.column is not None}
+        if arrivals.log.interval:
+            table["interval"] = arrivals.log.interval
         table["rows"] = [workload.rows.start, workload.rows.stop]
     elif arrivals.kind == "bursty":
         table |= {"rates": arrivals.rates, "durations": arrivals.durations}

@@ -37,6 +37,29 @@ def _change_time(
     return done
 
 
+@kernel
+def _spread(starts: Floats, interval: float, row: int, time: float, draws: Floats) -> Floats:
+    """The time of `row` and of those after it, where each lies anywhere in its interval.
+
+    Given their number, Poisson arrivals are uniform. The first of r that are uniform in what is
+    left of an interval comes after the share 1 − U^(1/r) of it, where U is one of the `draws`.
+    """
+    times = np.full(draws.size + 1, time)
+    last, end = -1, 0.0  # The last row of the present interval, and when that ends.
+    for k in range(draws.size):
+        row += 1
+        if row < starts.size:
+            if row > last:
+                last = np.searchsorted(starts, starts[row], side="right") - 1
+                end = starts[row] + interval
+                if last + 1 < starts.size:
+                    end = min(end, starts[last + 1])
+                time = max(time, starts[row])
+            time += (end - time) * (1 - draws[k] ** (1 / (last - row + 1)))
+        times[k + 1] = time
+    return times
+
+
 def phase_rates(instance: Instance, workload: Workload) -> Floats:
     """The arrival rate in each phase."""
     arrivals = workload.arrivals
@@ -51,6 +74,7 @@ def phase_rates(instance: Instance, workload: Workload) -> Floats:
 class JobSource:
     # The generator's state and the place in the phases, as they were before the last `fill`.
     _before: tuple[Any, Floats] | None = None
+    _times: Floats | None = None  # In a log of intervals: of the last `fill` and the next job.
 
     def __init__(self, instance: Instance, workload: Workload, rates: Floats, seed: int) -> None:
         self._instance, self._workload, self._rates = instance, workload, rates
@@ -63,6 +87,8 @@ class JobSource:
         rows, kind, rng = self._workload.rows, self._workload.arrivals.kind, self._rng
         if rows is not None:
             self._row = rows[rng.integers(len(rows)) if anywhere else 0]
+            if (log := self._workload.arrivals.log) and log.interval:
+                self._times = np.array([self._time_of_row(log.times, log.interval)])
             return rows.stop - self._row
         if kind != "poisson":
             jobs = self._rates * self._durations
@@ -73,9 +99,18 @@ class JobSource:
             self._place[:] = phase, share * self._durations[phase], 0
         return None
 
+    def _time_of_row(self, starts: Floats, interval: float) -> float:
+        """A draw of the present row's time: the k-th of n uniform times has a beta law."""
+        start = starts[self._row]
+        first, stop = starts.searchsorted(start), starts.searchsorted(start, "right")
+        length = min(interval, starts[stop] - start) if stop < len(starts) else interval
+        return start + length * self._rng.beta(self._row - first + 1, stop - self._row)
+
     def reseed(self, seed: int, used: int, filled: int) -> None:
         """Take back the last `filled` jobs but for the first `used`, and go on from `seed`."""
         self._row -= filled - used
+        if self._times is not None:
+            self._times = self._times[: used + 1]
         if self._before is not None:
             self._rng.bit_generator.state, self._place = self._before
             self._under_phases(self._rng.standard_exponential(filled)[:used])
@@ -97,7 +132,12 @@ class JobSource:
     def _gaps(self, rows: Array) -> Floats:
         arrivals, rate = self._workload.arrivals, self._instance.arrival_rate
         if log := arrivals.log:
-            gaps = log.times.take(rows + 1, mode="clip") - log.times.take(rows, mode="clip")
+            if log.interval and self._times is not None:
+                draws = self._rng.random(len(rows))
+                self._times = _spread(log.times, log.interval, rows[0], self._times[-1], draws)
+                gaps = np.diff(self._times)
+            else:
+                gaps = log.times.take(rows + 1, mode="clip") - log.times.take(rows, mode="clip")
             return gaps * (log.arrival_rate / rate if arrivals.rescale else 1)
         if arrivals.kind == "poisson":
             return self._rng.standard_exponential(len(rows)) / rate

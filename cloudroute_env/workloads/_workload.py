@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from cloudroute_env.support import Floats, PathLike, checks, read_settings
+from cloudroute_env.support import Floats, PathLike, as_keys, checks, read_settings, spelling
 from cloudroute_env.workloads.logs import READER_OPTIONS, Log, read_log
 
 FORMAT_VERSION = 1
@@ -88,6 +88,8 @@ class Workload:
             repr((arrivals.rates, arrivals.durations, arrivals.rescale, self.rows)).encode()
         )
         digest.update(arrivals.log.times.tobytes() if arrivals.log else b"")
+        if arrivals.log and arrivals.log.interval:
+            digest.update(repr(arrivals.log.interval).encode())
         for amounts in (self.sizes, self.deadlines):
             shape = amounts.distribution and amounts.distribution.ppf([0.1, 0.5, 0.9]).tolist()
             digest.update(repr((amounts.kind, amounts.cv, amounts.mean, shape)).encode())
@@ -128,7 +130,7 @@ def load_workload(source: WorkloadLike = None) -> Workload:
         source = {"arrivals": source}
     if source is None or isinstance(source, Mapping):
         return _from_dict(source or {}, Path())
-    with checks.prefix_errors(source):
+    with checks.prefix_errors(source), spelling(as_keys):
         return _from_dict(read_settings(Path(source)), Path(source).parent)
 
 
@@ -147,6 +149,8 @@ def _from_dict(data: Any, folder: Path) -> Workload:
     amounts = []
     for part in _PARTS[1:]:
         with checks.prefix_errors(part):
+            if part == "deadlines" and specs[part]["kind"] == "log" and "column" not in specs[part]:
+                raise ValueError("the kind 'log' needs a column, and arrivals from a log")
             amounts.append(_amounts(specs[part], arrivals.log))
     with checks.prefix_errors("arrivals"):
         rows = None if arrivals.log is None else _rows(specs["arrivals"], len(arrivals.log.times))
@@ -194,17 +198,18 @@ def _series(field: str, values: Any) -> Floats:
 
 def _listed_log(spec: dict[str, Any]) -> Log:
     """A log whose numbers stand in the workload itself."""
-    for key in spec.keys() & {"path", *READER_OPTIONS}:
+    for key in spec.keys() & {"path", *READER_OPTIONS} - {"interval"}:
         raise ValueError(f"{key} does not go with times and columns, which replace the file")
     times, listed = _series("times", spec.get("times")), spec.get("columns", {})
-    if len(times) < 2 or (np.diff(times) < 0).any() or times[0] == times[-1]:
+    interval = checks.positive("interval", spec["interval"]) if "interval" in spec else None
+    if len(times) < 2 or (np.diff(times) < 0).any() or (times[0] == times[-1] and not interval):
         raise ValueError("times must be in rising order, and not all the same")
     if not isinstance(listed, Mapping):
         raise ValueError("columns must be a table of names and lists")
     columns = {str(name): _series(f"the column {name}", each) for name, each in listed.items()}
     if any(len(column) != len(times) or column.min() < 0 for column in columns.values()):
         raise ValueError("each of the columns must have a number of at least 0 for each time")
-    return Log(times, columns)
+    return Log(times, columns, interval=interval)
 
 
 def _arrivals(spec: dict[str, Any], folder: Path, columns: list[str]) -> Arrivals:
@@ -237,14 +242,25 @@ def _arrivals(spec: dict[str, Any], folder: Path, columns: list[str]) -> Arrival
     return Arrivals(kind, rates, durations, rescale=rescale)
 
 
+def _column(log: Log, name: Any) -> Floats:
+    """Without a `name`, the durations. Where one is missing, that of another request stands in."""
+    if name is not None:
+        if str(name) not in log.columns:
+            raise ValueError(f"the log was read without the column {name!r}")
+        return log.columns[str(name)]
+    if log.durations is None:
+        raise ValueError(f"no column is named, and the log has no durations. {' '.join(log.notes)}")
+    durations, missing = log.durations.copy(), np.isnan(log.durations)
+    durations[missing] = np.random.default_rng(0).choice(durations[~missing], missing.sum())
+    return durations
+
+
 def _amounts(spec: dict[str, Any], log: Log | None) -> Amounts:
     kind = spec["kind"]
     if kind == "log":
-        if log is None or "column" not in spec:
-            raise ValueError("the kind 'log' needs a column, and arrivals from a log")
-        if str(spec["column"]) not in log.columns:
-            raise ValueError(f"the log was read without the column {spec['column']!r}")
-        column = log.columns[str(spec["column"])]
+        if log is None:
+            raise ValueError("the kind 'log' needs arrivals from a log")
+        column = _column(log, spec.get("column"))
         amounts = Amounts(kind, column=column, mean=float(column.mean()))
     elif kind == "scipy":
         distribution = _distribution(spec.get("name"), spec.get("args", ()))

@@ -5,7 +5,7 @@ called, what wrappers it needs, and whether its action depends on the state alon
 which it does not is run by `Rollouts`. Start reading at `_actor.py`.
 """
 
-from ._actor import Actor, Wrap, examine
+from ._actor import Actor, Refitted, Wrap, examine, refitted
 from ._fit import resolve, sees_rates
 from ._generators import seeded_globals
 from ._protocol import Agent, AgentLike, ResolvedAgent, agent_name
@@ -16,12 +16,14 @@ __all__ = [
     "Actor",
     "Agent",
     "AgentLike",
+    "Refitted",
     "ResolvedAgent",
     "Rollouts",
     "Wrap",
     "agent_name",
     "examine",
     "keeps_observations",
+    "refitted",
     "resolve",
     "seeded_globals",
     "sees_rates",

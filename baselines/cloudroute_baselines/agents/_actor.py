@@ -12,14 +12,14 @@ import numpy as np
 from cloudroute_baselines.policies import Policy, RoundRobin
 from cloudroute_env.dynamics import WINDOWS
 from cloudroute_env.envs import CloudRouteEnv, CloudRouteJobsEnv
-from cloudroute_env.model import Instance, action_masks
+from cloudroute_env.model import Instance, action_masks, observation_space
 from cloudroute_env.support import Array, Bools, Floats, Floats32, Ints
 
 from ._calls import RecurrentCall, as_probabilities, memoryless_call, takes
-from ._fit import as_object, resolve, sees_rates
+from ._fit import as_object, own_instance, resolve, sees_rates
 from ._generators import snapshot
 from ._probes import Dependence, probe, sample_states
-from ._protocol import AgentLike, ResolvedAgent
+from ._protocol import AgentLike, ResolvedAgent, agent_name
 from ._systems import stacked
 from ._wrapper_checks import (
     Trial,
@@ -98,6 +98,44 @@ class Actor:
         return as_probabilities(output, len(states), len(self.instance.nodes) + 1)
 
 
+class Refitted:
+    """An agent on an instance whose capacities are not those that it was made for.
+
+    It acts as it did: a job that it sends to a node which it takes to be full is outsourced.
+    """
+
+    def __init__(self, actor: Actor, instance: Instance) -> None:
+        self.actor, self.name = actor, agent_name(actor.agent)
+        self.observation_space = observation_space(instance, len(WINDOWS) * sees_rates(actor.agent))
+
+    def probabilities(self, observations: Array) -> Floats:
+        tops, seen = self.actor.instance.capacities, np.array(observations)
+        counts = np.minimum(seen[:, : len(tops)], tops, out=seen[:, : len(tops)], casting="unsafe")
+        if isinstance(self.actor.agent, Policy):
+            seen = seen.astype(np.int64)
+        chances = self.actor.probabilities(seen) * action_masks(self.actor.instance, counts)
+        chances[:, 0] = (1 - chances[:, 1:].sum(axis=1)).clip(0)
+        return chances
+
+
+def refitted(instance: Instance, agent: AgentLike, given: Instance | None = None) -> ResolvedAgent:
+    """`resolve`, for an instance that may have other default capacities than the one `given`."""
+    agent = as_object(instance, agent)
+    own = own_instance(instance, agent, given)
+    if own.capacities == instance.capacities:
+        return resolve(instance, agent, rates=True)
+    return _refit(examine(own, agent, rates=True), instance).agent
+
+
+def _refit(actor: Actor, instance: Instance) -> Actor:
+    if actor.needs_rollouts:
+        raise ValueError(
+            f"the agent {actor.obstacle}, and was made for the capacities "
+            f"{actor.instance.capacities}; give the nodes those capacities"
+        )
+    return Actor(instance, Refitted(actor, instance), dependence=actor.dependence)
+
+
 def examine(
     instance: Instance,
     agent: AgentLike,
@@ -112,6 +150,8 @@ def examine(
     if not (wrap is None or callable(wrap)):
         raise ValueError(f"wrap must be a function of an environment, not {type(wrap).__name__}")
     agent = resolve(instance, agent, rates) if wrap is None else as_object(instance, agent)
+    if wrap is None and (own := own_instance(instance, agent)).capacities != instance.capacities:
+        return _refit(examine(own, agent, deterministic, rates), instance)
     if isinstance(agent, Policy) and wrap is None:
         if isinstance(agent, RoundRobin):
             return Actor(

@@ -3,7 +3,14 @@
 import numpy as np
 
 from cloudroute_baselines.policies import Policy, make_policy
-from cloudroute_env.model import MAX_RATE, Instance, title
+from cloudroute_env.model import (
+    MAX_RATE,
+    Instance,
+    allows_capacities,
+    system_key,
+    title,
+    with_capacities,
+)
 
 from ._protocol import AgentLike, ResolvedAgent
 from ._wrappers import innermost_space, training_env
@@ -34,7 +41,8 @@ def resolve(instance: Instance, agent: AgentLike, rates: bool = False) -> Resolv
     `rates` says whether there are recent arrival rates for an agent to observe.
     """
     found = as_object(instance, agent)
-    if not hasattr(found, "for_instance") and (reason := _misfit(instance, found, rates)):
+    own = own_instance(instance, found)
+    if not hasattr(found, "for_instance") and (reason := _misfit(own, found, rates)):
         raise ValueError(f"the agent does not fit {title(instance)}: {reason}")
     return found
 
@@ -48,11 +56,31 @@ def sees_rates(agent: ResolvedAgent) -> bool:
     return _highest(agent)[-1:] == [MAX_RATE]
 
 
+def _capacities(agent: ResolvedAgent) -> list[float]:
+    """Those that the agent was made for. There are none if it does not say."""
+    if isinstance(agent, Policy):
+        return list(agent.instance.capacities)
+    return [top for top in _highest(agent) if top != MAX_RATE]
+
+
+def own_instance(
+    instance: Instance, agent: ResolvedAgent, given: Instance | None = None
+) -> Instance:
+    """`instance` with the agent's own capacities, if those are only the defaults of other traffic.
+
+    They are if the user gave the instance as `given` and the agent fits that, or if we trained the
+    agent on the same system and the user has not set the capacities.
+    """
+    tops, given = _capacities(agent), given or instance
+    is_ours = hasattr(agent, "made_for") and agent.made_for == system_key(given)
+    if tuple(tops) == given.capacities or (is_ours and allows_capacities(given, tops)):
+        return with_capacities(instance, [int(top) for top in tops])
+    return instance
+
+
 def _misfit(instance: Instance, agent: ResolvedAgent, rates: bool) -> str | None:
     """An agent fits if it was made for the same number of nodes and the same capacities."""
-    made_for = [top for top in _highest(agent) if top != MAX_RATE]
-    if isinstance(agent, Policy):
-        made_for = list(agent.instance.capacities)
+    made_for = _capacities(agent)
     may_lack_wrappers = hasattr(agent, "get_env") and training_env(agent) is None
     advice = f". If it learned behind wrappers, {LOAD_WITH_WRAPPERS}" * may_lack_wrappers
     if not made_for:

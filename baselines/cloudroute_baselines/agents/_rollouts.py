@@ -77,5 +77,5 @@ class Rollouts:
             self._groups.append(_Group(actor, systems, rng))
 
     def __call__(self, jobs: int) -> Floats:
-        """Route so many more jobs in each run. Return its profit, outsourced jobs and regret."""
+        """Route so many more jobs in each run. Return its totals, as a compiled driver does."""
         return np.concatenate([group.route(jobs) for group in self._groups])[: self._runs]

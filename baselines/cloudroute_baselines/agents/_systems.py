@@ -28,7 +28,7 @@ class System(gym.Wrapper):
     def __init__(self, env: gym.Env, seed: int, regrets: Floats | None = None) -> None:
         super().__init__(env)
         self._regrets = regrets
-        self.profit = self.regret = self.outsourced = self.jobs = 0.0
+        self.profit = self.regret = self.outsourced = self.turned_away = self.jobs = 0.0
         self.action: Any = None
         self.restart(seed)
 
@@ -40,19 +40,21 @@ class System(gym.Wrapper):
         return np.array(self.state, np.float32), dict(self._info)
 
     def step(self, action: Any) -> tuple[Array, Any, bool, bool, Info]:
+        mask = self._info["action_mask"]
         observation, reward, _, _, self._info = self.env.step(action)
         if self._regrets is not None:
             self.regret += self._regrets.item(*map(int, self.state), action)
         self.profit += float(reward)
         self.outsourced += self._info["outsourced"]
+        self.turned_away += self._info["outsourced"] and not mask.all()
         self.jobs += 1
         self.state, self.action = observation.tolist(), action
         return observation, reward, False, False, self._info
 
-    def take_totals(self) -> tuple[float, float, float, float]:
-        """The profit, the outsourced jobs, the regret and all jobs, since the last call."""
-        totals = self.profit, self.outsourced, self.regret, self.jobs
-        self.profit = self.regret = self.outsourced = self.jobs = 0.0
+    def take_totals(self) -> tuple[float, ...]:
+        """Since the last call: profit, outsourced jobs, regret, jobs turned away and all jobs."""
+        totals = self.profit, self.outsourced, self.regret, self.turned_away, self.jobs
+        self.profit = self.regret = self.outsourced = self.turned_away = self.jobs = 0.0
         return totals
 
 

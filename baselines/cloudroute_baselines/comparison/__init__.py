@@ -5,6 +5,7 @@ scoring, and it writes the table and the HTML report. Start reading at `_compare
 """
 
 from ._compare import compare
+from ._deployment import how_to_export
 from ._learners import (
     DEFAULT_STEPS,
     LOADING_SECONDS,
@@ -31,6 +32,7 @@ __all__ = [
     "Traffic",
     "choose_traffic",
     "compare",
+    "how_to_export",
     "score_briefly",
     "table_cells",
     "training_seconds",

@@ -23,6 +23,7 @@ from cloudroute_env.support import (
 from cloudroute_env.workloads import WorkloadLike
 from cloudroute_env.workloads.logs import Log
 
+from ._conclusion import RIVAL
 from ._learners import LEARNED, learners, training_task
 from ._lineup import Entrant, Lineup, usual_policies
 from ._methods import has_quick_optimum, score_all
@@ -48,12 +49,10 @@ def compare(
     workload: WorkloadLike = None,
     load: float | None = None,
     train_share: float = 0.7,
-    time_column: str | None = None,
-    time_unit: str | None = None,
-    day_first: bool | None = None,
     html: PathLike | None = None,
     overwrite: bool = False,
     progress: StagedProgress = no_progress,
+    **reading: Any,
 ) -> Comparison:
     """Find the profit of several policies on one instance, and each one's gap to the optimum.
 
@@ -78,17 +77,16 @@ def compare(
         ties: How index policies settle a tie; see `make_policy`.
         jobs: Simulate this many jobs, even if exact figures are within reach. If the optimum would
             take more than about a second, the gaps are then to the upper bound.
-        trace: A request log from which to take the arrivals.
+        trace: A request log from which to take the arrivals, and the sizes if it has durations.
         workload: A workload from which to take the jobs; see `load_workload`.
-        load: Change the arrival rate to this multiple of what all servers can handle.
+        load: Change the arrival rate to this multiple of what all servers can handle. The default
+            capacities follow it.
         train_share: The earlier share of a log, which is kept for training. The rest is scored.
-        time_column: For the file of `trace`, as in `read_log`.
-        time_unit: The same.
-        day_first: The same.
         html: A file to which the report is written; see `Comparison.save_html`.
         overwrite: Whether `html` and the agents in `out` may replace what is there.
         progress: A function that is told the name of a stage, how much is done, and out of how
             much.
+        **reading: The options of `read_log`, for the file of `trace`.
 
     Returns:
         A `Comparison`, which prints as a table and has a `Score` for each policy.
@@ -106,6 +104,8 @@ def compare(
         mine     0.809674   4.9644         28.6%        5.05%      16.51%
         Profits are per job and exact. The gap is the distance below the optimum.
         The excess cost is how much more than need be goes on refunds and fees.
+        The best policy is pi.
+        It earns 0.030826 more per job than least-request. That is exact, with no noise.
     """
     algorithms = [checks.choice("train", name, LEARNED) for _, name in _rows(train, commas=True)]
     seed = checks.whole("seed", seed)
@@ -114,10 +114,9 @@ def compare(
         check_output(Path(html), overwrite)
         if algorithms and out is not None:
             require_apart(Path(html), [Path(out, name) for name in algorithms])
-    reading = {"time_column": time_column, "time_unit": time_unit, "day_first": day_first}
     traffic = choose_traffic(load_instance(instance), trace, workload, load, train_share, **reading)
 
-    lineup, extras = Lineup(traffic.instance, ties), _rows(agents)
+    lineup, extras = Lineup(traffic, ties), _rows(agents)
     rows = _policy_rows(traffic, policies, jobs)
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as locks:
         folders = {name: Path(out or scratch, name) for name in algorithms}
@@ -125,7 +124,7 @@ def compare(
             with training_task(algorithms[0], traffic.instance, steps):
                 for folder in folders.values():
                     learners().check_folder(folder, overwrite)
-                _add_extras(Lineup(traffic.instance), extras)  # A wrong path must not wait either.
+                _add_extras(Lineup(traffic), extras)  # A wrong path must not wait either.
         with _preparing(traffic, len(rows), jobs):
             for row, entrant in rows:
                 if row is not None or not isinstance(entrant, str):
@@ -139,12 +138,14 @@ def compare(
             taken = learners().train(name, traffic, seed, steps, folders[name], overwrite, report)
             origin = f"trained for {taken:,} steps with seed {seed}"
             lineup.add_saved(folders[name], name if name in lineup.agents else None, origin)
+            if out is None:  # The agent is about to be lost.
+                lineup.exports.popitem()
     _add_extras(lineup, extras)
     if not lineup.agents:
         raise ValueError("there is nothing to compare; name at least one policy or agent")
 
-    scores = score_all(traffic, lineup.agents, seed, jobs, partial(progress, "scoring"))
-    notes = [*filter(None, [traffic.describe()]), *footnotes(scores, lineup.sources)]
+    scores = score_all(traffic, lineup.agents, seed, jobs, partial(progress, "scoring"), RIVAL)
+    notes = [*traffic.describe(), *footnotes(scores, lineup.sources)]
     result = Comparison(
         **vars(scores),
         instance=traffic.instance,

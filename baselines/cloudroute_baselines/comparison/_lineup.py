@@ -2,10 +2,11 @@
 
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from cloudroute_baselines.agents import AgentLike, ResolvedAgent, agent_name, resolve
+from cloudroute_baselines.agents import AgentLike, ResolvedAgent, agent_name, refitted
 from cloudroute_baselines.policies import POLICIES, RULES_IN_USE, make_policy
 from cloudroute_baselines.portable import is_exported, load_policy
 from cloudroute_env.model import Instance, instance_names, load_instance
@@ -47,13 +48,19 @@ class Lineup:
     """Agents by the name of their row, where each saved one came from, and how it learned.
 
     Each method takes the `row` that the user chose, or None to leave the name to the agent.
+    `exports` has the name or the path by which `export_policy` knows a row.
     """
 
-    instance: Instance
+    traffic: Traffic
     ties: str = "share"
     agents: dict[str, ResolvedAgent] = field(default_factory=dict)
     sources: dict[str, str] = field(default_factory=dict)
     curves: dict[str, Sequence[Sequence[float]]] = field(default_factory=dict)
+    exports: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def instance(self) -> Instance:
+        return self.traffic.instance
 
     def add(self, entrant: Entrant, row: str | None = None) -> None:
         """Add an agent, a policy's name or a saved agent. Text that is no name is a path."""
@@ -62,17 +69,17 @@ class Lineup:
         elif isinstance(entrant, str | os.PathLike):
             self.add_saved(entrant, row)
         else:
-            agent = resolve(self.instance, entrant, rates=True)
+            agent = refitted(self.instance, entrant, self.traffic.given)
             self.agents[self._unused(row or agent_name(entrant))] = agent
 
     def add_named(self, name: str, row: str | None = None) -> None:
         """Add one of our policies, or the agent that is shipped for the instance."""
         name = checks.choice("policy", name, POLICIES + LEARNED)
         if name in POLICIES:
-            self.agents[self._unused(row or name)] = make_policy(
-                name, self.instance, ties=self.ties
-            )
-        elif shipped := _shipped_name(name, self.instance):
+            row = self._unused(row or name)
+            self.agents[row] = make_policy(name, self.instance, ties=self.ties)
+            self.exports[row] = name
+        elif shipped := _shipped_name(name, self.traffic.at_load):
             self.add_saved(shipped, row, f"shipped {shipped}")
         else:
             raise ValueError(f"no {name} agent is shipped for this instance; train one")
@@ -85,14 +92,25 @@ class Lineup:
         The row of an exported policy is called after its file.
         """
         if is_exported(source):
-            loaded = LoadedAgent(Path(source).name, load_policy(source, self.instance), [])
+            loaded = LoadedAgent(Path(source).name, self._exported(source), [])
         else:
-            loaded = learners().load(source, self.instance)
+            loaded = learners().load(source, self.traffic.at_load)
         usual = str(source) if loaded.algorithm in self.agents else loaded.algorithm
         name = self._unused(row or usual)
-        self.agents[name], self.sources[name] = loaded.agent, origin or str(source)
+        self.agents[name] = refitted(self.instance, loaded.agent, self.traffic.given)
+        self.sources[name], self.exports[name] = origin or str(source), str(source)
         if loaded.curve:
             self.curves[name] = loaded.curve
+
+    def _exported(self, source: PathLike) -> ResolvedAgent:
+        """A file fits if it is for the instance as it is scored, or as the user gave it."""
+        try:
+            return load_policy(source, self.instance)
+        except ValueError as error:
+            if self.traffic.given.capacities != self.instance.capacities:
+                with suppress(ValueError):
+                    return load_policy(source, self.traffic.given)
+            raise error
 
     def _unused(self, name: str) -> str:
         while name in self.agents:

@@ -1,16 +1,24 @@
 """The choice between exact, simulated and replayed scoring, and each of those methods."""
 
+import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from cloudroute_baselines.agents import AgentLike, examine
-from cloudroute_baselines.exact import optimal_profit, solving_seconds, upper_bound
+from cloudroute_baselines.agents import AgentLike, examine, refitted
+from cloudroute_baselines.exact import (
+    ConvergenceError,
+    optimal_profit,
+    solving_seconds,
+    upper_bound,
+)
 from cloudroute_baselines.scoring import (
     Evaluation,
     GapEstimate,
     Simulation,
     Simulator,
+    evaluate,
     evaluate_or_estimate,
     excess_percent,
     gap_percent,
@@ -22,7 +30,7 @@ from cloudroute_env.model import Instance, count_states, is_solvable
 from cloudroute_env.support import Progress, no_progress, task
 from cloudroute_env.workloads import Workload
 
-from ._scores import Score, Scores
+from ._scores import Lead, Score, Scores
 from ._traffic import Traffic
 
 PRECISION = 1e-4  # The interval for a policy near the reference; up to 4 times that far from it.
@@ -30,6 +38,8 @@ _FIRST_JOBS = 1_000_000
 _BRIEF_JOBS = 200_000
 _MAX_JOBS = 50_000_000
 _QUICK_OPTIMUM = 1.0  # In seconds as `solving_seconds` has them, which depend on no clock.
+_MOST_RIVAL_STATES = 100_000
+_ROUNDING = 1e-9
 _INDEX_POLICIES = ("io", "pi", "rb", "residual")
 
 
@@ -39,14 +49,55 @@ def score_all(
     seed: int,
     jobs: int | None,
     progress: Progress = no_progress,
+    rival: str | None = None,
 ) -> Scores:
-    """Score exactly where the oracle applies, unless a number of `jobs` asks for simulation."""
-    instance = traffic.instance
-    if traffic.scoring is not None:
-        return _on_workload(instance, agents, traffic.scoring, seed, jobs or _FIRST_JOBS, progress)
+    """Score exactly where the oracle applies, unless a number of `jobs` asks for simulation.
+
+    The best agent is also held against the policy called `rival`, which need not have a row.
+    """
+    instance, workload = traffic.instance, traffic.scoring
     if jobs is None and traffic.is_exact:
-        return _exactly(instance, agents, seed, progress)
-    return _by_simulation(instance, agents, seed, jobs, progress)
+        scores = _exactly(instance, agents, seed, progress)
+        return (
+            replace(scores, _lead=_exact_lead(instance, scores, rival, seed)) if rival else scores
+        )
+    if workload is None:
+        gap_to, reference = _reference(instance, agents)
+        results = _by_simulation(instance, agents, reference, seed, jobs, progress)
+        scores = _paired(results, gap_to, reference)
+        jobs = scores.jobs
+    else:
+        results = _on_workload(instance, agents, workload, seed, jobs or _FIRST_JOBS, progress)
+        scores = _paired(results)
+    if rival is None:
+        return scores
+    with task(f"simulating {rival}"):
+        other = results.get(rival) or simulate(
+            instance, rival, jobs or _FIRST_JOBS, seed, workload=workload
+        )
+    name = max(results, key=lambda name: results[name].profit)
+    best = results[name]
+    return replace(
+        scores, _lead=Lead(name, best.profit - other.profit, half_width(best.runs - other.runs))
+    )
+
+
+def _exact_lead(instance: Instance, scores: Scores, rival: str, seed: int) -> Lead:
+    """Of rows that differ only by rounding, the first is the best.
+
+    A rule that never outsources reaches every state, so on a large instance it is simulated.
+    """
+    most = max(score.profit for score in scores.policies)
+    best = next(score for score in scores.policies if score.profit > most - _ROUNDING)
+    other: Score | Evaluation | Simulation | None
+    other = next((score for score in scores.policies if score.name == rival), None)
+    with task(f"scoring {rival}"):
+        if other is None and count_states(instance) <= _MOST_RIVAL_STATES:
+            with suppress(ConvergenceError):
+                other = evaluate(instance, rival)
+        other = other or simulate(instance, rival, _FIRST_JOBS, seed)
+    noise = math.hypot(best.ci95, getattr(other, "ci95", 0))
+    return Lead(best.name, best.profit - other.profit, noise)
 
 
 class BriefScores(NamedTuple):
@@ -62,7 +113,9 @@ def score_briefly(traffic: Traffic, agent: AgentLike) -> BriefScores | None:
     workload = traffic.scoring
     if workload is not None and workload.rows is not None and len(workload.rows) < 2:
         return None
-    agents = {"agent": agent} | {name: name for name in _INDEX_POLICIES}
+    agents = {"agent": refitted(traffic.instance, agent, traffic.given)} | {
+        name: name for name in _INDEX_POLICIES
+    }
     mine, *others = score_all(
         traffic, agents, 0, None if traffic.is_exact else _BRIEF_JOBS
     ).policies
@@ -103,7 +156,7 @@ def _exactly(
                 scores.append(replace(score, gap_percent=found.gap_percent))
             else:
                 scores.append(_score(name, found, best, "exact", 0.0))
-    return Scores(scores, "optimum", best, None)
+    return Scores(scores, "optimum", best, None, None)
 
 
 def has_quick_optimum(instance: Instance) -> bool:
@@ -120,14 +173,14 @@ def _reference(instance: Instance, agents: Mapping[str, AgentLike]) -> tuple[str
 def _by_simulation(
     instance: Instance,
     agents: Mapping[str, AgentLike],
+    reference: float,
     seed: int,
     jobs: int | None,
     progress: Progress,
-) -> Scores:
+) -> dict[str, Simulation]:
     """Give all policies the same `jobs` jobs; by default, enough for tight intervals."""
     simulators: dict[str, Simulator] = {}
     results: dict[str, Simulation] = {}
-    gap_to, reference = _reference(instance, agents)
     done, goal = 0, jobs or _FIRST_JOBS
     while goal > done:
         label = f"simulating {_policies(len(agents))} on {goal:,} jobs"
@@ -148,7 +201,7 @@ def _by_simulation(
         if jobs is None and slack > 1:
             # A short run judges its own spread poorly, so it grows at most fourfold at a time.
             goal = min(int(done * min(1.2 * slack**2, 4)), _MAX_JOBS)
-    return _paired(results, gap_to, reference)
+    return results
 
 
 def _on_workload(
@@ -158,7 +211,7 @@ def _on_workload(
     seed: int,
     jobs: int,
     progress: Progress,
-) -> Scores:
+) -> dict[str, Simulation]:
     """Give all policies the very same jobs. The oracle does not apply, so there are no gaps."""
     results: dict[str, Simulation] = {}
     seconds = simulation_seconds(instance, agents.values(), jobs, workload.rows is not None)
@@ -167,7 +220,7 @@ def _on_workload(
             report(len(results), len(agents))
             with task(name):
                 results[name] = simulate(instance, agent, jobs, seed, workload=workload)
-    return _paired(results)
+    return results
 
 
 def _paired(
@@ -180,7 +233,8 @@ def _paired(
             _score(name, result, reference, "simulated", result.ci95),
             behind_best=best.profit - result.profit,
             behind_best_ci95=half_width(best.runs - result.runs),
+            turned_away=None if gap_to else result.turned_away,
         )
         for name, result in results.items()
     ]
-    return Scores(scores, gap_to, reference, best.jobs)
+    return Scores(scores, gap_to, reference, best.jobs, None)

@@ -21,6 +21,7 @@ from cloudroute_env.support import (
     write_table,
 )
 
+from ._conclusion import Best, find_best, sentences
 from ._lineup import Lineup
 from ._scores import Score, Scores, table_cells
 
@@ -41,6 +42,10 @@ class Comparison(Scores):
         instance: The instance, at the load that was asked for.
         agents: Where each shipped, saved or newly trained agent came from, by the name of its row.
         notes: The sentences under the table, which say how to read it.
+        best: The `name` of the best policy, its `gain` in profit per job over `least-request`,
+            half the width of the 95% interval for that as `gain_ci95`, whether the gain
+            `is_beyond_noise`, and the rows that it is `tied_with`.
+        conclusion: The same in sentences.
 
     Examples:
         >>> from cloudroute_baselines import compare
@@ -56,6 +61,16 @@ class Comparison(Scores):
     notes: list[str]
     _lineup: Lineup = field(compare=False)
 
+    @property
+    def best(self) -> Best:
+        assert self._lead is not None
+        return find_best(self.policies, self._lead)
+
+    @property
+    def conclusion(self) -> list[str]:
+        assert self._lead is not None
+        return list(sentences(self.best, self._lead))
+
     def __getitem__(self, name: str) -> Score:
         rows = {score.name: score for score in self.policies}
         if name not in rows:
@@ -68,11 +83,16 @@ class Comparison(Scores):
     def __repr__(self) -> str:
         table = io.StringIO()
         write_table(table, *table_cells(self))
-        lines = [headline(self.instance), *table.getvalue().splitlines(), *self.notes]
+        lines = [
+            headline(self.instance),
+            *table.getvalue().splitlines(),
+            *self.notes,
+            *self.conclusion,
+        ]
         return "\n".join(map(printable, lines))
 
     def _repr_html_(self) -> str:
-        notes = "<br>".join(map(html_text, self.notes))
+        notes = "<br>".join(map(html_text, self.notes + self.conclusion))
         table = html_table(*table_cells(self))
         return f"<p>{html_text(headline(self.instance))}</p>{table}<p>{notes}</p>"
 
@@ -85,6 +105,8 @@ class Comparison(Scores):
             "reference": self.reference,
             "jobs": self.jobs,
             "agents": dict(self.agents),
+            "best": self.best._asdict(),
+            "notes": self.notes,
         }
 
     def to_polars(self) -> "polars.DataFrame":
@@ -114,5 +136,5 @@ class Comparison(Scores):
 
         check_output(Path(path), overwrite)
         with task("drawing the report", also=progress) as told:
-            page = report(self._lineup, self, self.notes, told)
+            page = report(self._lineup, self, self.notes + self.conclusion, told)
         write_atomically(Path(path), page, overwrite=overwrite)

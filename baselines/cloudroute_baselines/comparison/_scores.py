@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
-from typing import Any
+from typing import Any, NamedTuple
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,8 @@ class Score(Mapping[str, Any]):
         behind_best_ci95: Half the width of the 95% interval for that difference.
         excess_cost_percent: How many percent more it pays in refunds and fees than at the
             `reference`. It is None without one, or if that pays under a millionth per job.
+        turned_away: On a log or a workload, the share of the jobs that it outsourced while a node
+            was full. It is None elsewhere.
     """
 
     name: str
@@ -34,6 +36,7 @@ class Score(Mapping[str, Any]):
     behind_best: float | None = None
     behind_best_ci95: float | None = None
     excess_cost_percent: float | None = None
+    turned_away: float | None = None
 
     def __getitem__(self, key: str) -> Any:
         return vars(self)[key]
@@ -45,6 +48,14 @@ class Score(Mapping[str, Any]):
         return len(fields(self))
 
 
+class Lead(NamedTuple):
+    """How much more the best row earns than a rival, and half the width of the 95% interval."""
+
+    name: str
+    gain: float
+    ci95: float
+
+
 @dataclass(frozen=True)
 class Scores:
     """What a method of scoring finds. `Comparison` describes the fields."""
@@ -53,6 +64,7 @@ class Scores:
     gap_to: str | None
     reference: float | None
     jobs: int | None
+    _lead: Lead | None
 
 
 def table_cells(result: Scores) -> tuple[list[str], list[list[str]]]:
@@ -104,4 +116,9 @@ def footnotes(result: Scores, sources: dict[str, str]) -> list[str]:
         )
     elif result.gap_to is None:
         notes.append("The oracle does not apply to this traffic, so there is no gap to show.")
+    shares = [
+        f"{100 * s.turned_away:.2g}% under {s.name}" for s in result.policies if s.turned_away
+    ]
+    if shares:
+        notes.append(f"Jobs outsourced while a node was at its capacity: {', '.join(shares)}.")
     return notes + [f"{name}: {source}" for name, source in sources.items() if source != name]

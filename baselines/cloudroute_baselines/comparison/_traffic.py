@@ -1,19 +1,22 @@
 """Where the jobs of a comparison or a training run come from: the model, a log or a workload."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 from cloudroute_env.model import Instance, is_solvable, throughput
 from cloudroute_env.support import PathLike, checks
-from cloudroute_env.workloads import Workload, WorkloadLike, load_workload
-from cloudroute_env.workloads.logs import Log
+from cloudroute_env.workloads import Workload, WorkloadLike, load_workload, with_room_for
+from cloudroute_env.workloads.logs import READER_OPTIONS, Log, quietly_read_log
 
 
 @dataclass(frozen=True)
 class Traffic:
-    """The instance at the chosen load and, if jobs come from a workload, its two parts."""
+    """The instance in three steps and, if jobs come from a workload, the two parts of that."""
 
-    instance: Instance
+    given: Instance  # As the user gave it.
+    at_load: Instance  # At the chosen load, which the default capacities follow.
+    instance: Instance  # With room for the workload. Policies are scored on this one.
     training: Workload | None = None
     scoring: Workload | None = None
 
@@ -22,41 +25,58 @@ class Traffic:
         """Whether the oracle applies: the jobs follow the model, and the states are few enough."""
         return self.scoring is None and is_solvable(self.instance)
 
-    def describe(self) -> str | None:
+    def describe(self) -> Iterator[str]:
         if self.scoring is None:
-            return None
-        arrivals, rows = self.scoring.arrivals, self.scoring.rows
-        shapes = f"{self.scoring.sizes.kind} sizes and {self.scoring.deadlines.kind} deadlines"
+            return
+        arrivals, sizes, rows = self.scoring.arrivals, self.scoring.sizes, self.scoring.rows
+        origins = [
+            f"{name} from the log" if part.kind == "log" else f"{part.kind} {name}"
+            for name, part in (("sizes", sizes), ("deadlines", self.scoring.deadlines))
+        ]
         if arrivals.log is None or rows is None:
-            return f"Jobs have {arrivals.kind} arrivals, {shapes}."
+            yield f"Jobs have {arrivals.kind} arrivals, {' and '.join(origins)}."
+            return
+        yield from arrivals.log.notes
         speed = self.instance.arrival_rate / arrivals.log.arrival_rate if arrivals.rescale else 1
-        return (
+        yield (
             f"Scored on the last {len(rows):,} of the log's {len(arrivals.log.times):,} requests, "
-            f"at {speed:.3g} times its speed, with {shapes}."
+            f"at {speed:.3g} times its speed, with {' and '.join(origins)}."
         )
+        if arrivals.log.interval:
+            yield "Each replay draws the arrivals inside an interval anew, as a Poisson stream."
+        if sizes.kind == "log" and sizes.mean is not None:
+            mean = sum(node.servers for node in self.instance.nodes) / throughput(
+                self.instance.nodes
+            )
+            yield (
+                f"Sizes keep their proportions. Their mean of {sizes.mean:.3g} becomes each node's "
+                f"mean service time, which is {mean:.3g} over all servers."
+            )
 
 
 def choose_traffic(
     instance: Instance,
-    trace: PathLike | Log | None,
-    workload: WorkloadLike,
-    load: float | None,
-    train_share: float,
-    **reader_options: Any,
+    trace: PathLike | Log | None = None,
+    workload: WorkloadLike = None,
+    load: float | None = None,
+    train_share: float = 0.7,
+    **reading: Any,
 ) -> Traffic:
+    """A trace is replayed with its own durations if it has any."""
+    at_load = instance
     if load is not None:
-        # The capacities stay, so that agents made for the instance still fit.
-        tops = zip(instance.nodes, instance.capacities, strict=True)
-        nodes = [replace(node, capacity=top) for node, top in tops]
-        rate = checks.positive("load", load) * throughput(nodes)
-        if rate != instance.arrival_rate:
-            instance = replace(instance, arrival_rate=rate, nodes=nodes)
+        rate = checks.positive("load", load) * throughput(instance.nodes)
+        at_load = replace(instance, arrival_rate=rate)
     if trace is not None and workload is not None:
         raise ValueError("give a trace or a workload, not both; a workload file can name a log")
-    given = {name: value for name, value in reader_options.items() if value is not None}
+    reading = checks.table("the options", reading, READER_OPTIONS)
+    given = {name: value for name, value in reading.items() if value is not None}
     if given and (trace is None or isinstance(trace, Log)):
         raise ValueError(f"{next(iter(given))} applies only to the file of a trace")
-    source = workload if trace is None else {"arrivals": {"kind": "log", "path": trace, **given}}
-    if source is None:
-        return Traffic(instance)
-    return Traffic(instance, *load_workload(source).split(train_share))
+    if trace is not None:
+        log = trace if isinstance(trace, Log) else quietly_read_log(trace, given)
+        workload = {"arrivals": log} | ({} if log.durations is None else {"sizes": "log"})
+    if workload is None:
+        return Traffic(instance, at_load, at_load)
+    jobs = load_workload(workload)
+    return Traffic(instance, at_load, with_room_for(at_load, jobs), *jobs.split(train_share))

@@ -32,13 +32,14 @@ _QUICK_TABLE = 20_000  # Up to this many, a table is quicker even than an index 
 def driver(batch: Batch, actor: Actor, regrets: Floats | None = None) -> Callable[[int], Floats]:
     """A function that routes so many more jobs in every row of `batch`.
 
-    It returns each row's total profit, outsourced jobs and regret, which is 0 without `regrets` by
-    state and action. However the agent is run, a seed gives it the same jobs.
+    It returns four totals for each row: the profit; the outsourced jobs; the regret, which is 0
+    without `regrets` by state and action; and, on a workload, the jobs that were outsourced while a
+    node was full. However the agent is run, a seed gives it the same jobs.
     """
     run = _fastest(batch, actor) if regrets is None else _by_state(actor, regrets)
 
     def drive(length: int) -> Floats:
-        totals = np.zeros((len(batch.jobs), 3))
+        totals = np.zeros((len(batch.jobs), 4))
         while length:
             steps = min(length, batch.refill())
             run(batch.tables, batch.jobs, batch.streams, totals, steps)
@@ -94,6 +95,24 @@ def _choose_step(tables: Any, run: Any, jobs: Any, action: Any, key: Any) -> Cal
     return lambda tables, run, jobs, action, key: job_transition(tables, run, jobs, action)
 
 
+def _note_full(tables: Any, totals: Floats, run: int, jobs: Counts, action: int) -> None:
+    """Count a job of a workload that is about to be turned away. Only for kernels."""
+
+
+@overload(_note_full, strict=False, jit_options={"forceinline": True, "_nrt": False})
+def _choose_note(tables: Any, totals: Any, run: Any, jobs: Any, action: Any) -> Callable[..., Any]:
+    if tables.instance_class is ChainTables:
+        return lambda tables, totals, run, jobs, action: None
+
+    def note(tables: Any, totals: Any, run: Any, jobs: Any, action: Any) -> None:
+        for k in range(max(action - 1, 0), action if action else len(jobs)):
+            if jobs[k] == tables.nodes[k].capacity:
+                totals[run, 3] += 1
+                break
+
+    return note
+
+
 @inlined
 def _draw(cumulative: Floats, key: Any) -> int:
     """Pick an entry from the summed probabilities, by halving."""
@@ -107,6 +126,7 @@ def _draw(cumulative: Floats, key: Any) -> int:
 
 @inlined
 def _route(tables: Any, jobs: Counts, totals: Floats, run: int, action: int, key: Any) -> None:
+    _note_full(tables, totals, run, jobs[run], action)
     step = _step(tables, run, jobs[run], action, key)
     totals[run, 0] += step.reward
     totals[run, 1] += step.outsourced
@@ -167,6 +187,7 @@ def _run_by_rank(
         for _ in range(length):
             key = next_key(streams, run)
             action = choose(tree, uniform(key, 0))
+            _note_full(tables, totals, run, state, action)
             step = _step(tables, run, state, action, key)
             profit += step.reward
             outsourced += step.outsourced
@@ -200,6 +221,7 @@ def _run_by_table(
             action = _draw(cumulative[row], key)
             if regrets.size:
                 totals[run, 2] += regrets[row, action]
+            _note_full(tables, totals, run, state, action)
             step = _step(tables, run, state, action, key)
             profit += step.reward
             outsourced += step.outsourced

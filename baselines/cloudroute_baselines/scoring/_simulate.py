@@ -5,6 +5,7 @@ Student's t over the runs. Under one seed every policy meets the same random num
 """
 
 import math
+import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,7 +14,15 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from cloudroute_baselines.agents import Actor, AgentLike, Rollouts, examine, sees_rates
+from cloudroute_baselines.agents import (
+    Actor,
+    AgentLike,
+    Refitted,
+    Rollouts,
+    agent_name,
+    examine,
+    sees_rates,
+)
 from cloudroute_baselines.policies import Policy
 from cloudroute_env.dynamics import Batch, ReplayBatch, UniformizedBatch
 from cloudroute_env.envs import CloudRouteEnv, jobs_env
@@ -27,7 +36,7 @@ from cloudroute_env.model import (
     state_shape,
 )
 from cloudroute_env.support import Floats, checks, task
-from cloudroute_env.workloads import Workload, WorkloadLike, load_workload
+from cloudroute_env.workloads import Workload, WorkloadLike, load_workload, with_room_for
 
 from ._drivers import driver, is_tabulated
 
@@ -51,6 +60,7 @@ class Simulation:
         abandoned: The share of the jobs that miss their deadline at a node.
         jobs: How many jobs were counted.
         runs: The profit in each of the independent runs, or in each stretch of a log.
+        turned_away: On a workload, the share of jobs that were outsourced while a node was full.
     """
 
     profit: float
@@ -59,6 +69,7 @@ class Simulation:
     abandoned: float
     jobs: int
     runs: Floats = field(repr=False)
+    turned_away: float = field(default=0.0, repr=False)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Simulation) and np.array_equal(self.runs, other.runs)
@@ -103,7 +114,8 @@ def summarise(instance: Instance, totals: Floats, sizes: Any) -> Simulation:
     runs, jobs = totals[:, 0] / sizes, int(sizes.sum())
     profit, outsourced = (totals[:, :2].sum(axis=0) / jobs).tolist()
     abandoned = max(1 - profit - instance.outsourcing_cost * outsourced, 0.0)
-    return Simulation(profit, half_width(runs), outsourced, abandoned, jobs, runs)
+    turned_away = float(totals[:, 3].sum() / jobs)
+    return Simulation(profit, half_width(runs), outsourced, abandoned, jobs, runs, turned_away)
 
 
 def start_runs(
@@ -132,7 +144,7 @@ def start_runs(
 
 def advance(drive: Callable[[int], Floats], doing: str, runs: int, length: int) -> Floats:
     """`drive(length)`, in pieces that are short enough to tell of progress and to answer Ctrl-C."""
-    totals, done, piece = np.zeros((runs, 3)), 0, _FIRST_PIECE
+    totals, done, piece = np.zeros((runs, 4)), 0, _FIRST_PIECE
     with task(f"{doing} with {runs * length:,} jobs") as progress:
         while done < length:
             # The pieces must not depend on the clock, or the rounding of the totals would.
@@ -155,7 +167,7 @@ class Simulator:
         self._instance = actor.instance
         self._drive = start_runs(actor, RUNS, seed, workload)
         advance(self._drive, "warming up", RUNS, warmup_jobs(actor.instance, warmup))
-        self._totals, self._length = np.zeros((RUNS, 3)), 0
+        self._totals, self._length = np.zeros((RUNS, 4)), 0
 
     def extend(self, jobs: int) -> Simulation:
         """Simulate `jobs` more jobs, and sum up all so far."""
@@ -192,7 +204,9 @@ def simulate(
         warmup: How many jobs each run discards first. By default that is enough for the slowest
             node to settle, and none on a log.
         deterministic: As in `evaluate`.
-        workload: Take the jobs from this workload or log; see `load_workload`.
+        workload: Take the jobs from this workload or log; see `load_workload`. For a policy that is
+            given by name, the default capacities grow to suit that traffic. Any other agent keeps
+            those that it was made for, and there is a warning if they turn jobs away.
 
     Returns:
         A `Simulation`.
@@ -204,12 +218,35 @@ def simulate(
         True
     """
     instance, jobs = load_instance(instance), checks.whole("jobs", jobs, 1)
-    traffic = None if workload is None else load_workload(workload)
-    actor = examine(instance, agent, deterministic, rates=traffic is not None)
-    if actor.has_memory and traffic is None and is_solvable(instance):
-        actor.require_exact()
-    if traffic is None or traffic.rows is None:
-        return Simulator(actor, seed, warmup, traffic).extend(jobs)
+    if workload is None:
+        actor = examine(instance, agent, deterministic)
+        if actor.has_memory and is_solvable(instance):
+            actor.require_exact()
+        return Simulator(actor, seed, warmup).extend(jobs)
+    traffic = load_workload(workload)
+    roomy = with_room_for(instance, traffic)
+    adapts = isinstance(agent, str) or hasattr(agent, "for_instance")
+    actor = examine(roomy if adapts else instance, agent, deterministic, rates=True)
+    actor = actor.agent.actor if isinstance(actor.agent, Refitted) else actor
+    if traffic.rows is None:  # With the same warm-up, all agents are scored on the same jobs.
+        result = Simulator(actor, seed, warmup_jobs(roomy, warmup), traffic).extend(jobs)
+    else:
+        result = _replay(actor, traffic, jobs, seed, warmup)
+    own = actor.instance.capacities
+    if result.turned_away and np.less(own, roomy.capacities).any():
+        warnings.warn(
+            f"{agent_name(actor.agent)} was made for the capacities {own}, and outsourced "
+            f"{100 * result.turned_away:.2g}% of the jobs while a node was full; this traffic "
+            f"needs {roomy.capacities}",
+            stacklevel=2,
+        )
+    return result
+
+
+def _replay(
+    actor: Actor, traffic: Workload, jobs: int, seed: int, warmup: int | None
+) -> Simulation:
+    assert traffic.rows is not None
     rows = len(traffic.rows) - checks.whole("warmup", warmup or 0)
     if rows < 2:
         raise ValueError("the part of the log that is scored needs at least two rows")
@@ -222,4 +259,4 @@ def simulate(
         for length in stretches.tolist():
             totals.append(advance(drive, "a stretch", replays, length).sum(axis=0))
             progress(len(totals), len(stretches))
-    return summarise(instance, np.array(totals), replays * stretches)
+    return summarise(actor.instance, np.array(totals), replays * stretches)

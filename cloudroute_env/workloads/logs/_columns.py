@@ -1,101 +1,111 @@
-"""Which column of a log is which."""
+"""The columns of a log, and what kind of value each holds in the first rows."""
 
-import itertools
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from cloudroute_env.support import checks
+from cloudroute_env.support import Floats, checks
 
-from ._records import TIME_WORD, Records, plain_name
-from ._values import Numbers, date_parts, epoch_units
+from ._headings import Heading
+from .cells import CLOCK, COMPACT_DATE, WRITTEN_DURATION, Numbers, date_kind
 
-_ARRIVAL = re.compile(
-    r"((arrival|request|submit|start)_?)?(time_?stamp|date_?time|time|ts)|arrival"
-)
-_DURATION = re.compile(r"(duration|(service|processing|execution|run)_?time|service)(_[a-zµ]+)?")
+SAMPLE_ROWS = 1000
+_MISSING = r"(?i)^(-*|n/?a|#n/a|nan|nat|null|none|unknown|invalid|\\n|\?)$"
+_RANGE = r"(\d\d?):(\d\d) ?[-–] ?(\d\d?):(\d\d)$"
+RANGE_END = r" ?[-–] ?\d\d?:\d\d\s*$"
 
 
-def find(records: Records, name: str) -> int:
+@dataclass(frozen=True, eq=False)
+class Column:
+    """`sample` is its text in the first rows. `unit` is set if the format defines one."""
+
+    number: int
+    heading: Heading
+    sample: pl.Series
+    unit: str | None = None
+
+    @property
+    def name(self) -> str:
+        return self.heading.text
+
+    @cached_property
+    def filled(self) -> pl.Series:
+        return self.sample.filter(~self.sample.str.contains(_MISSING))
+
+    @cached_property
+    def has_ranges(self) -> bool:
+        """Whether its times are spans such as 09:00-09:30, which look like a time and its zone."""
+        if not self._share(_RANGE) > 0.9:
+            return False
+        found = filter(None, (re.search(_RANGE, cell) for cell in self.filled))
+        hour, minute, end_hour, end_minute = np.array([m.groups() for m in found], int).T
+        lengths = (60 * (end_hour - hour) + end_minute - minute) % 1440
+        return len(set(lengths)) == 1 and len(set(60 * end_hour + end_minute)) > 1
+
+    @cached_property
+    def kind(self) -> str:
+        """It is date, day, clock, duration, number or text."""
+        if not self._share(r"\d") >= 0.5:
+            return "text"
+        is_compact = self._share(f"^{COMPACT_DATE}$") > 0.9 and not self.heading.is_identifier
+        is_short_day = "date" in self.heading.words and self._share(r"^\d{6}$") > 0.9
+        # A number of ten digits or more that spells a date and an hour is no accident.
+        is_compact &= self.heading.names_a_time or self._share(r"^\d{10}") > 0.9
+        is_numeric = 2 * np.isfinite(self.numbers).sum() >= len(self.filled)
+        if is_numeric and not (is_compact or is_short_day):
+            return "number"
+        cells = self.filled.str.replace(RANGE_END, "") if self.has_ranges else self.filled
+        if dated := date_kind(cells):
+            return dated
+        if self.has_ranges or self._share(f"^{CLOCK}$") >= 0.5:
+            return "clock"
+        return "duration" if self._share(f"(?i){WRITTEN_DURATION}") >= 0.5 else "text"
+
+    @cached_property
+    def numbers(self) -> Floats:
+        """The sample as numbers, under the decimal mark that reads the most of it."""
+        readings = []
+        for decimal in ".,":
+            reader = Numbers(self.name, decimal)
+            reader.add(self.sample)
+            readings.append(reader.values())
+            if np.isfinite(readings[0]).sum() == len(self.filled):
+                break
+        return max(readings, key=lambda values: np.isfinite(values).sum())
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """Its different values, in the order in which they first occur."""
+        return self.filled.unique(maintain_order=True).to_list()
+
+    def _share(self, pattern: str) -> float:
+        return float(self.filled.str.contains(pattern).sum()) / max(len(self.filled), 1)
+
+
+def position(names: Sequence[str], name: str) -> int:
     """The column called `name`, in any letter case and spacing."""
-    if records.names.count(name) == 1:
-        return records.names.index(name)
-    spelt = [plain_name(each).replace("_", "") for each in records.names]
-    found = [k for k, each in enumerate(spelt) if each == plain_name(name).replace("_", "")]
+    if names.count(name) == 1:
+        return names.index(name)
+    found = [k for k, each in enumerate(names) if Heading(each).key == Heading(name).key]
     if len(found) > 1:
         raise ValueError(f"{len(found)} columns are called {name!r}; rename all but one")
     if not found:
-        raise ValueError(f"there is no column {name!r}; {checks.hint(name, records.names)}")
+        raise ValueError(f"there is no column {name!r}; {checks.hint(name, names[:50])}")
     return found[0]
 
 
-def kinds(records: Records) -> list[str]:
-    """What most of each column's first cells are: date, day, clock, epoch, number or text."""
-    rows = itertools.islice(records.rows(range(len(records.names))), 200)
-    table = [cells for _, cells in rows if not isinstance(cells, str)]
-    return [
-        _kind(pl.Series([row[k] or None for row in table], dtype=pl.String).drop_nulls())
-        for k in range(len(records.names))
-    ]
+def find(columns: Sequence[Column], name: str) -> Column:
+    return columns[position([column.name for column in columns], name)]
 
 
-def _kind(cells: pl.Series) -> str:
-    parts, numbers = date_parts(cells), []
-    for decimal in ".,":
-        reader = Numbers("", decimal)
-        reader.add(cells)
-        numbers.append(reader.values())
-    counts = {
-        "date": parts["hour"].count(),
-        "day": parts["a"].count(),
-        "clock": cells.str.contains(r"^\s*\d{1,2}:\d\d").sum(),
-        "epoch": max(sum(fit.sum() for fit in epoch_units(x).values()) for x in numbers),
-        "number": max(np.isfinite(x).sum() for x in numbers),
-    }
-    return next(
-        (kind for kind, count in counts.items() if count and 2 * count >= len(cells)), "text"
-    )
-
-
-def time_columns(records: Records, name: str | None, found: list[str]) -> list[int]:
-    """The column of arrival times, or the two that hold the day and the time of day."""
-    names = records.names
-    days, clocks, dates, epochs, numbers = (
-        [k for k, kind in enumerate(found) if kind == wanted]
-        for wanted in ("day", "clock", "date", "epoch", "number")
-    )
-    pair = days + clocks if len(days) == len(clocks) == 1 else []
-    if name is not None:
-        return pair if find(records, name) in pair else [find(records, name)]
-    named = [
-        k
-        for k, each in enumerate(names)
-        if TIME_WORD.search(plain_name(each)) and not _DURATION.fullmatch(plain_name(each))
-    ]
-    # A long number may be an identifier, so it needs a fitting name unless it stands alone.
-    strong = dates + [k for k in epochs if k in named or plain_name(names[k]).endswith("_at")]
-    if pair and not strong:
-        return pair
-    choices = (
-        strong
-        or [k for k in epochs if not plain_name(names[k]).endswith("id")]
-        or [k for k in numbers if k in named or len(names) == 1]
-    )
-    usual = [k for k in choices if _ARRIVAL.fullmatch(plain_name(names[k]))]
-    if len(choices) == 1 or len(usual) == 1:
-        return usual or choices
-    listed = ", ".join(repr(names[k]) for k in choices or range(min(len(names), 30)))
-    cause = "several columns hold times" if choices else "no column plainly holds dates and times"
-    raise ValueError(f"{cause}; set time_column to one of {listed}")
-
-
-def duration_column(records: Records) -> str | None:
-    """The one numeric column whose name says that it holds service times, if there is one."""
-    pairs = zip(records.names, kinds(records), strict=True)
-    names = [
-        name
-        for name, kind in pairs
-        if kind in ("number", "epoch") and _DURATION.fullmatch(plain_name(name))
-    ]
-    return names[0] if len(names) == 1 else None
+def find_two(columns: Sequence[Column], name: str, *marks: str) -> list[Column]:
+    """The column called `name` or, if there is none, the two that one of the `marks` parts."""
+    is_whole = any(column.name.casefold() == name.casefold() for column in columns)
+    for mark in marks:
+        if mark in name and not is_whole:
+            return [find(columns, part.strip()) for part in name.split(mark, 1)]
+    return [find(columns, name)]

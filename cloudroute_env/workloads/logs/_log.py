@@ -1,23 +1,21 @@
-"""Request logs, from CSV or JSON Lines."""
+"""The requests of a log, and `read_log`."""
 
-import itertools
 import warnings
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cloudroute_env.support import Floats, Ints, PathLike, checks, task
+from cloudroute_env.support import Floats, PathLike, checks
 
-from ._records import Records, Row
+from ._options import checked_options
 
-READER_OPTIONS = ("time_column", "time_unit", "day_first", "decimal", "encoding")
-MAX_LOG_BYTES = 20 * 2**30
-_BATCH = 100_000
-_NAMED_BAD_ROWS = 20
+if TYPE_CHECKING:
+    from ._reading import Reading
+
+MAX_COUNTED_REQUESTS = 100_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +29,11 @@ class Log:
         time_unit: The unit that they had in the file.
         bad_rows: How many rows were left out.
         bad_lines: Why the first 20 of those were left out, by line number.
+        durations: How long each request took, with NaN where that is not known. They are seconds,
+            unless the `notes` say that their unit is unclear. It is None if the log has none.
+        interval: If it is set, a time is only the start of an interval of so many seconds, in
+            which the request came. A table of counts is read in this way.
+        notes: Sentences that say which columns were read and how, and what was passed over.
 
     Examples:
         >>> import numpy as np
@@ -45,19 +48,22 @@ class Log:
     time_unit: str = "s"
     bad_rows: int = 0
     bad_lines: Mapping[int, str] = field(default_factory=dict)
+    durations: Floats | None = None
+    interval: float | None = None
+    notes: tuple[str, ...] = ()
 
     @property
     def arrival_rate(self) -> float:
         """Requests per second: one over the mean gap."""
-        return (len(self.times) - 1) / float(self.times[-1] - self.times[0])
+        return mean_rate(len(self.times), float(self.times[-1] - self.times[0]), self.interval)
 
     def __deepcopy__(self, memo: object) -> "Log":
         return self  # Gymnasium copies an environment's arguments, and a log may be large.
 
 
-def _skipped(count: int, lines: Mapping[int, str]) -> str:
-    shown = [f"line {line}: {why}" for line, why in itertools.islice(lines.items(), 5)]
-    return f"{count:,} bad row{'s' * (count != 1)} ({'; '.join(shown)}{'; …' * (count > 5)})"
+def mean_rate(requests: int, seconds: float, interval: float | None) -> float:
+    """`seconds` go from the first time to the last."""
+    return requests / (seconds + interval) if interval else (requests - 1) / seconds
 
 
 def read_log(
@@ -67,115 +73,109 @@ def read_log(
     columns: Sequence[str] = (),
     time_unit: str | None = None,
     day_first: bool | None = None,
+    year_first: bool | None = None,
+    duration_column: str | None = None,
+    duration_unit: str | None = None,
+    durations: bool | None = None,
+    each_row: str | None = None,
+    count_column: str | None = None,
+    interval: float | str | None = None,
+    where: str | Sequence[str] | None = None,
+    sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Log:
-    r"""Read the arrival times from a request log in CSV or JSON Lines, which may be gzipped.
+    r"""Read the requests in a log or in a table of counts. docs/logs.md lists the formats.
 
-    The encoding, the separator, the header and the time column are found where they are plain.
-    Rows that cannot be read are left out with a warning.
+    The format and the columns are found where they are plain, and the result's `notes` say what
+    was chosen. Rows that cannot be read are left out with a warning.
 
     Args:
-        path: The file.
-        time_column: The heading of the arrival times.
+        path: The file, which may be compressed.
+        time_column: The heading of the arrival times, or those of a day and a clock: "date+time".
         columns: The headings of further columns to read, which must hold numbers from 0 up.
         time_unit: The unit of numeric times: "s", "ms", "us", "ns", "min", "h" or "d".
-        day_first: Whether a date such as 01/02/2024 has the day first.
+        day_first: Whether a date such as 01/02/2024 has the day first, and not the month.
+        year_first: Whether a date such as 24-02-01 has the year first.
+        duration_column: The heading of the durations, or those of two moments: "start..end".
+        duration_unit: Their unit as for `time_unit`, or "mm:ss" or "hh:mm" for cells like 02:30.
+        durations: False leaves the durations out.
+        each_row: What a row is: a "request", an "event" in the life of one, or else the "count"
+            of an interval, its "rate" per second or the running "total".
+        count_column: The heading of those counts, rates or totals.
+        interval: The length of an interval, in seconds or as text such as "5 min". If rows are
+            requests, it is the precision of their times.
+        where: Keep only the rows that meet conditions such as "queue=sales" or "status!=404,500".
+        sheet: The name of a workbook's sheet.
         decimal: The decimal mark, "." or ",".
         encoding: The text encoding, if it is neither Unicode nor Windows-1252.
 
     Raises:
         ValueError: If most rows cannot be read, or if the file can be read in two ways. The message
-            then names the argument that settles it.
+            then names the arguments that settle it.
 
     Examples:
         >>> from pathlib import Path
         >>> from cloudroute_env import read_log
-        >>> _ = Path("log.csv").write_text("time\n2024-05-01 09:00:00\n2024-05-01 09:01:30\n")
-        >>> read_log("log.csv").times.tolist()
-        [0.0, 90.0]
+        >>> rows = ["time,duration", "2024-05-01 09:00:00,2 min", "2024-05-01 09:01:30,45 s"]
+        >>> _ = Path("log.csv").write_text("\n".join(rows))
+        >>> log = read_log("log.csv")
+        >>> log.times.tolist(), log.durations.tolist()
+        ([0.0, 90.0], [120.0, 45.0])
     """
-    path = Path(path)
+    options = {name: value for name, value in locals().items() if name not in ("path", "columns")}
+    reading = read_rows(path, columns, options)
+    for doubt in reading.doubts:
+        warnings.warn(f"{path}: {doubt}", stacklevel=2)
+    return _as_log(path, reading)
+
+
+def quietly_read_log(path: PathLike, options: dict[str, Any]) -> Log:
+    """`read_log` for a caller that shows the log's notes, and so needs no warning of them."""
+    return _as_log(path, read_rows(path, (), options))
+
+
+def read_rows(path: PathLike, columns: Sequence[str], options: dict[str, Any]) -> "Reading":
+    from . import _reading  # Only here, as polars is slow to load.
+
     with checks.prefix_errors(path):
-        if path.stat().st_size > MAX_LOG_BYTES:
-            raise ValueError(f"the log is over the limit of {MAX_LOG_BYTES // 2**30} GB")
-        if decimal is not None:
-            checks.choice("decimal", decimal, (".", ","))
-        try:
-            records = Records(path, encoding)
-            log = _read(records, time_column, list(columns), time_unit, day_first, decimal)
-        except (EOFError, zlib.error):
-            raise ValueError("the compressed file is damaged") from None
-    if log.bad_rows:
-        warnings.warn(f"{path}: left out {_skipped(log.bad_rows, log.bad_lines)}", stacklevel=2)
-    return log
+        names = [columns] if isinstance(columns, str) else list(columns)
+        reading = _reading.read(Path(path), names, checked_options(options))
+    if reading.bad_rows:
+        rows = _reading.left_out(reading.bad_rows, reading.bad_lines)
+        warnings.warn(f"{path}: left out {rows}", stacklevel=3)
+    return reading
 
 
-def _read(
-    records: Records,
-    time_column: str | None,
-    names: list[str],
-    unit: str | None,
-    day_first: bool | None,
-    decimal: str | None,
-) -> Log:
-    from . import _columns, _values  # Only here, as polars is slow to load.
-
-    kinds = _columns.kinds(records)
-    when = _columns.time_columns(records, None if time_column is None else str(time_column), kinds)
-    label = " and ".join(records.names[k] for k in when)
-    clock = (
-        _values.Dates(label, day_first)
-        if kinds[when[0]] in ("date", "day")
-        else _values.Stamps(label, unit, decimal)
+def choices(about: Mapping[str, Any]) -> Iterator[str]:
+    """Sentences that say which columns were read, and how."""
+    yield (
+        f"Times are from {about['time_column']}, read {about['time_form']}: "
+        f"{about['first_time']} to {about['last_time']}."
     )
-    readers = [clock, *(_values.Numbers(name, decimal) for name in names)]
-    wanted = [*when, *(_columns.find(records, name) for name in names)]
-    with task(f"reading a log of {records.size / 1e6:,.0f} MB") as progress:
-        lines, broken = _feed(records.rows(wanted, progress), wanted, len(when), readers)
-    times, *others = (reader.values() for reader in readers)
-    faults = [~np.isfinite(times), *(~(np.isfinite(x) & (x >= 0)) for x in others)]
-    bad = np.logical_or.reduce(faults)
-    reasons = [f"{label} is not a time", *(f"{name} is not a number from 0 up" for name in names)]
-    bad_lines = {
-        int(lines[row]): broken.get(int(lines[row]))
-        or next(reason for reason, fault in zip(reasons, faults, strict=True) if fault[row])
-        for row in np.flatnonzero(bad)[:_NAMED_BAD_ROWS]
-    }
-    if 2 * bad.sum() > len(bad):
-        raise ValueError(f"most rows cannot be read: {_skipped(int(bad.sum()), bad_lines)}")
-    order = np.flatnonzero(~bad)[np.argsort(times[~bad], kind="stable")]
-    if len(order) < 2 or times[order[0]] == times[order[-1]]:
-        raise ValueError(f"a log needs requests at two different times at least, in {label}")
-    table = {name: column[order] for name, column in zip(names, others, strict=True)}
+    for what, key in (("Requests", "count"), ("Durations", "duration")):
+        if f"{key}_column" in about:
+            yield f"{what} are from {about[f'{key}_column']}, read {about[f'{key}_form']}."
+
+
+def _as_log(path: PathLike, reading: "Reading") -> Log:
+    times, about = reading.times, reading.about
+    if reading.counts is not None:
+        if (total := int(reading.counts.sum())) > MAX_COUNTED_REQUESTS:
+            raise ValueError(
+                f"{path}: the table counts {total:,} requests, over the limit of "
+                f"{MAX_COUNTED_REQUESTS:,} for a replay; cut it down to a shorter period"
+            )
+        times = np.repeat(times, reading.counts)
+        times -= times[0]
     return Log(
-        times[order] - times[order[0]], table, label, str(clock.unit), int(bad.sum()), bad_lines
+        times,
+        reading.columns,
+        about["time_column"],
+        about["time_unit"],
+        reading.bad_rows,
+        reading.bad_lines,
+        reading.durations,
+        reading.interval,
+        (*choices(about), *reading.doubts, *reading.notes),
     )
-
-
-def _feed(
-    rows: Iterator[Row], wanted: list[int], time_parts: int, readers: list[Any]
-) -> tuple[Ints, dict[int, str]]:
-    """Give each reader its column. Return every row's line, and why the first broken rows are."""
-    import polars as pl
-
-    lines = []
-    broken: dict[int, str] = {}
-    while True:
-        numbers: list[int] = []
-        cells: list[str | None] = []
-        for line, row in itertools.islice(rows, _BATCH):
-            if isinstance(row, str):
-                if len(broken) < _NAMED_BAD_ROWS:
-                    broken[line] = row
-                row = [None] * len(wanted)
-            numbers.append(line)
-            cells += row
-        texts = [pl.Series(cells[k :: len(wanted)], dtype=pl.String) for k in range(len(wanted))]
-        if time_parts == 2:
-            texts[:2] = [texts[0].str.strip_chars() + " " + texts[1].str.strip_chars()]
-        for reader, text in zip(readers, texts, strict=True):
-            reader.add(text)
-        lines.append(np.array(numbers, np.int64))
-        if len(numbers) < _BATCH:
-            return np.concatenate(lines), broken

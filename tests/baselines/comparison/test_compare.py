@@ -33,7 +33,9 @@ def test_python_gives_what_the_command_prints(line, options, capsys):
     printed = json.loads(capsys.readouterr().out)
     assert (result.to_dict(), result.policies) == (printed, printed["policies"])
     assert main(["compare", *line.split()]) == 0
-    assert capsys.readouterr().out.startswith(f"{result}\n")
+    printed = capsys.readouterr().out.splitlines()
+    advice = ("Add --", "To export it")
+    assert [x for x in printed if x and not x.startswith(advice)] == (f"{result}\n").splitlines()
 
 
 def test_the_method_follows_from_the_instance_and_the_traffic():

@@ -1,13 +1,14 @@
 """What our agents add to Stable-Baselines3.
 
 This folder offers the networks, the PPO and DQN variants, the agent that is shared between fleets,
-the scales of a well-run system, two ways to quieten the rewards, and the adapter that makes a
+the scales of a well-run system, ways to quieten the rewards, and the adapter that makes a
 `VecEnv` of a native vector environment.
 """
 
 from ._behaviour import behaviour_of
 from ._centring import CentredReward
 from ._dqn import DuelingPolicy, RoutingDQN
+from ._expected_jobs import ExpectedReplayBatch
 from ._features import NodeFeatures
 from ._fleet_batch import FleetBatch
 from ._ppo import RoutingPolicy, StridedRolloutBuffer
@@ -18,6 +19,7 @@ from ._vec_env import NativeVecEnv, make_vec_env
 __all__ = [
     "CentredReward",
     "DuelingPolicy",
+    "ExpectedReplayBatch",
     "FleetBatch",
     "NativeVecEnv",
     "NodeFeatures",

@@ -10,7 +10,9 @@ from pathlib import Path
 
 from stable_baselines3.common.callbacks import BaseCallback
 
+from cloudroute_env.model import Instance, allows_capacities
 from cloudroute_env.support import Progress, check_output, checks, locked
+from cloudroute_env.workloads import Workload, load_workload, with_room_for
 
 from ._exact_gap import CURVE_FILE
 from ._models import Run
@@ -38,6 +40,26 @@ def _refuse_taken(folder: Path, overwrite: bool) -> None:
         raise FileExistsError(
             f"{folder} already holds a run; resume it, overwrite it or name another"
         )
+
+
+def what_to_learn_on(
+    instance: Instance, workload: Workload | None, resumed: Path | None
+) -> tuple[Instance, Workload | None]:
+    """The instance with room for the workload, or else both as the `resumed` run has them.
+
+    Version 0.1.0 chose other default capacities, and replayed a log without its durations.
+    """
+    if resumed is None or not (resumed / RECORD_FILE).exists():
+        return instance if workload is None else with_room_for(instance, workload), workload
+    earlier = read_record(resumed).run
+    if allows_capacities(instance, earlier.instance.capacities):
+        nodes = zip(instance.nodes, earlier.instance.nodes, strict=True)
+        instance = replace(instance, nodes=[replace(a, capacity=b.capacity) for a, b in nodes])
+    if workload is not None:
+        without_durations = replace(workload, sizes=load_workload().sizes)
+        if workload.sizes.kind == "log" and without_durations.fingerprint() == earlier.workload:
+            workload = without_durations
+    return instance, workload
 
 
 def prepare_folder(

@@ -1,9 +1,10 @@
 """Taking a policy away, to a program that has none of this code."""
 
 from pathlib import Path
+from typing import Any
 
-from cloudroute_baselines.agents import AgentLike, examine
-from cloudroute_baselines.comparison import Lineup
+from cloudroute_baselines.agents import AgentLike, Refitted, examine
+from cloudroute_baselines.comparison import Lineup, choose_traffic
 from cloudroute_baselines.portable import table_text
 from cloudroute_env.model import InstanceLike, load_instance
 from cloudroute_env.support import PathLike, check_output, checks, write_atomically
@@ -20,6 +21,7 @@ def export_policy(
     *,
     ties: str = "share",
     overwrite: bool = False,
+    **traffic: Any,
 ) -> None:
     """Write a policy as a table or as a network. docs/export.md describes the formats.
 
@@ -34,6 +36,8 @@ def export_policy(
         path: The file to write. Its ending, .json, .csv or .onnx, chooses the format.
         ties: How an index policy settles a tie; see `make_policy`.
         overwrite: Whether an existing file may be replaced.
+        **traffic: `load`, `trace`, `workload` and the options for reading a log, as in `compare`.
+            With the same ones, the file holds the very policy that was compared.
 
     Examples:
         >>> from cloudroute_baselines import evaluate, load_policy
@@ -47,9 +51,11 @@ def export_policy(
     if file.name == "agent.json":
         raise ValueError("agent.json is the name of a saved agent's record; choose another")
     check_output(file, overwrite)
-    lineup = Lineup(instance, ties)
+    lineup = Lineup(choose_traffic(instance, **traffic), ties)
     lineup.add(policy)
-    actor = examine(instance, lineup.agents.popitem()[1], rates=ending == ".onnx")
+    actor = examine(lineup.instance, lineup.agents.popitem()[1], rates=ending == ".onnx")
+    if ending == ".onnx" and isinstance(actor.agent, Refitted):
+        actor = actor.agent.actor  # The file states the capacities that the network is for.
     if actor.obstacle:
         raise ValueError(f"the agent cannot be exported, because it {actor.obstacle}")
     content = onnx_bytes(actor) if ending == ".onnx" else table_text(actor, ending == ".csv")

@@ -46,7 +46,7 @@ class _Learners:
         }
         watcher = ProgressCallback(progress, planned)
         return train(
-            algorithm, traffic.instance, seed, steps=steps, callback=watcher, **keywords
+            algorithm, traffic.at_load, seed, steps=steps, callback=watcher, **keywords
         ).num_timesteps
 
 

@@ -11,12 +11,13 @@ from torch import nn, optim
 
 from cloudroute_env.dynamics import Batch, ReplayBatch
 from cloudroute_env.envs import AutoresetEnv
-from cloudroute_env.model import Instance
+from cloudroute_env.model import Instance, system_key
 from cloudroute_env.support import checks
 from cloudroute_env.workloads import Workload
 from cloudroute_training.algorithms import (
     CentredReward,
     DuelingPolicy,
+    ExpectedReplayBatch,
     FleetBatch,
     NativeVecEnv,
     NodeFeatures,
@@ -73,7 +74,10 @@ def training_env(run: Run, workload: Workload | None = None) -> VecEnv:
         aids = (settings.get(name, False) for name in ("ceilings", "control_variate"))
         batch, centring = FleetBatch(count, run.seed, reward, start, centring, *aids), False
     elif run.workload is not None:
-        batch = ReplayBatch(run.instance, count, workload, start, rates)
+        is_expected = checks.choice("reward", reward, ("expected", "realized")) == "expected"
+        is_expected &= workload is None or workload.deadlines.kind == "exponential"
+        kind = ExpectedReplayBatch if is_expected else ReplayBatch
+        batch = kind(run.instance, count, workload, start, rates)
     else:
         batch = TrainingBatch(run.instance, count, reward, start)
     native = AutoresetEnv(batch, limit, AutoresetMode.SAME_STEP)
@@ -153,6 +157,8 @@ def build_model(run: Run, env: VecEnv, seed: int | None) -> Model:
             if isinstance(model, RoutingDQN)
             else model.policy.predict_values
         )
+    if run.recipe != "shared":  # With this it still fits when the default capacities change.
+        model.made_for = system_key(run.instance)  # type: ignore[union-attr]
     if not model.verbose:  # The default logger would leave a folder behind for every model.
         model.set_logger(Logger(None, []))
     return model

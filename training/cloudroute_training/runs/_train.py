@@ -16,7 +16,13 @@ from cloudroute_env.model import InstanceLike, count_states, load_instance
 from cloudroute_env.support import PathLike, check_folder, checks, locked
 from cloudroute_env.workloads import Workload, WorkloadLike, load_workload
 
-from ._checkpoints import CheckpointCallback, ProgressCallback, deferred_interrupt, prepare_folder
+from ._checkpoints import (
+    CheckpointCallback,
+    ProgressCallback,
+    deferred_interrupt,
+    prepare_folder,
+    what_to_learn_on,
+)
 from ._divergence import DivergenceCallback, explaining_divergence, require_sound
 from ._exact_gap import CURVE_FILE, run_curve
 from ._models import Model, Run, build_model, training_env
@@ -63,7 +69,7 @@ def train(
         tensorboard: Also log to TensorBoard, inside `out`.
         callback: A Stable-Baselines3 callback, or a list of them.
         workload: Learn on the jobs of this workload. The agent then observes recent arrival rates,
-            unless `observe_rates=False`.
+            unless `observe_rates=False`, and the default capacities grow to suit the traffic.
         **settings: Values to replace the recipe's, or any other argument of the algorithm.
 
     Returns:
@@ -83,8 +89,9 @@ def train(
         V. Mnih et al. (2015), Human-level control through deep reinforcement learning, Nature 518.
     """
     traffic = None if workload is None else load_workload(workload)
-    run = plan(algorithm, instance, seed, steps, recipe, settings, traffic)
     folder = None if out is None else Path(out)
+    system, traffic = what_to_learn_on(load_instance(instance), traffic, folder if resume else None)
+    run = plan(algorithm, system, seed, steps, recipe, settings, traffic)
     if folder is None and (resume or tensorboard):
         raise ValueError("resume and tensorboard need out, the run's folder")
     if tensorboard and importlib.util.find_spec("tensorboard") is None:

@@ -1,5 +1,7 @@
+import bz2
 import gzip
 import json
+import lzma
 from datetime import UTC, datetime, timedelta, timezone
 
 import numpy as np
@@ -7,7 +9,7 @@ import pytest
 
 from cloudroute_cli import main
 from cloudroute_env import load_instance, read_log
-from cloudroute_env.workloads.logs import _log as log_module
+from cloudroute_env.workloads.logs.formats import _text
 
 OFFSETS = [0, 0.25, 0.25, 61.5, 3600, 90_000.125]
 SIZES = [1.5, 2, 1200.25, 4, 5, 0]
@@ -51,6 +53,16 @@ VARIANTS = {
     "bom and crlf": CLEAN.replace("\n", "\r\n").encode("utf-8-sig"),
     "utf-16": CLEAN.encode("utf-16"),
     "windows-1252": CLEAN.replace("id", "número").encode("cp1252"),
+    "bzip2": bz2.compress(CLEAN.encode()),
+    "xz": lzma.compress(CLEAN.encode()),
+    "a stray quote": CLEAN.replace("\n3,", '\n3",').replace("\n5,", '\n5",'),
+    "a header behind a comment mark": "# " + CLEAN,
+    "comments": CLEAN.replace("\n3,", '\n# A 5" note\n3,'),
+    "compact dates": text(spelt("%Y%m%dT%H%M%S.%f")),
+    "the year last": text(spelt("%a %b %d %H:%M:%S.%f %Y")),
+    "zone names": text([(m - timedelta(hours=7)).strftime("%F %T.%f PDT") for m in MOMENTS]),
+    "a day at midnight": text(spelt("%F 00:00:00,%T.%f"), header=("id", "Day", "Time", "size")),
+    "spaces": text(ISO, "   "),
     "gzip": gzip.compress(CLEAN.encode()),
     "json lines": "\n\n".join(
         json.dumps({"size": s, "meta": {"ts": e}}) for e, s in zip(EPOCHS, SIZES, strict=True)
@@ -65,10 +77,10 @@ def write(tmp_path, content):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("batch", [2, 1000])
+@pytest.mark.parametrize("block", [40, 10_000])
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_ordinary_variants_read_alike(tmp_path, monkeypatch, variant, batch):
-    monkeypatch.setattr(log_module, "_BATCH", batch)
+def test_ordinary_variants_read_alike(tmp_path, monkeypatch, variant, block):
+    monkeypatch.setattr(_text, "_BLOCK_CHARACTERS", block)
     log = read_log(write(tmp_path, VARIANTS[variant]), columns=["size"])
     assert log.times == pytest.approx(OFFSETS, abs=1e-6)
     assert log.columns["size"].tolist() == SIZES
@@ -82,15 +94,18 @@ def test_a_single_column(tmp_path, head):
 @pytest.mark.parametrize(
     ("content", "message", "options"),
     [
-        (text(OFFSETS), "set time_unit", {"time_unit": "s"}),
+        (text(OFFSETS), "time_unit='s'", {"time_unit": "s"}),
         (
             text(ISO).replace("2024-03-14", "01/02/2024").replace("2024-03-15", "02/02/2024"),
-            "set day_first",
+            "day_first=True or day_first=False",
             {"day_first": True},
         ),
         (
-            text([f"{t},{t}" for t in ISO], header=("id", "sent", "done", "size")),
-            "one of 'sent', 'done'",
+            text(
+                [f"{t},{u}" for t, u in zip(ISO, ISO[::-1], strict=True)],
+                header=("id", "sent", "seen", "size"),
+            ),
+            "time_column='sent' or time_column='seen'",
             {"time_column": "Sent"},
         ),
     ],
@@ -113,7 +128,10 @@ def test_what_is_ambiguous_gets_a_message_and_an_option_settles_it(
         (text([*EPOCHS[:3], *(1000 * e for e in EPOCHS[3:])]), "different units"),
         (CLEAN.replace("\n3,", '\n"3,'), "line 5: a quote"),
         (json.dumps([{"time": t} for t in ISO]), "not JSON Lines"),
-        (b"PK\x03\x04rest", "export it as CSV"),
+        (b"PK\x03\x04rest", "compressed file is damaged"),
+        (b"PAR1rest", "Parquet file cannot be read"),
+        (b"\xd0\xcf\x11\xe0rest", "workbook cannot be read"),
+        (b"\x89PNG" + bytes(99), "neither text"),
     ],
 )
 def test_unusable_logs_name_the_cause(tmp_path, content, message):
@@ -144,5 +162,5 @@ def test_fit_recovers_the_rates_and_writes_an_instance(tmp_path, capsys, shape, 
     figures = found["arrival_rate"], found["burstiness"], found["service_rate"]
     assert figures == pytest.approx((20, 1 / shape, 4), rel=0.06)
     assert verdict in found["verdict"]
-    assert load_instance(out).arrival_rate == found["arrival_rate"]
+    assert load_instance(out).arrival_rate == pytest.approx(found["arrival_rate"], rel=5e-4)
     assert main(["fit", str(path), "--out", str(out)]) == 2

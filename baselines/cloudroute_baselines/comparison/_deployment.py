@@ -1,0 +1,43 @@
+"""How to take the best policy of a comparison away."""
+
+import shlex
+from collections.abc import Iterator, Mapping
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from cloudroute_baselines.policies import POLICIES, RoundRobin, TwoChoices
+from cloudroute_baselines.portable import is_exported
+from cloudroute_env.support import as_flags, file_name
+
+from ._conclusion import RIVAL
+from ._result import Comparison
+
+
+def how_to_export(
+    result: Comparison, source: str, load: float | None, jobs: Mapping[str, Any]
+) -> Iterator[str]:
+    """Lines that end with the command, which gives the very policy that was scored.
+
+    `source` names the instance, and `jobs` has the options that named a log or a workload.
+    """
+    lineup, name = result._lineup, result.best.name
+    policy = lineup.exports.get(name, RIVAL if name == RIVAL else None)
+    if isinstance(lineup.agents.get(name), RoundRobin | TwoChoices):
+        yield "It is no table and cannot be exported, but common routers have it built in."
+    elif policy is None:
+        yield "To export it, run this again with --out FOLDER, which keeps the agent."
+    elif is_exported(policy):
+        yield f"It is already exported, as {policy}."
+    else:
+        has_more_room = lineup.instance.capacities != lineup.traffic.at_load.capacities
+        ties = None if lineup.ties == "share" else lineup.ties
+        out = _unused_file(name, ".json" if policy in POLICIES else ".onnx")
+        options = {"load": load, **(jobs if has_more_room else {}), "ties": ties, "out": out}
+        yield f"To export it: cloudroute export {shlex.join([policy, source])} {as_flags(options)}"
+
+
+def _unused_file(name: str, ending: str) -> str:
+    stem = file_name(Path(name).name).strip("_-") or "policy"
+    names = (f"{stem}{f'-{n}' * (n > 1)}{ending}" for n in count(1))
+    return next(name for name in names if name != "agent.json" and not Path(name).exists())

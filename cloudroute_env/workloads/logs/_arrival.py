@@ -1,0 +1,159 @@
+"""Which moment of a row is the arrival. It is chosen on evidence, or else the user is asked.
+
+The heading must name an arrival, or a time as such, and no other moment may come shortly before it.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+import numpy as np
+
+from cloudroute_env.support import advise
+
+from ._columns import Column, find_two
+from ._headings import Stage
+from ._moments import Moment, day_of, has_calendar_parts
+
+_DAY = 86_400
+
+
+def named_moment(columns: Sequence[Column], moments: Sequence[Moment], name: str) -> Moment:
+    """The moment that a user means by a heading, or by two as in "date+clock"."""
+    named = find_two(columns, name, "+", " and ")
+    if len(named) == 2:
+        return Moment(*sorted(named, key=lambda column: column.kind != "clock"))
+    column = named[0]
+    if column.kind == "day":
+        pairs = [moment for moment in moments if moment.day is column]
+        return (
+            choose_arrival(columns, pairs) if len(pairs) > 1 else next(iter(pairs), Moment(column))
+        )
+    if column.kind != "clock":
+        return Moment(column)
+    days = day_of(column, columns) or [other for other in columns if other.kind == "day"]
+    if len(days) > 1:
+        choices = ({"time_column": f"{day.name}+{column.name}"} for day in days)
+        raise ValueError(f"several columns may hold the day of {name}; use {advise(*choices)}")
+    return Moment(column, *days) if days else _without_day(Moment(column), columns)
+
+
+def _without_day(moment: Moment, columns: Sequence[Column]) -> Moment:
+    if moment.column.kind == "clock" and not moment.day and has_calendar_parts(columns):
+        raise ValueError(
+            f"{moment.label} holds times of day, and no column has their whole dates; "
+            "add one with the day, the month and the year"
+        )
+    return moment
+
+
+def _option(moment: Moment, moments: Sequence[Moment]) -> dict[str, Any]:
+    has_twin = sum(other.column is moment.column for other in moments) > 1
+    name = "+".join(c.name for c in moment.columns) if has_twin else moment.column.name
+    needs_unit = moment.is_numeric and not (moment.has_date or moment.unit)
+    return {"time_column": name} | ({"time_unit": "s"} if needs_unit else {})
+
+
+def _ask(cause: str, choices: Sequence[Moment]) -> NoReturn:
+    usable = [moment for moment in choices if not moment.is_constant] or choices
+    options = [_option(moment, choices) for moment in usable[:8]]
+    units = ", with its own unit" * any("time_unit" in option for option in options)
+    raise ValueError(f"{cause}; say which is the arrival with {advise(*options)}{units}")
+
+
+def _leads(one: Moment, other: Moment) -> np.ndarray:
+    """How long before `other` `one` comes, in the first rows that have both."""
+    leads = other.sample - one.sample
+    return leads[np.isfinite(leads)] if one.has_date == other.has_date else leads[:0]
+
+
+def _are_twins(one: Moment, other: Moment) -> bool:
+    """Whether two columns hold the same moments, with another precision or in another zone."""
+    leads = _leads(one, other)
+    if len(leads) < 2:
+        return False
+    says_zone = {"utc", "gmt", "local"} & {*one.column.heading.words, *other.column.heading.words}
+    leads = leads - 900 * round(leads[0] / 900) * bool(
+        says_zone or one.is_numeric != other.is_numeric
+    )
+    is_whole = any(not np.nan_to_num(each.sample % 1).any() for each in (one, other))
+    return bool(abs(leads).max() < (1 if is_whole else 1e-3))
+
+
+def _distinct(moments: Sequence[Moment]) -> list[Moment]:
+    """One of each set of twins: that with the finest times, and then that with the best heading."""
+    kept: list[Moment] = []
+    for moment in sorted(moments, key=lambda m: (m.stage, -len(np.unique(m.sample)))):
+        if not any(_are_twins(moment, other) for other in kept):
+            kept.append(moment)
+    return kept
+
+
+def _is_near(lead: float, moment: Moment) -> bool:
+    """Whether two moments so far apart can belong to the same request."""
+    return lead <= max(moment.span, 7 * _DAY)
+
+
+def _rivals(best: Moment, others: Sequence[Moment]) -> list[Moment]:
+    rivals = []
+    for other in others:
+        leads = _leads(other, best)
+        is_earlier = len(leads) > 0 and (leads > 0).mean() > 0.1
+        if other.has_date != best.has_date:  # They cannot be compared, so the headings decide.
+            is_rival = other.stage is Stage.ARRIVAL or (
+                other.stage <= best.stage and other.has_date
+            )
+        elif other.stage is best.stage:
+            is_rival = True
+        elif is_earlier:
+            is_rival = _is_near(float(np.median(leads)), best) and best.stage is not Stage.ARRIVAL
+            is_rival |= other.stage is Stage.START and best.stage is Stage.ARRIVAL
+        else:  # A moment long before the start may be that of an account, say, and not of the job.
+            is_far = len(leads) > 0 and not _is_near(-float(np.median(leads)), other)
+            is_rival = is_far and best.stage is Stage.CREATION
+        if is_rival:
+            rivals.append(other)
+    return rivals
+
+
+def choose_arrival(columns: Sequence[Column], moments: Sequence[Moment]) -> Moment:
+    if not moments:
+        return _without_times(columns)
+    dated = [m for m in moments if m.has_date and m.stage <= Stage.UNKNOWN]
+    # A plain number under a general heading is more often a duration than a second clock.
+    likely = [m for m in moments if m.has_date or m.stage is Stage.ARRIVAL or not dated]
+    best, *others = _distinct(likely)
+    if best.stage > Stage.UNKNOWN:
+        _ask("no column plainly holds arrivals, only later times", [best, *others])
+    if rivals := _rivals(best, [other for other in others if other.stage <= Stage.UNKNOWN]):
+        _ask("several columns hold times", [best, *rivals])
+    if (
+        best.stage is Stage.UNKNOWN
+        and not best.is_numeric
+        and best.column.heading.is_length_of_time
+    ):
+        _ask("no column plainly holds arrivals", [best, *others])
+    waits = [c.name for c in columns if c.heading.is_waiting_time and c.kind != "text"]
+    if best.stage is Stage.START and waits and not any(c.heading.counts_requests for c in columns):
+        _ask(f"{best.label} may be the end of the wait in {waits[0]}, and no arrival", [best])
+    days = [c for c in columns if c.kind == "day" and c.heading.stage <= Stage.START]
+    if best.is_numeric and not best.has_date and days:
+        _ask(f"{days[0].name} holds days, and {best.label} plain numbers", [best, Moment(days[0])])
+    return _without_day(best, columns)
+
+
+def _without_times(columns: Sequence[Column]) -> Moment:
+    """Whole days will do for a table of counts."""
+    days = [Moment(column) for column in columns if column.kind == "day"]
+    if len(days) == 1 and any(column.heading.counts_requests for column in columns):
+        return days[0]
+    numbers = [
+        Moment(column)
+        for column in columns
+        if column.kind == "number"
+        and not (column.heading.is_length_of_time or column.heading.is_attribute)
+        and len(column.labels) > 1
+    ]
+    if not days + numbers:
+        listed = ", ".join(column.name for column in columns[:30])
+        raise ValueError(f"no column holds the times of arrivals; the columns are {listed}")
+    _ask("no column plainly holds dates and times", days + numbers)

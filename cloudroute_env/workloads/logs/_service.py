@@ -1,0 +1,199 @@
+"""Where a log says how long each request took: in one column, or between two moments."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from cloudroute_env.support import Floats, advise
+
+from ._arrival import named_moment
+from ._columns import Column, find, find_two
+from ._headings import Stage
+from ._moments import Moment
+from ._options import ReadingOptions
+from .cells import Dates, Durations, Stamps
+
+_DAY = 86_400
+_DOUBTFUL = 4  # The rank of a column that is mentioned only if there is no better one.
+
+
+@dataclass(frozen=True)
+class Service:
+    """Either a `column`, or a `start` and an `end`. Those of a lower `rank` are preferred."""
+
+    rank: float
+    column: Column | None = None
+    start: Moment | None = None
+    end: Moment | None = None
+
+    @property
+    def name(self) -> str:
+        """As the option `duration_column` takes it."""
+        if self.start and self.end:
+            return f"{self.start.column.name}..{self.end.column.name}"
+        return self.columns[0].name
+
+    @property
+    def columns(self) -> list[Column]:
+        moments = [moment for moment in (self.start, self.end) if moment]
+        return [self.column] if self.column else [c for m in moments for c in m.columns]
+
+    @property
+    def may_include_waiting(self) -> bool:
+        if self.start:
+            return self.start.stage not in (Stage.START, Stage.SERVING)
+        return self.columns[0].heading.duration_rank in (1, 3)
+
+    @property
+    def unit(self) -> str | None:
+        return (self.column.unit or self.column.heading.unit) if self.column else None
+
+    def option(self) -> dict[str, Any]:
+        needs_unit = self.column is not None and self.column.kind == "number" and not self.unit
+        return {"duration_column": self.name} | ({"duration_unit": "s"} if needs_unit else {})
+
+
+def _rank(column: Column) -> float | None:
+    """As `Heading.duration_rank`, with a half more for plain numbers that have no unit."""
+    heading, rank = column.heading, column.heading.duration_rank
+    if column.kind in ("date", "day"):
+        return None
+    if column.kind == "text":  # A column called "service" or "response" may well hold names.
+        is_timed = heading.names_a_time or bool({"duration", "latency"} & {*heading.words})
+        return _DOUBTFUL if rank in (0, 1) and is_timed else None
+    if rank is not None:
+        return rank + 0.5 * (column.kind == "number" and not (column.unit or heading.unit))
+    if heading.is_length_of_time or heading.is_attribute:
+        return None
+    is_unnamed = heading.words[:1] == ["extra"] or (
+        heading.key.isdigit() and np.nan_to_num(column.numbers % 1).any()
+    )
+    is_timed = column.kind == "duration" or (heading.stage is Stage.ANY and heading.names_a_time)
+    return _DOUBTFUL if is_timed or is_unnamed else None
+
+
+def _candidates(
+    columns: Sequence[Column], moments: Sequence[Moment], arrival: Moment
+) -> list[Service]:
+    taken = {
+        *arrival.columns,
+        *(c for moment in moments if moment.has_date for c in moment.columns),
+    }
+    ranks = {column: _rank(column) for column in columns if column not in taken}
+    found = [Service(rank, column) for column, rank in ranks.items() if rank is not None]
+    same = [m for m in moments if m.has_date == arrival.has_date]
+    ends = [m for m in same if m.stage is Stage.END and m.column is not arrival.column]
+    starts = [m for m in same if m.stage is Stage.SERVING]
+    for start in starts or [m for m in same if m.stage is Stage.START] or [arrival]:
+        # Two moments come after a service time with a unit, and before one without.
+        rank = 0.25 if start.stage in (Stage.START, Stage.SERVING) else 1.25
+        alike = [end for end in ends if end.column.heading.topic & start.column.heading.topic]
+        found += [Service(rank, None, start, end) for end in alike or ends]
+    return sorted(found, key=lambda service: service.rank)
+
+
+def _agree(services: Sequence[Service]) -> bool:
+    """Whether the columns are one duration in several units, as Slurm's Elapsed and ElapsedRaw."""
+    return (
+        all(s.column for s in services)
+        and len({frozenset(s.columns[0].heading.topic) for s in services}) == 1
+    )
+
+
+def choose_service(
+    columns: Sequence[Column],
+    moments: Sequence[Moment],
+    arrival: Moment,
+    named: str | None,
+    is_table: bool,
+    notes: list[str],
+) -> Service | None:
+    """A column that may hold the durations and is passed over gets a note."""
+    if named is not None:
+        if ".." in named and len(pair := find_two(columns, named, "..")) == 2:
+            return Service(0, None, *(named_moment(columns, moments, c.name) for c in pair))
+        column = find(columns, named)
+        ends = [m for m in moments if m.column is column and m.has_date and m.stage > Stage.ANY]
+        return Service(0, None, arrival, ends[0]) if ends else Service(0, column)
+    found = _candidates(columns, moments, arrival)
+    if is_table:  # Only a mean says how long one request took.
+        found = [s for s in found if s.column]
+        usable = [s for s in found if s.columns[0].heading.is_mean]
+    else:
+        usable = found
+    best = [s for s in usable if s.rank == usable[0].rank and s.rank < 2]
+    chosen = best[0] if len(best) == 1 or _agree(best) else None
+    others = [s for s in found if s is not chosen and (not chosen or s.rank < _DOUBTFUL)]
+    for service in others:
+        if service.column and service.column.kind == "text":
+            notes.append(f"The cells of {service.name} cannot be read as durations.")
+    if others := [s for s in others if not (s.column and s.column.kind == "text")]:
+        options = [service.option() for service in others[:6]]
+        units = ", with its own unit" * any("duration_unit" in option for option in options)
+        start = "For other durations" if chosen else "No durations were read. If they are there"
+        notes.append(f"{start}, use {advise(*options)}{units}.")
+    return chosen
+
+
+class ServiceReader:
+    """Reads the durations. Afterwards `form` says how, and is empty if their unit is not known."""
+
+    def __init__(self, service: Service, arrival: Moment, options: ReadingOptions) -> None:
+        self._service, self._options, self.form = service, options, ""
+        unit = options.duration_unit or service.unit
+        self._durations = Durations(service.name, unit, options.decimal)
+        # The option `time_unit` is for the arrivals, and so for moments that are written like them.
+        self._moments = {
+            moment: moment.reader(
+                options
+                if moment.is_numeric == arrival.is_numeric
+                else ReadingOptions(decimal=options.decimal),
+                options.date_orders,
+            )
+            for moment in (service.start, service.end)
+            if moment
+        }
+
+    def add(self, rows: pl.DataFrame) -> None:
+        if self._service.column:
+            self._durations.add(rows[str(self._service.column.number)])
+        for moment, reader in self._moments.items():
+            reader.add(moment.cells(rows))
+
+    def values(self, arrivals: Dates | Stamps, notes: list[str]) -> Floats:
+        if not (column := self._service.column):
+            self.form = "from start to end"
+            return self._between(arrivals)
+        is_usual = column.heading.duration_rank == 0 or self._options.duration_column is not None
+        values = self._durations.values("s" if is_usual and arrivals.unit == "s" else None, True)
+        self.form = self._durations.form
+        if not self.form:
+            units = ("s", "ms", "us", "min") if column.kind == "number" else ("mm:ss", "hh:mm")
+            choices = advise(*({"duration_unit": unit} for unit in units))
+            notes.append(
+                f"The unit of {column.name} is unclear. For a service rate, use {choices}."
+            )
+        elif self.form == "in s" and not (self._options.duration_unit or self._service.unit):
+            example = advise({"duration_unit": "ms"})
+            notes.append(
+                f"{column.name} has no unit and is read as seconds; {example} would change that."
+            )
+        return values
+
+    def _between(self, arrivals: Dates | Stamps) -> Floats:
+        (first, start), (last, end) = self._moments.items()
+        for reader in (start, end):
+            if isinstance(reader, Dates) and isinstance(arrivals, Dates) and arrivals.had_choice:
+                reader.prefer(arrivals.order)
+        values = -start.values()
+        values += end.values()
+        values += end.origin - start.origin
+        if start.is_zoned != end.is_zoned or start.is_dated != end.is_dated:
+            raise ValueError(f"{first.label} and {last.label} do not both say their zone")
+        if last.column.kind == "clock" and last.day is first.day:
+            values[(values < 0) & (values > -_DAY) & (values + _DAY < _DAY / 2)] += _DAY
+        values[values < 0] = np.nan
+        return values

@@ -1,0 +1,111 @@
+"""Numbers with a decimal point or a decimal comma, and times that are written as numbers."""
+
+import numpy as np
+import polars as pl
+
+from cloudroute_env.model import SECONDS
+from cloudroute_env.support import Bools, Floats, advise
+
+_EPOCH_YEARS = (6.3e8, 4.2e9)  # Seconds from 1970 to about 1990 and 2100.
+
+
+class Numbers:
+    """The column itself shows its decimal mark, unless `decimal` gives it."""
+
+    def __init__(self, name: str, decimal: str | None = None) -> None:
+        self._name, self._decimal = name, decimal
+        self._parts: dict[str, list[Floats]] = {".": [], ",": []}
+        self._evidence = {".": 0, ",": 0}
+        self._doubt: str | None = None
+
+    def add(self, cells: pl.Series) -> None:
+        plain = cells.cast(pl.Float64, strict=False)
+        if cells.dtype != pl.String or (
+            plain.null_count() == cells.null_count() and self._decimal != ","
+        ):
+            values = plain.to_numpy()
+            for parts in self._parts.values():
+                parts.append(values)
+            return
+        text = cells.str.strip_chars()
+        if self._decimal != "," and not text.str.contains(r"[0-9][\s'’,][0-9]|^,").any():
+            return self.add(text.cast(pl.Float64, strict=False))
+        text = text.str.replace_all(r"([0-9])[\s'’]([0-9])", "$1$2")
+        readings = {".": _number(text, ".", ","), ",": _number(text, ",", ".")}
+        unsure = text.filter((readings["."] != readings[","]) & text.str.contains(","))
+        self._doubt = self._doubt or next(iter(unsure), None)
+        for mark, other in (".,", ",."):
+            only = readings[mark].is_not_null() & readings[other].is_null()
+            self._evidence[mark] += int(only.sum())
+            self._parts[mark].append(readings[mark].to_numpy())
+
+    def values(self) -> Floats:
+        if self._doubt and not self._decimal and not any(self._evidence.values()):
+            raise ValueError(
+                f"in {self._name}, the comma of {self._doubt!r} may mark decimals or thousands; "
+                f"use {advise({'decimal': ','}, {'decimal': '.'})}"
+            )
+        mark = self._decimal or max(self._evidence, key=self._evidence.__getitem__)
+        parts, self._parts = self._parts[mark], {}
+        return np.concatenate(parts)
+
+
+def _number(text: pl.Series, point: str, group: str) -> pl.Series:
+    whole = rf"[0-9]*|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+"
+    pattern = rf"^[-+]?(?:{whole})(?:[{point}][0-9]*)?(?:[eE].*)?$"
+    plain = text.str.replace_all(group, "", literal=True).str.replace(point, ".", literal=True)
+    return plain.cast(pl.Float64, strict=False).set(
+        ~text.str.contains(pattern).fill_null(False), None
+    )
+
+
+def _epoch_fits(values: Floats) -> dict[str, Bools]:
+    """For each unit, which values are a date from 1990 to 2100 in it."""
+    low, high = _EPOCH_YEARS
+    units = ("s", "ms", "us", "ns")
+    return {u: (values > low / SECONDS[u]) & (values < high / SECONDS[u]) for u in units}
+
+
+def epoch_unit(values: Floats) -> str | None:
+    """The likeliest unit, if most of the values can be epoch times."""
+    counts = {unit: fit.sum() for unit, fit in _epoch_fits(values).items()}
+    is_epoch = 2 * sum(counts.values()) > np.isfinite(values).sum()
+    return max(counts, key=counts.__getitem__) if is_epoch else None
+
+
+class Stamps(Numbers):
+    """Times as numbers, in `unit` or else in the one that the size of an epoch time shows.
+
+    The values are seconds after `origin`, which is in seconds since 1970 if `is_dated`.
+    """
+
+    is_zoned = True
+
+    def __init__(self, name: str, unit: str | None, decimal: str | None) -> None:
+        super().__init__(name, decimal)
+        self.unit, self.origin, self.is_dated = unit, 0.0, False
+
+    def values(self) -> Floats:
+        values = super().values()
+        shown = epoch_unit(values)
+        if self.unit is None and shown is None:
+            raise ValueError(
+                f"the unit of {self._name} is unclear, as its values are no epoch times; "
+                f"use {advise(*({'time_unit': unit} for unit in SECONDS))}"
+            )
+        self.unit = str(self.unit or shown)
+        self.is_dated = self.unit == shown
+        if self.is_dated:
+            fits = _epoch_fits(values)
+            others = sum(fit.sum() for unit, fit in fits.items() if unit != self.unit)
+            if others > 0.01 * np.isfinite(values).sum():
+                raise ValueError(f"{self._name} mixes epoch times in different units")
+            if np.mean(fits[self.unit][values > 0]) > 0.9:  # The rest are placeholders such as 0.
+                values[~fits[self.unit]] = np.nan
+        values[np.isinf(values)] = np.nan
+        # Differences first: scaling a whole epoch time would round its fraction away.
+        first = np.fmin.reduce(values, initial=np.inf)
+        self.origin = float(first * SECONDS[self.unit])
+        values -= first
+        values *= SECONDS[self.unit]
+        return values

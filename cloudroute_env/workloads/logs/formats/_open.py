@@ -1,0 +1,77 @@
+"""Telling a log's format from its content."""
+
+import itertools
+import re
+from pathlib import Path
+
+from ._delimited import ONE_COLUMN, SEPARATORS, Delimited, header_under
+from ._json_lines import json_layout
+from ._lines import LineTable
+from ._parquet import ParquetTable
+from ._spaced import ruled_layout, spaced_layout, standard_layout, swf_layout
+from ._table import Table, require_few_columns
+from ._text import HEAD_ROWS, TextFile, is_blank
+from ._workbook import Workbook, is_workbook
+
+_MAX_BYTES = 20 * 2**30
+# A date with a clock, or a number. Their spaces and commas part no fields.
+_ONE_VALUE = re.compile(
+    r'(?i)\s*"?(\[?([a-z]{3,9},? +){0,2}[-/.\w]+(,? +[a-z]{3,9})?(,? \d{4})?[,:T ]+'
+    r"\d\d?:\d\d[:.,\d]* ?([ap]\.?m\.?)? ?([-+][\d:]+)? ?([a-z]{1,4})?( \d{4})?\]?|[^ ]+)"
+    r'"?\s*'
+)
+_MILLISECONDS = re.compile(r"\d:\d\d,\d{3}\]? +\S")
+
+
+def open_table(path: Path, encoding: str | None, sheet: str | None) -> Table:
+    if path.stat().st_size > _MAX_BYTES:
+        raise ValueError(f"the log is over the limit of {_MAX_BYTES // 2**30} GB")
+    with path.open("rb") as file:
+        magic = file.read(4)
+    table: Table
+    if is_workbook(path, magic):
+        table = Workbook(path, sheet)
+    elif sheet is not None:
+        raise ValueError("a sheet was named, but this file is no workbook")
+    elif magic == b"PAR1":
+        table = ParquetTable(path)
+    else:
+        table = _text_table(TextFile(path, encoding), ".swf" in path.name.lower())
+    require_few_columns(len(table.names))
+    return table
+
+
+def _text_table(file: TextFile, is_called_swf: bool) -> Table:
+    filled = [(n, line) for n, line in enumerate(file.head) if not is_blank(line)]
+    if not filled:
+        raise ValueError("the file has no rows")
+    rows = dict(filled[:HEAD_ROWS])
+    first = itertools.islice(enumerate(file.head), filled[0][0])
+    comments = {n: line for n, line in first if line.startswith("#")}
+    lines = list(rows.values())
+    layout = (
+        json_layout([line for _, line in filled[: 10 * HEAD_ROWS]])
+        or swf_layout([line for _, line in filled[:5000]], is_called_swf or lines[0][0] == ";")
+        or standard_layout(lines)
+        or ruled_layout(rows)
+    )
+    if layout:
+        return LineTable(file, layout)
+
+    middle = lines[len(lines) // 2][:4096]
+    headers = {mark: header_under(mark, rows, comments) for mark in SEPARATORS + ONE_COLUMN}
+    if not _ONE_VALUE.fullmatch(middle[:100]):
+        del headers[ONE_COLUMN]
+    if _MILLISECONDS.search(middle) and not ((commas := headers[","]) and commas.is_written):
+        del headers[","]
+    found = [(mark, header) for mark, header in headers.items() if header]
+    spaced = spaced_layout(rows, comments)
+    # A reading that has a header comes first, and then one with a separator.
+    for mark, header in found:
+        if header.is_written:
+            return Delimited(file, mark, header)
+    if spaced and (spaced[1] or not found):
+        return LineTable(file, spaced[0])
+    if not found:
+        raise ValueError("found no rows with times or numbers at the start of the file")
+    return Delimited(file, *found[0])
