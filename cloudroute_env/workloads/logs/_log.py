@@ -136,13 +136,13 @@ def quietly_read_log(path: PathLike, options: dict[str, Any]) -> Log:
 
 
 def read_rows(path: PathLike, columns: Sequence[str], options: dict[str, Any]) -> "Reading":
-    from . import _reading  # Only here, as polars is slow to load.
+    from . import _pass, _reading  # Only here, as polars is slow to load.
 
     with checks.prefix_errors(path):
         names = [columns] if isinstance(columns, str) else list(columns)
         reading = _reading.read(Path(path), names, checked_options(options))
     if reading.bad_rows:
-        rows = _reading.left_out(reading.bad_rows, reading.bad_lines)
+        rows = _pass.left_out(reading.bad_rows, reading.bad_lines)
         warnings.warn(f"{path}: left out {rows}", stacklevel=3)
     return reading
 

@@ -1,7 +1,6 @@
 """From a file to its requests: choose the columns, read them once, and check what the rows are."""
 
 import datetime
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,19 +9,18 @@ from typing import Any
 import numpy as np
 
 from cloudroute_env.model import write_time
-from cloudroute_env.support import Array, Bools, Floats, Ints, advise, task
+from cloudroute_env.support import Array, Bools, Floats, Ints, advise
 
 from . import _counts, _rows
-from ._arrival import choose_arrival, named_moment
-from ._columns import Column, find
+from ._columns import Column
 from ._headings import Stage
-from ._moments import Moment, moments_in
+from ._moments import Moment
 from ._options import ReadingOptions
-from ._service import Service, ServiceReader, choose_service
-from .cells import Dates, Numbers, Stamps
-from .formats import FAULT, LINE, Table, open_table
+from ._pass import Pass, Plan
+from ._service import Service
+from .cells import Dates, Stamps
+from .formats import open_table
 
-_NAMED_BAD_ROWS = 20
 _FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
 
 
@@ -47,91 +45,9 @@ class Reading:
     mean_duration: float | None = None  # In seconds, and so None if the unit is not known.
 
 
-def left_out(count: int, lines: dict[int, str]) -> str:
-    shown = [f"line {line}: {why}" for line, why in itertools.islice(lines.items(), 5)]
-    return f"{count:,} bad row{'s' * (count != 1)} ({'; '.join(shown)}{'; …' * (count > 5)})"
-
-
-class _Plan:
-    """Which rows and columns are read, as far as the headings and the first rows tell."""
-
-    def __init__(self, table: Table, names: Sequence[str], options: ReadingOptions) -> None:
-        self.table, self.options = table, options
-        self.selection = _rows.Selection(table, options.where)
-        self.columns = columns = self.selection.columns
-        if options.each_row not in ("request", "event"):
-            _rows.require_one_metric(self.selection)
-        if options.each_row is None and options.count_column is None:
-            _rows.require_one_stage(self.selection)
-        self._moments = moments_in(columns)
-        if named := options.time_column or table.standard.arrival:
-            self.arrival = named_moment(columns, self._moments, named)
-        else:
-            self.arrival = choose_arrival(columns, self._moments)
-        self.extras = {name: find(columns, name) for name in names}
-        self.taken = [*self.arrival.columns, *self.extras.values()]
-        self.count = _counts.count_column(columns, self.taken, options)
-        self.identifier = None
-        if options.each_row in (None, "event"):
-            self.identifier = _rows.request_identifier(columns, surely=not options.each_row)
-        if options.each_row == "event" and not self.identifier:
-            raise ValueError("no column identifies the request of an event; call it request_id")
-
-    def service(self, is_table: bool, notes: list[str]) -> Service | None:
-        if self.options.durations is False:
-            return None
-        named = self.options.duration_column or self.table.standard.duration
-        return choose_service(self.columns, self._moments, self.arrival, named, is_table, notes)
-
-
-class _Pass:
-    """The cells of the planned columns, from one pass over the file."""
-
-    def __init__(self, plan: _Plan, size: int) -> None:
-        arrival, options = plan.arrival, plan.options
-        self.clock = arrival.reader(options)
-        numeric = filter(None, [*plan.extras.values(), plan.count])
-        self.numbers = {column: Numbers(column.name, options.decimal) for column in numeric}
-        # Only the times show whether the rows are counts, so the durations of both cases are read.
-        services = {plan.service(is_table, []) for is_table in {False, plan.count is not None}}
-        self.timers = {s: ServiceReader(s, arrival, options) for s in services if s}
-        wanted = [*arrival.columns, *self.numbers, *(c for s in self.timers for c in s.columns)]
-        wanted += filter(None, [plan.identifier])
-        lines, sound, prints = [], [], [np.zeros(0, np.uint64)]
-        self.faults: dict[int, str] = {}
-        with task(f"reading a log of {size / 1e6:,.0f} MB") as progress:
-            for rows in plan.selection.batches((c.number for c in wanted), progress):
-                self.clock.add(arrival.cells(rows))
-                for column, reader in self.numbers.items():
-                    reader.add(rows[str(column.number)])
-                for timer in self.timers.values():
-                    timer.add(rows)
-                if plan.identifier:
-                    prints.append(_rows.fingerprints(rows[str(plan.identifier.number)]))
-                lines.append(rows[LINE].to_numpy())
-                sound.append(rows[FAULT].is_null().to_numpy())
-                if len(self.faults) < _NAMED_BAD_ROWS and not sound[-1].all():
-                    self.faults |= (
-                        rows.select(LINE, FAULT).drop_nulls().head(_NAMED_BAD_ROWS).rows()
-                    )
-        self.lines, self.sound, self.prints = map(np.concatenate, (lines, sound, prints))
-
-    def bad_rows(self, tests: dict[str, Bools]) -> tuple[Bools, dict[int, str]]:
-        """The rows that fail one of the `tests`, and why the first of them do."""
-        bad = ~np.logical_and.reduce([self.sound, *tests.values()])
-        reasons = {
-            (line := int(self.lines[row])): self.faults.get(line)
-            or next(reason for reason, passed in tests.items() if not passed[row])
-            for row in np.flatnonzero(bad)[:_NAMED_BAD_ROWS]
-        }
-        if 2 * bad.sum() > len(bad):
-            raise ValueError(f"most rows cannot be read: {left_out(int(bad.sum()), reasons)}")
-        return bad, reasons
-
-
 def read(path: Path, names: Sequence[str], options: ReadingOptions) -> Reading:
-    plan = _Plan(open_table(path, options.encoding, options.sheet), names, options)
-    cells, label = _Pass(plan, path.stat().st_size), plan.arrival.label
+    plan = Plan(open_table(path, options.encoding, options.sheet), names, options)
+    cells, label = Pass(plan, path.stat().st_size), plan.arrival.label
     notes: list[str] = []
     doubts: list[str] = []
     times = cells.clock.values()
@@ -190,7 +106,7 @@ def _in_order(times: Floats, bad: Bools) -> Any:
     return np.argsort(times, kind="stable")[: np.count_nonzero(~bad)]
 
 
-def _each_request_once(plan: _Plan, prints: Array, order: Any, doubts: list[str]) -> Any:
+def _each_request_once(plan: Plan, prints: Array, order: Any, doubts: list[str]) -> Any:
     assert plan.identifier is not None
     ordered, name = prints[order], plan.identifier.name
     if plan.options.each_row == "event":
@@ -229,7 +145,7 @@ def _first_and_last(arrival: Moment, clock: Dates | Stamps, times: Floats) -> di
 def _add_durations(
     result: Reading,
     service: Service,
-    cells: _Pass,
+    cells: Pass,
     order: Any,
     weights: Floats | None,
     options: ReadingOptions,
@@ -278,7 +194,7 @@ def _add_counts(result: Reading, column: Column, values: Floats, options: Readin
     result.about |= {"count_column": column.name, "count_form": form}
 
 
-def _check_requests(result: Reading, plan: _Plan, service: Service | None) -> None:
+def _check_requests(result: Reading, plan: Plan, service: Service | None) -> None:
     options, arrival = plan.options, plan.arrival
     if options.interval:
         result.interval = _counts.checked_interval(result.times, options.interval)

@@ -170,12 +170,10 @@ def require_no_totals(selection: Selection) -> None:
 
 def fingerprints(cells: pl.Series) -> np.ndarray:
     """A number for each identifier, and 0 where there is none."""
-    text = cells.cast(pl.String)
-    return (
-        text.hash()
-        * (text.str.len_bytes() > 0).fill_null(False).cast(pl.UInt64)
-        * (text != "-").fill_null(False).cast(pl.UInt64)
-    ).to_numpy()
+    is_known = cells.is_not_null()
+    if cells.dtype == pl.String:
+        is_known &= ~cells.is_in(["", "-"]).fill_null(True)
+    return cells.hash().to_numpy() * is_known.to_numpy()
 
 
 def count_repeats(prints: np.ndarray) -> int:

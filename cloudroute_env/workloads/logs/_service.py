@@ -188,8 +188,8 @@ class ServiceReader:
         for reader in (start, end):
             if isinstance(reader, Dates) and isinstance(arrivals, Dates) and arrivals.had_choice:
                 reader.prefer(arrivals.order)
-        values = -start.values()
-        values += end.values()
+        values = end.values()
+        values -= start.values()
         values += end.origin - start.origin
         if start.is_zoned != end.is_zoned or start.is_dated != end.is_dated:
             raise ValueError(f"{first.label} and {last.label} do not both say their zone")

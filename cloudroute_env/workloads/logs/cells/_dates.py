@@ -24,7 +24,7 @@ _ZONES |= {"edt": -4, "est": -5, "cdt": -5, "cst": -6, "mdt": -6, "mst": -7, "pd
 _ZONE = "|".join(_ZONES)
 _DAY = rf"(?:\d{{1,4}}|{_MONTH})[-/. ] ?(?:\d{{1,2}}|{_MONTH})(?:[-/. ]|, ) ?\d{{1,4}}"
 _TIME = (
-    r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?))?"
+    r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(?::(?P<second>\d\d(?:[.,]\d+)?)?)?"
     rf" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>{_ZONE})?"
     rf"(?:(?P<offset>[-+]\d\d):?(?P<offset_minutes>\d\d)?(?: (?:{_ZONE}))?)?"
 )
@@ -77,8 +77,7 @@ def joined(days: pl.Series | None, clocks: pl.Series) -> pl.Series:
 
 
 def _without_seconds(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
-    """The cells with 0 seconds, and the seconds that were taken from each."""
-    cell = pl.col("cell")
+    """The cells without their seconds, and the seconds that were taken from each."""
     if isinstance(cells.dtype, pl.Datetime):
         ticks = {"ms": 10**3, "us": 10**6, "ns": 10**9}[cells.dtype.time_unit]
         inside = cells.to_physical() % (60 * ticks)
@@ -91,20 +90,17 @@ def _without_seconds(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     if not found:
         return cells, pl.repeat(0.0, len(cells), eager=True)
     start, after = len(found[1]), len(found[2])
-    inner = cell.str.slice(start).str.head(-after) if after else cell.str.slice(start)
-    ending = cell.str.tail(after) if after else pl.lit("")
-    parts = cells.to_frame("cell").with_columns(
-        second=inner.cast(pl.Float64, strict=False),
-        minute=pl.concat_str(cell.str.head(start), pl.lit("00"), ending),
-        fits=cell.str.slice(start - 4, 7).str.contains(r"^:[0-9]{2}:[0-5][0-9]\.?$"),
-    )
-    fits = pl.col("fits") & (pl.col("second") < 60) & (pl.col("second") >= 0)
-    if after:  # Digits at the start of the ending would be seconds in a cell of another width.
-        fits &= ~ending.str.contains("^[0-9.,]")
-    minutes, seconds = parts.select(
-        pl.when(fits).then("minute").otherwise(cell), pl.when(fits).then("second").otherwise(0.0)
-    )
-    return minutes, seconds
+    heads, rest = cells.str.head(start), cells.str.slice(start)
+    seconds = (rest.str.head(-after) if after else rest).cast(pl.Float64, strict=False)
+    minutes = heads + rest.str.tail(after) if after else heads
+    # In a cell of another width, what was cut out may be something else.
+    shape = rf"(?s)^.{{{start - 4}}}:[0-9]{{2}}:([^0-9.,]|$)"
+    fits = ((seconds >= 0) & (seconds < 60)).fill_null(False)
+    if not minutes.rle().struct.field("value").str.contains(shape).all():
+        fits &= minutes.str.contains(shape).fill_null(False)
+    if fits.all():
+        return minutes, seconds
+    return minutes.zip_with(fits, cells), seconds.set(~fits, 0)
 
 
 def _midnight(day: str, order: str) -> float:
@@ -134,7 +130,7 @@ class Dates:
 
     def __init__(self, name: str, orders: Sequence[str]) -> None:
         self._name, self._orders = name, orders
-        self._days: dict[str, int] = {}  # Each different day as it is written, and its number.
+        self._days: dict[str, int] = {}  # Each different day as it is written, numbered from 1.
         self._parts: list[tuple[Array, Floats]] = []  # Those numbers, and the seconds in the day.
         self._example: dict[bool, str] = {}  # A value with a zone, and one without.
         self.origin, self.order, self.is_zoned = 0.0, orders[0], False
@@ -153,13 +149,14 @@ class Dates:
         parts = per_distinct(minutes, self._parse)
         second = pl.col("second") + seconds
         clock = parts.select((pl.col("minutes") + second - pl.col("shift")).alias("clock"))["clock"]
-        self._parts.append((parts["day"].fill_null(-1).to_numpy(), clock.to_numpy()))
+        days = parts["day"].fill_null(0).to_numpy().astype(np.min_scalar_type(len(self._days)))
+        self._parts.append((days, clock.to_numpy().copy()))
 
     def _parse(self, cells: pl.Series) -> pl.DataFrame:
         text = _rewritten(cells)
         parts = text.str.extract_groups(_DATE).struct.unnest()
         for day in parts["day"].drop_nulls().unique().sort():
-            self._days.setdefault(day, len(self._days))
+            self._days.setdefault(day, len(self._days) + 1)
         hour, minute, offset, offset_minutes = (
             pl.col(name).cast(pl.Int64) for name in ("hour", "minute", "offset", "offset_minutes")
         )
@@ -194,17 +191,19 @@ class Dates:
                 f"and without one, such as {self._example[False]!r}"
             )
         self.is_zoned = True in self._example
-        days, values = (np.concatenate(column) for column in zip(*self._parts, strict=True))
-        self._parts = []
-        rows = np.bincount(days + 1, minlength=len(self._days) + 1)[1:]
+        counts = (np.bincount(days, minlength=len(self._days) + 1) for days, _ in self._parts)
+        rows = np.add.reduce(list(counts))[1:]
         midnights = self._midnights(rows, guess)
         usual = (midnights > _PLAUSIBLE[0]) & (midnights < _PLAUSIBLE[1])
         if 2 * rows[usual].sum() > rows.sum() and np.nanmin(midnights[usual]) > 400 * 86_400:
             midnights[~usual] = np.nan
-        first = midnights[days[np.isfinite(np.append(midnights, np.nan))[days]][:1]]
-        self.origin = float(first[0]) if len(first) else 0.0
-        values += np.append(midnights - self.origin, np.nan)[days]
-        return values
+        midnights = np.append(np.nan, midnights)
+        known = (day for days, _ in self._parts for day in midnights[days] if np.isfinite(day))
+        self.origin = float(next(known)) if np.isfinite(midnights).any() else 0.0
+        parts, self._parts = self._parts, []
+        for days, clock in parts:
+            clock += midnights[days] - self.origin
+        return np.concatenate([clock for _, clock in parts])
 
     def _midnights(self, rows: Array, guess: bool) -> Floats:
         """The start of each day under the one order that reads the most rows."""
@@ -229,15 +228,8 @@ class Dates:
             stray = min(rows[~read[order]].sum() for order in left)
             if stray > 0.01 * rows.sum():
                 raise ValueError(f"{self._name} mixes dates with their parts in different orders")
-        example = (
-            next(
-                day
-                for day, k in self._days.items()
-                if np.isfinite(best[k]) and best[k] != readings[rivals[0]][k]
-            )
-            if np.isfinite(best).any()
-            else ""
-        )
+        differs = np.isfinite(best) & (best != readings[rivals[0]])
+        example = list(self._days)[differs.argmax()]
         raise ValueError(
             f"in {self._name}, dates such as {example!r} can be read in more than one way; "
             f"use {advise(*(ORDERS[order] for order in left))}"

@@ -66,7 +66,8 @@ class Durations:
     def add(self, cells: pl.Series) -> None:
         rows = slice(self._rows, self._rows + len(cells))
         self._rows = rows.stop
-        if cells.dtype == pl.String and cells.str.contains("[0-9] ?[:a-df-zA-DF-Zµμ]").any():
+        plain = cells.cast(pl.Float64, strict=False).null_count() == cells.null_count()
+        if not plain and cells.str.contains("[0-9] ?[:a-df-zA-DF-Zµμ]").any():
             parts = per_distinct(cells, _parse)
             self._written.append((rows, parts["amount"].to_numpy(), parts["scale"].to_numpy()))
             self._has_seconds |= bool(parts["has_hours"].any())

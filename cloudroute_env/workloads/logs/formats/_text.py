@@ -21,7 +21,7 @@ from ._table import require_few_rows
 BLANK = '^(?:[ \t;,|"\x1a\ufeff]*$|#)'  # An empty row or a comment.
 HEAD_ROWS = 200
 _LONGEST_LINE = 2**20
-_BLOCK_CHARACTERS = 2**22
+_BLOCK_CHARACTERS = 2**23
 _HEAD_CHARACTERS = 2**20
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 

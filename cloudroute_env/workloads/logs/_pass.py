@@ -1,0 +1,121 @@
+"""The plan of which rows and columns to read, and the one pass over the file that reads them."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import polars as pl
+
+from cloudroute_env.support import Bools, Progress, task
+
+from . import _counts, _rows
+from ._arrival import choose_arrival, named_moment
+from ._columns import find
+from ._moments import moments_in
+from ._options import ReadingOptions
+from ._service import Service, ServiceReader, choose_service
+from .cells import Numbers
+from .formats import FAULT, LINE, Table
+
+_NAMED_BAD_ROWS = 20
+
+
+def left_out(count: int, lines: dict[int, str]) -> str:
+    shown = [f"line {line}: {why}" for line, why in itertools.islice(lines.items(), 5)]
+    return f"{count:,} bad row{'s' * (count != 1)} ({'; '.join(shown)}{'; …' * (count > 5)})"
+
+
+class Plan:
+    """Which rows and columns are read, as far as the headings and the first rows tell."""
+
+    def __init__(self, table: Table, names: Sequence[str], options: ReadingOptions) -> None:
+        self.table, self.options = table, options
+        self.selection = _rows.Selection(table, options.where)
+        self.columns = columns = self.selection.columns
+        if options.each_row not in ("request", "event"):
+            _rows.require_one_metric(self.selection)
+        if options.each_row is None and options.count_column is None:
+            _rows.require_one_stage(self.selection)
+        self._moments = moments_in(columns)
+        if named := options.time_column or table.standard.arrival:
+            self.arrival = named_moment(columns, self._moments, named)
+        else:
+            self.arrival = choose_arrival(columns, self._moments)
+        self.extras = {name: find(columns, name) for name in names}
+        self.taken = [*self.arrival.columns, *self.extras.values()]
+        self.count = _counts.count_column(columns, self.taken, options)
+        self.identifier = None
+        if options.each_row in (None, "event"):
+            self.identifier = _rows.request_identifier(columns, surely=not options.each_row)
+        if options.each_row == "event" and not self.identifier:
+            raise ValueError("no column identifies the request of an event; call it request_id")
+
+    def service(self, is_table: bool, notes: list[str]) -> Service | None:
+        if self.options.durations is False:
+            return None
+        named = self.options.duration_column or self.table.standard.duration
+        return choose_service(self.columns, self._moments, self.arrival, named, is_table, notes)
+
+
+def _ahead(
+    selection: _rows.Selection, numbers: list[int], progress: Progress
+) -> Iterator[pl.DataFrame]:
+    """The batches, each parsed on another core while the one before is in use."""
+    reached = [0, 1]
+
+    def note(done: int, total: int) -> None:
+        reached[:] = done, total
+
+    batches = selection.batches(numbers, note)
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, batches, None)
+        while (rows := coming.result()) is not None:
+            progress(*reached)
+            coming = pool.submit(next, batches, None)
+            yield rows
+
+
+class Pass:
+    """The cells of the planned columns, from one pass over the file."""
+
+    def __init__(self, plan: Plan, size: int) -> None:
+        arrival, options = plan.arrival, plan.options
+        self.clock = arrival.reader(options)
+        numeric = filter(None, [*plan.extras.values(), plan.count])
+        self.numbers = {column: Numbers(column.name, options.decimal) for column in numeric}
+        # Only the times show whether the rows are counts, so the durations of both cases are read.
+        services = {plan.service(is_table, []) for is_table in {False, plan.count is not None}}
+        self.timers = {s: ServiceReader(s, arrival, options) for s in services if s}
+        wanted = [*arrival.columns, *self.numbers, *(c for s in self.timers for c in s.columns)]
+        wanted += filter(None, [plan.identifier])
+        lines, sound, prints = [], [], [np.zeros(0, np.uint64)]
+        self.faults: dict[int, str] = {}
+        with task(f"reading a log of {size / 1e6:,.0f} MB") as progress:
+            for rows in _ahead(plan.selection, [column.number for column in wanted], progress):
+                self.clock.add(arrival.cells(rows))
+                for column, reader in self.numbers.items():
+                    reader.add(rows[str(column.number)])
+                for timer in self.timers.values():
+                    timer.add(rows)
+                if plan.identifier:
+                    prints.append(_rows.fingerprints(rows[str(plan.identifier.number)]))
+                lines.append(rows[LINE].to_numpy().copy())
+                sound.append(rows[FAULT].is_null().to_numpy())
+                if len(self.faults) < _NAMED_BAD_ROWS and not sound[-1].all():
+                    self.faults |= (
+                        rows.select(LINE, FAULT).drop_nulls().head(_NAMED_BAD_ROWS).rows()
+                    )
+        self.lines, self.sound, self.prints = map(np.concatenate, (lines, sound, prints))
+
+    def bad_rows(self, tests: dict[str, Bools]) -> tuple[Bools, dict[int, str]]:
+        """The rows that fail one of the `tests`, and why the first of them do."""
+        bad = ~np.logical_and.reduce([self.sound, *tests.values()])
+        reasons = {
+            (line := int(self.lines[row])): self.faults.get(line)
+            or next(reason for reason, passed in tests.items() if not passed[row])
+            for row in np.flatnonzero(bad)[:_NAMED_BAD_ROWS]
+        }
+        if 2 * bad.sum() > len(bad):
+            raise ValueError(f"most rows cannot be read: {left_out(int(bad.sum()), reasons)}")
+        return bad, reasons
