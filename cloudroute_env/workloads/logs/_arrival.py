@@ -66,6 +66,11 @@ def _leads(one: Moment, other: Moment) -> np.ndarray:
     return leads[np.isfinite(leads)] if one.has_date == other.has_date else leads[:0]
 
 
+def _lead(one: Moment, other: Moment) -> float:
+    leads = _leads(one, other)
+    return float(np.median(leads)) if len(leads) else 0.0
+
+
 def _are_twins(one: Moment, other: Moment) -> bool:
     """Whether two columns hold the same moments, with another precision or in another zone."""
     leads = _leads(one, other)
@@ -80,9 +85,14 @@ def _are_twins(one: Moment, other: Moment) -> bool:
 
 
 def _distinct(moments: Sequence[Moment]) -> list[Moment]:
-    """One of each set of twins: that with the finest times, and then that with the best heading."""
+    """One of each set of twins: that with the best heading, and then with the finest times."""
     kept: list[Moment] = []
-    for moment in sorted(moments, key=lambda m: (m.stage, -len(np.unique(m.sample)))):
+
+    def order(moment: Moment) -> tuple[Stage, bool, int]:
+        is_bare = moment.is_numeric and not moment.column.heading.names_a_time
+        return moment.stage, is_bare, -len(np.unique(moment.sample))
+
+    for moment in sorted(moments, key=order):
         if not any(_are_twins(moment, other) for other in kept):
             kept.append(moment)
     return kept
@@ -93,15 +103,26 @@ def _is_near(lead: float, moment: Moment) -> bool:
     return lead <= max(moment.span, 7 * _DAY)
 
 
+def _may_belong(unsure: Moment, best: Moment) -> bool:
+    """A column that stays near the times of its rows is a time too."""
+    if not best.has_date:
+        return unsure.is_numeric and best.stage is not Stage.ARRIVAL and not best.runs_in_order
+    leads = abs(_leads(unsure, best))
+    if not (len(leads) and unsure.is_numeric):  # Any clock is within a day of its row.
+        return len(leads) > 0 and float(np.median(leads)) < 3600
+    return _is_near(float(np.median(leads)), best)
+
+
 def _rivals(best: Moment, others: Sequence[Moment]) -> list[Moment]:
     rivals = []
     for other in others:
         leads = _leads(other, best)
         is_earlier = len(leads) > 0 and (leads > 0).mean() > 0.1
-        if other.has_date != best.has_date:  # They cannot be compared, so the headings decide.
-            is_rival = other.stage is Stage.ARRIVAL or (
-                other.stage <= best.stage and other.has_date
-            )
+        if other.stage > Stage.UNKNOWN:  # Its heading says that it is later, so it had better be.
+            is_rival = 0 < _lead(other, best) <= 7 * _DAY and best.stage is not Stage.ARRIVAL
+        elif other.has_date != best.has_date:  # They cannot be compared, so the headings decide.
+            is_rival = other.stage is Stage.ARRIVAL or not other.is_sure
+            is_rival |= other.stage <= best.stage and other.has_date
         elif other.stage is best.stage:
             is_rival = True
         elif is_earlier:
@@ -116,16 +137,19 @@ def _rivals(best: Moment, others: Sequence[Moment]) -> list[Moment]:
 
 
 def choose_arrival(columns: Sequence[Column], moments: Sequence[Moment]) -> Moment:
+    unsure, moments = [m for m in moments if not m.is_sure], [m for m in moments if m.is_sure]
     if not moments:
-        return _without_times(columns)
+        return unsure[0] if len(columns) == len(unsure) == 1 else _without_times(columns)
     dated = [m for m in moments if m.has_date and m.stage <= Stage.UNKNOWN]
     # A plain number under a general heading is more often a duration than a second clock.
     likely = [m for m in moments if m.has_date or m.stage is Stage.ARRIVAL or not dated]
     best, *others = _distinct(likely)
+    others += [other for other in unsure if _may_belong(other, best)]
     if best.stage > Stage.UNKNOWN:
         _ask("no column plainly holds arrivals, only later times", [best, *others])
-    if rivals := _rivals(best, [other for other in others if other.stage <= Stage.UNKNOWN]):
-        _ask("several columns hold times", [best, *rivals])
+    if rivals := _rivals(best, [other for other in others if other.stage < Stage.LATER]):
+        _ask("several columns hold times", sorted([best, *rivals], key=lambda m: _lead(best, m)))
+    _require_readable(columns, best)
     if (
         best.stage is Stage.UNKNOWN
         and not best.is_numeric
@@ -133,12 +157,44 @@ def choose_arrival(columns: Sequence[Column], moments: Sequence[Moment]) -> Mome
     ):
         _ask("no column plainly holds arrivals", [best, *others])
     waits = [c.name for c in columns if c.heading.is_waiting_time and c.kind != "text"]
-    if best.stage is Stage.START and waits and not any(c.heading.counts_requests for c in columns):
+    is_served_later = any(other.stage is Stage.SERVING for other in others)
+    if (
+        best.stage is Stage.START
+        and waits
+        and not is_served_later
+        and not any(c.heading.counts_requests for c in columns)
+    ):
         _ask(f"{best.label} may be the end of the wait in {waits[0]}, and no arrival", [best])
     days = [c for c in columns if c.kind == "day" and c.heading.stage <= Stage.START]
     if best.is_numeric and not best.has_date and days:
         _ask(f"{days[0].name} holds days, and {best.label} plain numbers", [best, Moment(days[0])])
+    if (
+        best.is_numeric
+        and not best.has_date
+        and has_calendar_parts(columns)
+        and not best.runs_in_order
+    ):
+        _ask(f"{best.label} may begin again each day, and the days are in another column", [best])
     return _without_day(best, columns)
+
+
+def _require_readable(columns: Sequence[Column], best: Moment | None) -> None:
+    """The arrivals may be in a column whose dates have a form that is not read."""
+    for column in columns:
+        heading = column.heading
+        is_likelier = best is None or heading.stage < best.stage
+        if (
+            column.kind == "text"
+            and heading.names_a_time
+            and is_likelier
+            and column.share(r"\d\D+\d+\D+\d") > 0.5
+        ):
+            cause = (
+                f"{column.name} has times such as {column.labels[0][:60]!r}, which cannot be read"
+            )
+            if best:
+                _ask(cause, [best])
+            raise ValueError(f"{cause}; write them as in 2024-03-15 09:00:00")
 
 
 def _without_times(columns: Sequence[Column]) -> Moment:
@@ -146,11 +202,13 @@ def _without_times(columns: Sequence[Column]) -> Moment:
     days = [Moment(column) for column in columns if column.kind == "day"]
     if len(days) == 1 and any(column.heading.counts_requests for column in columns):
         return days[0]
+    _require_readable(columns, None)
     numbers = [
         Moment(column)
         for column in columns
         if column.kind == "number"
         and not (column.heading.is_length_of_time or column.heading.is_attribute)
+        and not column.heading.may_count
         and len(column.labels) > 1
     ]
     if not days + numbers:

@@ -39,7 +39,7 @@ class Column:
     @cached_property
     def has_ranges(self) -> bool:
         """Whether its times are spans such as 09:00-09:30, which look like a time and its zone."""
-        if not self._share(_RANGE) > 0.9:
+        if not self.share(_RANGE) > 0.9:
             return False
         found = filter(None, (re.search(_RANGE, cell) for cell in self.filled))
         hour, minute, end_hour, end_minute = np.array([m.groups() for m in found], int).T
@@ -47,23 +47,31 @@ class Column:
         return len(set(lengths)) == 1 and len(set(60 * end_hour + end_minute)) > 1
 
     @cached_property
+    def has_hours(self) -> bool:
+        """Whether it holds the hour of the day as a whole number."""
+        is_named = self.heading.key in ("hour", "hr", "hourofday")
+        return is_named and self.share(r"^([01]?\d|2[0-4])(\.0)?$") == 1
+
+    @cached_property
     def kind(self) -> str:
         """It is date, day, clock, duration, number or text."""
-        if not self._share(r"\d") >= 0.5:
+        if not self.share(r"\d") >= 0.5:
             return "text"
-        is_compact = self._share(f"^{COMPACT_DATE}$") > 0.9 and not self.heading.is_identifier
-        is_short_day = "date" in self.heading.words and self._share(r"^\d{6}$") > 0.9
+        if self.has_hours:
+            return "clock"
+        is_compact = self.share(f"^{COMPACT_DATE}$") > 0.9 and not self.heading.is_identifier
+        is_short_day = "date" in self.heading.words and self.share(r"^\d{6}$") > 0.9
         # A number of ten digits or more that spells a date and an hour is no accident.
-        is_compact &= self.heading.names_a_time or self._share(r"^\d{10}") > 0.9
+        is_compact &= self.heading.names_a_time or self.share(r"^\d{10}") > 0.9
         is_numeric = 2 * np.isfinite(self.numbers).sum() >= len(self.filled)
         if is_numeric and not (is_compact or is_short_day):
             return "number"
         cells = self.filled.str.replace(RANGE_END, "") if self.has_ranges else self.filled
         if dated := date_kind(cells):
             return dated
-        if self.has_ranges or self._share(f"^{CLOCK}$") >= 0.5:
+        if self.has_ranges or self.share(f"^{CLOCK}$") >= 0.5:
             return "clock"
-        return "duration" if self._share(f"(?i){WRITTEN_DURATION}") >= 0.5 else "text"
+        return "duration" if self.share(f"(?i){WRITTEN_DURATION}") >= 0.5 else "text"
 
     @cached_property
     def numbers(self) -> Floats:
@@ -82,7 +90,8 @@ class Column:
         """Its different values, in the order in which they first occur."""
         return self.filled.unique(maintain_order=True).to_list()
 
-    def _share(self, pattern: str) -> float:
+    def share(self, pattern: str) -> float:
+        """Of the cells that are filled, those which match."""
         return float(self.filled.str.contains(pattern).sum()) / max(len(self.filled), 1)
 
 

@@ -24,7 +24,7 @@ _START = _words("start started starts begin began beginning from")
 _SERVING = _words("answer answered pickup dispatch dispatched launch launched connected assigned")
 _END = _words(
     "end ended ends finish finished complete completed completion done stop stopped exit depart "
-    "departure hangup disconnect disconnected"
+    "departure hangup disconnect disconnected dropoff"
 )
 _LATER = _words(
     "close closed resolved response responded reply replied update updated modified deadline due "

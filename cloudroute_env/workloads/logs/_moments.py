@@ -12,7 +12,7 @@ from cloudroute_env.model import SECONDS
 from cloudroute_env.support import Floats
 
 from ._columns import RANGE_END, SAMPLE_ROWS, Column
-from ._headings import Heading, Stage
+from ._headings import Stage
 from ._options import ReadingOptions
 from .cells import ORDERS, Dates, Stamps, epoch_unit, joined
 
@@ -64,6 +64,8 @@ class Moment:
     def cells(self, rows: pl.DataFrame) -> pl.Series:
         """What the `reader` takes, from rows that have the `columns` under their numbers."""
         cells = rows[str(self.column.number)]
+        if self.column.has_hours:
+            cells = cells.cast(pl.String).str.strip_chars().str.replace(r"(\.0)?$", ":00")
         if self.column.has_ranges:
             cells = cells.str.replace(RANGE_END, "")
         if self.day or self.column.kind == "clock":
@@ -93,9 +95,23 @@ class Moment:
     @property
     def runs_in_order(self) -> bool:
         """Whether it rises or falls as the times of a log do, and not as a row number does."""
-        steps = np.diff(self.column.numbers[np.isfinite(self.column.numbers)])
+        values = self.column.numbers if self.is_numeric else self.sample
+        steps = np.diff(values[np.isfinite(values)])
         in_order = len(steps) > 1 and max(np.mean(steps >= 0), np.mean(steps <= 0)) >= 0.9
         return bool(in_order and steps.any() and not (abs(steps) == 1).all())
+
+    @cached_property
+    def is_sure(self) -> bool:
+        """What looks like an epoch time may be a phone number, and an early clock a duration."""
+        heading = self.column.heading
+        if self.column.kind == "clock" and heading.stage is Stage.UNKNOWN:
+            is_early = self.column.share(r"^0?[01]:[^APap]*$") > 0.9
+            return not is_early or (self.runs_in_order and len(self.sample) >= 10)
+        if not (self.is_numeric and self.has_date) or heading.names_a_time:
+            return True
+        if heading.stage not in (Stage.UNKNOWN, Stage.ANY) and heading.key not in ("from", "to"):
+            return True
+        return self.runs_in_order and self.span < _LONGEST_SAMPLE
 
 
 def day_of(clock: Column, columns: Sequence[Column]) -> list[Column]:
@@ -120,19 +136,17 @@ def has_calendar_parts(columns: Sequence[Column]) -> bool:
 
 
 def _is_numeric_moment(moment: Moment, alone: bool) -> bool:
-    """A long number may be an identifier or a phone number, and a short one anything at all."""
-    heading: Heading = moment.column.heading
-    if heading.is_identifier or (heading.is_length_of_time and not moment.has_date):
+    heading = moment.column.heading
+    if heading.is_identifier:
         return False
     if moment.has_date:
-        is_named = heading.names_a_time or heading.stage not in (Stage.UNKNOWN, Stage.ANY)
-        looks_right = moment.runs_in_order and moment.span < _LONGEST_SAMPLE
-        return is_named or (not heading.is_attribute and (alone or looks_right))
-    if heading.counts_requests and not alone:
+        return heading.names_a_time or not heading.is_attribute
+    if heading.is_length_of_time or (heading.counts_requests and not alone):
         return False
     if heading.stage is Stage.UNKNOWN:
         return alone or (heading.names_a_time and moment.runs_in_order)
-    return heading.names_a_time or heading.stage is not Stage.ANY
+    is_stage = heading.stage is not Stage.ANY and len(heading.words) == 1
+    return heading.names_a_time or (is_stage and heading.key not in ("from", "to"))
 
 
 def moments_in(columns: Sequence[Column]) -> list[Moment]:

@@ -15,7 +15,7 @@ from ._columns import find
 from ._moments import moments_in
 from ._options import ReadingOptions
 from ._service import Service, ServiceReader, choose_service
-from .cells import Numbers
+from .cells import Gathered, Numbers
 from .formats import FAULT, LINE, Table
 
 _NAMED_BAD_ROWS = 20
@@ -89,7 +89,7 @@ class Pass:
         self.timers = {s: ServiceReader(s, arrival, options) for s in services if s}
         wanted = [*arrival.columns, *self.numbers, *(c for s in self.timers for c in s.columns)]
         wanted += filter(None, [plan.identifier])
-        lines, sound, prints = [], [], [np.zeros(0, np.uint64)]
+        lines, sound, prints = Gathered(np.uint32), Gathered(bool), Gathered(np.uint64)
         self.faults: dict[int, str] = {}
         with task(f"reading a log of {size / 1e6:,.0f} MB") as progress:
             for rows in _ahead(plan.selection, [column.number for column in wanted], progress):
@@ -99,14 +99,14 @@ class Pass:
                 for timer in self.timers.values():
                     timer.add(rows)
                 if plan.identifier:
-                    prints.append(_rows.fingerprints(rows[str(plan.identifier.number)]))
-                lines.append(rows[LINE].to_numpy().copy())
-                sound.append(rows[FAULT].is_null().to_numpy())
-                if len(self.faults) < _NAMED_BAD_ROWS and not sound[-1].all():
+                    prints.add(_rows.fingerprints(rows[str(plan.identifier.number)]))
+                lines.add(rows[LINE].to_numpy())
+                sound.add(rows[FAULT].is_null().to_numpy())
+                if len(self.faults) < _NAMED_BAD_ROWS and rows[FAULT].count():
                     self.faults |= (
                         rows.select(LINE, FAULT).drop_nulls().head(_NAMED_BAD_ROWS).rows()
                     )
-        self.lines, self.sound, self.prints = map(np.concatenate, (lines, sound, prints))
+        self.lines, self.sound, self.prints = lines.take(), sound.take(), prints.take()
 
     def bad_rows(self, tests: dict[str, Bools]) -> tuple[Bools, dict[int, str]]:
         """The rows that fail one of the `tests`, and why the first of them do."""

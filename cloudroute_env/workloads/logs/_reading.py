@@ -203,7 +203,10 @@ def _check_requests(result: Reading, plan: Plan, service: Service | None) -> Non
         _counts.require_requests(result.times, plan.columns, taken, options, result.doubts)
     if plan.selection.steps:
         result.notes.append(f"{plan.selection.steps:,} rows are steps of jobs, and are left out.")
-    if arrival.stage is Stage.START and not options.time_column:
+    if arrival.stage in (Stage.SERVING, Stage.END):
+        result.doubts.append(f"{arrival.label} comes after the arrival, and only stands in for it.")
+    is_served_later = service and service.start and service.start.stage is Stage.SERVING
+    if arrival.stage is Stage.START and not (options.time_column or is_served_later):
         result.doubts.append(
             f"The log has no earlier time than {arrival.label}. If requests waited before that, "
             "their arrivals were burstier than it shows."

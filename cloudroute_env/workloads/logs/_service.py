@@ -71,8 +71,16 @@ def _rank(column: Column) -> float | None:
     is_unnamed = heading.words[:1] == ["extra"] or (
         heading.key.isdigit() and np.nan_to_num(column.numbers % 1).any()
     )
-    is_timed = column.kind == "duration" or (heading.stage is Stage.ANY and heading.names_a_time)
+    is_timed = column.kind in ("duration", "clock") or (
+        heading.stage is Stage.ANY and heading.names_a_time
+    )
     return _DOUBTFUL if is_timed or is_unnamed else None
+
+
+def _is_moment(moment: Moment) -> bool:
+    """What was only taken for a possible moment may still be a duration."""
+    is_plain = moment.is_numeric and not moment.has_date and moment.stage is Stage.ANY
+    return moment.is_sure and not is_plain
 
 
 def _candidates(
@@ -80,7 +88,7 @@ def _candidates(
 ) -> list[Service]:
     taken = {
         *arrival.columns,
-        *(c for moment in moments if moment.has_date for c in moment.columns),
+        *(c for moment in moments if _is_moment(moment) for c in moment.columns),
     }
     ranks = {column: _rank(column) for column in columns if column not in taken}
     found = [Service(rank, column) for column, rank in ranks.items() if rank is not None]

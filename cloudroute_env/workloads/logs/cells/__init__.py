@@ -6,6 +6,7 @@ This folder offers a reader for each. It is given a column in batches with `add`
 
 from ._dates import CLOCK, COMPACT_DATE, ORDERS, Dates, date_kind, joined
 from ._durations import DURATION_UNITS, WRITTEN_DURATION, Durations
+from ._gathered import Gathered
 from ._numbers import Numbers, Stamps, epoch_unit
 
 __all__ = [
@@ -16,6 +17,7 @@ __all__ = [
     "WRITTEN_DURATION",
     "Dates",
     "Durations",
+    "Gathered",
     "Numbers",
     "Stamps",
     "date_kind",

@@ -14,6 +14,7 @@ import polars as pl
 from cloudroute_env.support import Array, Floats, advise
 
 from ._distinct import per_distinct
+from ._gathered import Gathered
 
 # Each order of day, month and year, and the options that choose it.
 ORDERS = {"dmy": {"day_first": True}, "mdy": {"day_first": False}, "ymd": {"year_first": True}}
@@ -43,6 +44,7 @@ _REWRITES = (
     (rf"^{_YEAR_TO_DAY}[T_ -]?(\d\d)(\d\d)(Z?)$", "${1}-${2}-${3} ${4}:${5}${6}"),
     (rf"^{_YEAR_TO_DAY}[T_ -]?(\d\d)(Z?)$", "${1}-${2}-${3} ${4}:00${5}"),
     (r"^(\d{4}|\d\d)(\d\d)(\d\d)( \d+:|$)", "${1}-${2}-${3}${4}"),
+    (r"^(\d\d?:\d\d\S*(?: [A-Za-z]+)?),? (\d+[-/.]\d+[-/.]\d+)$", "${2} ${1}"),
     (r"^[A-Za-z]{3} ([A-Za-z]{3} \d+) (\d+:.*) (\d{4})$", "${1} ${3} ${2}"),
 )
 _MIDNIGHT = r"(?i)(?:T|,? +)(?:0?0:00(?::00(?:\.0+)?)?(?:Z|[-+]00:?00)?|12:00(?::00)? ?am)$"
@@ -51,7 +53,7 @@ _PLAUSIBLE = (86_400 * 2, 7.3e9)  # Seconds since 1970. Outside lie placeholders
 
 def _rewritten(text: pl.Series) -> pl.Series:
     text = text.cast(pl.String).str.strip_chars()
-    if text.str.contains(r"[^ -~]|  |^\d{6}|^[A-Za-z]{3} [A-Za-z]").any():
+    if text.str.contains(r"[^ -~]|  |^\d{6}|^\d\d?:|^[A-Za-z]{3} [A-Za-z]").any():
         for pattern, replacement in _REWRITES:
             text = text.str.replace_all(pattern, replacement)
     return text
@@ -131,7 +133,8 @@ class Dates:
     def __init__(self, name: str, orders: Sequence[str]) -> None:
         self._name, self._orders = name, orders
         self._days: dict[str, int] = {}  # Each different day as it is written, numbered from 1.
-        self._parts: list[tuple[Array, Floats]] = []  # Those numbers, and the seconds in the day.
+        self._numbers: list[Array] = []  # Those of the rows, batch by batch.
+        self._clocks = Gathered()  # The seconds in the day.
         self._example: dict[bool, str] = {}  # A value with a zone, and one without.
         self.origin, self.order, self.is_zoned = 0.0, orders[0], False
 
@@ -150,7 +153,8 @@ class Dates:
         second = pl.col("second") + seconds
         clock = parts.select((pl.col("minutes") + second - pl.col("shift")).alias("clock"))["clock"]
         days = parts["day"].fill_null(0).to_numpy().astype(np.min_scalar_type(len(self._days)))
-        self._parts.append((days, clock.to_numpy().copy()))
+        self._numbers.append(days)
+        self._clocks.add(clock.to_numpy())
 
     def _parse(self, cells: pl.Series) -> pl.DataFrame:
         text = _rewritten(cells)
@@ -191,19 +195,20 @@ class Dates:
                 f"and without one, such as {self._example[False]!r}"
             )
         self.is_zoned = True in self._example
-        counts = (np.bincount(days, minlength=len(self._days) + 1) for days, _ in self._parts)
+        counts = (np.bincount(days, minlength=len(self._days) + 1) for days in self._numbers)
         rows = np.add.reduce(list(counts))[1:]
         midnights = self._midnights(rows, guess)
         usual = (midnights > _PLAUSIBLE[0]) & (midnights < _PLAUSIBLE[1])
         if 2 * rows[usual].sum() > rows.sum() and np.nanmin(midnights[usual]) > 400 * 86_400:
             midnights[~usual] = np.nan
         midnights = np.append(np.nan, midnights)
-        known = (day for days, _ in self._parts for day in midnights[days] if np.isfinite(day))
+        known = (day for days in self._numbers for day in midnights[days] if np.isfinite(day))
         self.origin = float(next(known)) if np.isfinite(midnights).any() else 0.0
-        parts, self._parts = self._parts, []
-        for days, clock in parts:
-            clock += midnights[days] - self.origin
-        return np.concatenate([clock for _, clock in parts])
+        values, done = self._clocks.take(), 0
+        for days in self._numbers:
+            values[done : done + len(days)] += midnights[days] - self.origin
+            done += len(days)
+        return values
 
     def _midnights(self, rows: Array, guess: bool) -> Floats:
         """The start of each day under the one order that reads the most rows."""

@@ -60,7 +60,7 @@ class Durations:
 
     def __init__(self, name: str, unit: str | None, decimal: str | None) -> None:
         self._name, self._unit, self._numbers = name, unit, Numbers(name, decimal)
-        self._written: list[tuple[slice, Floats, Floats]] = []  # Rows, amounts and scales.
+        self._written: list[tuple[slice, Floats | float, Floats]] = []  # Rows, amounts and scales.
         self._rows, self._has_seconds, self.form = 0, False, ""
 
     def add(self, cells: pl.Series) -> None:
@@ -69,7 +69,10 @@ class Durations:
         plain = cells.cast(pl.Float64, strict=False).null_count() == cells.null_count()
         if not plain and cells.str.contains("[0-9] ?[:a-df-zA-DF-Zµμ]").any():
             parts = per_distinct(cells, _parse)
-            self._written.append((rows, parts["amount"].to_numpy(), parts["scale"].to_numpy()))
+            amounts = parts["amount"]
+            self._written.append(
+                (rows, amounts.to_numpy() if amounts.count() else np.nan, parts["scale"].to_numpy())
+            )
             self._has_seconds |= bool(parts["has_hours"].any())
             cells = parts["number"]
         self._numbers.add(cells)
@@ -104,7 +107,7 @@ class Durations:
             scales[short] = _TWO_PARTS[str(unit)]
         if (bare := np.isnan(scales) & (values > 0)).any():
             scales[bare] = SECONDS[self._known(self._unit, SECONDS)]
-        return np.where(values == 0, 0, values * scales)
+        return np.multiply(values, scales, out=values, where=values != 0)
 
     def _known(self, unit: str | None, units: dict[str, float]) -> str:
         if unit not in units:

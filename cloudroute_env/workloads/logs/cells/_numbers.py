@@ -6,7 +6,10 @@ import polars as pl
 from cloudroute_env.model import SECONDS
 from cloudroute_env.support import Bools, Floats, advise
 
+from ._gathered import Gathered
+
 _EPOCH_YEARS = (6.3e8, 4.2e9)  # Seconds from 1970 to about 1990 and 2100.
+_LONGEST_LOG = 30 * 365 * 86_400
 
 
 class Numbers:
@@ -14,7 +17,7 @@ class Numbers:
 
     def __init__(self, name: str, decimal: str | None = None) -> None:
         self._name, self._decimal = name, decimal
-        self._parts: dict[str, list[Floats]] = {".": [], ",": []}
+        self._readings = {".": Gathered()}  # One with a comma begins when the two first differ.
         self._evidence = {".": 0, ",": 0}
         self._doubt: str | None = None
 
@@ -23,9 +26,8 @@ class Numbers:
         if cells.dtype != pl.String or (
             plain.null_count() == cells.null_count() and self._decimal != ","
         ):
-            values = plain.to_numpy()
-            for parts in self._parts.values():
-                parts.append(values)
+            for reading in self._readings.values():
+                reading.add(plain.to_numpy())
             return
         text = cells.str.strip_chars()
         if self._decimal != "," and not text.str.contains(r"[0-9][\s'’,][0-9]|^,").any():
@@ -34,10 +36,12 @@ class Numbers:
         readings = {".": _number(text, ".", ","), ",": _number(text, ",", ".")}
         unsure = text.filter((readings["."] != readings[","]) & text.str.contains(","))
         self._doubt = self._doubt or next(iter(unsure), None)
+        if "," not in self._readings:
+            self._readings[","] = Gathered(start=self._readings["."])
         for mark, other in (".,", ",."):
             only = readings[mark].is_not_null() & readings[other].is_null()
             self._evidence[mark] += int(only.sum())
-            self._parts[mark].append(readings[mark].to_numpy())
+            self._readings[mark].add(readings[mark].to_numpy())
 
     def values(self) -> Floats:
         if self._doubt and not self._decimal and not any(self._evidence.values()):
@@ -46,8 +50,8 @@ class Numbers:
                 f"use {advise({'decimal': ','}, {'decimal': '.'})}"
             )
         mark = self._decimal or max(self._evidence, key=self._evidence.__getitem__)
-        parts, self._parts = self._parts[mark], {}
-        return np.concatenate(parts)
+        readings, self._readings = self._readings, {}
+        return readings.get(mark, readings["."]).take()
 
 
 def _number(text: pl.Series, point: str, group: str) -> pl.Series:
@@ -88,6 +92,17 @@ class Stamps(Numbers):
     def values(self) -> Floats:
         values = super().values()
         shown = epoch_unit(values)
+        if shown:
+            fits = _epoch_fits(values)
+            others = sum(fit.sum() for unit, fit in fits.items() if unit != shown)
+            if others > 0.01 * np.isfinite(values).sum() and self.unit in (None, shown):
+                raise ValueError(f"{self._name} mixes epoch times in different units")
+            # A clock that counts from the start of a run can pass through the size of epoch times.
+            dated = values[fits[shown]]
+            span = np.ptp(dated[:: len(dated) // 1000 + 1]) * SECONDS[shown]
+            if len(dated) <= 0.9 * np.count_nonzero(values > 0) or span > _LONGEST_LOG:
+                shown = None
+            del dated
         if self.unit is None and shown is None:
             raise ValueError(
                 f"the unit of {self._name} is unclear, as its values are no epoch times; "
@@ -95,13 +110,8 @@ class Stamps(Numbers):
             )
         self.unit = str(self.unit or shown)
         self.is_dated = self.unit == shown
-        if self.is_dated:
-            fits = _epoch_fits(values)
-            others = sum(fit.sum() for unit, fit in fits.items() if unit != self.unit)
-            if others > 0.01 * np.isfinite(values).sum():
-                raise ValueError(f"{self._name} mixes epoch times in different units")
-            if np.mean(fits[self.unit][values > 0]) > 0.9:  # The rest are placeholders such as 0.
-                values[~fits[self.unit]] = np.nan
+        if self.is_dated:  # The rest are placeholders such as 0.
+            values[~fits[self.unit]] = np.nan
         values[np.isinf(values)] = np.nan
         # Differences first: scaling a whole epoch time would round its fraction away.
         first = np.fmin.reduce(values, initial=np.inf)

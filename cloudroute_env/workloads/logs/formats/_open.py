@@ -9,7 +9,7 @@ from ._json_lines import json_layout
 from ._lines import LineTable
 from ._parquet import ParquetTable
 from ._spaced import ruled_layout, spaced_layout, standard_layout, swf_layout
-from ._table import Table, require_few_columns
+from ._table import Standard, Table, require_few_columns
 from ._text import HEAD_ROWS, TextFile, is_blank
 from ._workbook import Workbook, is_workbook
 
@@ -19,6 +19,13 @@ _ONE_VALUE = re.compile(
     r'(?i)\s*"?(\[?([a-z]{3,9},? +){0,2}[-/.\w]+(,? +[a-z]{3,9})?(,? \d{4})?[,:T ]+'
     r"\d\d?:\d\d[:.,\d]* ?([ap]\.?m\.?)? ?([-+][\d:]+)? ?([a-z]{1,4})?( \d{4})?\]?|[^ ]+)"
     r'"?\s*'
+)
+# Tables whose durations have no unit in the heading: JMeter's results, and the W3C's format as
+# Microsoft's web server and Amazon's CloudFront write it.
+_KNOWN_TABLES = (
+    ({"timeStamp", "elapsed", "label"}, Standard(None, "elapsed", {"elapsed": "ms"})),
+    ({"time-taken", "s-ip"}, Standard(None, "time-taken", {"time-taken": "ms"})),
+    ({"time-taken", "x-edge-location"}, Standard(None, "time-taken", {"time-taken": "s"})),
 )
 _MILLISECONDS = re.compile(r"\d:\d\d,\d{3}\]? +\S")
 
@@ -38,6 +45,9 @@ def open_table(path: Path, encoding: str | None, sheet: str | None) -> Table:
     else:
         table = _text_table(TextFile(path, encoding), ".swf" in path.name.lower())
     require_few_columns(len(table.names))
+    for headings, standard in _KNOWN_TABLES:
+        if headings <= set(table.names):
+            table.standard = standard
     return table
 
 

@@ -225,6 +225,21 @@ PLAIN = {
         rows("time,retry_count,num_tasks", "{},2,{}", (A, B, C), "457"),
         None,
     ),
+    "JMeter": (
+        rows(
+            "timeStamp,elapsed,label,Latency", "{}000,250,a,9", (1710493200, 1710493210, 1710493300)
+        ),
+        0.25,
+    ),
+    "the clock before the date": (
+        rows(
+            "From,DateCreated",
+            "+1212555010{},{} UTC 2024-03-15",
+            "153",
+            (m[11:] for m in (A, B, C)),
+        ),
+        None,
+    ),
     "a job's state": (
         rows("time,status", "{},{}", (A, B, C), ("completed", "started", "queued")),
         None,
@@ -266,6 +281,24 @@ QUESTIONS = {
         "several columns",
         "Eingang",
         (3, 100),
+    ),
+    "an unknown end": (
+        rows("pickup_time,alighting_time", "{},2024-03-15 09:30:00", (A, B, C)),
+        "several columns",
+        "pickup_time",
+        (3, 100),
+    ),
+    "an unknown epoch": (
+        rows("start_time,Eingang", "171049399{},{}", "123", (1710493210, 1710493200, 1710493300)),
+        "several columns",
+        "Eingang",
+        (3, 100),
+    ),
+    "a run's own clock": (
+        rows("time", "{}000000", (700, 1700, 3700)),
+        "no epoch times",
+        "us",
+        (3, 3000),
     ),
     "days and a wait": (
         rows("date,waiting time", "2024-03-1{},7", "567"),
@@ -395,6 +428,8 @@ def test_what_is_not_plain_gets_a_question_and_all_its_flags_work(fit, name):
         (rows("phone,wait", "{},4", (2125550101, 2125550150, 2125550199)), "no column holds"),
         (rows("time", "{}", ("09:00", "17:00", "09:30", "16:00")), "several days"),
         (rows("", "Mar {} 09:00:00 host sshd: hello", (15, 16, 17)), "whole dates"),
+        (rows("month,day,hour,calls", "3,{},{},5", "112", "890"), "whole dates"),
+        (rows("time,size", "15 März 2024 9 Uhr {},5", "123"), "cannot be read"),
         (rows("weekday,time", "{},09:0{}", ("Mon", "Tue", "Wed"), "123"), "whole dates"),
         (rows("time", "{} 09:00", ("13/01/2024", "14/01/2024", "01/15/2024")), "different orders"),
         ("#Fields: date time / " + A + " / #Fields: time date / " + B, "columns change"),
@@ -413,6 +448,7 @@ def test_what_no_flag_can_mend_is_refused_without_one(fit, content, cause):
         (rows("time,calls per hour", "{},120", MINUTES), (20, 600, None)),
         (rows("time,host,count", "{},{},3", np.repeat(MINUTES, 2), "ab" * 10), (60, 600, None)),
         (rows("time,count", "{},5", MINUTES[:4] + MINUTES[8:]), (30, 600, None)),
+        (rows("date,hour,calls", "2024-03-1{},{},50", "112", (22, 23, 0)), (150, 10_800, None)),
         (rows("date,calls", "2024-03-1{},50", "123"), (150, 259_200, None)),
         (
             rows(
