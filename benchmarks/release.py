@@ -1,7 +1,7 @@
-"""Today's solver beside that of release 0.1.0, in the same run: part of `make bench-scale`.
+"""Today's code beside that of release 0.1.0, in the same run: part of `make bench-scale`.
 
 The release is taken from the git history. Each case runs in a process of its own, after a small
-one that compiles the kernels. Arguments choose among compare and memory.
+one that compiles the kernels. Arguments choose among compare, memory and log.
 """
 
 import json
@@ -25,6 +25,21 @@ from cloudroute_env import Instance, Node
 nodes = [Node(m, mu, int(sys.argv[1])) for m, mu in ((2, 10), (5, 4), (8, 2.5), (10, 2))]
 instance = Instance(80, 0.3, 0.6, "dbs", nodes)
 print(solve(instance).profit, evaluate(instance, "jsq").profit)  # jsq reaches every state.
+"""
+WRITE_LOG = """
+import pathlib, sys
+sys.path.append("benchmarks")
+from scale import write_log
+
+write_log(10**7, pathlib.Path(sys.argv[1]))
+"""
+READ_LOG = """
+import sys, time
+from cloudroute_env import read_log
+
+start = time.perf_counter()
+assert len(read_log(sys.argv[1], columns=["size"]).times) == 10**7
+print(time.perf_counter() - start)
 """
 
 
@@ -83,8 +98,22 @@ def memory(release: Path) -> None:
         )
 
 
+def log(release: Path) -> None:
+    """The release cannot read Parquet, so that too is held against its time for CSV."""
+    with tempfile.TemporaryDirectory() as scratch:
+        measure(ROOT, "-c", WRITE_LOG, scratch)
+        runs = {"0.1.0, CSV": (release, "csv"), "today, CSV": (ROOT, "csv")}
+        runs["today, Parquet"], first = (ROOT, "parquet"), None
+        for name, (tree, ending) in runs.items():
+            usage = measure(tree, "-c", READ_LOG, f"{scratch}/10000000.{ending}")
+            seconds = float(usage.output)
+            first = first or seconds
+            peak = usage.peak_bytes / 1e6
+            print(f"log, {name}: {seconds:.1f} s, {first / seconds:.1f}×, {peak:.0f} MB")
+
+
 if __name__ == "__main__":
-    cases = {"compare": compare, "memory": memory}
+    cases = {"compare": compare, "memory": memory, "log": log}
     with tempfile.TemporaryDirectory() as scratch:
         archive = subprocess.run(
             ["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True

@@ -20,8 +20,8 @@ class Best(NamedTuple):
 def find_best(scores: Sequence[Score], lead: Lead) -> Best:
     """The rival itself is best if it beats every row, whether or not it has one."""
     best = next(score for score in scores if score.name == lead.name)
-    if lead.gain < -max(lead.ci95, _LEAST_GAIN):
-        return Best(RIVAL, 0.0, 0.0, False, [])
+    if lead.gain < -_LEAST_GAIN:
+        return Best(RIVAL, 0.0, 0.0, False, [best.name] * (-lead.gain <= lead.ci95))
     tied = [
         score.name
         for score in scores
@@ -37,21 +37,20 @@ def _noise(best: Score, other: Score) -> float:
 
 
 def sentences(best: Best, lead: Lead) -> Iterator[str]:
-    margin = f" ± {lead.ci95:.5f}" if lead.ci95 else ""
-    amount = f"{abs(lead.gain):.{5 if lead.ci95 else 6}f}{margin}"
-    if best.name != lead.name:
-        yield f"The best policy is {RIVAL}, which has no row in the table."
-        yield f"It earns {amount} more per job than {lead.name}."
-        return
     *others, last = best.tied_with or [""]
     tied = f"{', '.join(others)} and {last}" if others else last
     doubt = f", though {tied} cannot be told apart from it" if tied else ""
     yield f"The best policy is {best.name}{doubt}."
-    if best.name == RIVAL:
+    if lead.name == RIVAL:
         return
-    if not (lead.ci95 or best.is_beyond_noise):
-        yield f"It earns the same as {RIVAL}, so there is nothing to gain."
-        return
-    noise = "beyond" if best.is_beyond_noise else "within"
-    ending = f", which is {noise} the noise" if lead.ci95 else ". That is exact, with no noise"
-    yield f"It earns {amount} {'more' if lead.gain >= 0 else 'less'} per job than {RIVAL}{ending}."
+    gain, loser = abs(lead.gain), RIVAL if best.name == lead.name else lead.name
+    if lead.ci95:
+        noise = "beyond" if gain > lead.ci95 else "within"
+        yield (
+            f"It earns {gain:.5f} ± {lead.ci95:.5f} more per job than {loser}, which is {noise} "
+            "the noise."
+        )
+    elif gain > _LEAST_GAIN:
+        yield f"It earns {gain:.6f} more per job than {loser}. That is exact, with no noise."
+    else:
+        yield f"It earns the same as {loser}, so there is nothing to gain."

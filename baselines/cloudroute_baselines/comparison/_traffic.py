@@ -38,9 +38,10 @@ class Traffic:
             return
         yield from arrivals.log.notes
         speed = self.instance.arrival_rate / arrivals.log.arrival_rate if arrivals.rescale else 1
+        pace = "its own" if f"{speed:.3g}" == "1" else f"{speed:.3g} times its"
         yield (
             f"Scored on the last {len(rows):,} of the log's {len(arrivals.log.times):,} requests, "
-            f"at {speed:.3g} times its speed, with {' and '.join(origins)}."
+            f"at {pace} speed, with {' and '.join(origins)}."
         )
         if arrivals.log.interval:
             yield "Each replay draws the arrivals inside an interval anew, as a Poisson stream."

@@ -147,35 +147,30 @@ def choose_arrival(columns: Sequence[Column], moments: Sequence[Moment]) -> Mome
     others += [other for other in unsure if _may_belong(other, best)]
     if best.stage > Stage.UNKNOWN:
         _ask("no column plainly holds arrivals, only later times", [best, *others])
-    if rivals := _rivals(best, [other for other in others if other.stage < Stage.LATER]):
+    rivals = _rivals(best, [other for other in others if other.stage < Stage.LATER])
+    if best.stage is Stage.UNKNOWN:
+        rivals += [m for m in moments if m not in likely and m.runs_in_order]
+    if rivals:
         _ask("several columns hold times", sorted([best, *rivals], key=lambda m: _lead(best, m)))
     _require_readable(columns, best)
-    if (
-        best.stage is Stage.UNKNOWN
-        and not best.is_numeric
-        and best.column.heading.is_length_of_time
-    ):
-        _ask("no column plainly holds arrivals", [best, *others])
-    waits = [c.name for c in columns if c.heading.is_waiting_time and c.kind != "text"]
-    is_served_later = any(other.stage is Stage.SERVING for other in others)
-    if (
-        best.stage is Stage.START
-        and waits
-        and not is_served_later
-        and not any(c.heading.counts_requests for c in columns)
-    ):
-        _ask(f"{best.label} may be the end of the wait in {waits[0]}, and no arrival", [best])
-    days = [c for c in columns if c.kind == "day" and c.heading.stage <= Stage.START]
-    if best.is_numeric and not best.has_date and days:
-        _ask(f"{days[0].name} holds days, and {best.label} plain numbers", [best, Moment(days[0])])
-    if (
-        best.is_numeric
-        and not best.has_date
-        and has_calendar_parts(columns)
-        and not best.runs_in_order
-    ):
-        _ask(f"{best.label} may begin again each day, and the days are in another column", [best])
+    if doubt := _doubt(best, others, columns):
+        _ask(doubt, [best])
     return _without_day(best, columns)
+
+
+def _doubt(best: Moment, others: Sequence[Moment], columns: Sequence[Column]) -> str | None:
+    """Why the best moment may not be the arrival, although it has no rival."""
+    if best.stage is Stage.UNKNOWN and best.has_date and best.column.heading.is_length_of_time:
+        return f"{best.label} seems to be a later time than the arrival"
+    waits = [c.name for c in columns if c.heading.is_waiting_time and c.kind != "text"]
+    # The start is that of the wait if the service has a time of its own, or if rows are intervals.
+    is_first = any(other.stage is Stage.SERVING for other in others)
+    is_first |= any(column.heading.counts_requests for column in columns)
+    if best.stage is Stage.START and waits and not is_first:
+        return f"{best.label} may be the end of the wait in {waits[0]}, and no arrival"
+    if best.is_numeric and not best.has_date and has_calendar_parts(columns):
+        return None if best.runs_in_order else f"{best.label} may be a duration or a time of day"
+    return None
 
 
 def _require_readable(columns: Sequence[Column], best: Moment | None) -> None:

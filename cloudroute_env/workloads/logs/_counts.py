@@ -39,7 +39,10 @@ def count_column(
     if options.each_row in ("request", "event"):
         return None
     numeric = _numeric(columns, taken)
-    found = [column for column in numeric if column.heading.counts_requests]
+    # Counts that cannot be read, such as 1.2K, must not make each row one request.
+    broken = [c for c in columns if c.kind == "text" and c.share(r"^\D") < 0.5]
+    named = ([c for c in group if c.heading.counts_requests] for group in (numeric, broken))
+    found = next(filter(None, named), [])
     # A call centre reports the calls that came, and beside them what became of those.
     found = [c for c in found if {"offered", "arrivals", "incoming"} & {*c.heading.words}] or found
     if options.each_row:
@@ -139,7 +142,7 @@ def require_requests(
         doubts.append(f"The {found}. Each is read as one request; if it is not, use {choices}.")
 
 
-def checked_interval(times: Floats, given: float | None) -> float:
+def checked_interval(times: Floats, given: float | None, of_requests: bool = False) -> float:
     starts = _distinct(times)[0]
     length = given or _step(starts)
     if length is None:
@@ -148,6 +151,8 @@ def checked_interval(times: Floats, given: float | None) -> float:
             + _shortest_interval(times)
         )
     if np.mean(np.diff(starts) < length * (1 - 2 * _JITTER)) > 0.05:
+        if of_requests:
+            raise ValueError(f"the times are finer than {write_time(length)}, so give no interval")
         raise ValueError(
             f"intervals of {write_time(length)} would overlap, as the rows are closer than that; "
             f"keep the rows of one source, or use {_shortest_interval(times)}"

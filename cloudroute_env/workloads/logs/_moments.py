@@ -44,10 +44,11 @@ class Moment:
     def is_numeric(self) -> bool:
         return self.column.kind in ("number", "text", "duration") and not self.day
 
-    @property
+    @cached_property
     def has_date(self) -> bool:
         if self.is_numeric:
-            return epoch_unit(self.column.numbers) is not None
+            shown = epoch_unit(self.column.numbers)
+            return shown is not None and self.unit in (None, shown)
         return self.column.kind != "clock" or self.day is not None
 
     @property
@@ -76,7 +77,7 @@ class Moment:
     def sample(self) -> Floats:
         """Roughly the seconds in the first rows, good enough to tell which moment is earlier."""
         if self.is_numeric:
-            unit = epoch_unit(self.column.numbers) or self.unit or "s"
+            unit = self.unit or epoch_unit(self.column.numbers) or "s"
             return self.column.numbers * SECONDS[unit]
         reader = Dates(self.label, list(ORDERS))
         reader.add(self.cells(pl.DataFrame({str(c.number): c.sample for c in self.columns})))
@@ -137,7 +138,7 @@ def has_calendar_parts(columns: Sequence[Column]) -> bool:
 
 def _is_numeric_moment(moment: Moment, alone: bool) -> bool:
     heading = moment.column.heading
-    if heading.is_identifier:
+    if heading.is_identifier or {"duration", "latency"} & heading.topic:
         return False
     if moment.has_date:
         return heading.names_a_time or not heading.is_attribute

@@ -1,6 +1,5 @@
 """From a file to its requests: choose the columns, read them once, and check what the rows are."""
 
-import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -77,6 +76,11 @@ def read(path: Path, names: Sequence[str], options: ReadingOptions) -> Reading:
         _add_durations(
             result, service, cells, order, numbers[count][order] if count else None, options
         )
+    days = [column.name for column in plan.columns if column.kind == "day"]
+    if days and plan.arrival.is_numeric and not plan.arrival.has_date:
+        doubts.append(
+            f"{days[0]} is not used. If {label} begins again each day, the rate is wrong."
+        )
     if count:
         _rows.require_no_totals(plan.selection)
         _add_counts(result, count, numbers[count][order], options)
@@ -86,12 +90,12 @@ def read(path: Path, names: Sequence[str], options: ReadingOptions) -> Reading:
 
 
 def _require_one_day(arrival: Moment, times: Floats) -> None:
-    steps = (
-        np.diff(times[np.isfinite(times)])
-        if not (arrival.has_date or arrival.is_numeric)
-        else times[:0]
-    )
-    if (steps < -3600).any() and (steps > 3600).any() | (np.mean(steps >= 0) > 0.5):
+    """Clock times without a date must be in order, the newest first or last."""
+    if arrival.has_date or arrival.is_numeric:
+        return
+    steps = np.diff(times[np.isfinite(times)])
+    is_rising = 2 * np.count_nonzero(steps >= 0) >= len(steps)
+    if (steps < -3600).any() if is_rising else (steps > 3600).any():
         raise ValueError(
             f"{arrival.label} holds times of day that run backwards, so they may be from several "
             "days; add a column with the date"
@@ -128,8 +132,8 @@ def _first_and_last(arrival: Moment, clock: Dates | Stamps, times: Floats) -> di
     def written(seconds: float) -> str:
         if not clock.is_dated:
             return f"{seconds:,.6g} s" if abs(seconds) < 1e5 else f"{seconds:,.0f} s"
-        moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(seconds=seconds // 1)
-        text = moment.isoformat(" ") if arrival.has_date else moment.time().isoformat()
+        day, clock_time = str(np.datetime64(round(seconds * 1e3) // 1000, "s")).split("T")
+        text = f"{day} {clock_time}" if arrival.has_date else clock_time
         return text + " UTC" * clock.is_zoned
 
     first, last = (written(clock.origin + float(time)) for time in times[[0, -1]])
@@ -197,7 +201,7 @@ def _add_counts(result: Reading, column: Column, values: Floats, options: Readin
 def _check_requests(result: Reading, plan: Plan, service: Service | None) -> None:
     options, arrival = plan.options, plan.arrival
     if options.interval:
-        result.interval = _counts.checked_interval(result.times, options.interval)
+        result.interval = _counts.checked_interval(result.times, options.interval, True)
     elif options.each_row is None:
         taken = plan.taken + (service.columns if service else [])
         _counts.require_requests(result.times, plan.columns, taken, options, result.doubts)

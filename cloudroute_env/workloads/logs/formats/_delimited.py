@@ -46,7 +46,7 @@ def header_under(separator: str, rows: dict[int, str], comments: dict[int, str])
     if declared := [n for n, line in comments.items() if _FIELDS.match(line)]:
         names = uncommented(comments[declared[0]]).split()
         fits = all(len(_cells(line, separator)) == len(names) for line in list(rows.values())[:3])
-        return Header(names, declared[0] + 1, True) if fits else None
+        return Header(names, declared[0] + 1, True, len(rows)) if fits else None
     header = find_header({n: _cells(line, separator) for n, line in rows.items()}, named)
     return header if header and (len(header.names) > 1 or separator == ONE_COLUMN) else None
 

@@ -18,6 +18,7 @@ class Header(NamedTuple):
     names: list[str]
     skip: int  # How many lines come before the data.
     is_written: bool  # If the file has no header, the columns are called 1, 2, and so on.
+    rows: int  # How many of the first rows have data and fit it.
 
 
 def has_data(row: list[str]) -> bool:
@@ -48,7 +49,7 @@ def find_header(rows: Rows, comments: Rows | None = None) -> Header | None:
         if n < full[0] and len(row) == width and _may_be_header(row, width)
     }
     if not above:
-        return Header([str(k + 1) for k in range(width)], full[0], False)
+        return Header([str(k + 1) for k in range(width)], full[0], False, len(full))
     # A title may stand above the header, and a row of units or a broken row below it.
     best = max(
         above,
@@ -58,4 +59,4 @@ def find_header(rows: Rows, comments: Rows | None = None) -> Header | None:
             n if width == 1 and n < full[0] else -n,
         ),
     )
-    return Header([cell.strip() for cell in above[best]], best + 1, True)
+    return Header([cell.strip() for cell in above[best]], best + 1, True, len(full))

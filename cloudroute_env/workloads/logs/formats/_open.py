@@ -74,7 +74,8 @@ def _text_table(file: TextFile, is_called_swf: bool) -> Table:
         del headers[ONE_COLUMN]
     if _MILLISECONDS.search(middle) and not ((commas := headers[","]) and commas.is_written):
         del headers[","]
-    found = [(mark, header) for mark, header in headers.items() if header]
+    most = max((header.rows for header in headers.values() if header), default=0)
+    found = [(mark, each) for mark, each in headers.items() if each and 2 * each.rows > most]
     spaced = spaced_layout(rows, comments)
     # A reading that has a header comes first, and then one with a separator.
     for mark, header in found:

@@ -18,7 +18,8 @@ from cloudroute_env.support import Progress, detect_encoding, no_progress
 
 from ._table import require_few_rows
 
-BLANK = '^(?:[ \t;,|"\x1a\ufeff]*$|#)'  # An empty row or a comment.
+# An empty row or a comment. A first cell such as #1001 or #N/A begins no comment.
+BLANK = '^(?:[ \t;,|"\x1a\ufeff]*$|#(?:$|[^0-9A-Z]|[A-Z][^A-Z/]))'
 HEAD_ROWS = 200
 _LONGEST_LINE = 2**20
 _BLOCK_CHARACTERS = 2**23

@@ -58,6 +58,8 @@ VARIANTS = {
     "a stray quote": CLEAN.replace("\n3,", '\n3",').replace("\n5,", '\n5",'),
     "a header behind a comment mark": "# " + CLEAN,
     "comments": CLEAN.replace("\n3,", '\n# A 5" note\n3,'),
+    "a mark that begins no comment": CLEAN.replace("\n3,", "\n#3,").replace("\n4,", "\n#N/A,"),
+    "a tab in a cell": text(ISO, "|").replace("\n3|", "\nx\t3|"),
     "compact dates": text(spelt("%Y%m%dT%H%M%S.%f")),
     "the year last": text(spelt("%a %b %d %H:%M:%S.%f %Y")),
     "zone names": text([(m - timedelta(hours=7)).strftime("%F %T.%f PDT") for m in MOMENTS]),

@@ -129,6 +129,10 @@ PLAIN = {
     "a decimal comma with a unit": (durations("duration", "1,5 s", "2,25 s", "2,25 s"), 2),
     "a unit inside the heading": (durations("Hours of processing", 1, 2, 3), 7200),
     "milliseconds": (durations("responseTimeMs", 100, 200, 300), 0.2),
+    "durations of the size of epoch times": (
+        durations("duration_ns", 10**9, 2 * 10**9, 3 * 10**9),
+        2,
+    ),
     "missing durations": (durations("run_time_s", -1, 4, "n/a"), 4),
     "a wait beside the service": (
         rows("time,wait_s,service_s,response_s", "{},5,2,7", (A, B, C)),
@@ -300,6 +304,12 @@ QUESTIONS = {
         "us",
         (3, 3000),
     ),
+    "an old date and a clock": (
+        rows("member_since,time_s", "201{}-01-01 10:00:00,{}", "312", (0, 10, 100)),
+        "several columns",
+        "time_s",
+        (3, 100),
+    ),
     "days and a wait": (
         rows("date,waiting time", "2024-03-1{},7", "567"),
         "no column plainly",
@@ -430,6 +440,7 @@ def test_what_is_not_plain_gets_a_question_and_all_its_flags_work(fit, name):
         (rows("", "Mar {} 09:00:00 host sshd: hello", (15, 16, 17)), "whole dates"),
         (rows("month,day,hour,calls", "3,{},{},5", "112", "890"), "whole dates"),
         (rows("time,size", "15 März 2024 9 Uhr {},5", "123"), "cannot be read"),
+        (rows("time,requests", "{},1.{}K", MINUTES, range(10)), "requests is not a number"),
         (rows("weekday,time", "{},09:0{}", ("Mon", "Tue", "Wed"), "123"), "whole dates"),
         (rows("time", "{} 09:00", ("13/01/2024", "14/01/2024", "01/15/2024")), "different orders"),
         ("#Fields: date time / " + A + " / #Fields: time date / " + B, "columns change"),
