@@ -211,8 +211,9 @@ def _increases(
     if is_summed and (rises < 0).any():
         raise ValueError(f"the sum of several running totals in {column.name} falls; keep one")
     rises = np.where(rises < 0, totals[1:], rises)
-    parts = np.maximum((np.diff(starts) / length).round().astype(np.int64), 1)
+    parts = np.maximum((np.diff(starts) / length).round(), 1)
     if parts.sum() > 100 * len(parts):
         raise ValueError(f"the running total {column.name} is missing for most of the time")
+    parts = parts.astype(np.int64)
     inside = np.arange(parts.sum()) - np.repeat(parts.cumsum() - parts, parts)
     return np.repeat(starts[:-1], parts) + inside * length, np.repeat(rises / parts, parts)

@@ -22,7 +22,7 @@ _CALENDAR = re.compile(
 )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Moment:
     column: Column
     day: Column | None = None

@@ -99,7 +99,7 @@ def _candidates(
         # Two moments come after a service time with a unit, and before one without.
         rank = 0.25 if start.stage in (Stage.START, Stage.SERVING) else 1.25
         alike = [end for end in ends if end.column.heading.topic & start.column.heading.topic]
-        found += [Service(rank, None, start, end) for end in alike or ends]
+        found += [Service(rank, None, start, end) for end in alike or ends if end != start]
     return sorted(found, key=lambda service: service.rank)
 
 
@@ -122,9 +122,11 @@ def choose_service(
     """A column that may hold the durations and is passed over gets a note."""
     if named is not None:
         if ".." in named and len(pair := find_two(columns, named, "..")) == 2:
+            if pair[0] is pair[1]:
+                raise ValueError(f"a duration needs two different times, not {named}")
             return Service(0, None, *(named_moment(columns, moments, c.name) for c in pair))
         column = find(columns, named)
-        ends = [m for m in moments if m.column is column and m.has_date and m.stage > Stage.ANY]
+        ends = [m for m in moments if m.column is column and m.has_date and m != arrival]
         return Service(0, None, arrival, ends[0]) if ends else Service(0, column)
     found = _candidates(columns, moments, arrival)
     if is_table:  # Only a mean says how long one request took.

@@ -86,9 +86,7 @@ class Durations:
         scales = np.full(len(values) if self._written else 0, np.nan)
         for rows, amounts, own in self._written:
             values[rows], scales[rows] = np.where(np.isnan(amounts), values[rows], amounts), own
-        values[~(values >= 0) | np.isinf(values)] = (
-            np.nan
-        )  # A missing value is often written as -1.
+        values[~(values >= 0)] = np.nan  # A missing value is often written as -1.
         if np.isnan(scales).all():
             unit = self._unit or assumed
             if unit not in SECONDS and lenient:

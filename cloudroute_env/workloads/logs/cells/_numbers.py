@@ -51,7 +51,9 @@ class Numbers:
             )
         mark = self._decimal or max(self._evidence, key=self._evidence.__getitem__)
         readings, self._readings = self._readings, {}
-        return readings.get(mark, readings["."]).take()
+        values = readings.get(mark, readings["."]).take()
+        values[np.isinf(values)] = np.nan
+        return values
 
 
 def _number(text: pl.Series, point: str, group: str) -> pl.Series:
@@ -112,7 +114,6 @@ class Stamps(Numbers):
         self.is_dated = self.unit == shown
         if self.is_dated:  # The rest are placeholders such as 0.
             values[~fits[self.unit]] = np.nan
-        values[np.isinf(values)] = np.nan
         # Differences first: scaling a whole epoch time would round its fraction away.
         first = np.fmin.reduce(values, initial=np.inf)
         self.origin = float(first * SECONDS[self.unit])

@@ -22,8 +22,11 @@ _CELL = re.compile(rb"""r=["']([A-Za-z]+)([0-9]+)""")
 
 def is_workbook(path: Path, magic: bytes) -> bool:
     if magic.startswith(b"PK\x03\x04") and zipfile.is_zipfile(path):
-        with zipfile.ZipFile(path) as archive:
-            names = archive.namelist()
+        try:
+            with zipfile.ZipFile(path) as archive:
+                names = archive.namelist()
+        except (zipfile.BadZipFile, NotImplementedError):
+            raise ValueError("the workbook or archive is damaged") from None
         if "xl/workbook.bin" in names or "content.xml" in names:
             raise ValueError("this kind of workbook is not read; save it as .xlsx or as CSV")
         return "xl/workbook.xml" in names

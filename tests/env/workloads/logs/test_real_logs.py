@@ -515,6 +515,14 @@ def test_a_likely_duration_is_not_passed_over_in_silence(fit, content, words, me
     assert None not in means
 
 
+@pytest.mark.parametrize(
+    ("column", "mean"),
+    [("submitted_at..start_time", 3590), ("end_time", 7190), ("Start Time..END_TIME", 3600)],
+)
+def test_durations_between_named_times(fit, column, mean):
+    assert fit(CASES / "logs" / "submit-and-start.csv", "--duration-column", column)[2] == mean
+
+
 def test_what_may_include_waiting_is_called_so(fit):
     def warned(content):
         return any("may include waiting" in note for note in fit(content)[3]["notes"])
