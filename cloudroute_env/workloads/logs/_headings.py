@@ -156,7 +156,8 @@ class Heading:
             self.has(_RESPONSE) or self.key in ("totaltime", "requesttime")
         ):
             return 1
-        if self.is_attribute or not timed or self.stage is not Stage.UNKNOWN:
+        is_other = self.is_attribute or not timed or self.stage is not Stage.UNKNOWN
+        if is_other and not self.has(_words("duration latency")):
             return None
         return 2 if self.has(_SERVICE) else 3 if self.has(_RESPONSE) else 4
 
@@ -200,12 +201,8 @@ class Heading:
 
     @property
     def identifies_request(self) -> bool:
-        return bool(
-            re.fullmatch(
-                r"(.*request|req|job|call|trace|correlation|ticket|case|transaction|invocation)(id|uuid|idraw)",
-                self.key,
-            )
-        )
+        things = ".*request|req|job|call|trace|correlation|ticket|case|transaction|invocation"
+        return re.fullmatch(f"({things})(id|uuid|idraw)", self.key) is not None
 
     @property
     def may_identify_request(self) -> bool:

@@ -35,8 +35,6 @@ class Plan:
         self.columns = columns = self.selection.columns
         if options.each_row not in ("request", "event"):
             _rows.require_one_metric(self.selection)
-        if options.each_row is None and options.count_column is None:
-            _rows.require_one_stage(self.selection)
         self._moments = moments_in(columns)
         if named := options.time_column or table.standard.arrival:
             self.arrival = named_moment(columns, self._moments, named)
@@ -45,6 +43,8 @@ class Plan:
         self.extras = {name: find(columns, name) for name in names}
         self.taken = [*self.arrival.columns, *self.extras.values()]
         self.count = _counts.count_column(columns, self.taken, options)
+        if options.each_row is None and options.count_column is None:
+            _rows.require_one_stage(self.selection, None if self.count else self.arrival.columns)
         self.identifier = None
         if options.each_row in (None, "event"):
             self.identifier = _rows.request_identifier(columns, surely=not options.each_row)

@@ -105,7 +105,8 @@ def _has_steps(column: Column) -> bool:
     if not column.heading.key.startswith("job"):
         return False
     parents = column.filled.str.extract(_STEP).drop_nulls()
-    return bool(set(parents) & set(column.filled))
+    is_slurms = column.name.lower() in ("jobid", "jobidraw") and column.share(r"^[\d_+]+$") > 0.9
+    return is_slurms or bool(set(parents) & set(column.filled))
 
 
 def _labelling(columns: Sequence[Column]) -> list[Column]:
@@ -128,26 +129,48 @@ def request_identifier(columns: Sequence[Column], surely: bool = True) -> Column
 
 
 def require_one_metric(selection: Selection) -> None:
+    has_value = any(column.heading.key == "value" for column in selection.columns)
     for column in selection.columns:
-        if column.heading.names_metrics and column.kind == "text" and len(column.labels) > 1:
+        is_name = has_value and column.heading.key in ("name", "key")
+        if (
+            (column.heading.names_metrics or is_name)
+            and column.kind == "text"
+            and len(column.labels) > 1
+        ):
             choices = selection.narrowed(column, _likeliest_first(column.labels))
             raise ValueError(
-                f"the rows hold several metrics, which {column.name} names; keep one with {choices}"
+                f"the rows hold several metrics, which {column.name} names; keep one with "
+                f"{choices}, or use {advise({'each_row': 'request'})} if each row is a request"
             )
 
 
-def require_one_stage(selection: Selection) -> None:
-    """Refuse a log in whose first rows a request has a row for each stage of its life."""
+def _tells_apart(label: Column, keys: Sequence[Column], least_rows: float) -> bool:
+    """Whether each label comes once for a key, and a key has at least so many rows on average."""
+    cells = pl.DataFrame({str(k): c.sample for k, c in enumerate([label, *keys])}).drop_nulls()
+    distinct = cells.drop("0").n_unique()
+    return (
+        distinct > 1
+        and cells.n_unique() >= 0.95 * len(cells)
+        and len(cells) >= least_rows * distinct
+    )
+
+
+def require_one_stage(selection: Selection, arrival: Sequence[Column] | None) -> None:
+    """Refuse a log in whose first rows a request has a row for each stage or for each metric.
+
+    Without an identifier, that shows in labels such as "start" and "end", or in every `arrival`
+    having a row for each label.
+    """
     identifier = request_identifier(selection.columns, surely=False)
     for column in _labelling(selection.columns):
         stages = {stage_of_event(label) for label in column.labels} - {None}
         if identifier and identifier is not column:
-            pairs = pl.DataFrame({"id": identifier.sample, "label": column.sample}).drop_nulls()
-            # Each label comes once for a request, and a request comes with several.
-            is_split = pairs.n_unique() >= 0.95 * len(pairs) >= 1.2 * pairs["id"].n_unique()
-            is_split &= identifier.heading.identifies_request or len(stages) > 1 or len(pairs) > 20
+            is_split = _tells_apart(column, [identifier], 1.25) and (
+                identifier.heading.identifies_request or len(stages) > 1 or len(column.filled) > 20
+            )
         else:
             is_split = len(stages) > 1 and not {"status", "state"} & {*column.heading.words}
+            is_split |= bool(arrival and _tells_apart(column, arrival, 0.9 * len(column.labels)))
         if is_split:
             raise ValueError(
                 f"a request seems to have several rows, which {column.name} tells apart; keep one "

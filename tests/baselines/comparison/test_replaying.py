@@ -213,6 +213,13 @@ def test_an_agent_that_learned_on_a_log_is_exported_with_its_room():
     )
 
 
+def test_training_on_a_workload_takes_the_reward_that_is_asked_for():
+    jobs = {"workload": {"arrivals": "bursty"}, **SMALL}
+    usual, asked = (train("ppo", "tiny", **jobs, **own) for own in ({}, {"reward": "expected"}))
+    batches = [model.env.get_attr("_batch", 0)[0] for model in (usual, asked)]
+    assert [isinstance(batch, ExpectedReplayBatch) for batch in batches] == [False, True]
+
+
 def test_the_gain_is_over_least_request_on_the_same_jobs():
     exact = evaluate("tiny", "pi").profit - evaluate("tiny", "least-request").profit
     assert compare("tiny", "pi,bs").best == ("pi", pytest.approx(exact), 0, True, [])

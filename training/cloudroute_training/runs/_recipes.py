@@ -142,6 +142,8 @@ def choose_settings(
         settings = _stock() if recipe == "stock" else _plain(algorithm, instance, n_envs)
     if recipe == "tuned" and poisson:
         settings |= _for_poisson_traffic(algorithm, instance, n_envs)
+    if not poisson:  # The expected reward did no better there; see docs/workloads.md.
+        settings["reward"] = "realized"
     return settings | overrides
 
 

@@ -21,7 +21,7 @@ def _columns(name: str, cells: pl.Expr, kind: pl.DataType) -> Iterator[tuple[str
             yield from _columns(f"{name}.{field.name}", inner, field.dtype)  # type: ignore[arg-type]
     elif isinstance(kind, pl.Duration):
         yield name, pl.format("{} ns", cells.dt.total_nanoseconds())
-    elif isinstance(kind, pl.Time):
+    elif kind == pl.Time:
         yield name, cells.dt.to_string("%H:%M:%S%.f")
     elif isinstance(kind, pl.Datetime):
         yield name, cells.dt.convert_time_zone("UTC") if kind.time_zone else cells

@@ -369,6 +369,12 @@ QUESTIONS = {
         "what=x",
         (3, 100),
     ),
+    "metrics under any heading": (
+        rows("time,what,x", "{},{},7", np.repeat([A, B, C], 2), ["bytes", "latency"] * 3),
+        "several rows",
+        "what=bytes",
+        (3, 100),
+    ),
     "mentions": (
         rows("time,request_id", "{},{}", (A, B, B, C, C, "2024-03-15 10:00:00"), "aabbcc"),
         "repeat the",
@@ -487,6 +493,11 @@ def test_a_table_too_large_to_replay_is_measured_and_refused_for_the_replay(fit)
         read_log("log")
 
 
+def test_steps_that_come_only_after_the_first_rows(fit):
+    jobs = [*range(1500), "1499.batch", "1499.0"]
+    assert fit(rows("JobID|Submit", "{}|{}", jobs, range(1710493200, 1710496204, 2)))[0] == 1500
+
+
 def test_rows_are_kept_by_value(fit):
     content = rows("time,Queue,status", "{},{},{}", MINUTES, "abcABCabca", [200, 500] * 5)
     assert fit(content, "--where", "queue=a")[:2] == (4, 540)
@@ -501,6 +512,7 @@ def test_rows_are_kept_by_value(fit):
         (durations("latency", 1, 2, 3), "unit of latency is unclear", 2),
         (durations("talk", "01:00", "02:00", "03:00"), "unit of talk is unclear", 120),
         (durations("db_time_ms", 1, 2, 3), "No durations were read", 0.002),
+        (durations("end_to_end_latency_s", 2, 2, 2), "No durations were read", 2),
         (durations("Dauer", "2 s", "2 s", "2 s"), "No durations were read", 2),
         (rows("time,talk_s,handle_s", "{},2,3", (A, B, C)), "No durations were read", 2),
         (rows("", '::1 - - [{} +0000] "GET /" 200 5 "-" "curl" 0.25', WEB), "No durations", 0.25),
