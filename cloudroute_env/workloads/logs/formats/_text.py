@@ -93,10 +93,13 @@ class TextFile:
         self, progress: Progress = no_progress, skip: int = 0, size: int | None = None
     ) -> Iterator[Block]:
         """A small compressed file can hold any amount of text, so limits apply while reading."""
+        size = size or _BLOCK_CHARACTERS // 64 + 1
         done, total = 0, self._path.stat().st_size
         with self._open() as (raw, content):
             file = io.TextIOWrapper(content, self._encoding, errors="replace")
-            while text := file.read(size or _BLOCK_CHARACTERS):
+            # The first blocks are small, because the first rows are read with all their columns.
+            while text := file.read(size):
+                size = min(2 * size, _BLOCK_CHARACTERS)
                 text += file.readline(_LONGEST_LINE + 1)
                 text += "\n" * (not text.endswith("\n"))
                 block = Block(done + 1, text.count("\n"), text if done else text.lstrip("\ufeff"))
