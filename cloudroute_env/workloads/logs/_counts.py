@@ -133,7 +133,8 @@ def require_requests(
     if step < 0.98 or not numeric:
         return
     likely = [column for column in numeric if column.heading.may_count]
-    unknown = [column for column in numeric if not column.heading.is_attribute]
+    is_timed = any(c.heading.duration_rank == 0 and not c.heading.is_mean for c in taken)
+    unknown = [column for column in numeric if not (column.heading.is_attribute or is_timed)]
     found = f"rows come every {write_time(step)}, as in a table of counts"
     if likely or (unknown and step >= 59 and len(starts) >= _LEAST_ROWS):
         raise ValueError(f"the {found}; {_choices(likely or unknown, options)}")

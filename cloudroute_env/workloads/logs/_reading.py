@@ -202,7 +202,7 @@ def _check_requests(result: Reading, plan: Plan, service: Service | None) -> Non
     options, arrival = plan.options, plan.arrival
     if options.interval:
         result.interval = _counts.checked_interval(result.times, options.interval, True)
-    elif options.each_row is None:
+    elif options.each_row is None and not plan.extras:
         taken = plan.taken + (service.columns if service else [])
         _counts.require_requests(result.times, plan.columns, taken, options, result.doubts)
     if plan.selection.steps:

@@ -26,7 +26,7 @@ def _text(fit: Fit, name: str) -> tuple[str, str]:
         time, origin = 1 / fit.service_rate, "The mean duration in the log."
     else:
         time = float(rounded(_BUSY_SERVERS / fit.arrival_rate, 1))
-        origin = "A guess, as the log has no durations."
+        origin = "A guess, as the log gives no mean duration."
     busy = fit.arrival_rate * time
     servers = math.ceil(busy / _HIGHEST_LOAD - 1e-9) or 1
     small = (servers + 1) // 3

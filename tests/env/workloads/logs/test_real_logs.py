@@ -498,6 +498,13 @@ def test_steps_that_come_only_after_the_first_rows(fit):
     assert fit(rows("JobID|Submit", "{}|{}", jobs, range(1710493200, 1710496204, 2)))[0] == 1500
 
 
+def test_evenly_spaced_rows_that_describe_single_requests(fit):
+    assert fit(rows("time,duration_s,gpu", "{},5,{}", MINUTES, SWINGING))[:3] == (10, 540, 5)
+    assert fit(rows("time,duration_s,zone", "{},5,{}", MINUTES, SWINGING))[:3] == (10, 540, 5)
+    fit(rows("time,work,value", "{},5,{}", MINUTES, SWINGING))
+    assert len(read_log("log", columns=["work"]).times) == 10
+
+
 def test_rows_are_kept_by_value(fit):
     content = rows("time,Queue,status", "{},{},{}", MINUTES, "abcABCabca", [200, 500] * 5)
     assert fit(content, "--where", "queue=a")[:2] == (4, 540)
