@@ -50,7 +50,7 @@ def gaps(instance: Instance, agent: object, jobs: int = JOBS) -> np.ndarray:
     batch = UniformizedBatch(instance, RUNS, "expected", "empty")
     batch.seed(list(range(RUNS)), list(range(RUNS)))
     actor, rng, never = examine(instance, agent), np.random.default_rng(0), np.zeros(RUNS, bool)
-    levels, first = batch.tables.levels, batch.tables.nodes["first"].astype(int)
+    levels, first = batch.tables.levels, batch.tables.nodes["first"][0].astype(int)
     warmup, costs = min(2000 + int(6 * behaviour.memory), 30_000), np.zeros(RUNS)
     for job in range(-warmup, jobs // RUNS):
         total, rates = batch.jobs.sum(axis=1), levels[first + batch.jobs]

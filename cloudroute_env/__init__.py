@@ -17,11 +17,14 @@ from .envs import (
 from .model import (
     FiniteMDP,
     Instance,
+    JobClass,
     Node,
+    Regime,
     TooLargeError,
     instance_names,
     load_instance,
     make_fleet,
+    make_scenario,
     save_instance,
 )
 from .support import keep_old_paths, show_progress
@@ -35,8 +38,10 @@ __all__ = [
     "CloudRouteVectorEnv",
     "FiniteMDP",
     "Instance",
+    "JobClass",
     "Log",
     "Node",
+    "Regime",
     "TabularObservation",
     "TooLargeError",
     "Workload",
@@ -44,6 +49,7 @@ __all__ = [
     "load_instance",
     "load_workload",
     "make_fleet",
+    "make_scenario",
     "read_log",
     "save_instance",
     "show_progress",

@@ -7,7 +7,7 @@ OLD_PATHS: dict[str, dict[str, str]] = {
     "_env": {"CloudRouteEnv": "envs._cloudroute", "CloudRouteVectorEnv": "envs._cloudroute"},
     "_autoreset": {"AutoresetEnv": "envs._vector"},
     "_batch": {"ChainBatch": "dynamics._uniformized_batch:UniformizedBatch"},
-    "_dynamics": {"Tables": "dynamics._uniformized:ChainTables"},
+    "_dynamics": {"Tables": "dynamics._chain_tables:ChainTables"},
     "_rendering": {"Renderer": "envs._rendering", "Scene": "envs._rendering"},
     "_tabular": {"TabularObservation": "envs._tabular"},
     "_jobs": {},

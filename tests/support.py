@@ -5,13 +5,14 @@ import re
 import shlex
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import strategies as st
 
-from cloudroute_env import FiniteMDP, Instance, Node
+from cloudroute_env import FiniteMDP, Instance, JobClass, Node, Regime
 
 ROOT = Path(__file__).parents[1]
 ID = "cloudroute_env:CloudRoute-v0"
@@ -62,6 +63,59 @@ def instances(draw, most_nodes=3, capacity=True):
         draw(st.floats(0, 1)),
         draw(st.sampled_from(["dbs", "des"])),
         nodes,
+    )
+
+
+@st.composite
+def scenarios(draw, most_nodes=3, capacity=True):
+    """Small instances with classes or regimes, among them outages, closed nodes and idle times."""
+    plain = draw(instances(most_nodes, capacity))
+    count = len(plain.nodes)
+
+    def per_node(*choices):
+        return draw(st.none() | st.lists(st.sampled_from(choices), min_size=count, max_size=count))
+
+    classes = [
+        JobClass(
+            share=draw(st.floats(0.1, 1)),
+            price=draw(st.sampled_from([1, 0.7, 3])),
+            outsourcing_cost=draw(st.none() | st.floats(0, 0.6)),
+            nodes=draw(st.none() | st.lists(st.integers(1, count), min_size=1)),
+            fees=per_node(0, 0.02, 0.2),
+        )
+        for _ in range(draw(st.integers(0, 3)))
+    ]
+    number = draw(st.integers(0 if classes else 2, 3))
+    regimes = [
+        Regime(
+            name=f"r{z}",
+            duration=draw(st.floats(0.1, 5)),
+            next={f"r{(z + 1) % number}": 1, f"r{(z + 2) % number}": draw(st.floats(0.01, 2))},
+            arrivals=draw(st.sampled_from([1, 3, 0.3, 0] if z else [1])),
+            outsourcing=draw(st.sampled_from([1, 0.3, 1.5])),
+            speeds=per_node(1, 0.5, 2, 0 if z else 1),
+        )
+        for z in range(number)
+    ]
+    return replace(
+        plain, outsourcing_cost=0.6 * plain.outsourcing_cost, classes=classes, regimes=regimes
+    )
+
+
+def with_everything(deadline):
+    """Unequal prices, fees, a closed node, a burst and an outage, on few states."""
+    classes = [
+        JobClass("gold", 1, 4, 2.5, fees=[0, 0.1]),
+        JobClass("local", 2, 1, nodes=[2]),
+        JobClass("batch", 1, 0.5),
+    ]
+    regimes = [
+        Regime("calm", 2, {"burst": 2, "down": 1}),
+        Regime("burst", 0.5, "calm", arrivals=3, outsourcing=1.5),
+        Regime("down", 1, speeds=[0, 0.5]),
+    ]
+    return Instance(
+        6, 0.8, 0.5, deadline, [Node(2, 2, 5), Node(3, 1, 6)], "mixed", classes, regimes
     )
 
 

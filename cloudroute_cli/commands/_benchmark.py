@@ -7,6 +7,7 @@ import typer
 from typer import Option
 
 from cloudroute_baselines.comparison import LOADING_SECONDS
+from cloudroute_baselines.policies import policy_label
 from cloudroute_cli.terminal import options, print_json, print_table, report_failures, say
 from cloudroute_env.support import task
 
@@ -20,7 +21,13 @@ def benchmark(
         Option("--agents", "--agent", help="ppo, dqn or module:function; by default ppo,dqn."),
     ] = None,
     instances: Annotated[
-        str | None, Option(help="Names or files, separated by commas; by default the suite.")
+        str | None,
+        Option(
+            "--instances",
+            "--suite",
+            help="Names, files or suites, separated by commas. The suites are paper, which is "
+            "the default, and scenarios.",
+        ),
     ] = None,
     seeds: Annotated[str, Option(help="How many, from 0 up; or a list such as 3,7.")] = "5",
     steps: options.Steps = None,
@@ -73,24 +80,24 @@ def _print(agent: str, summary: dict[str, Any], baselines: dict[str, dict[str, f
         say(f"{agent}: gap to the optimum, %; a gap with ± (95%) is estimated from regret")
     else:
         say(f"{agent}: exact gap to the optimum, %")
+    rivals = list(dict.fromkeys(name for each in summary["instances"] for name in baselines[each]))
+    labels = list(map(policy_label, rivals))
+    every = "both" if len(rivals) == 2 else "all"
     print_table(
         [
             "instance",
             *(f"seed {seed}" for seed in seeds),
             "median",
             "worst",
-            "PI",
-            "RB",
-            "beat both",
+            *labels,
+            f"beat {every}",
         ],
         (
             [
                 name,
                 *(_gap(part, seed) for seed in seeds),
-                *(
-                    f"{gap:.4f}"
-                    for gap in (part["median"], part["worst"], *baselines[name].values())
-                ),
+                *(f"{part[key]:.4f}" for key in ("median", "worst")),
+                *(f"{baselines[name][r]:.4f}" if r in baselines[name] else "" for r in rivals),
                 f"{part['beats_both']:.0%}",
             ]
             for name, part in summary["instances"].items()
@@ -101,9 +108,6 @@ def _print(agent: str, summary: dict[str, Any], baselines: dict[str, dict[str, f
         f"interquartile mean {summary['iqm']:.4f} (95% interval {low:.4f} to {high:.4f}), "
         f"median {summary['median']:.4f}, worst {summary['worst']:.4f}"
     )
-    say(
-        "runs that beat PI: {beats_pi:.0%}, RB: {beats_rb:.0%}, both: {beats_both:.0%}".format(
-            **summary
-        )
-    )
+    shares = zip([*labels, every], [*rivals, "both"], strict=True)
+    say("runs that beat " + ", ".join(f"{a}: {summary[f'beats_{b}']:.0%}" for a, b in shares))
     say()

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import cloudroute_baselines as baselines
-from cloudroute_baselines.comparison import how_to_export, table_cells
+from cloudroute_baselines.comparison import how_to_export, tables
 from cloudroute_cli.terminal import (
     note,
     options,
@@ -15,7 +15,7 @@ from cloudroute_cli.terminal import (
     reads_a_log,
     say,
 )
-from cloudroute_env.model import headline, is_solvable
+from cloudroute_env.model import headline, is_plain, is_solvable
 from cloudroute_env.support import check_output, require_apart
 
 
@@ -26,6 +26,7 @@ def compare(
         str | None,
         Option(
             help="Separated by commas; by default optimal,bs,io,pi,rb,residual,ppo,dqn. "
+            "With classes or regimes, lagrangian,mean-field replace rb,residual. "
             "With all, also round-robin,least-request,two-choices,shortest-delay."
         ),
     ] = None,
@@ -74,13 +75,17 @@ def compare(
         print_json(result.to_dict())
     else:
         say(headline(result.instance))
-        print_table(*table_cells(result))
+        for number, cells in enumerate(tables(result)):
+            if number:
+                say()
+            print_table(*cells)
         for line in result.notes:
             say(line)
         if not policies:
             say("Add --policies all to compare round robin and the other common rules too.")
         if not result.agents and not policies:
-            option = "--train ppo,dqn" if is_solvable(result.instance) else "--agent ppo/fleet"
+            is_fleet = is_plain(result.instance) and not is_solvable(result.instance)
+            option = "--agent ppo/fleet" if is_fleet else "--train ppo,dqn"
             say(f"Add {option} to compare learned policies too.")
         jobs_from = {"trace": trace, "workload": workload} | reading
         for line in ["", *result.conclusion, *how_to_export(result, source, load, jobs_from)]:

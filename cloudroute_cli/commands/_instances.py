@@ -8,6 +8,7 @@ from cloudroute_cli.terminal import options, print_json, print_table
 from cloudroute_env.model import (
     as_dict,
     as_toml,
+    context_shape,
     count_states,
     format_count,
     instance_names,
@@ -34,11 +35,21 @@ def instances(
         print_json({"instances": entries})
         return
     print_table(
-        ["name", "nodes", "arrival rate", "abandonment rate", "outsourcing cost", "states"],
+        [
+            "name",
+            "nodes",
+            "classes",
+            "regimes",
+            "arrival rate",
+            "abandonment rate",
+            "outsourcing cost",
+            "states",
+        ],
         (
             [
                 str(i.name),
-                *(f"{x:g}" for x in (len(i.nodes), i.arrival_rate, i.abandonment_rate)),
+                *map(str, (len(i.nodes), *context_shape(i)[::-1])),
+                *(f"{x:g}" for x in (i.arrival_rate, i.abandonment_rate)),
                 f"{i.outsourcing_cost:g}",
                 format_count(count_states(i)),
             ]

@@ -5,16 +5,25 @@ from collections.abc import Iterator
 from contextlib import closing, redirect_stdout
 from typing import Annotated, Any
 
+import numpy as np
 from typer import Argument, Option
 
-from cloudroute_baselines.policies import make_policy
+from cloudroute_baselines.policies import index_policies, make_policy
 from cloudroute_baselines.scoring import action_regrets
 from cloudroute_cli.terminal import options, print_json, print_table, say
 from cloudroute_env.envs import CloudRouteEnv
-from cloudroute_env.model import FiniteMDP, Instance, load_instance, node_name
+from cloudroute_env.model import (
+    FiniteMDP,
+    Instance,
+    context_names,
+    is_plain,
+    load_instance,
+    node_name,
+    scenario_of,
+)
 from cloudroute_env.support import Array
 
-_RIVALS = ("io", "pi", "rb")
+_RIVALS = 3  # The first so many index policies.
 _NOTHING = 1e-7  # A cost this small is the oracle's rounding.
 
 
@@ -30,7 +39,7 @@ def play(
     with redirect_stdout(sys.stderr if as_json else sys.stdout):
         states, actions = _game(mdp, regrets, jobs, seed)
     totals = {"you": float(regrets[states, actions].sum())}
-    for name in _RIVALS:
+    for name in index_policies(instance)[:_RIVALS]:
         chances = make_policy(name, instance).probabilities(mdp.states[states])
         totals[name] = float((chances * regrets[states]).sum())
     if as_json:
@@ -45,14 +54,33 @@ def play(
         print_table(["player", "regret", "per job"], rows)
 
 
+def _rules(instance: Instance) -> Iterator[str]:
+    if is_plain(instance):
+        cost = instance.outsourcing_cost
+        yield f"A job pays 1. Missing its deadline costs 1, and outsourcing it {cost:g}."
+        return
+    scenario = scenario_of(instance)
+    yield "A job gets its price back if it misses its deadline."
+    for name, (z, j) in zip(
+        context_names(instance) or ["a job"], np.ndindex(scenario.shape), strict=True
+    ):
+        fees = ", ".join(f"{fee:g}" for fee in scenario.fees[j])
+        yield (
+            f"{name}: the price is {scenario.prices[j]:g}, and outsourcing costs "
+            f"{scenario.outsourcing[z, j]:g}."
+            + f" The nodes' fees are {fees}."
+            * bool(scenario.fees[j].any())
+        )
+
+
 def _game(mdp: FiniteMDP, regrets: Array, jobs: int, seed: int) -> tuple[list[int], list[int]]:
     """The states met and the actions taken, until the jobs or the player's patience end."""
-    env, nodes = CloudRouteEnv(mdp.instance, render_mode="ansi"), len(mdp.shape)
-    cost = mdp.instance.outsourcing_cost
+    env, nodes = CloudRouteEnv(mdp.instance, render_mode="ansi"), len(mdp.instance.nodes)
     observation, _ = env.reset(seed=seed)
     states: list[int] = []
     actions: list[int] = []
-    say(f"A job pays 1. Missing its deadline costs 1, and outsourcing it {cost:g}.")
+    for line in _rules(mdp.instance):
+        say(line)
     say("# is a busy server, . an idle one, and o a waiting job.")
     say(
         "Each server's rate: "
@@ -91,7 +119,7 @@ def _ask(keys: Iterator[str], job: str, nodes: int) -> int | None:
 
 
 def _verdict(instance: Instance, costs: Any, action: int) -> str:
-    best = action if costs[action] < _NOTHING else int(costs.argmin())
+    best = action if costs[action] < _NOTHING * scenario_of(instance).unit else int(costs.argmin())
     words = node_name(instance, best - 1) if best else "to outsource"
     return f"The optimal action was {words}. Your choice cost {costs[action]:.4f}."
 

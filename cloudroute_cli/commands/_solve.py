@@ -1,13 +1,15 @@
 """`cloudroute solve`"""
 
+from functools import partial
 from typing import Annotated
 
 from typer import Option
 
 import cloudroute_baselines as baselines
+from cloudroute_baselines.comparison import money
 from cloudroute_baselines.exact import TOLERANCE
 from cloudroute_cli.terminal import options, print_json, say
-from cloudroute_env.model import count_states, headline, load_instance
+from cloudroute_env.model import count_states, headline, load_instance, scenario_of
 
 
 def solve(
@@ -31,7 +33,8 @@ def solve(
         print_json(about | {name: getattr(solution, name) for name in fields})
         return
     say(headline(instance))
+    shown = partial(money, scenario_of(instance).unit / 10**4)
     whose = f", of the best policy at discount {solution.discount}" if solution.discount else ""
-    say(f"profit  {solution.profit:.10f} per job{whose}")
-    say(f"bounds  {solution.bounds[0]:.10f} to {solution.bounds[1]:.10f}")
+    say(f"profit  {shown(solution.profit)} per job{whose}")
+    say(f"bounds  {shown(solution.bounds[0])} to {shown(solution.bounds[1])}")
     say(f"method  {solution.method}, {solution.iterations:,} iterations")

@@ -12,11 +12,12 @@ from cloudroute_baselines.comparison import (
     Score,
     Traffic,
     choose_traffic,
+    money,
     score_briefly,
     training_task,
 )
 from cloudroute_cli.terminal import note, options, print_json, reads_a_log, say
-from cloudroute_env.model import load_instance
+from cloudroute_env.model import load_instance, scenario_of
 from cloudroute_env.support import check_folder, file_name
 
 
@@ -80,23 +81,24 @@ def train(
             say(line)
 
 
-def _figures(score: Score) -> str:
+def _figures(score: Score, unit: float) -> str:
     if score.method == "simulated":
-        return f"profit {score.profit:.5f} ± {score.ci95:.5f} per job, simulated"
+        return f"profit {money(unit, score.profit, score.ci95)} per job, simulated"
     excess = score.excess_cost_percent
-    return f"profit {score.profit:.6f} per job, {score.gap_percent:.4f}% below the optimum" + (
-        "" if excess is None else f", {excess:,.1f}% excess cost"
+    return (
+        f"profit {money(unit, score.profit)} per job, {score.gap_percent:.4f}% below the optimum"
+        + ("" if excess is None else f", {excess:,.1f}% excess cost")
     )
 
 
 def _sentences(scores: BriefScores, traffic: Traffic) -> Iterator[str]:
-    agent, rival = scores
-    yield _figures(agent)
-    yield f"The best index policy is {rival.name}: {_figures(rival)}"
+    (agent, rival), unit = scores, scenario_of(traffic.instance).unit
+    yield _figures(agent, unit)
+    yield f"The best index policy is {rival.name}: {_figures(rival, unit)}"
     lead, noise = agent.profit - rival.profit, agent.behind_best_ci95 or rival.behind_best_ci95 or 0
-    if abs(lead) <= max(noise, 5e-7):
+    if abs(lead) <= max(noise, 5e-7 * unit):
         yield f"The agent and {rival.name} cannot be told apart."
     else:
-        margin = f" ± {noise:.6f}" * (noise > 0)
-        yield f"The agent earns {abs(lead):.6f}{margin} {'more' if lead > 0 else 'less'} per job."
+        amount = money(unit, abs(lead)) + f" ± {money(unit, noise)}" * (noise > 0)
+        yield f"The agent earns {amount} {'more' if lead > 0 else 'less'} per job."
     yield from traffic.describe()

@@ -5,10 +5,13 @@ random streams to other kernels. Start reading at `_uniformized.py`.
 """
 
 from ._batch import UNLIMITED, Batch, make_info, numpy_types
+from ._chain_tables import ChainTables
+from ._contexts import numbered_context
 from ._random import next_key, scramble, uniform
 from ._replay import WINDOWS, job_transition
 from ._replay_batch import ReplayBatch
-from ._uniformized import ChainTables, step_one, transition
+from ._ticks import departed_from
+from ._uniformized import step_one, transition
 from ._uniformized_batch import UniformizedBatch
 
 __all__ = [
@@ -18,9 +21,11 @@ __all__ = [
     "ChainTables",
     "ReplayBatch",
     "UniformizedBatch",
+    "departed_from",
     "job_transition",
     "make_info",
     "next_key",
+    "numbered_context",
     "numpy_types",
     "scramble",
     "step_one",

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cloudroute_env.model import Instance, action_masks, observation_space
+from cloudroute_env.model import Instance, action_masks, count_flags, observation_space
 from cloudroute_env.support import Array, Info, checks
 
 from ._random import seed_streams
@@ -31,17 +31,17 @@ def numpy_types(info: Info) -> Info:
 
 
 class Batch(ABC):
-    """`jobs` has a row of job counts per copy, and `streams` a random stream."""
+    """For each copy, `jobs` has the job counts and any flags, and `streams` a random stream."""
 
     tables: Any  # What the kernels take.
 
     def __init__(self, instance: Instance, copies: int, start: str, extra_bytes: int = 0) -> None:
-        nodes = len(instance.nodes)
-        copies = checks.whole("num_envs", copies, 1, _MAX_BYTES // (24 * nodes + 80 + extra_bytes))
+        width = len(instance.nodes) + count_flags(instance)
+        copies = checks.whole("num_envs", copies, 1, _MAX_BYTES // (24 * width + 80 + extra_bytes))
         self.instance = instance
         self.random_start = checks.choice("start", start, ("empty", "random")) == "random"
         self.observation_space = observation_space(instance)
-        self.jobs = np.zeros((copies, nodes), np.int32)
+        self.jobs = np.zeros((copies, width), np.int32)
         self.streams = np.zeros(copies, np.uint64)
 
     def seed(self, rows: list[int], seeds: list[int]) -> None:

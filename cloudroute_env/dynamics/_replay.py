@@ -118,13 +118,14 @@ def job_transition(replay: Replay, row: int, jobs: Counts, action: int) -> Trans
     for w in range(replay.rates.shape[1]):
         fading = math.exp(-gap * system.arrival_rate / WINDOWS[w])
         replay.rates[row, w] = (replay.rates[row, w] + 1 / WINDOWS[w]) * fading
-    return Transition(1 - system.cost * outsourced - lost, gap, int(lost), outsourced, departed)
+    reward = 1 - system.cost * outsourced - lost
+    return Transition(reward, gap, int(lost), outsourced, departed, float(lost))
 
 
 @kernel
 def step_jobs(replay: Replay, jobs: Counts, actions: Ints, paused: Bools) -> Transitions:
     """A `job_transition` for each row that is not `paused`."""
-    result = empty_transitions(*jobs.shape)
+    result = empty_transitions(len(jobs), jobs.shape[1], jobs.shape[1])
     for row in range(len(jobs)):
         if not paused[row]:
             step = job_transition(replay, row, jobs[row], actions[row])

@@ -7,7 +7,13 @@ from numpy.typing import NDArray
 
 from cloudroute_env.model import MAX_RATE, Instance, observation_space
 from cloudroute_env.support import Array, Info
-from cloudroute_env.workloads import JobSource, WorkloadLike, load_workload, phase_rates
+from cloudroute_env.workloads import (
+    JobSource,
+    WorkloadLike,
+    load_workload,
+    phase_rates,
+    require_replayable,
+)
 
 from ._batch import UNLIMITED, Batch, make_info
 from ._replay import WINDOWS, build_replay, step_jobs
@@ -25,6 +31,7 @@ class ReplayBatch(Batch):
         observe_rates: bool,
         chunk: int = 512,
     ) -> None:
+        require_replayable(instance)
         super().__init__(instance, copies, start, 20 * sum(instance.capacities) + 24 * chunk + 2000)
         self.workload = load_workload(workload)
         if self.workload.rows is not None and not self.workload.rows:

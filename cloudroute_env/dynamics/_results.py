@@ -16,6 +16,7 @@ class Transition(NamedTuple):
     abandoned: int
     outsourced: bool
     departed: int  # How many entries of the system's `departures` array are in use.
+    risk: float  # The chance that this job is refunded, as far as that is known when it is routed.
 
 
 class Transitions(NamedTuple):
@@ -33,17 +34,20 @@ class Transitions(NamedTuple):
 def write_observations(
     nodes: Array, jobs: Counts, observations: Floats32, masks: NDArray[np.int8]
 ) -> None:
-    for k in range(jobs.shape[1]):
+    for k in range(len(nodes), jobs.shape[1]):
+        for row in range(len(jobs)):
+            observations[row, k] = jobs[row, k]
+    for k in range(len(nodes)):
         capacity = nodes[k].capacity
         for row in range(len(jobs)):
             observations[row, k], masks[row, k + 1] = jobs[row, k], jobs[row, k] < capacity
 
 
 @kernel
-def empty_transitions(rows: int, nodes: int) -> Transitions:
+def empty_transitions(rows: int, width: int, nodes: int) -> Transitions:
     """The arrays for a step to fill."""
     return Transitions(
-        observations=np.empty((rows, nodes), np.float32),
+        observations=np.empty((rows, width), np.float32),
         rewards=np.zeros(rows),
         elapsed=np.zeros(rows),
         abandoned=np.zeros(rows, np.int64),

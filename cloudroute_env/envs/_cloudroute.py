@@ -19,18 +19,24 @@ class CloudRouteEnv(ScalarEnv, gym.Env):  # skrl looks at the direct bases.
 
     Observation:
         A float32 array with the number of jobs at each node, as the arriving job finds them.
+        If the instance has several classes, a flag for each follows, which is 1 for the job's own.
+        If it has several regimes, a flag for each comes last.
 
     Action:
-        0 outsources the job, and k sends it to node k. A job sent to a full node is outsourced.
+        0 outsources the job, and k sends it to node k. A job is also outsourced if its node is
+        full, or is closed to its class.
 
     Reward:
         With `reward="expected"` it is the job's expected profit: 1 less its chance of a refund, or
         1 − C if it is outsourced. With "realized" it is 1, less C if the job is outsourced, less
         the number of jobs that abandon before the next arrival. Both average to the profit per job.
+        With classes, the job's price takes the place of 1, a node's fee is taken off, and each
+        refund is the price of the job that is lost.
 
     Start:
         The system starts empty, or in a random state. `reset(options={"state": [...]})` sets the
-        job counts.
+        job counts, or the whole observation. Otherwise the class and the regime are drawn as an
+        arriving job finds them in the long run.
 
     Seeding:
         `reset(seed=...)` fixes all that follows, and a copy of the environment has the same future.
@@ -42,7 +48,8 @@ class CloudRouteEnv(ScalarEnv, gym.Env):  # skrl looks at the direct bases.
 
     Info:
         `elapsed` is the time from this job to the next, and `abandoned` counts the jobs lost in
-        that time. `outsourced` says whether this job was. `action_mask` has a 0 for each full node.
+        that time. `outsourced` says whether this job was. `action_mask` has a 0 for each node that
+        is full or closed to the next job.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.
@@ -80,9 +87,10 @@ class CloudRouteEnv(ScalarEnv, gym.Env):  # skrl looks at the direct bases.
         super().__init__(batch, render_mode, numpy_info)
 
     def _step(self, action: int) -> tuple[Array, float, bool, Info]:
-        batch, nodes = self._batch, self._nodes
-        observation, mask = np.empty(nodes, np.float32), np.empty(nodes + 1, np.int8)
-        reward, elapsed, abandoned, outsourced, _ = step_one(
+        batch = self._batch
+        observation = np.empty(batch.jobs.size, np.float32)
+        mask = np.empty(self._nodes + 1, np.int8)
+        reward, elapsed, abandoned, outsourced = step_one(
             *batch.tables, batch.jobs, batch.streams, action, observation, mask
         )
         return observation, reward, False, make_info(elapsed, abandoned, outsourced, mask)

@@ -10,7 +10,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cloudroute_env.model import Instance, node_name, title
+from cloudroute_env.model import (
+    Instance,
+    class_names,
+    contexts_of,
+    is_plain,
+    node_name,
+    regime_names,
+    scenario_of,
+    title,
+)
 from cloudroute_env.support import Array, checks, palette, printable
 
 MODES = ("ansi", "rgb_array", "human")
@@ -31,9 +40,20 @@ class Scene:
     jobs: int = 0
     outsourced: int = 0
     abandoned: int = 0
+    earned: float = 0.0
+    regime: int = 0
+    job_class: int = 0  # That of the job which is to be routed next.
+    last_closed: bool = False
 
-    def step(self, counts: Array, action: int, info: dict[str, Any]) -> None:
-        self.counts, self.action = counts.astype(int).tolist(), action
+    def show(self, state: Array) -> None:
+        self.counts = state[: len(self.instance.nodes)].astype(int).tolist()
+        classes = len(scenario_of(self.instance).shares)
+        self.regime, self.job_class = divmod(int(contexts_of(self.instance, state)), classes)
+
+    def step(self, state: Array, action: int, info: dict[str, Any], reward: float) -> None:
+        self.action, self.last_closed = action, action > 0 and self.is_closed(action)
+        self.show(state)
+        self.earned += reward
         self.last_outsourced, self.last_abandoned = info["outsourced"], info["abandoned"]
         self.jobs += 1
         self.outsourced += self.last_outsourced
@@ -44,10 +64,29 @@ class Scene:
         if not self.jobs:
             return "no jobs yet"
         costs = self.instance.outsourcing_cost * self.outsourced + self.abandoned
+        profit = f"{1 - costs / self.jobs:.3f}"
+        if not is_plain(self.instance):  # Only the reward knows what each job cost.
+            profit = f"{self.earned / self.jobs:.4g}"
         return (
             f"jobs {self.jobs:,}   outsourced {self.outsourced:,}   abandoned {self.abandoned:,}"
-            f"   profit per job {1 - costs / self.jobs:.3f}"
+            f"   profit per job {profit}"
         )
+
+    @property
+    def context(self) -> str:
+        """The regime and the next job's class, as far as the instance has any."""
+        regimes, classes = regime_names(self.instance, 24), class_names(self.instance, 24)
+        parts = [f"regime: {regimes[self.regime]}"] if regimes else []
+        return "   ".join(parts + ([f"next job: {classes[self.job_class]}"] if classes else []))
+
+    def is_closed(self, node: int) -> bool:
+        return not scenario_of(self.instance).allowed[self.job_class, node - 1]
+
+    def condition(self, node: int) -> str:
+        """What is unusual about a node for the next job."""
+        speed = scenario_of(self.instance).speeds[self.regime, node - 1]
+        pace = [] if speed == 1 else [f"speed {speed:.2g}" if speed else "down"]
+        return ", ".join(["closed"] * self.is_closed(node) + pace)
 
     @property
     def route(self) -> str:
@@ -55,8 +94,9 @@ class Scene:
             return "waiting for the first job"
         if not self.last_outsourced:
             return f"last job: to {self.label(self.action)}"
-        full = f", as {self.label(self.action)} was full" if self.action else ""
-        return f"last job: outsourced{full}"
+        obstacle = "closed to it" if self.last_closed else "full"
+        reason = f", as {self.label(self.action)} was {obstacle}" if self.action else ""
+        return f"last job: outsourced{reason}"
 
     def label(self, node: int, longest: int = 14) -> str:
         """A name keeps its number in front, as that is the action."""
@@ -97,16 +137,18 @@ def as_text(scene: Scene) -> str:
     scale, digits = min(1, 24 / most), len(str(most))
     labels = [scene.label(node + 1) for node in range(len(rows))]
     width = max(7, *map(len, labels))
-    lines = [printable(title(scene.instance)), scene.totals]
+    lines = [printable(title(scene.instance)), scene.totals, scene.context]
     for node, (busy, servers, waiting, room) in enumerate(rows, 1):
         bar = ("#" * math.ceil(busy * scale)).ljust(math.ceil(servers * scale), ".")
         queue = (
             "o" * min(waiting, 14) + "+" * (waiting > 14) + f" {waiting} waiting" * (waiting > 0)
         )
+        remarks = ["full"] * (busy + waiting == servers + room) + [scene.condition(node)]
+        remark = ", ".join(filter(None, remarks))
         lines.append(
             f"{'>' if scene.routed_to(node) else ' '} {labels[node - 1]:<{width}} "
             f"{busy:>{digits}}/{servers:<{digits}} {f'[{bar}]':<{math.ceil(most * scale) + 2}} "
-            f"{queue}{' (full)' * (busy + waiting == servers + room)}".rstrip()
+            f"{queue}{f' ({remark})' * bool(remark)}".rstrip()
         )
     lines += [scene.overflow, f"{scene.route}   {scene.losses}".rstrip()]
     return "\n".join(filter(None, lines)) + "\n"
@@ -147,7 +189,8 @@ def as_pixels(scene: Scene) -> NDArray[np.uint8]:
 
     rows = scene.rows()
     pitch = 32 if len(rows) <= 6 else 22
-    bottom = 84 + pitch * (len(rows) + 1 + bool(scene.overflow))
+    top = 108 if scene.context else 84
+    bottom = top + pitch * (len(rows) + 1 + bool(scene.overflow))
     image = Image.new("RGB", (_WIDTH, 16 * math.ceil((bottom + 30) / 16)), "white")
     draw = ImageDraw.Draw(image)
 
@@ -158,20 +201,22 @@ def as_pixels(scene: Scene) -> NDArray[np.uint8]:
 
     write(16, 20, printable(title(scene.instance))[:60], size=18)
     write(16, 44, scene.totals)
-    write(110, 72, "servers busy", palette.BLUE)
-    write(380, 72, "jobs waiting", palette.GREY)
+    write(16, 68, scene.context)
+    write(110, top - 12, "servers busy", palette.BLUE)
+    write(380, top - 12, "jobs waiting", palette.GREY)
     most_servers, most_room = (max(row[k] for row in rows) for k in (1, 3))
     for node, (busy, servers, waiting, room) in enumerate(rows, 1):
-        y = 84 + pitch * (node - 0.5)
+        y = top + pitch * (node - 0.5)
         write(34, y, scene.label(node, 10), size=12 if scene.instance.nodes[node - 1].name else 14)
         _cells(draw, (110, y, 200, 18), busy, servers, most_servers, palette.BLUE)
+        write(334, y, scene.condition(node), palette.VERMILION, 12, "r")
         write(366, y, f"{busy}/{servers}", palette.GREY, 12, "r")
         _cells(draw, (380, y, 210, 18), waiting, room, most_room, palette.ORANGE)
         write(_WIDTH - 16, y, str(waiting), palette.INK if waiting else palette.GREY, 12, "r")
-    write(34, 84 + pitch * (len(rows) + 0.5), scene.overflow, palette.GREY)
+    write(34, top + pitch * (len(rows) + 0.5), scene.overflow, palette.GREY)
     write(34, bottom - pitch / 2, "outsource")
     if scene.action is not None and (scene.last_outsourced or scene.action <= len(rows)):
-        y = bottom - pitch / 2 if scene.last_outsourced else 84 + pitch * (scene.action - 0.5)
+        y = bottom - pitch / 2 if scene.last_outsourced else top + pitch * (scene.action - 0.5)
         draw.polygon([(16, y - 7), (28, y), (16, y + 7)], palette.INK)
     write(16, bottom + 14, scene.route)
     write(_WIDTH - 16, bottom + 14, scene.losses, palette.VERMILION, align="r")
@@ -186,13 +231,14 @@ class Renderer:
         self._scene = Scene(instance, [0] * len(instance.nodes))
         self._lines_shown = 0
 
-    def reset(self, counts: Array) -> None:
-        self._scene = Scene(self._scene.instance, counts.astype(int).tolist())
+    def reset(self, state: Array) -> None:
+        self._scene = Scene(self._scene.instance)
+        self._scene.show(state)
         if self._mode == "human":
             self.render()
 
-    def step(self, counts: Array, action: int, info: dict[str, Any]) -> None:
-        self._scene.step(counts, action, info)
+    def step(self, state: Array, action: int, info: dict[str, Any], reward: float) -> None:
+        self._scene.step(state, action, info, reward)
         if self._mode == "human":
             self.render()
 

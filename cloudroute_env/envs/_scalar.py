@@ -58,7 +58,7 @@ class ScalarEnv(gym.Env[Array, Any], ABC):
             self._seeded_by = self.np_random
         observation, reward, truncated, info = self._step(action)
         if self._renderer:
-            self._renderer.step(self._batch.jobs[0], action, info)
+            self._renderer.step(self._batch.jobs[0], action, info, reward)
         if self._numpy_info:
             info = numpy_types(info)
         return observation, reward, False, truncated, info

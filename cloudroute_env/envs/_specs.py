@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from cloudroute_env.model import Instance, Node, as_dict
+from cloudroute_env.model import Instance, JobClass, Node, Regime, as_dict
 from cloudroute_env.workloads import describe_workload, load_workload
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Instance):
         return as_dict(value)
-    if isinstance(value, Node):
+    if isinstance(value, Node | JobClass | Regime):
         return asdict(value)
     if isinstance(value, Mapping):
         return {key: _plain(entry) for key, entry in value.items()}

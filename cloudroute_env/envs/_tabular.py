@@ -28,9 +28,9 @@ class TabularObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
         self.mdp = FiniteMDP(env.get_wrapper_attr("instance"))
-        if env.observation_space.shape != (len(self.mdp.shape),):
+        if env.observation_space.shape != (len(self.mdp._strides),):
             raise ValueError("TabularObservation needs observations that are only the job counts")
         self.observation_space = gym.spaces.Discrete(self.mdp.num_states)
 
     def observation(self, observation: Any) -> int:
-        return int(observation @ self.mdp._strides)
+        return int(observation.astype(int) @ self.mdp._strides)

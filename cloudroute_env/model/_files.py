@@ -11,23 +11,27 @@ import tomli_w
 
 from cloudroute_env.support import PathLike, checks, read_settings, write_atomically
 
+from ._classes_and_regimes import JobClass, Regime
 from ._instance import DEADLINES, Instance, Node
 from ._named import NAMED
 from ._units import RateReader
 
 InstanceLike: TypeAlias = Instance | PathLike | Mapping[str, Any]
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # It adds classes and regimes. A file without them is written as version 1.
 # Each rate, and the mean time that may stand in its place.
 _ARRIVALS = ("arrival_rate", "interarrival_time")
 _DEADLINES = ("abandonment_rate", "patience")
 _SERVICE = ("service_rate", "service_time")
 _EXTERNAL = ("external_service_rate", "external_service_time")
+_LISTS = {"nodes": "node", "classes": "class", "regimes": "regime"}
 _COST_KEYS = ("outsourcing_cost", "fee", *_EXTERNAL)
 _KEYS = (
     *_ARRIVALS,
     *_DEADLINES,
     "nodes",
+    "classes",
+    "regimes",
     *_COST_KEYS,
     "deadline",
     "name",
@@ -79,15 +83,16 @@ def _from_dict(data: Any, name: str | None = None) -> Instance:
     if "nodes" not in fields:
         raise ValueError("nodes is missing")
     deadline = checks.choice("deadline", fields.get("deadline", "dbs"), DEADLINES)
-    if not isinstance(fields["nodes"], list | tuple):
-        raise ValueError("nodes must be a list; in TOML, start each node with [[nodes]]")
+    nodes, classes, regimes = (_tables(fields, *pair) for pair in _LISTS.items())
     instance = Instance(
         arrival_rate,
         theta,
         _outsourcing_cost(fields, deadline, theta, rates),
         deadline,
-        [_node(number, entry, rates) for number, entry in enumerate(fields["nodes"], 1)],
+        [_node(number, entry, rates) for number, entry in enumerate(nodes, 1)],
         fields.get("name", name),
+        [_job_class(number, entry, len(classes)) for number, entry in enumerate(classes, 1)],
+        [_regime(number, entry, len(regimes), rates) for number, entry in enumerate(regimes, 1)],
     )
     # `dataclasses.asdict` adds this field, and so Gymnasium does when it writes a spec as JSON.
     if fields.get("capacities") not in (None, instance.capacities, list(instance.capacities)):
@@ -95,9 +100,29 @@ def _from_dict(data: Any, name: str | None = None) -> Instance:
     return instance
 
 
+def _tables(fields: dict[str, Any], key: str, each: str) -> list[Any]:
+    entries = fields.get(key, [])
+    if not isinstance(entries, list | tuple):
+        raise ValueError(f"{key} must be a list; in TOML, start each {each} with [[{key}]]")
+    return [asdict(e) if isinstance(e, Node | JobClass | Regime) else e for e in entries]
+
+
+def _job_class(number: int, entry: Any, count: int) -> JobClass:
+    with checks.prefix_errors(f"classes, class {number}"):
+        known = list(JobClass.__dataclass_fields__)
+        return JobClass(**checks.table("a class", entry, known, ["share"] * (count > 1)))
+
+
+def _regime(number: int, entry: Any, count: int, rates: RateReader) -> Regime:
+    with checks.prefix_errors(f"regimes, regime {number}"):
+        known = list(Regime.__dataclass_fields__)
+        fields = checks.table("a regime", entry, known, ["duration"] * (count > 1))
+        if "duration" in fields:
+            fields["duration"] = rates.amount("duration", fields["duration"], "time")
+        return Regime(**fields)
+
+
 def _node(number: int, entry: Any, rates: RateReader) -> Node:
-    if isinstance(entry, Node):
-        entry = asdict(entry)
     with checks.prefix_errors(f"nodes, node {number}"):
         fields = checks.table(
             "a node", entry, ("servers", *_SERVICE, "capacity", "name"), ["servers"]
@@ -138,15 +163,33 @@ def as_dict(instance: Instance) -> dict[str, Any]:
     """The content of the instance's file."""
     fields = asdict(instance, dict_factory=lambda pairs: {k: v for k, v in pairs if v is not None})
     del fields["capacities"]
-    nodes = list(fields.pop("nodes"))
-    return {"format_version": FORMAT_VERSION, **fields, "nodes": nodes}
+    lists = {key: list(map(_as_table, entries)) for key in _LISTS if (entries := fields.pop(key))}
+    return {"format_version": FORMAT_VERSION if len(lists) > 1 else 1, **fields, **lists}
+
+
+def _as_table(fields: dict[str, Any]) -> dict[str, Any]:
+    table = {key: list(v) if isinstance(v, tuple) else v for key, v in fields.items()}
+    return table | ({"next": dict(table["next"])} if "next" in table else {})
 
 
 def as_toml(instance: Instance) -> str:
-    """The instance's file, with a [[nodes]] table per node."""
+    """The instance's file, with a table for each node, class and regime."""
     fields = as_dict(instance)
-    nodes = ["\n[[nodes]]\n" + tomli_w.dumps(node) for node in fields.pop("nodes")]
-    return tomli_w.dumps(fields) + "".join(nodes)
+    tables = [
+        f"\n[[{key}]]\n" + "".join(f"{name} = {_inline(value)}\n" for name, value in table.items())
+        for key in _LISTS
+        for table in fields.pop(key, [])
+    ]
+    return tomli_w.dumps(fields) + "".join(tables)
+
+
+def _inline(value: Any) -> str:
+    """A value on one line. The library would give each entry of a list or table a line."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    if isinstance(value, dict):
+        return f"{{ {', '.join(tomli_w.dumps({k: v}).strip() for k, v in value.items())} }}"
+    return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
 
 
 def save_instance(instance: InstanceLike, path: PathLike, *, overwrite: bool = False) -> None:

@@ -1,24 +1,29 @@
 """The parameters of one routing problem."""
 
 import hashlib
+import itertools
+import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
-from cloudroute_env.support import checks, printable
+import numpy as np
 
-from ._queue import Queue, default_capacity
+from cloudroute_env.support import Ints, checks, printable
+
+from ._classes_and_regimes import JobClass, Regime, check_name, listed, set_fields
+from ._modulated_queue import NodeRates, lossless_levels, modulated_capacity, modulated_rates
+from ._queue import Queue, default_capacity, lossless_capacity
+from ._scenario import Scenario, build_scenario, label
 
 DEADLINES = ("dbs", "des")
 MAX_NODES = 100_000
+MAX_CLASSES = 64
+MAX_REGIMES = 200
 MAX_CAPACITY = 1_000_000
-MAX_TOTAL_CAPACITY = 20_000_000
-
-
-def _set_fields(frozen: object, **values: Any) -> None:
-    for name, value in values.items():
-        object.__setattr__(frozen, name, value)
+MAX_TOTAL_CAPACITY = 20_000_000  # It counts once for each pair of a class and a regime.
 
 
 @dataclass(frozen=True)
@@ -44,14 +49,13 @@ class Node:
     name: str | None = field(default=None, compare=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not (self.name is None or (isinstance(self.name, str) and self.name.strip())):
-            raise ValueError(f"name must be text that is not blank, not {self.name!r}")
+        check_name(self.name)
         servers = checks.whole("servers", self.servers, 1, MAX_CAPACITY)
         rate = checks.positive("service_rate", self.service_rate)
-        _set_fields(self, servers=servers, service_rate=rate)
+        set_fields(self, servers=servers, service_rate=rate)
         if self.capacity is not None:
             label = "capacity, which counts the jobs in service,"
-            _set_fields(self, capacity=checks.whole(label, self.capacity, servers, MAX_CAPACITY))
+            set_fields(self, capacity=checks.whole(label, self.capacity, servers, MAX_CAPACITY))
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,10 @@ class Instance:
     outsourced, and it is refunded if it misses its deadline. So the profit per job is
     1 − C·(the share outsourced) − (the share that miss their deadline at a node).
 
+    With `classes`, jobs differ in what they pay and where they may run. With `regimes`, the
+    traffic, the cost of outsourcing and the nodes' speeds change over time. docs/scenarios.md
+    describes both.
+
     Attributes:
         arrival_rate: The rate λ at which jobs arrive.
         abandonment_rate: θ, which is one over the mean of the exponential deadlines.
@@ -69,6 +77,8 @@ class Instance:
         deadline: "dbs" if the deadline is to the beginning of service, or "des" if to its end.
         nodes: The nodes, which actions and messages number from 1.
         name: What tables call the instance. It plays no part in equality.
+        classes: The `JobClass`es. Without any, all jobs are alike.
+        regimes: The `Regime`s. Without any, the rates and costs never change.
         capacities: Each node's capacity, with the defaults filled in.
 
     Examples:
@@ -87,55 +97,142 @@ class Instance:
     deadline: str = "dbs"
     nodes: Sequence[Node] = ()
     name: str | None = field(default=None, compare=False)
+    classes: Sequence[JobClass] = field(default=(), repr=False)
+    regimes: Sequence[Regime] = field(default=(), repr=False)
     capacities: tuple[int, ...] = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str | None):
             raise ValueError(f"name must be text, not {self.name!r}")
-        _set_fields(
+        set_fields(
             self,
             arrival_rate=checks.positive("arrival_rate", self.arrival_rate),
             abandonment_rate=checks.positive("abandonment_rate", self.abandonment_rate),
             outsourcing_cost=checks.number("outsourcing_cost", self.outsourcing_cost, 0, 1),
             deadline=checks.choice("deadline", self.deadline, DEADLINES),
-            nodes=_checked_nodes(self.nodes),
+            nodes=_checked_list("nodes", self.nodes, Node, 1, MAX_NODES),
+            classes=_checked_list("classes", self.classes, JobClass, 0, MAX_CLASSES),
+            regimes=_checked_list("regimes", self.regimes, Regime, 0, MAX_REGIMES),
         )
-        _set_fields(self, capacities=_capacities(self))
+        _require_room(self, len(self.nodes), "number of nodes")
+        set_fields(self, classes=tuple(_with_node_numbers(self)))
+        set_fields(self, capacities=_capacities(self))
+
+    @cached_property
+    def _scenario(self) -> Scenario:
+        return build_scenario(self.classes, self.regimes, len(self.nodes), self.outsourcing_cost)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_scenario"}
 
 
-def _checked_nodes(nodes: Any) -> tuple[Node, ...]:
-    if isinstance(nodes, str | Mapping) or not isinstance(nodes, Iterable):
-        raise ValueError(f"nodes must be a list of nodes, not a {type(nodes).__name__}")
-    result = tuple(nodes)
-    if not 1 <= len(result) <= MAX_NODES:
-        raise ValueError(f"nodes must list from 1 to {MAX_NODES:,} nodes, not {len(result):,}")
-    for node in result:
-        if not isinstance(node, Node):
-            raise ValueError(f"nodes must hold Node objects, not {node!r}")
-    names = Counter(node.name.strip().casefold() for node in result if node.name)
-    for name, count in names.most_common(1):
+def _checked_list(name: str, given: Any, kind: type, least: int, most: int) -> tuple[Any, ...]:
+    result = listed(name, given, name)
+    if not least <= len(result) <= most:
+        raise ValueError(f"{name} must list from {least} to {most:,} {name}, not {len(result):,}")
+    for entry in result:
+        if not isinstance(entry, kind):
+            raise ValueError(f"{name} must hold {kind.__name__} objects, not {entry!r}")
+    labels = [entry.name for entry in result if entry.name]
+    if kind is not Node:
+        word = "class" if kind is JobClass else "regime"
+        labels = [label(word, position, entry) for position, entry in enumerate(result)]
+    for text, count in Counter(text.strip().casefold() for text in labels).most_common(1):
         if count > 1:
-            raise ValueError(f"nodes must have names that differ, but {count} are called {name!r}")
+            raise ValueError(f"{name} must have names that differ, but {count} are called {text!r}")
     return result
 
 
+def _with_node_numbers(instance: Instance) -> Iterator[JobClass]:
+    nodes = enumerate(instance.nodes if instance.classes else (), 1)
+    named = {node.name.strip().casefold(): k for k, node in nodes if node.name}
+
+    def number(node: Any) -> int:
+        if not isinstance(node, str):
+            return checks.whole("each of nodes", node, 1, len(instance.nodes))
+        if node.strip().casefold() not in named:
+            advice = checks.hint(node, named) if named else "number the nodes from 1"
+            raise ValueError(f"nodes names {node!r}, which is no node; {advice}")
+        return named[node.strip().casefold()]
+
+    for j, each in enumerate(instance.classes):
+        with checks.prefix_errors(f"classes, {label('class', j, each)}"):
+            numbers = each.nodes and sorted(set(map(number, each.nodes)))
+        yield replace(each, nodes=numbers)
+
+
+def _require_room(instance: Instance, amount: int, what: str) -> None:
+    contexts = math.prod(context_shape(instance))
+    if amount * contexts > MAX_TOTAL_CAPACITY:
+        each = f" for each of {contexts:,} pairs of a class and a regime" * (contexts > 1)
+        raise ValueError(
+            f"nodes: the {what} is {amount:,}{each}, over the limit of {MAX_TOTAL_CAPACITY:,}"
+            + " in all" * (contexts > 1)
+        )
+
+
 def _capacities(instance: Instance) -> tuple[int, ...]:
-    capacities = tuple(
-        node.capacity
-        or default_capacity(queue, instance.arrival_rate, instance.outsourcing_cost, MAX_CAPACITY)
-        for node, queue in zip(instance.nodes, queues(instance), strict=True)
+    rate, plain, capacities, total = instance.arrival_rate, is_plain(instance), [], 0
+    limit = min(MAX_CAPACITY, MAX_TOTAL_CAPACITY // math.prod(context_shape(instance)))
+    for k, (node, queue) in enumerate(zip(instance.nodes, queues(instance), strict=True)):
+        capacity = node.capacity or (
+            default_capacity(queue, rate, instance.outsourcing_cost, limit)
+            if plain
+            else modulated_capacity(queue, scenario_of(instance), k, rate, limit)
+        )
+        if capacity > limit and not node.capacity:
+            raise ValueError(
+                f"{node_name(instance, k)}: the default capacity would "
+                f"be over {limit:,} jobs; give a capacity, or a higher abandonment_rate"
+            )
+        capacities.append(capacity)
+        if not plain:  # Here a default takes a while, so a refusal must not wait for them all.
+            _require_room(instance, total := total + capacity, "total capacity so far")
+    _require_room(instance, sum(capacities), "total capacity")
+    return tuple(capacities)
+
+
+def scenario_of(instance: Instance) -> Scenario:
+    return instance._scenario
+
+
+def context_shape(instance: Instance) -> tuple[int, int]:
+    """The numbers of regimes and of classes."""
+    return len(instance.regimes) or 1, len(instance.classes) or 1
+
+
+def is_plain(instance: Instance) -> bool:
+    """Whether this is the paper's model, even if it lists a class and a regime."""
+    if not (instance.classes or instance.regimes):
+        return True
+    found = scenario_of(instance)
+    return bool(
+        found.shape == (1, 1)
+        and (found.prices[0], found.outsourcing[0, 0]) == (1, instance.outsourcing_cost)
+        and (found.allowed & (found.fees == 0) & (found.speeds == 1)).all()
     )
-    if max(capacities) > MAX_CAPACITY:
-        raise ValueError(
-            f"{node_name(instance, capacities.index(max(capacities)))}: the default capacity would "
-            f"be over {MAX_CAPACITY:,} jobs; give a capacity, or a higher abandonment_rate"
-        )
-    if sum(capacities) > MAX_TOTAL_CAPACITY:
-        raise ValueError(
-            f"nodes: the total capacity is {sum(capacities):,} jobs, "
-            f"over the limit of {MAX_TOTAL_CAPACITY:,}"
-        )
-    return capacities
+
+
+def require_plain(instance: Instance, what: str, why: str) -> None:
+    if not is_plain(instance):
+        parts = " and ".join(name for name in ("classes", "regimes") if getattr(instance, name))
+        raise ValueError(f"{what} does not apply to {title(instance)}, which has {parts}: {why}")
+
+
+def node_rates(instance: Instance, tops: Sequence[int] | None = None) -> list[NodeRates]:
+    """Each node's rates, up to its capacity or to its entry of `tops`."""
+    nodes = enumerate(zip(queues(instance), tops or instance.capacities, strict=True))
+    return [modulated_rates(queue, scenario_of(instance), k, top) for k, (queue, top) in nodes]
+
+
+def worth_joining(instance: Instance) -> Ints:
+    """[z, j, k] The job count, up to the capacity, from which no good policy uses node k + 1."""
+    nodes = list(enumerate(zip(queues(instance), instance.capacities, strict=True)))
+    if is_plain(instance):
+        cost = instance.outsourcing_cost
+        return np.array([[[min(lossless_capacity(queue, cost), top) for _, (queue, top) in nodes]]])
+    scenario = scenario_of(instance)
+    return np.stack([lossless_levels(queue, scenario, k, top) for k, (queue, top) in nodes], axis=2)
 
 
 def queues(instance: Instance) -> list[Queue]:
@@ -152,6 +249,15 @@ def throughput(nodes: Iterable[Node]) -> float:
     return sum(node.servers * node.service_rate for node in nodes)
 
 
+def mean_throughput(instance: Instance) -> float:
+    """The instance's `throughput`, at the long-run mean of each node's speed."""
+    if not instance.regimes:
+        return throughput(instance.nodes)
+    scenario = scenario_of(instance)
+    work = [throughput([node]) for node in instance.nodes]
+    return float((scenario.time_shares[:, None] * scenario.speeds * work).sum())
+
+
 def title(instance: Instance) -> str:
     """What tables and messages call the instance."""
     return instance.name or "this instance"
@@ -159,7 +265,25 @@ def title(instance: Instance) -> str:
 
 def node_name(instance: Instance, k: int, longest: int | None = None) -> str:
     """What people are shown for node k + 1, cut in the middle to at most `longest` characters."""
-    name = printable(instance.nodes[k].name or f"node {k + 1}")
+    return _shortened(instance.nodes[k].name or f"node {k + 1}", longest)
+
+
+def class_names(instance: Instance, longest: int | None = None) -> list[str]:
+    return [_shortened(label("class", *each), longest) for each in enumerate(instance.classes)]
+
+
+def regime_names(instance: Instance, longest: int | None = None) -> list[str]:
+    return [_shortened(label("regime", *each), longest) for each in enumerate(instance.regimes)]
+
+
+def context_names(instance: Instance, longest: int | None = None) -> list[str]:
+    """As in "peak, premium". The regime or the class is left out if there is only one."""
+    parts = regime_names(instance, longest), class_names(instance, longest)
+    return list(map(", ".join, itertools.product(*(part for part in parts if len(part) > 1))))
+
+
+def _shortened(name: str, longest: int | None) -> str:
+    name = printable(name)
     if longest is None or len(name) <= longest:
         return name
     return f"{name[: (longest - 1) // 2]}..{name[-((longest - 2) // 2) :]}"
@@ -188,4 +312,5 @@ def system_key(instance: Instance) -> str:
     """A text that is the same for instances which differ only in arrival rate and capacities."""
     nodes = [(node.servers, node.service_rate) for node in instance.nodes]
     fields = instance.abandonment_rate, instance.outsourcing_cost, instance.deadline, nodes
-    return hashlib.sha256(repr(fields).encode()).hexdigest()[:16]
+    more = "" if is_plain(instance) else repr((instance.classes, instance.regimes))
+    return hashlib.sha256((repr(fields) + more).encode()).hexdigest()[:16]

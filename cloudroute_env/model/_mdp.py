@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cloudroute_env.support import Counts, Floats, Floats32
+from cloudroute_env.support import Counts, Floats, Floats32, Ints
 
 from ._files import InstanceLike, load_instance
-from ._instance import queues
-from ._queue import death_rate, miss
-from ._spaces import checked_states
-from ._states import all_states, count_states, require_small, state_shape, state_strides
+from ._instance import node_rates, scenario_of
+from ._scenario import generator
+from ._spaces import action_masks, checked_states
+from ._states import (
+    contexts_of,
+    count_shape,
+    count_states,
+    numbered_states,
+    require_small,
+    state_shape,
+    state_strides,
+)
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
@@ -29,11 +38,17 @@ class FiniteMDP:
     is that job's expected profit. Arrivals see time averages, so a policy's average reward per tick
     is its profit per job.
 
+    With classes, a state also says which class the next job has. With regimes it says which one
+    holds, and Λ is the highest rate of events in any of them. Jobs then arrive more often in some
+    states than in others, so a reward is multiplied by the regime's arrival rate over the mean
+    one. The average reward per tick is still the profit per job.
+
     Args:
         instance: A name, a file, a dict or an `Instance`.
 
     Attributes:
-        shape: The number of job counts at each node. States are numbered in C order over it.
+        shape: The number of job counts at each node, after those of the regimes and the classes
+            if there are several. States are numbered in C order over it.
         num_states: The number of states.
         num_actions: The number of nodes plus one. Action 0 outsources the job.
         tick_rate: Λ.
@@ -53,16 +68,21 @@ class FiniteMDP:
         require_small(self.instance)
         self.shape = state_shape(self.instance)
         self.num_states = count_states(self.instance)
-        self.num_actions = len(self.shape) + 1
-        self._strides = state_strides(self.shape)
-        self._queues = queues(self.instance)
-        top_rates = map(death_rate, self._queues, self.instance.capacities)
-        self.tick_rate = self.instance.arrival_rate + float(sum(top_rates))
+        self.num_actions = len(self.instance.nodes) + 1
+        self._strides = state_strides(self.instance)
+        scenario = scenario_of(self.instance)
+        busiest = sum(rates.deaths[:, -1] for rates in node_rates(self.instance))
+        busiest += scenario.switching.sum(axis=1)
+        self.tick_rate = float((self.instance.arrival_rate * scenario.arrivals + busiest).max())
 
     @cached_property
     def states(self) -> Counts:
-        """The job counts of every state, (states, nodes)."""
-        return all_states(self.shape)
+        """Every state as its observation in whole numbers, which begins with the job counts."""
+        return numbered_states(self.instance, np.arange(self.num_states))
+
+    def _regimes_and_classes(self) -> tuple[Ints, Ints]:
+        scenario = scenario_of(self.instance)
+        return np.divmod(contexts_of(self.instance, self.states), len(scenario.shares))
 
     def state_number(self, observations: ArrayLike) -> Any:
         """The number of one observation's state, or an array of them for a batch."""
@@ -74,33 +94,42 @@ class FiniteMDP:
         array = np.asarray(numbers)
         if array.dtype.kind not in "iu" or ((array < 0) | (array >= self.num_states)).any():
             raise ValueError(f"a state number must be whole and from 0 to {self.num_states - 1}")
-        return np.stack(np.unravel_index(array, self.shape), axis=-1).astype(np.float32)
+        return numbered_states(self.instance, array).astype(np.float32)
 
     @cached_property
     def rewards(self) -> Floats:
         """The expected profit of the arriving job, (states, actions)."""
-        rewards = np.full((self.num_states, self.num_actions), 1 - self.instance.outsourcing_cost)
-        for k, (queue, jobs) in enumerate(zip(self._queues, self.states.T, strict=True)):
-            room = jobs < self.instance.capacities[k]
-            rewards[room, k + 1] = 1 - miss(queue, jobs[room])
-        return rewards
+        scenario, (z, j) = scenario_of(self.instance), self._regimes_and_classes()
+        costs = np.repeat(scenario.outsourcing[z, j][:, None], self.num_actions, axis=1)
+        masks = action_masks(self.instance, self.states)
+        for k, rates in enumerate(node_rates(self.instance)):
+            joining = scenario.joining_costs(k, rates.misses)[z, j, self.states[:, k]]
+            np.copyto(costs[:, k + 1], joining, where=masks[:, k + 1] == 1)
+        return (scenario.prices[j][:, None] - costs) * scenario.arrivals[z][:, None]
 
     @cached_property
     def transitions(self) -> list[csr_matrix]:
         """One sparse (states, states) matrix of probabilities per action."""
-        from scipy.sparse import diags
+        from scipy.sparse import diags, identity, kron
 
         def moves(rates: Floats, offset: int) -> csr_matrix:
             away = rates[-offset:] if offset < 0 else rates[:-offset]
-            return (diags([away, -rates], [offset, 0]) / self.tick_rate).tocsr()
+            return diags([away, -rates], [offset, 0]).tocsr()
 
-        columns = list(zip(self._queues, self.states.T, self._strides, self.shape, strict=True))
-        idle = diags(np.ones(self.num_states), format="csr")
-        for queue, jobs, stride, _ in columns:
-            idle = idle + moves(death_rate(queue, jobs), -stride)
-        rate = self.instance.arrival_rate
-        joins = [moves(rate * (jobs < size - 1), stride) for _, jobs, stride, size in columns]
-        return [idle, *((idle + join).maximum(0) for join in joins)]
+        scenario, (z, _) = scenario_of(self.instance), self._regimes_and_classes()
+        (regimes, classes), cells = scenario.shape, math.prod(count_shape(self.instance))
+        idle = identity(self.num_states) * self.tick_rate
+        idle += kron(generator(scenario.switching), identity(classes * cells))
+        for k, rates in enumerate(node_rates(self.instance)):
+            idle += moves(rates.deaths[z, self.states[:, k]], -self._strides[k])
+        # An arrival is followed by a draw of the next job's class.
+        redraw = kron(kron(identity(regimes), [scenario.shares] * classes), identity(cells), "csr")
+        arrivals = self.instance.arrival_rate * scenario.arrivals[z]
+        idle += diags(arrivals) @ (redraw - identity(self.num_states))
+        masks = action_masks(self.instance, self.states)[:, 1:].T
+        joins = [moves(arrivals * mask, self._strides[k]) @ redraw for k, mask in enumerate(masks)]
+        matrices = (rates.tocsr() / self.tick_rate for rates in [idle, *(idle + j for j in joins)])
+        return [matrix.maximum(0) for matrix in matrices]
 
     def state_action_form(self) -> tuple[Floats, csr_matrix, Any, Any]:
         """Rewards, transitions, state numbers and actions, with a row per state-action pair.

@@ -101,7 +101,11 @@ def default_capacity(queue: Queue, arrival_rate: float, cost: float, limit: int)
 
     A result above `limit` says only that the capacity is above it.
     """
-    capacity = min(lossless_capacity(queue, cost), limit + 1)
+    return rarely_passed(queue, arrival_rate, min(lossless_capacity(queue, cost), limit + 1))
+
+
+def rarely_passed(queue: Queue, arrival_rate: float, capacity: int) -> int:
+    """A level that the node hardly ever passes at this rate, or `capacity` if that is lower."""
     if capacity > max(mode(queue, arrival_rate), queue.servers):
         low, probabilities = stationary(queue, arrival_rate)
         at_least = np.cumsum(probabilities[::-1])

@@ -10,13 +10,18 @@ from numpy.typing import NDArray
 
 from cloudroute_env.support import Array, Ints
 
-from ._instance import Instance
+from ._instance import Instance, context_shape, scenario_of
+from ._states import contexts_of, count_flags
 
 MAX_RATE = 1000.5  # The most that an observed arrival rate can be. No capacity has a fraction.
 
 
+def _highest(instance: Instance) -> tuple[int, ...]:
+    return (*instance.capacities, *[1] * count_flags(instance))
+
+
 def observation_space(instance: Instance, rates: int = 0) -> spaces.Box:
-    highest = np.array([*instance.capacities, *[MAX_RATE] * rates], np.float32)
+    highest = np.array([*_highest(instance), *[MAX_RATE] * rates], np.float32)
     return spaces.Box(0, highest, dtype=np.float32)
 
 
@@ -24,29 +29,46 @@ def action_space(instance: Instance) -> spaces.Discrete:
     return spaces.Discrete(len(instance.nodes) + 1)
 
 
-def action_masks(instance: Instance, jobs: Array) -> NDArray[np.int8]:
-    """1 for outsourcing and for each node with room, along the last axis."""
-    masks = np.ones((*jobs.shape[:-1], jobs.shape[-1] + 1), np.int8)
-    masks[..., 1:] = jobs < instance.capacities
+def action_masks(instance: Instance, states: Array) -> NDArray[np.int8]:
+    """1 for outsourcing, and for each node that has room and takes the job's class."""
+    count = len(instance.nodes)
+    masks = np.ones((*states.shape[:-1], count + 1), np.int8)
+    masks[..., 1:] = states[..., :count] < instance.capacities
+    if instance.classes:
+        classes = contexts_of(instance, states) % len(instance.classes)
+        masks[..., 1:] &= scenario_of(instance).allowed[classes]
     return masks
 
 
-def checked_states(instance: Instance, states: Any, field: str = "state") -> Ints:
-    """Return one state, or a batch of them, as integer job counts within the capacities."""
-    count = len(instance.nodes)
-    array = np.asarray(states)
-    if array.dtype.kind not in "iuf" or array.ndim not in (1, 2) or array.shape[-1] != count:
+def checked_states(
+    instance: Instance, states: Any, field: str = "state", or_counts: bool = False
+) -> Ints:
+    """Return one state, or a batch of them, in whole numbers. `or_counts` allows counts alone."""
+    count, highest, array = len(instance.nodes), _highest(instance), np.asarray(states)
+    if or_counts and array.shape[-1:] == (count,):
+        highest = highest[:count]
+    kinds = zip(("classes", "regimes"), context_shape(instance)[::-1], strict=True)
+    parts = [(name, n) for name, n in kinds if n > 1 and len(highest) > count]
+    if array.dtype.kind not in "iuf" or array.ndim not in (1, 2) or array.shape[-1] != len(highest):
+        flags = "".join(f", then a flag for each of the {n} {name}" for name, n in parts)
         raise ValueError(
-            f"{field} must have a job count for each of the {count} nodes, "
+            f"{field} must have a job count for each of the {count} nodes{flags}, "
             f"not {reprlib.repr(array.tolist())}"
         )
-    valid = (array >= 0) & (array <= instance.capacities) & (array == np.floor(array))
-    if not valid.all():
-        where = tuple(np.argwhere(~valid)[0])
+    valid = (array >= 0) & (array <= highest) & (array == np.floor(array))
+    if not valid[..., :count].all():
+        where = tuple(np.argwhere(~valid[..., :count])[0])
         raise ValueError(
             f"{field} has {array[where]:g} jobs at node {where[-1] + 1}; that must be a whole "
             f"number from 0 to the capacity, {instance.capacities[where[-1]]}"
         )
+    for name, n in parts:
+        part, count = slice(count, count + n), count + n
+        if not (valid[..., part].all() and (array[..., part].sum(axis=-1) == 1).all()):
+            raise ValueError(
+                f"{field} must have a 1 for exactly one of the {name}, and 0 for the others, in "
+                f"its entries {part.start + 1} to {part.stop}"
+            )
     return array.astype(np.int64, copy=False)
 
 

@@ -35,12 +35,13 @@ class RateReader:
         if rate_key in fields and time_key in fields:
             raise ValueError(f"give {rate_key} or {time_key}, not both")
         if time_key in fields:
-            return 1 / self._amount(time_key, fields[time_key], "time")
+            return 1 / self.amount(time_key, fields[time_key], "time")
         if rate_key not in fields:
             raise ValueError(f"{rate_key} is missing; give it, or {time_key}")
-        return self._amount(rate_key, fields[rate_key], "rate")
+        return self.amount(rate_key, fields[rate_key], "rate")
 
-    def _amount(self, key: str, value: Any, kind: str) -> float:
+    def amount(self, key: str, value: Any, kind: str) -> float:
+        """The `value` of `key`, whose `kind` is "time" or "rate"."""
         amount, has_unit = value, isinstance(value, str)
         if has_unit:
             text = " ".join(value.lower().split())

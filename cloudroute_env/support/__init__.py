@@ -7,7 +7,7 @@ the shared type aliases.
 
 from . import checks, palette
 from ._advice import advise, as_flags, as_keys, spelling
-from ._compile import in_place, inlined, kernel, lengthy, vectorised
+from ._compile import fused, in_place, inlined, kernel, lengthy, vectorised
 from ._display import clear_line, show_progress
 from ._old_paths import keep_old_paths
 from ._progress import Progress, StagedProgress, no_progress, task, watching
@@ -49,6 +49,7 @@ __all__ = [
     "csv_text",
     "detect_encoding",
     "file_name",
+    "fused",
     "html_table",
     "html_text",
     "in_place",

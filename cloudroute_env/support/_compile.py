@@ -95,3 +95,8 @@ def vectorised(function: F) -> F:
     No value may be NaN or infinite.
     """
     return _compile(function, fastmath=True, nogil=True)
+
+
+def fused(function: F) -> F:
+    """Like `inlined`, for a piece of a `vectorised` kernel."""
+    return _compile(function, fastmath=True, forceinline=True, _nrt=False)

@@ -6,7 +6,7 @@ the default capacities that such jobs need.
 
 from ._description import describe_workload
 from ._job_source import JobSource, phase_rates
-from ._room import with_room_for
+from ._room import require_replayable, with_room_for
 from ._workload import Workload, WorkloadLike, load_workload
 
 __all__ = [
@@ -16,5 +16,6 @@ __all__ = [
     "describe_workload",
     "load_workload",
     "phase_rates",
+    "require_replayable",
     "with_room_for",
 ]

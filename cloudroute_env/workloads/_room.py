@@ -13,6 +13,7 @@ from cloudroute_env.model import (
     Instance,
     lossless_capacity,
     queues,
+    require_plain,
     with_capacities,
 )
 
@@ -45,12 +46,20 @@ def _most_unexpired(instance: Instance, workload: Workload) -> int:
     return max(most, math.ceil(steady))
 
 
+def require_replayable(instance: Instance) -> None:
+    why = "it does not say which class each job has"
+    if instance.regimes:
+        why = "it sets the arrival times itself, and does not say when each regime holds"
+    require_plain(instance, "a log or a workload", why)
+
+
 def with_room_for(instance: Instance, workload: Workload) -> Instance:
     """Raise each default capacity so that the node could hold every job that is still waiting.
 
     As in the model, a default stops at the level where joining is no better than outsourcing.
     The whole of a log counts, so that its parts for training and for scoring get the same room.
     """
+    require_replayable(instance)
     kinds = workload.arrivals.kind, workload.sizes.kind, workload.deadlines.kind
     limits = [
         node.capacity

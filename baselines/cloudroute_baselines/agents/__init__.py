@@ -10,6 +10,7 @@ from ._fit import resolve, sees_rates
 from ._generators import seeded_globals
 from ._protocol import Agent, AgentLike, ResolvedAgent, agent_name
 from ._rollouts import Rollouts
+from ._systems import empty_totals
 from ._wrappers import keeps_observations, wrapper_names
 
 __all__ = [
@@ -21,6 +22,7 @@ __all__ = [
     "Rollouts",
     "Wrap",
     "agent_name",
+    "empty_totals",
     "examine",
     "keeps_observations",
     "refitted",

@@ -86,8 +86,7 @@ class Actor:
         return np.hstack([states, np.random.default_rng(0).lognormal(0, 0.5, shape)], dtype="f4")
 
     def masks(self, states: Array) -> Bools | None:
-        counts = states[:, : len(self.instance.nodes)]
-        return action_masks(self.instance, counts).astype(bool) if self.masked else None
+        return action_masks(self.instance, states).astype(bool) if self.masked else None
 
     def probabilities(self, states: Array) -> Floats:
         """The chance of each action, for a batch of valid raw observations."""
@@ -110,10 +109,10 @@ class Refitted:
 
     def probabilities(self, observations: Array) -> Floats:
         tops, seen = self.actor.instance.capacities, np.array(observations)
-        counts = np.minimum(seen[:, : len(tops)], tops, out=seen[:, : len(tops)], casting="unsafe")
+        np.minimum(seen[:, : len(tops)], tops, out=seen[:, : len(tops)], casting="unsafe")
         if isinstance(self.actor.agent, Policy):
             seen = seen.astype(np.int64)
-        chances = self.actor.probabilities(seen) * action_masks(self.actor.instance, counts)
+        chances = self.actor.probabilities(seen) * action_masks(self.actor.instance, seen)
         chances[:, 0] = (1 - chances[:, 1:].sum(axis=1)).clip(0)
         return chances
 

@@ -7,6 +7,9 @@ from cloudroute_env.model import (
     MAX_RATE,
     Instance,
     allows_capacities,
+    context_shape,
+    count_flags,
+    describe_contexts,
     system_key,
     title,
     with_capacities,
@@ -56,11 +59,26 @@ def sees_rates(agent: ResolvedAgent) -> bool:
     return _highest(agent)[-1:] == [MAX_RATE]
 
 
-def _capacities(agent: ResolvedAgent) -> list[float]:
+def _capacities(instance: Instance, agent: ResolvedAgent) -> list[float]:
     """Those that the agent was made for. There are none if it does not say."""
     if isinstance(agent, Policy):
         return list(agent.instance.capacities)
-    return [top for top in _highest(agent) if top != MAX_RATE]
+    tops, count = [top for top in _highest(agent) if top != MAX_RATE], len(instance.nodes)
+    return tops[:count] if len(tops) == count + count_flags(instance) else tops
+
+
+def _other_contexts(instance: Instance, agent: ResolvedAgent) -> str | None:
+    """Why the agent does not see the instance's classes and regimes, if it is known not to."""
+    highest, flags = _highest(agent), count_flags(instance)
+    theirs, ours = getattr(agent, "made_for_contexts", None), context_shape(instance)
+    if isinstance(agent, Policy):
+        theirs = context_shape(agent.instance)
+    if theirs is not None and tuple(theirs) != ours:
+        return f"it was made for {describe_contexts(*theirs)}, not {describe_contexts(*ours)}"
+    width = len(instance.nodes) + flags
+    if flags and highest and (len(highest) != width or MAX_RATE in highest):
+        return f"it observes {len(highest)} numbers, and not the {width} job counts and flags"
+    return None
 
 
 def own_instance(
@@ -71,7 +89,7 @@ def own_instance(
     They are if the user gave the instance as `given` and the agent fits that, or if we trained the
     agent on the same system and the user has not set the capacities.
     """
-    tops, given = _capacities(agent), given or instance
+    tops, given = _capacities(instance, agent), given or instance
     is_ours = hasattr(agent, "made_for") and agent.made_for == system_key(given)
     if tuple(tops) == given.capacities or (is_ours and allows_capacities(given, tops)):
         return with_capacities(instance, [int(top) for top in tops])
@@ -79,10 +97,12 @@ def own_instance(
 
 
 def _misfit(instance: Instance, agent: ResolvedAgent, rates: bool) -> str | None:
-    """An agent fits if it was made for the same number of nodes and the same capacities."""
-    made_for = _capacities(agent)
+    """An agent fits if it was made for the same nodes, capacities, classes and regimes."""
+    made_for = _capacities(instance, agent)
     may_lack_wrappers = hasattr(agent, "get_env") and training_env(agent) is None
     advice = f". If it learned behind wrappers, {LOAD_WITH_WRAPPERS}" * may_lack_wrappers
+    if reason := _other_contexts(instance, agent):
+        return reason + advice
     if not made_for:
         return None
     if len(made_for) != len(instance.nodes):

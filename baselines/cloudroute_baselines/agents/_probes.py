@@ -8,7 +8,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from cloudroute_env.model import Instance, count_states
+from cloudroute_env.model import Instance, count_states, in_contexts, scenario_of
 from cloudroute_env.support import Floats, Ints
 
 from ._generators import snapshot
@@ -35,11 +35,12 @@ class Dependence(Enum):
 
 
 def sample_states(instance: Instance) -> Ints:
-    """Job counts of every size, about half of them near the levels where the servers fill."""
+    """States of every size, about half of them near the levels where the servers fill."""
     rng, tops = np.random.default_rng(0), np.array(instance.capacities)
     rows = max(min(_SAMPLES, 16 * count_states(instance), 2**20 // len(tops)), 16)
     busy = np.minimum(tops, [node.servers + 3 for node in instance.nodes])
-    return rng.integers(np.where(rng.random((rows, 1)) < 0.5, busy, tops) + 1)
+    counts = rng.integers(np.where(rng.random((rows, 1)) < 0.5, busy, tops) + 1)
+    return in_contexts(instance, counts, rng.integers(scenario_of(instance).flows.size, size=rows))
 
 
 def _differ(first: Floats | None, second: Floats | None) -> float:

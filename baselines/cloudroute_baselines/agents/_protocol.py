@@ -13,7 +13,7 @@ class Agent(Protocol):
 
     - an `Agent`;
     - the name of one of our policies, such as "pi";
-    - a function from a float32 batch of observations, of shape (batch, n), to actions of shape
+    - a function from a float32 batch of observations, of shape (batch, ...), to actions of shape
       (batch,) or to action probabilities of shape (batch, n + 1), which may be a PyTorch module;
     - an object with such a function as its method `probabilities`.
 

@@ -1,5 +1,6 @@
 """Environments for agents that have to be run job by job."""
 
+import operator
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,6 +8,14 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
+from cloudroute_env.model import (
+    Instance,
+    contexts_of,
+    is_plain,
+    node_rates,
+    scenario_of,
+    state_strides,
+)
 from cloudroute_env.support import Array, Bools, Floats, Info
 
 
@@ -18,16 +27,28 @@ def stacked(space: gym.Space, observations: Sequence[Any]) -> Any:
     return concatenate(space, observations, out)
 
 
+def empty_totals(instance: Instance, runs: int) -> Floats:
+    """A row for each run, with its profit, outsourced jobs, regret and jobs turned away.
+
+    With classes or regimes, four more totals follow for each class: its jobs, those outsourced,
+    those expected to miss their deadline, and its expected profit.
+    """
+    return np.zeros((runs, 4 if is_plain(instance) else 4 + 4 * len(scenario_of(instance).shares)))
+
+
 class System(gym.Wrapper):
     """Lies under an agent's wrappers, and keeps count of what really happens.
 
     Wrappers may end episodes, but the system goes on: only the first `reset` empties it.
-    `regrets` has an axis for each node and one for the actions.
+    `regrets` has a row for each state and a column for each action.
     """
 
     def __init__(self, env: gym.Env, seed: int, regrets: Floats | None = None) -> None:
         super().__init__(env)
-        self._regrets = regrets
+        self._instance, self._regrets = env.get_wrapper_attr("instance"), regrets
+        self._strides = () if regrets is None else state_strides(self._instance)
+        self._by_class = empty_totals(self._instance, 1)[0, 4:].reshape(-1, 4)
+        self._rates = node_rates(self._instance) if self._by_class.size else []
         self.profit = self.regret = self.outsourced = self.turned_away = self.jobs = 0.0
         self.action: Any = None
         self.restart(seed)
@@ -43,7 +64,11 @@ class System(gym.Wrapper):
         mask = self._info["action_mask"]
         observation, reward, _, _, self._info = self.env.step(action)
         if self._regrets is not None:
-            self.regret += self._regrets.item(*map(int, self.state), action)
+            self.regret += self._regrets.item(
+                int(sum(map(operator.mul, self.state, self._strides))), action
+            )
+        if self._rates:
+            self._count_by_class(int(action) - 1, self._info["outsourced"])
         self.profit += float(reward)
         self.outsourced += self._info["outsourced"]
         self.turned_away += self._info["outsourced"] and not mask.all()
@@ -51,9 +76,27 @@ class System(gym.Wrapper):
         self.state, self.action = observation.tolist(), action
         return observation, reward, False, False, self._info
 
+    def _count_by_class(self, k: int, outsourced: bool) -> None:
+        scenario, context = (
+            scenario_of(self._instance),
+            contexts_of(self._instance, np.array(self.state)),
+        )
+        z, j = divmod(int(context), len(scenario.shares))
+        risk = 0.0 if outsourced else self._rates[k].misses[z, int(self.state[k])]
+        cost = scenario.outsourcing[z, j] if outsourced else scenario.fees[j, k]
+        self._by_class[j] += 1, outsourced, risk, scenario.prices[j] * (1 - risk) - cost
+
     def take_totals(self) -> tuple[float, ...]:
-        """Since the last call: profit, outsourced jobs, regret, jobs turned away and all jobs."""
-        totals = self.profit, self.outsourced, self.regret, self.turned_away, self.jobs
+        """Since the last call: a row as in `empty_totals`, and then the number of jobs."""
+        totals = (
+            self.profit,
+            self.outsourced,
+            self.regret,
+            self.turned_away,
+            *self._by_class.flat,
+            self.jobs,
+        )
+        self._by_class[:] = 0
         self.profit = self.regret = self.outsourced = self.turned_away = self.jobs = 0.0
         return totals
 

@@ -61,7 +61,7 @@ def try_out(
         same_actions &= all(system.take_totals()[-1] == 1 for system in systems)
         same_actions &= np.array_equal(actions, [system.action for system in systems])
     raw = np.array(states, np.float32)
-    usual_masks = action_masks(instance, raw[:, : len(instance.nodes)])
+    usual_masks = action_masks(instance, raw)
     memoryless = (
         same_actions
         and (not masked or np.array_equal(masks, usual_masks))

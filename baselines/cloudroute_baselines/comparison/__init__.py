@@ -17,7 +17,7 @@ from ._learners import (
 from ._lineup import Lineup
 from ._methods import BriefScores, score_briefly
 from ._result import Comparison
-from ._scores import Score, table_cells
+from ._scores import Score, money, table_cells, tables
 from ._traffic import Traffic, choose_traffic
 
 __all__ = [
@@ -33,8 +33,10 @@ __all__ = [
     "choose_traffic",
     "compare",
     "how_to_export",
+    "money",
     "score_briefly",
     "table_cells",
+    "tables",
     "training_seconds",
     "training_task",
 ]

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ._scores import Lead, Score
+from ._scores import Lead, Score, money
 
 RIVAL = "least-request"
 _LEAST_GAIN = 5e-7  # Less than this is lost in the table's last digit.
@@ -17,17 +17,18 @@ class Best(NamedTuple):
     tied_with: list[str]
 
 
-def find_best(scores: Sequence[Score], lead: Lead) -> Best:
+def find_best(scores: Sequence[Score], lead: Lead, unit: float) -> Best:
     """The rival itself is best if it beats every row, whether or not it has one."""
     best = next(score for score in scores if score.name == lead.name)
-    if lead.gain < -_LEAST_GAIN:
+    least = _LEAST_GAIN * unit
+    if lead.gain < -least:
         return Best(RIVAL, 0.0, 0.0, False, [best.name] * (-lead.gain <= lead.ci95))
     tied = [
         score.name
         for score in scores
-        if score is not best and best.profit - score.profit <= max(_noise(best, score), _LEAST_GAIN)
+        if score is not best and best.profit - score.profit <= max(_noise(best, score), least)
     ]
-    return Best(best.name, lead.gain, lead.ci95, lead.gain > max(lead.ci95, _LEAST_GAIN), tied)
+    return Best(best.name, lead.gain, lead.ci95, lead.gain > max(lead.ci95, least), tied)
 
 
 def _noise(best: Score, other: Score) -> float:
@@ -36,7 +37,7 @@ def _noise(best: Score, other: Score) -> float:
     return (best.ci95**2 + other.ci95**2) ** 0.5
 
 
-def sentences(best: Best, lead: Lead) -> Iterator[str]:
+def sentences(best: Best, lead: Lead, unit: float) -> Iterator[str]:
     *others, last = best.tied_with or [""]
     tied = f"{', '.join(others)} and {last}" if others else last
     doubt = f", though {tied} cannot be told apart from it" if tied else ""
@@ -47,10 +48,12 @@ def sentences(best: Best, lead: Lead) -> Iterator[str]:
     if lead.ci95:
         noise = "beyond" if gain > lead.ci95 else "within"
         yield (
-            f"It earns {gain:.5f} ± {lead.ci95:.5f} more per job than {loser}, which is {noise} "
+            f"It earns {money(unit, gain, lead.ci95)} more per job than {loser}, which is {noise} "
             "the noise."
         )
-    elif gain > _LEAST_GAIN:
-        yield f"It earns {gain:.6f} more per job than {loser}. That is exact, with no noise."
+    elif gain > _LEAST_GAIN * unit:
+        yield (
+            f"It earns {money(unit, gain)} more per job than {loser}. That is exact, with no noise."
+        )
     else:
         yield f"It earns the same as {loser}, so there is nothing to gain."

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from cloudroute_baselines.agents import AgentLike, ResolvedAgent, agent_name, refitted
-from cloudroute_baselines.policies import POLICIES, RULES_IN_USE, make_policy
+from cloudroute_baselines.policies import POLICIES, RULES_IN_USE, index_policies, make_policy
 from cloudroute_baselines.portable import is_exported, load_policy
 from cloudroute_env.model import Instance, instance_names, load_instance
 from cloudroute_env.support import PathLike, checks
@@ -16,8 +16,6 @@ from ._learners import LEARNED, LoadedAgent, learners
 from ._traffic import Traffic
 
 Entrant = AgentLike | os.PathLike[str]
-
-_HEURISTICS = ("bs", "io", "pi", "rb", "residual")
 
 
 def _shipped_name(algorithm: str, instance: Instance) -> str | None:
@@ -36,7 +34,7 @@ def _is_name(text: str) -> bool:
 
 def usual_policies(traffic: Traffic, optimal: bool, everything: bool = False) -> list[str]:
     """With `everything`, also the rules that routers use today."""
-    heuristics = [*_HEURISTICS, *RULES_IN_USE * everything]
+    heuristics = ["bs", *index_policies(traffic.instance), *RULES_IN_USE * everything]
     if not traffic.is_exact:
         return heuristics
     shipped = [name for name in LEARNED if _shipped_name(name, traffic.instance)]

@@ -13,6 +13,7 @@ from cloudroute_baselines.exact import (
     solving_seconds,
     upper_bound,
 )
+from cloudroute_baselines.policies import index_policies
 from cloudroute_baselines.scoring import (
     Evaluation,
     GapEstimate,
@@ -23,10 +24,11 @@ from cloudroute_baselines.scoring import (
     excess_percent,
     gap_percent,
     half_width,
+    percent_of,
     simulate,
     simulation_seconds,
 )
-from cloudroute_env.model import Instance, count_states, is_solvable
+from cloudroute_env.model import Instance, count_states, is_solvable, scenario_of
 from cloudroute_env.support import Progress, no_progress, task
 from cloudroute_env.workloads import Workload
 
@@ -40,7 +42,6 @@ _MAX_JOBS = 50_000_000
 _QUICK_OPTIMUM = 1.0  # In seconds as `solving_seconds` has them, which depend on no clock.
 _MOST_RIVAL_STATES = 100_000
 _ROUNDING = 1e-9
-_INDEX_POLICIES = ("io", "pi", "rb", "residual")
 
 
 def score_all(
@@ -64,11 +65,11 @@ def score_all(
     if workload is None:
         gap_to, reference = _reference(instance, agents)
         results = _by_simulation(instance, agents, reference, seed, jobs, progress)
-        scores = _paired(results, gap_to, reference)
+        scores = _paired(instance, results, gap_to, reference)
         jobs = scores.jobs
     else:
         results = _on_workload(instance, agents, workload, seed, jobs or _FIRST_JOBS, progress)
-        scores = _paired(results)
+        scores = _paired(instance, results)
     if rival is None:
         return scores
     with task(f"simulating {rival}"):
@@ -88,7 +89,9 @@ def _exact_lead(instance: Instance, scores: Scores, rival: str, seed: int) -> Le
     A rule that never outsources reaches every state, so on a large instance it is simulated.
     """
     most = max(score.profit for score in scores.policies)
-    best = next(score for score in scores.policies if score.profit > most - _ROUNDING)
+    best = next(
+        score for score in scores.policies if score.profit > most - _ROUNDING * scores._unit
+    )
     other: Score | Evaluation | Simulation | None
     other = next((score for score in scores.policies if score.name == rival), None)
     with task(f"scoring {rival}"):
@@ -114,7 +117,7 @@ def score_briefly(traffic: Traffic, agent: AgentLike) -> BriefScores | None:
     if workload is not None and workload.rows is not None and len(workload.rows) < 2:
         return None
     agents = {"agent": refitted(traffic.instance, agent, traffic.given)} | {
-        name: name for name in _INDEX_POLICIES
+        name: name for name in index_policies(traffic.instance)
     }
     mine, *others = score_all(
         traffic, agents, 0, None if traffic.is_exact else _BRIEF_JOBS
@@ -123,16 +126,26 @@ def score_briefly(traffic: Traffic, agent: AgentLike) -> BriefScores | None:
 
 
 def _score(
+    instance: Instance,
     name: str,
     found: Evaluation | GapEstimate | Simulation,
     reference: float | None,
     method: str,
     ci95: float,
 ) -> Score:
-    gap = None if reference is None else gap_percent(reference, found.profit)
-    excess = None if reference is None else excess_percent(reference, found.profit)
+    gap = None if reference is None else gap_percent(instance, reference, found.profit)
+    excess = None if reference is None else excess_percent(instance, reference, found.profit)
     shares = found.outsourced, found.abandoned
-    return Score(name, found.profit, gap, method, ci95, *shares, excess_cost_percent=excess)
+    return Score(
+        name,
+        found.profit,
+        gap,
+        method,
+        ci95,
+        *shares,
+        excess_cost_percent=excess,
+        classes=found.classes,
+    )
 
 
 def _policies(count: int) -> str:
@@ -152,11 +165,18 @@ def _exactly(
             with task(name):
                 found = evaluate_or_estimate(instance, agent, seed)
             if isinstance(found, GapEstimate):
-                score = _score(name, found, best, "estimated", found.ci95 / 100 * best)
+                score = _score(
+                    instance,
+                    name,
+                    found,
+                    best,
+                    "estimated",
+                    found.ci95 / percent_of(instance, best),
+                )
                 scores.append(replace(score, gap_percent=found.gap_percent))
             else:
-                scores.append(_score(name, found, best, "exact", 0.0))
-    return Scores(scores, "optimum", best, None, None)
+                scores.append(_score(instance, name, found, best, "exact", 0.0))
+    return Scores(scores, "optimum", best, None, None, scenario_of(instance).unit)
 
 
 def has_quick_optimum(instance: Instance) -> bool:
@@ -181,7 +201,7 @@ def _by_simulation(
     """Give all policies the same `jobs` jobs; by default, enough for tight intervals."""
     simulators: dict[str, Simulator] = {}
     results: dict[str, Simulation] = {}
-    done, goal = 0, jobs or _FIRST_JOBS
+    done, goal, precision = 0, jobs or _FIRST_JOBS, PRECISION * scenario_of(instance).unit
     while goal > done:
         label = f"simulating {_policies(len(agents))} on {goal:,} jobs"
         seconds = simulation_seconds(instance, agents.values(), goal - done, warmed_up=done > 0)
@@ -195,7 +215,7 @@ def _by_simulation(
                     results[name] = simulators[name].extend(goal - done)
         done = goal
         slack = max(
-            each.ci95 / min(max((reference - each.profit) / 20, PRECISION), 4 * PRECISION)
+            each.ci95 / min(max((reference - each.profit) / 20, precision), 4 * precision)
             for each in results.values()
         )
         if jobs is None and slack > 1:
@@ -224,17 +244,20 @@ def _on_workload(
 
 
 def _paired(
-    results: Mapping[str, Simulation], gap_to: str | None = None, reference: float | None = None
+    instance: Instance,
+    results: Mapping[str, Simulation],
+    gap_to: str | None = None,
+    reference: float | None = None,
 ) -> Scores:
     """Compare simulations that met the same jobs, run by run."""
     best = max(results.values(), key=lambda result: result.profit)
     scores = [
         replace(
-            _score(name, result, reference, "simulated", result.ci95),
+            _score(instance, name, result, reference, "simulated", result.ci95),
             behind_best=best.profit - result.profit,
             behind_best_ci95=half_width(best.runs - result.runs),
             turned_away=None if gap_to else result.turned_away,
         )
         for name, result in results.items()
     ]
-    return Scores(scores, gap_to, reference, best.jobs, None)
+    return Scores(scores, gap_to, reference, best.jobs, None, scenario_of(instance).unit)

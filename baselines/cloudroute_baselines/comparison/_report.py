@@ -14,25 +14,36 @@ from cloudroute_baselines.plots import (
     plot_learning_curves,
     tint,
 )
+from cloudroute_baselines.policies import baselines_for
 from cloudroute_baselines.scoring import RegretMap, map_actor, served_shares
-from cloudroute_env.model import Instance, count_states, headline, node_name, title
-from cloudroute_env.support import Progress, html_table, html_text, palette
+from cloudroute_env.model import (
+    Instance,
+    count_flags,
+    count_states,
+    headline,
+    is_plain,
+    node_name,
+    title,
+)
+from cloudroute_env.support import Progress, html_text, palette
 
 from ._lineup import Lineup
-from ._scores import Score, Scores, table_cells
+from ._report_system import scrolling_table, system_tables
+from ._scores import Score, Scores, class_cells, table_cells
 
 _MOST_INDEX_PANELS = 8
-_MOST_LISTED_NODES = 20
+_MOST_INDEX_COLUMNS = 4
 _MOST_MAPPED_STATES = 200_000
 
 
-def _figures(figures: Iterable[tuple[str, Figure]]) -> str:
+def _figures(figures: Iterable[tuple[str, Figure]], wide: bool = False) -> str:
+    """`wide` figures have several panels, and scroll sideways on a narrow screen."""
     images = (
-        f'<img alt="{html_text(alt)}" src="data:image/png;base64,'
-        f'{base64.b64encode(image(figure, "png", 140)).decode()}">'
+        f'<img alt="{html_text(alt)}" width="{figure.get_figwidth() * 80:.0f}" src="data:image/png;'
+        f'base64,{base64.b64encode(image(figure, "png", 110 if wide else 140)).decode()}">'
         for alt, figure in figures
     )
-    return f'<div class="figures">{"".join(images)}</div>'
+    return f'<div class="{"scroll" if wide else "figures"}">{"".join(images)}</div>'
 
 
 def _destinations(
@@ -65,26 +76,17 @@ def _destinations(
     yield "</div>"
 
 
-def _nodes(instance: Instance) -> Iterator[str]:
-    shown = enumerate(zip(instance.nodes[:_MOST_LISTED_NODES], instance.capacities, strict=False))
-    rows = [
-        [node_name(instance, k, 40), f"{node.servers:,}", f"{node.service_rate:.4g}", f"{top:,}"]
-        for k, (node, top) in shown
-    ]
-    yield "<h2>The nodes</h2>"
-    table = html_table(["node", "servers", "service rate", "capacity"], rows)
-    yield f'<div class="scroll">{table}</div>'
-    if (count := len(instance.nodes)) > len(rows):
-        yield f'<p class="note">These are the first {len(rows)} of {count:,} nodes.</p>'
-
-
 def _indices(lineup: Lineup) -> Iterator[str]:
     count = len(lineup.instance.nodes)
-    shown = range(1, min(count, _MOST_INDEX_PANELS) + 1)
+    plain = is_plain(lineup.instance)
+    shown = range(1, min(count, _MOST_INDEX_PANELS if plain else _MOST_INDEX_COLUMNS) + 1)
     yield "<h2>Index curves</h2>"
-    yield "<p>A job goes to the node with the lowest index, if that is below the cost C.</p>"
+    yield "<p>A job goes to the node with the lowest index, unless outsourcing costs less.</p>"
     if count > len(shown):
         yield f'<p class="note">These are the first {len(shown)} of {count:,} nodes.</p>'
+    if not plain:
+        yield _figures([("Indices", plot_indices(lineup.instance, nodes=shown))], wide=True)
+        return
     yield _figures(
         (
             f"Indices of {node_name(lineup.instance, k - 1)}",
@@ -96,14 +98,16 @@ def _indices(lineup: Lineup) -> Iterator[str]:
 
 def _maps(lineup: Lineup, name: str, maps: RegretMap) -> str:
     plane = MapProjection(lineup.instance, maps, None)
-    actions = [(f"Actions of {name}", plane.draw_actions(name, [s])) for s in plane.likely_slices()]
-    return f"<h3>{html_text(name)}</h3>" + _figures(
-        [*actions, (f"Regret of {name}", plane.draw_regret(name))]
-    )
+    wide = count_flags(lineup.instance) > 0
+    groups = [plane.panels()] if wide else [[panel] for panel in plane.panels()]
+    figures = [(f"Actions of {name}", plane.draw_actions(name, group)) for group in groups]
+    figures.append((f"Regret of {name}", plane.draw_regret(name)))
+    return f"<h3>{html_text(name)}</h3>" + _figures(figures, wide)
 
 
 def _learning(lineup: Lineup, result: Scores) -> Iterator[str]:
-    gaps = {s.name: s.gap_percent or 0.0 for s in result.policies if s.name in ("pi", "rb")}
+    rivals = baselines_for(lineup.instance)
+    gaps = {s.name: s.gap_percent or 0.0 for s in result.policies if s.name in rivals}
     yield "<h2>Learning curves</h2>"
     yield _figures(
         (
@@ -141,9 +145,14 @@ def report(lineup: Lineup, result: Scores, notes: list[str], progress: Progress)
         f"<p>{html_text(headline(instance))}. Arrival rate {instance.arrival_rate:g},",
         f"abandonment rate {instance.abandonment_rate:g},",
         f"outsourcing cost {instance.outsourcing_cost:g}.</p>",
-        f'<div class="scroll">{html_table(*table_cells(result))}</div>',
+        scrolling_table(*table_cells(result)),
         *(f'<p class="note">{html_text(note)}</p>' for note in notes),
-        *_nodes(instance),
+        *(
+            ("<h2>Outcomes by class</h2>", scrolling_table(*class_cells(result)))
+            if instance.classes
+            else ()
+        ),
+        *system_tables(instance),
         *_destinations(instance, result.policies, shares),
         *_indices(lineup),
         *(_learning(lineup, result) if lineup.curves and result.gap_to == "optimum" else ()),

@@ -23,7 +23,7 @@ from cloudroute_env.support import (
 
 from ._conclusion import Best, find_best, sentences
 from ._lineup import Lineup
-from ._scores import Score, Scores, table_cells
+from ._scores import Score, Scores, tables
 
 if TYPE_CHECKING:
     import pandas
@@ -64,12 +64,12 @@ class Comparison(Scores):
     @property
     def best(self) -> Best:
         assert self._lead is not None
-        return find_best(self.policies, self._lead)
+        return find_best(self.policies, self._lead, self._unit)
 
     @property
     def conclusion(self) -> list[str]:
         assert self._lead is not None
-        return list(sentences(self.best, self._lead))
+        return list(sentences(self.best, self._lead, self._unit))
 
     def __getitem__(self, name: str) -> Score:
         rows = {score.name: score for score in self.policies}
@@ -82,7 +82,9 @@ class Comparison(Scores):
 
     def __repr__(self) -> str:
         table = io.StringIO()
-        write_table(table, *table_cells(self))
+        for number, cells in enumerate(tables(self)):
+            table.write("\n" * number)
+            write_table(table, *cells)
         lines = [
             headline(self.instance),
             *table.getvalue().splitlines(),
@@ -93,7 +95,7 @@ class Comparison(Scores):
 
     def _repr_html_(self) -> str:
         notes = "<br>".join(map(html_text, self.notes + self.conclusion))
-        table = html_table(*table_cells(self))
+        table = "".join(html_table(*cells) for cells in tables(self))
         return f"<p>{html_text(headline(self.instance))}</p>{table}<p>{notes}</p>"
 
     def to_dict(self) -> dict[str, Any]:
@@ -114,7 +116,9 @@ class Comparison(Scores):
         import polars
 
         types = {key: str if key in ("name", "method") else float for key in self.policies[0]}
-        return polars.DataFrame(self.to_dict()["policies"], schema=types)
+        types.pop("classes", None)
+        rows = [[score[key] for key in types] for score in self.policies]
+        return polars.DataFrame(rows, schema=types, orient="row")
 
     def to_pandas(self) -> "pandas.DataFrame":
         """Return a pandas data frame with a row for each policy. It needs pandas installed."""

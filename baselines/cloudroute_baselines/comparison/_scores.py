@@ -1,8 +1,11 @@
 """The figures of a comparison, and their wording for the terminal and for the page."""
 
+import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
+
+from cloudroute_baselines.scoring import ClassOutcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +27,7 @@ class Score(Mapping[str, Any]):
             `reference`. It is None without one, or if that pays under a millionth per job.
         turned_away: On a log or a workload, the share of the jobs that it outsourced while a node
             was full. It is None elsewhere.
+        classes: As in `Evaluation`. Only an instance with classes has this key.
     """
 
     name: str
@@ -37,15 +41,18 @@ class Score(Mapping[str, Any]):
     behind_best_ci95: float | None = None
     excess_cost_percent: float | None = None
     turned_away: float | None = None
+    classes: tuple[ClassOutcome, ...] = field(default=(), repr=False)
 
     def __getitem__(self, key: str) -> Any:
-        return vars(self)[key]
+        if key == "classes" and self.classes:
+            return [each._asdict() for each in self.classes]
+        return {name: value for name, value in vars(self).items() if name != "classes"}[key]
 
     def __iter__(self) -> Iterator[str]:
-        return (each.name for each in fields(self))
+        return (each.name for each in fields(self) if each.name != "classes" or self.classes)
 
     def __len__(self) -> int:
-        return len(fields(self))
+        return sum(1 for _ in self)
 
 
 class Lead(NamedTuple):
@@ -65,6 +72,7 @@ class Scores:
     reference: float | None
     jobs: int | None
     _lead: Lead | None
+    _unit: float  # That of the prices.
 
 
 def table_cells(result: Scores) -> tuple[list[str], list[list[str]]]:
@@ -73,22 +81,47 @@ def table_cells(result: Scores) -> tuple[list[str], list[list[str]]]:
     return list(rows[0]), [list(row.values()) for row in rows]
 
 
+def money(unit: float, amount: float, ci95: float | None = None) -> str:
+    """To a millionth of the prices' `unit`, or with one digit less if it has an interval."""
+    places = max(6 - (ci95 is not None) - round(math.log10(unit)), 0)
+    return f"{amount:.{places}f}" + ("" if ci95 is None else f" ± {ci95:.{places}f}")
+
+
+def class_cells(result: Scores) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows of the outcomes by class."""
+    rows = [
+        [
+            f"{score.name}, {each.name}",
+            money(result._unit * 100, each.profit),
+            f"{each.outsourced:.2%}",
+            f"{each.abandoned:.2%}",
+        ]
+        for score in result.policies
+        for each in score.classes
+    ]
+    return ["policy and class", "profit", "outsourced", "abandoned"], rows
+
+
+def tables(result: Scores) -> list[tuple[list[str], list[list[str]]]]:
+    """The main table and, if there are several classes, that of their outcomes."""
+    return [table_cells(result), *[class_cells(result)] * (len(result.policies[0].classes) > 1)]
+
+
 def _cells(result: Scores, score: Score) -> dict[str, str]:
-    cells = {"policy": score.name, "profit": f"{score.profit:.6f}"}
-    if result.jobs:
-        cells["profit"] = f"{score.profit:.5f} ± {score.ci95:.5f}"
+    profit = money(result._unit, score.profit, score.ci95 if result.jobs else None)
+    cells = {"policy": score.name, "profit": profit}
     if score.gap_percent is not None:
         heading = "gap %" if result.gap_to == "optimum" else "gap % at most"
         cells[heading] = f"{score.gap_percent:z.{3 if result.jobs else 4}f}"
     if _estimated(result) and result.reference:
-        margin = f" ± {100 * score.ci95 / result.reference:.4f}"
+        margin = f" ± {100 * score.ci95 / abs(result.reference):.4f}"
         cells["gap %"] += margin if score.method == "estimated" else ""
         cells["method"] = score.method
     if score.excess_cost_percent is not None:
         heading = "excess cost" if result.gap_to == "optimum" else "excess cost at most"
         cells[heading] = f"{score.excess_cost_percent:z,.1f}%"
     if score.behind_best is not None:
-        behind = f"{score.behind_best:.5f} ± {score.behind_best_ci95:.5f}"
+        behind = money(result._unit, score.behind_best, score.behind_best_ci95)
         cells["behind the best"] = behind if score.behind_best or score.behind_best_ci95 else "best"
     return cells | {"outsourced": f"{score.outsourced:.2%}", "abandoned": f"{score.abandoned:.2%}"}
 
@@ -109,10 +142,12 @@ def footnotes(result: Scores, sources: dict[str, str]) -> list[str]:
         notes = [f"Profits are per job, from the same {result.jobs:,} simulated jobs; ± is 95%."]
     if result.policies[0].excess_cost_percent is not None:
         notes.append("The excess cost is how much more than need be goes on refunds and fees.")
+    if len(result.policies[0].classes) > 1:
+        notes.append("The figures of a class are over its own jobs.")
     if result.gap_to == "upper bound":
         notes.append(
-            f"Gaps are to the upper bound {result.reference:.5f}, so each is an upper limit on "
-            "the true gap."
+            f"Gaps are to the upper bound {money(10 * result._unit, result.reference or 0)}, so "
+            "each is an upper limit on the true gap."
         )
     elif result.gap_to is None:
         notes.append("The oracle does not apply to this traffic, so there is no gap to show.")

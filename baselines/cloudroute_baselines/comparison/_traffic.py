@@ -4,9 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cloudroute_env.model import Instance, is_solvable, throughput
+from cloudroute_env.model import Instance, is_solvable, mean_throughput, throughput
 from cloudroute_env.support import PathLike, checks
-from cloudroute_env.workloads import Workload, WorkloadLike, load_workload, with_room_for
+from cloudroute_env.workloads import (
+    Workload,
+    WorkloadLike,
+    load_workload,
+    require_replayable,
+    with_room_for,
+)
 from cloudroute_env.workloads.logs import READER_OPTIONS, Log, quietly_read_log
 
 
@@ -66,10 +72,12 @@ def choose_traffic(
     """A trace is replayed with its own durations if it has any."""
     at_load = instance
     if load is not None:
-        rate = checks.positive("load", load) * throughput(instance.nodes)
+        rate = checks.positive("load", load) * mean_throughput(instance)
         at_load = replace(instance, arrival_rate=rate)
     if trace is not None and workload is not None:
         raise ValueError("give a trace or a workload, not both; a workload file can name a log")
+    if trace is not None or workload is not None:
+        require_replayable(instance)  # Before a long log is read.
     reading = checks.table("the options", reading, READER_OPTIONS)
     given = {name: value for name, value in reading.items() if value is not None}
     if given and (trace is None or isinstance(trace, Log)):

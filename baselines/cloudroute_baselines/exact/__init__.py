@@ -4,11 +4,18 @@ This folder offers the `StateGrid`, the Markov chain of a policy, the optimum wi
 and upper bounds for systems that are too large to solve. Start reading at `_state_grid.py`.
 """
 
-from ._bounds import lagrangian_bound, pooled_bound, pooled_queue, upper_bound
-from ._independent_nodes import shares_of_cycle, shares_of_split
+from ._bounds import (
+    lagrangian_bound,
+    lagrangian_pay,
+    pooled_bound,
+    pooled_chain,
+    pooled_queue,
+    upper_bound,
+)
+from ._independent_nodes import outcomes_of_cycle, outcomes_of_split
 from ._linear_program import MAX_LP_STATES
 from ._optimum import METHODS, find_optimum, known_profit, optimal_profit, solving_seconds
-from ._policy_chain import TOLERANCE, PolicyChain, Shares
+from ._policy_chain import TOLERANCE, Outcomes, PolicyChain
 from ._state_grid import NO_ROOM, StateGrid
 from ._sweeps import ConvergenceError, ValueEstimate
 
@@ -18,18 +25,20 @@ __all__ = [
     "NO_ROOM",
     "TOLERANCE",
     "ConvergenceError",
+    "Outcomes",
     "PolicyChain",
-    "Shares",
     "StateGrid",
     "ValueEstimate",
     "find_optimum",
     "known_profit",
     "lagrangian_bound",
+    "lagrangian_pay",
     "optimal_profit",
+    "outcomes_of_cycle",
+    "outcomes_of_split",
     "pooled_bound",
+    "pooled_chain",
     "pooled_queue",
-    "shares_of_cycle",
-    "shares_of_split",
     "solving_seconds",
     "upper_bound",
 ]

@@ -8,16 +8,16 @@ _STRETCH = 512
 
 
 class History:
-    """The `window` − 1 vectors before the present one, with their residuals less the mean."""
+    """The `window` − 1 vectors before the present one, with their residuals less the means."""
 
     def __init__(self, size: int, window: int) -> None:
         self._vectors = np.empty((window - 1, size))
         self._residuals = np.empty((window - 1, size), np.float32)  # They only choose the mix.
         self.count = 0
 
-    def jump(self, values: Floats, residual: Floats, mean: float) -> None:
+    def jump(self, values: Floats, residual: Floats, means: Floats) -> None:
         """Note `values`, and move them to the best mix. `residual` is used up."""
-        residual -= mean
+        residual.reshape(len(means), -1)[...] -= means[:, None]
         kept, slot = min(self.count, len(self._vectors)), self.count % len(self._vectors)
         shares = _flattest_mix(self._residuals[:kept], residual)
         _mix_and_keep(shares, self._vectors, values, slot)

@@ -1,16 +1,20 @@
-"""Upper bounds on the profit at any size. docs/fleets.md proves both."""
+"""Upper bounds on the profit at any size. docs/fleets.md and docs/scenarios.md prove them."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from cloudroute_baselines.nodes import NodeChain, relax
 from cloudroute_env.model import (
     Instance,
     InstanceLike,
+    NodeRates,
     death_rate,
+    is_plain,
     load_instance,
     loss_rate,
     queues,
+    scenario_of,
 )
 from cloudroute_env.support import Floats
 
@@ -30,6 +34,19 @@ def _under_thresholds(arrival_rate: float, loss: Floats, death: Floats) -> tuple
 
 def lagrangian_bound(instance: Instance) -> float:
     """Each node faces the whole stream alone, and is paid r for every job that it admits."""
+    cost = _plain_relaxation(instance)[0] if is_plain(instance) else relax(instance).cost
+    return scenario_of(instance).mean_price - cost
+
+
+def lagrangian_pay(instance: Instance) -> Floats:
+    """The r of that bound, by regime and class."""
+    return (
+        np.array([[_plain_relaxation(instance)[1]]]) if is_plain(instance) else relax(instance).pay
+    )
+
+
+def _plain_relaxation(instance: Instance) -> tuple[float, float]:
+    """The cost and the pay of `relax`. With one context, thresholds give them far sooner."""
     rate = instance.arrival_rate
     nodes = []
     for queue, capacity in zip(queues(instance), instance.capacities, strict=True):
@@ -46,7 +63,7 @@ def lagrangian_bound(instance: Instance) -> float:
     for _ in range(80):
         left, right = (2 * low + high) / 3, (low + 2 * high) / 3
         low, high = (left, high) if cost(left) < cost(right) else (low, right)
-    return float(1 - cost(high))
+    return float(cost(high)), high
 
 
 class PooledQueue(NamedTuple):
@@ -57,20 +74,64 @@ class PooledQueue(NamedTuple):
     costs: Floats  # The cost per job, if it admits up to 0, 1, 2, … jobs.
 
 
+def _losses(instance: Instance) -> Floats:
+    """The pooled queue's loss rate with 0, 1, … jobs."""
+    nodes = queues(instance)
+    pooled = nodes[0]._replace(protected=sum(queue.protected for queue in nodes))
+    return loss_rate(pooled, np.arange(sum(instance.capacities) + 1))
+
+
+def _deaths(instance: Instance) -> Floats:
+    """Its death rate, by regime and job count."""
+    servers, rates = zip(
+        *((node.servers, node.service_rate) for node in instance.nodes), strict=True
+    )
+    speeds = -np.sort(-np.repeat(scenario_of(instance).speeds * rates, servers, axis=1))
+    served, losses = np.pad(speeds.cumsum(axis=1), [(0, 0), (1, 0)]), _losses(instance)
+    return losses + served[:, np.minimum(np.arange(len(losses)), sum(servers))]
+
+
+def _least_fees(instance: Instance) -> Floats:
+    scenario = scenario_of(instance)
+    return np.where(scenario.allowed, scenario.fees, np.inf).min(axis=1, keepdims=True)
+
+
+def pooled_chain(instance: Instance) -> NodeChain:
+    """The pooled queue with classes and regimes. A job's risk is as if its regime were to last."""
+    deaths, losses = _deaths(instance), _losses(instance)
+    risks = np.roll(losses / np.maximum(deaths, 1e-300), -1, axis=1)
+    chain = NodeChain(instance, 0, NodeRates(deaths, risks))
+    chain.costs = scenario_of(instance).prices[:, None] * risks[:, None, :-1] + _least_fees(
+        instance
+    )
+    chain.is_open = np.ones_like(chain.is_open)
+    return chain
+
+
 def pooled_queue(instance: Instance) -> PooledQueue:
-    nodes = sorted(queues(instance), key=lambda queue: -queue.service_rate)
-    speeds = np.repeat([queue.service_rate for queue in nodes], [queue.servers for queue in nodes])
-    jobs = np.arange(1, sum(instance.capacities) + 1)
-    loss = loss_rate(nodes[0]._replace(protected=sum(queue.protected for queue in nodes)), jobs)
-    death = loss + speeds.cumsum()[np.minimum(jobs, len(speeds)) - 1]
-    rate = instance.arrival_rate
+    """For the paper's model."""
+    loss, death, rate = _losses(instance)[1:], _deaths(instance)[0, 1:], instance.arrival_rate
     lost, admitted = _under_thresholds(rate, loss, death)
     return PooledQueue(loss, death, (lost + instance.outsourcing_cost * (rate - admitted)) / rate)
 
 
 def pooled_bound(instance: Instance) -> float:
     """Jobs may change nodes at any time, which can only help."""
-    return float(1 - pooled_queue(instance).costs.min())
+    if is_plain(instance):
+        return float(1 - pooled_queue(instance).costs.min())
+    scenario, chain, losses = scenario_of(instance), pooled_chain(instance), _losses(instance)
+    refund, most = scenario.prices.min(), np.arange(len(losses)) * instance.abandonment_rate
+    chain.costs[:] = _least_fees(instance)
+    chain.holding[:] = refund * losses / instance.arrival_rate
+    found = chain.at_its_best(scenario.outsourcing)
+    residuals, steps = chain.residuals(found, scenario.outsourcing), np.diff(found.values)
+    # The real nodes lose more jobs and finish fewer. Where that would pay, it has to be allowed.
+    residuals[:, 1:] += np.minimum(refund - steps, 0) * (most - losses)[1:] / instance.arrival_rate
+    residuals[:, 1:] += (
+        np.minimum(steps, 0) * (chain.deaths - losses / instance.arrival_rate)[:, 1:]
+    )
+    outsourcing = float((scenario.flows * scenario.outsourcing).sum())
+    return scenario.mean_price - outsourcing - chain.least_cost(residuals)
 
 
 def upper_bound(instance: InstanceLike) -> float:
@@ -88,4 +149,4 @@ def upper_bound(instance: InstanceLike) -> float:
         True
     """
     instance = load_instance(instance)
-    return min(lagrangian_bound(instance), pooled_bound(instance), 1.0)
+    return min(lagrangian_bound(instance), pooled_bound(instance), scenario_of(instance).mean_price)

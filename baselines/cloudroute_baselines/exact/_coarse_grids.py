@@ -7,10 +7,11 @@ the levels at each node, and so on down to a grid that is small enough to solve 
 A coarse state stands for two job counts at each node and has their mean rates. Its moves are twice
 as long, so the same equation holds there with the residual doubled. Averaging the rates keeps the
 drift, which is a small difference between large rates. Averaging the flows across the borders, as
-aggregation does, loses that, and diverges for index policies.
+aggregation does, loses that, and diverges for index policies. The regimes stay as they are, and
+the rates between them are doubled too.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -19,7 +20,7 @@ from cloudroute_env.support import Array
 
 from . import _elimination
 from ._lattice import Lattice
-from ._operators import BellmanOperator, OptimalityOperator, PolicyOperator, weights_of
+from ._operators import BellmanOperator, OptimalityOperator, PolicyOperator, Shifts, weights_of
 
 _DIRECT = 600  # States that are solved by elimination.
 _VISITS = 2  # To the next coarser grid, for each visit to this one.
@@ -31,8 +32,11 @@ def _along(axis: int, start: int | None, stop: int | None, step: int = 1) -> tup
 
 
 def _halved(array: Array, dtype: type = np.float32) -> Array:
-    """The mean of each pair of neighbours, along every axis. An odd one at the top stays alone."""
-    for axis, length in enumerate(array.shape):
+    """The mean of each pair of neighbours, along every axis but the first, that of the regimes.
+
+    An odd one at the top stays alone.
+    """
+    for axis, length in enumerate(array.shape[1:], 1):
         pairs: Array = array[_along(axis, 0, None, 2)].astype(dtype)
         whole = pairs[_along(axis, 0, length // 2)]
         whole += array[_along(axis, 1, None, 2)]
@@ -60,24 +64,32 @@ class _CoarseGrid:
     """The chain of the policy with `weights` on `fine`, with half the levels at each node."""
 
     def __init__(self, fine: Lattice, weights: Array) -> None:
-        self._shape = fine.shape
-        deaths = [np.append(0.0, _halved(death, np.float64)[1:]) for death in fine.deaths]
-        self._grid = grid = Lattice(deaths)
-        halved = np.array([_halved(row.reshape(fine.shape)).ravel() for row in weights])
+        self._shape = fine.regimes, *fine.shape
+        deaths = [_halved(death, np.float64) for death in fine.deaths]
+        for death in deaths:
+            death[:, 0] = 0
+        self._grid = grid = Lattice(
+            deaths, fine.regime_rates._replace(switching=2 * fine.switching)
+        )
+        halved = np.array([_halved(row.reshape(self._shape)).ravel() for row in weights])
         grid.outsource_at_the_top(halved)
         self._operator = PolicyOperator(grid, halved, np.zeros((1, grid.size), np.float32), 1.0)
         self._coarser = _CoarseGrid(grid, halved) if grid.size > _DIRECT else None
 
     def correct(self, values: Array, residual: Array) -> None:
         """Add to `values` the smooth vector that makes their `residual` flattest."""
-        costs = _halved(residual.reshape(self._shape), residual.dtype.type).ravel()
-        error = self._solve(2 * (costs - costs.mean()))
-        part = (error - error.mean()).astype(np.float32).reshape(self._grid.shape)
-        for axis in range(len(self._shape) - 1, 0, -1):
+        costs = _halved(residual.reshape(self._shape), residual.dtype.type)
+        error = self._solve(2 * self._centred(costs.ravel()))
+        part = self._centred(error).astype(np.float32).reshape(costs.shape)
+        for axis in range(len(self._shape) - 1, 1, -1):
             finer = np.zeros((*part.shape[:axis], *self._shape[axis:]), np.float32)
             _add_doubled(part, finer, axis)
             part = finer
-        _add_doubled(part, values.reshape(self._shape), 0)
+        _add_doubled(part, values.reshape(self._shape), 1)
+
+    def _centred(self, vector: Array) -> Array:
+        rows = self._grid.by_regime(vector)
+        return (rows - rows.mean(axis=1, keepdims=True)).ravel()
 
     def _solve(self, costs: Array) -> Array:
         operator = self._operator
@@ -90,7 +102,7 @@ class _CoarseGrid:
         return operator.values[0]
 
 
-def corrected_sweeps(operator: BellmanOperator) -> Callable[[int, Sequence[float]], None]:
+def corrected_sweeps(operator: BellmanOperator) -> Callable[[int, Shifts], None]:
     """A function like `operator.sweep`, which first adds a correction from coarser grids."""
     if isinstance(operator, OptimalityOperator):
         return partial(_for_the_best_actions, operator)
@@ -101,8 +113,9 @@ def corrected_sweeps(operator: BellmanOperator) -> Callable[[int, Sequence[float
     residuals = np.empty(operator.values.shape, np.float32)
     error = PolicyOperator(operator.grid, operator.weights, residuals, 1.0)
 
-    def sweep(count: int, shifts: Sequence[float]) -> None:
-        np.subtract(operator.residuals(), np.array(shifts)[:, None], residuals, casting="same_kind")
+    def sweep(count: int, shifts: Shifts) -> None:
+        found, kept = map(operator.grid.by_regime, (operator.residuals(), residuals))
+        np.subtract(found, np.array(shifts)[..., None], kept, casting="same_kind")
         error.values[:] = 0
         for row, residual in zip(error.values, residuals, strict=True):
             coarse.correct(row, residual)
@@ -112,9 +125,8 @@ def corrected_sweeps(operator: BellmanOperator) -> Callable[[int, Sequence[float
     return sweep
 
 
-def _for_the_best_actions(
-    operator: OptimalityOperator, count: int, shifts: Sequence[float]
-) -> None:
-    coarse = _CoarseGrid(operator.grid, weights_of(operator.grid, operator.actions()))
+def _for_the_best_actions(operator: OptimalityOperator, count: int, shifts: Shifts) -> None:
+    grid = operator.grid
+    coarse = _CoarseGrid(grid, grid.over_classes(weights_of(grid, operator.actions())))
     coarse.correct(operator.values[0], operator.residuals()[0])
     operator.sweep(count, shifts)

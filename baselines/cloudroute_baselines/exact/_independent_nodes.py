@@ -1,73 +1,81 @@
 """The value of a policy that ignores the state, found one node at a time.
 
 What such a policy sends to a node does not depend on the other nodes. So each node is a small chain
-of its own, and a job that finds it full is outsourced.
+of its own, and a job that finds it full or closed is outsourced.
 """
 
 import numpy as np
 
-from cloudroute_env.model import Instance, death_rate, finite_law, miss, queues
+from cloudroute_baselines.nodes import NodeChain, node_chains
+from cloudroute_env.model import Instance, scenario_of
 from cloudroute_env.support import Bools, Floats, Ints, task
 
-from ._policy_chain import Shares
+from ._policy_chain import Outcomes
 
 _NEGLIGIBLE = 1e-25  # Taking turns reaches no level that a random split is this unlikely to reach,
 _SLACK = 4  # give or take a few jobs.
 
 
-def _deaths(instance: Instance) -> list[Floats]:
-    """Each node's death rates per arrival, with 0, 1, … jobs."""
-    nodes = zip(queues(instance), instance.capacities, strict=True)
-    return [death_rate(queue, np.arange(top + 1)) / instance.arrival_rate for queue, top in nodes]
+def _outcomes(instance: Instance, sent: list[tuple[NodeChain, Floats]]) -> Outcomes:
+    """With each node comes the share [z, j, i] of a context's jobs that it gets with i present."""
+    scenario = scenario_of(instance)
+    joined, abandoned, costs = np.zeros((3, *scenario.shape))
+    for chain, shares in sent:
+        joining = shares[..., :-1] * chain.is_open
+        joined += joining.sum(axis=2)
+        abandoned += (joining * chain.misses[:, None, :-1]).sum(axis=2)
+        costs += (joining * chain.costs).sum(axis=2)
+    outsourced, weights = (1 - joined).clip(0), scenario.flows.sum(axis=1, keepdims=True)
+    parts = outsourced, abandoned, costs + outsourced * scenario.outsourcing
+    return Outcomes(*((weights * part).sum(axis=0) for part in parts))
 
 
-def _shares(instance: Instance, outsourced: float, found: dict[int, Floats]) -> Shares:
-    """`found[k][i]` is the share of all jobs that are sent to node k + 1 and find i others."""
-    nodes, abandoned = queues(instance), 0.0
-    for k, shares in found.items():
-        outsourced += float(shares[-1])
-        abandoned += float((shares[:-1] * miss(nodes[k], np.arange(len(shares) - 1))).sum())
-    return Shares(min(outsourced, 1.0), abandoned)
+def outcomes_of_split(instance: Instance, split: Floats) -> Outcomes:
+    """For the policy that takes the action a with the probability `split[..., a]`."""
+    shares = np.broadcast_to(split, (*scenario_of(instance).shape, split.shape[-1]))
+    nodes = zip(node_chains(instance), np.moveaxis(shares, 2, 0)[1:, ..., None], strict=True)
+    return _outcomes(instance, [(chain, s * chain.law(s)[:, None]) for chain, s in nodes])
 
 
-def shares_of_split(instance: Instance, split: Floats) -> Shares:
-    """For the policy that takes action a with the probability `split[a]`, in closed form."""
-    nodes = enumerate(zip(split[1:], _deaths(instance), strict=True))
-    found = {k: share * finite_law(share, deaths[1:]) for k, (share, deaths) in nodes if share > 0}
-    return _shares(instance, float(split[0]), found)
-
-
-def shares_of_cycle(instance: Instance, cycle: Ints) -> Shares:
+def outcomes_of_cycle(instance: Instance, cycle: Ints) -> Outcomes:
     """For the policy that sends the jobs to the nodes numbered in `cycle`, over and over."""
-    found = {}
+    sent = []
     with task(f"solving each node over a cycle of {len(cycle):,} jobs") as progress:
-        for k, deaths in enumerate(_deaths(instance)):
+        for k, chain in enumerate(node_chains(instance)):
             if (turns := cycle == k + 1).any():
-                found[k] = _found_in_turn(deaths, turns)
+                sent.append((chain, _found_in_turn(chain, turns)[:, None]))
             progress(k + 1, len(instance.nodes))
-    return _shares(instance, 0.0, found)
+    return _outcomes(instance, sent)
 
 
-def _found_in_turn(deaths: Floats, turns: Bools) -> Floats:
-    """Solve the chain of a node's job count and the place in the cycle."""
+def _found_in_turn(chain: NodeChain, turns: Bools) -> Floats:
+    """Solve the chain of the regime, a node's job count and the place in the cycle."""
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 
-    at_random = finite_law(turns.mean(), deaths[1:])
-    likely = np.flatnonzero(at_random > _NEGLIGIBLE)
-    low, high = max(likely[0] - _SLACK, 0), min(likely[-1] + _SLACK, len(deaths) - 1)
-    number = np.arange((high - low + 1) * len(turns)).reshape(-1, len(turns))
-    level, place = np.indices(number.shape)
-    arrivals = number[np.minimum(level + turns, high - low), (place + 1) % len(turns)]
-    departures = number[np.maximum(level - 1, 0), place]
-    rates = np.append(np.ones(number.size), deaths[low + level])
-    moves = np.append(arrivals, departures), np.tile(number.ravel(), 2)
-    inflow = sparse.csc_array((rates, moves), (number.size, number.size))
+    at_random, regimes = chain.law(turns.mean()), len(chain.deaths)
+    likely = np.flatnonzero(at_random.max(axis=0) > _NEGLIGIBLE)
+    low, high = max(likely[0] - _SLACK, 0), min(likely[-1] + _SLACK, at_random.shape[1] - 1)
+    number = np.arange(regimes * (high - low + 1) * len(turns)).reshape(regimes, -1, len(turns))
+    z, level, place = np.indices(number.shape)
+    welcome, others = (
+        (chain.arrivals * x).sum(axis=(1, 2)) for x in (chain.is_open, ~chain.is_open)
+    )
+    following = (place + 1) % len(turns)
+    moves = [
+        (welcome[z], number[z, np.minimum(level + turns, high - low), following]),
+        (others[z], number[z, level, following]),
+        (chain.deaths[z, low + level], number[z, np.maximum(level - 1, 0), place]),
+        *((chain.switching[z, y], number[y, level, place]) for y in range(regimes)),
+    ]
+    rates, targets = (np.ravel(column) for column in zip(*moves, strict=True))
+    inflow = sparse.csc_array((rates, (targets, np.resize(number, rates.size))), [number.size] * 2)
+    inflow.eliminate_zeros()
     # Giving a likely state the weight 1 keeps the balance equations well conditioned.
-    pinned = np.zeros(number.size)
-    pinned[number[at_random.argmax() - low, turns.argmax() - len(turns) + 1]] = 1
-    balance = sparse.diags_array(1 + deaths[low + level].ravel() + pinned) - inflow
+    usual, pinned = chain.scenario.flows.sum(axis=1).argmax(), np.zeros(number.size)
+    pinned[number[usual, at_random[usual].argmax() - low, turns.argmax() - len(turns) + 1]] = 1
+    balance = sparse.diags_array(inflow.sum(axis=0) + pinned) - inflow
     law = np.maximum(spsolve(balance.tocsc(), pinned), 0).reshape(number.shape)
-    found = np.zeros(len(deaths))
-    found[low : high + 1] = law[:, turns].sum(axis=1) / law.sum()
+    found = np.zeros(at_random.shape)
+    found[:, low : high + 1] = law[..., turns].sum(axis=2) / law.sum(axis=(1, 2))[:, None]
     return found

@@ -5,6 +5,9 @@ of `pair` gets the result, so the sweeps go back and forth. Each kernel does the
 up to `last`, and a block's result does not depend on how the blocks are shared among threads.
 A sweep computes in the precision of `pair`, which all its real arguments must have.
 
+A block lies within one regime. Its first pass does the departures and the first class, which is all
+that the paper's model has. Each further class, and each regime that can follow, adds a pass.
+
 The strides are a tuple, so each number of nodes gets its own code with the node loop unrolled.
 Unsigned subscripts spare numba's test for negative ones, which would stop vectorisation.
 """
@@ -16,7 +19,7 @@ import numpy as np
 from numba.extending import overload
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from cloudroute_env.support import Array, Floats, Ints, vectorised
+from cloudroute_env.support import Array, Floats, Ints, fused, inlined, vectorised
 
 from ._lattice import BLOCK
 
@@ -34,6 +37,52 @@ def _compiled_as_tuple(row: Any, like: Any) -> Callable[..., Any]:
     return lambda row, like: to_fixed_tuple(row, length)
 
 
+@inlined
+def _place(block: int, cells: int) -> tuple[int, int, int]:
+    """A block's regime, its first cell and its length."""
+    regime, within = divmod(block, (cells + BLOCK - 1) // BLOCK)
+    return regime, within * BLOCK, min(BLOCK, cells - within * BLOCK)
+
+
+@fused
+def _least(
+    h: Floats,
+    at: int,
+    j: int,
+    strides: Strides,
+    window: Strides,
+    discount: float,
+    joining: Floats,
+    cost: float,
+) -> float:
+    best = cost + discount * h[np.uint64(at)]
+    for k in range(len(strides)):
+        best = min(
+            best, joining[np.uint64(window[k] + j)] + discount * h[np.uint64(at + strides[k])]
+        )
+    return best
+
+
+@fused
+def _drift(h: Floats, at: int, j: int, strides: Strides, window: Strides, death: Floats) -> float:
+    here, total = h[np.uint64(at)], h.dtype.type(0)
+    for k in range(len(strides)):
+        total += death[np.uint64(window[k] + j)] * (h[np.uint64(at - strides[k])] - here)
+    return total
+
+
+@fused
+def _add_switches(
+    h: Floats, out: Floats, start: int, length: int, z: int, cells: int, step: float, rates: Floats
+) -> None:
+    for y in range(len(rates)):
+        if rates[z, y] > 0:
+            share, there = step * rates[z, y], start + (y - z) * cells
+            for j in range(length):
+                at = np.uint64(start + j)
+                out[at] += share * (h[np.uint64(there + j)] - h[at])
+
+
 @vectorised
 def best_sweeps(
     first: int,
@@ -41,30 +90,38 @@ def best_sweeps(
     turns: tuple[int, int],
     pair: Floats,
     keep: float,
-    step: float,
+    steps: Floats,
     shifts: Floats,
     strides: Strides,
     padding: int,
+    cells: int,
     windows: Ints,
     death: Floats,
+    switching: Floats,
     discount: float,
-    miss: Floats,
-    cost: float,
-    size: int,
+    joining: Floats,
+    outsourcing: Floats,
+    arrivals: Floats,
 ) -> None:
-    shift, zero = shifts[0], pair.dtype.type(0)
+    """`joining` has a table for each class. The next two arguments are by regime and class."""
     for turn in range(*turns):
         h, out = pair[turn % 2, 0], pair[1 - turn % 2, 0]
         for block in range(first, last):
-            window, start = _as_tuple(windows[block], strides), padding + block * BLOCK
-            for j in range(min(BLOCK, size - block * BLOCK)):
+            z, cell, length = _place(block, cells)
+            window, start = _as_tuple(windows[block], strides), padding + z * cells + cell
+            step, shift = steps[z], shifts[0, z]
+            table, cost, rate = joining[0], outsourcing[z, 0], arrivals[z, 0]
+            for j in range(length):
                 here = h[np.uint64(start + j)]
-                best, drift = cost + discount * here, zero
-                for k in range(len(strides)):
-                    entry = np.uint64(window[k] + j)
-                    best = min(best, miss[entry] + discount * h[np.uint64(start + j + strides[k])])
-                    drift += death[entry] * (h[np.uint64(start + j - strides[k])] - here)
-                out[np.uint64(start + j)] = keep * here + step * (best - here + drift - shift)
+                best = _least(h, start + j, j, strides, window, discount, table, cost)
+                residual = rate * (best - here) + _drift(h, start + j, j, strides, window, death)
+                out[np.uint64(start + j)] = keep * here + step * (residual - shift)
+            for other in range(1, len(joining)):
+                table, cost, rate = joining[other], outsourcing[z, other], step * arrivals[z, other]
+                for j in range(length):
+                    best = _least(h, start + j, j, strides, window, discount, table, cost)
+                    out[np.uint64(start + j)] += rate * (best - h[np.uint64(start + j)])
+            _add_switches(h, out, start, length, z, cells, step, switching)
 
 
 @vectorised
@@ -74,35 +131,43 @@ def fixed_sweeps(
     turns: tuple[int, int],
     pair: Floats,
     keep: float,
-    step: float,
+    steps: Floats,
     shifts: Floats,
     strides: Strides,
     padding: int,
+    cells: int,
     windows: Ints,
     death: Floats,
+    switching: Floats,
     discount: float,
     weights: Array,
     costs: Floats,
+    arrivals: Floats,
 ) -> None:
     """For the policy that takes each action in proportion to its weight, and each row of costs."""
     real = pair.dtype.type
     for turn in range(*turns):
         for block in range(first, last):
-            window, start = _as_tuple(windows[block], strides), padding + block * BLOCK
+            z, cell, length = _place(block, cells)
+            window, start = _as_tuple(windows[block], strides), padding + z * cells + cell
+            step, fading, rate = (
+                steps[z],
+                arrivals[z] * (discount - real(1)),
+                arrivals[z] * discount,
+            )
             for row in range(len(costs)):
-                h, out, shift = pair[turn % 2, row], pair[1 - turn % 2, row], shifts[row]
-                for j in range(min(BLOCK, costs.shape[1] - block * BLOCK)):
-                    s, here = np.uint64(block * BLOCK + j), h[np.uint64(start + j)]
-                    residual = costs[row, s] + (discount - real(1)) * here
+                h, out, shift = pair[turn % 2, row], pair[1 - turn % 2, row], shifts[row, z]
+                for j in range(length):
+                    s, here = np.uint64(start - padding + j), h[np.uint64(start + j)]
                     rise, total = real(0), real(weights[0, s])
                     for k in range(len(strides)):
                         weight = real(weights[k + 1, s])
                         total += weight
                         rise += weight * (h[np.uint64(start + j + strides[k])] - here)
-                        below = h[np.uint64(start + j - strides[k])]
-                        residual += death[np.uint64(window[k] + j)] * (below - here)
-                    residual += rise * discount / total
+                    residual = costs[row, s] + fading * here + rise * rate / total
+                    residual += _drift(h, start + j, j, strides, window, death)
                     out[np.uint64(start + j)] = keep * here + step * (residual - shift)
+                _add_switches(h, out, start, length, z, cells, step, switching)
 
 
 @vectorised
@@ -114,18 +179,22 @@ def best_actions(
     padding: int,
     windows: Ints,
     discount: float,
-    miss: Floats,
-    cost: float,
+    joining: Floats,
+    outsourcing: Floats,
     actions: Array,
 ) -> None:
-    """Write the first action that attains the minimum in each state."""
+    """Write the first action that attains the minimum, by regime, class and cell."""
+    cells = actions.shape[2]
     for block in range(first, last):
-        window, start = _as_tuple(windows[block], strides), padding + block * BLOCK
-        for j in range(min(BLOCK, actions.size - block * BLOCK)):
-            best, action = cost + discount * h[np.uint64(start + j)], 0
-            for k in range(len(strides)):
-                above = h[np.uint64(start + j + strides[k])]
-                joining = miss[np.uint64(window[k] + j)] + discount * above
-                action = k + 1 if joining < best else action
-                best = min(best, joining)
-            actions[np.uint64(block * BLOCK + j)] = action
+        z, cell, length = _place(block, cells)
+        window, start = _as_tuple(windows[block], strides), padding + z * cells + cell
+        for kind in range(len(joining)):
+            table, chosen = joining[kind], actions[z, kind]
+            for j in range(length):
+                best, action = outsourcing[z, kind] + discount * h[np.uint64(start + j)], 0
+                for k in range(len(strides)):
+                    above = h[np.uint64(start + j + strides[k])]
+                    cost = table[np.uint64(window[k] + j)] + discount * above
+                    action = k + 1 if cost < best else action
+                    best = min(best, cost)
+                chosen[np.uint64(cell + j)] = action

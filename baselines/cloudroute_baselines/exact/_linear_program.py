@@ -4,7 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from cloudroute_env.model import FiniteMDP, Instance, action_masks
+from cloudroute_env.model import (
+    FiniteMDP,
+    Instance,
+    action_masks,
+    count_states,
+    scenario_of,
+    state_strides,
+)
 from cloudroute_env.support import Floats, Ints
 
 from ._sweeps import ConvergenceError
@@ -31,13 +38,14 @@ def solve_lp(instance: Instance, max_iterations: int | None) -> tuple[float, Int
         mdp = FiniteMDP(replace(instance, nodes=nodes))
         frequencies = _frequencies(mdp, max_iterations)
         occupancy = frequencies.sum(axis=1)
-        cramped = (occupancy @ (mdp.states == tops) > _UNUSED) & (tops < instance.capacities)
+        is_full = mdp.states[:, : len(tops)] == tops
+        cramped = (occupancy @ is_full > _UNUSED) & (tops < instance.capacities)
         if not cramped.any():
             break
         rooms[cramped] *= 2
-    actions = np.full(np.add(instance.capacities, 1), -1)
-    actions[*mdp.states.T] = np.where(occupancy > _UNUSED, frequencies.argmax(axis=1), -1)
-    return float((frequencies * mdp.rewards).sum()), actions.ravel()
+    actions, numbers = np.full(count_states(instance), -1), mdp.states @ state_strides(instance)
+    actions[numbers] = np.where(occupancy > _UNUSED, frequencies.argmax(axis=1), -1)
+    return float((frequencies * mdp.rewards).sum()), actions
 
 
 def _frequencies(mdp: FiniteMDP, max_iterations: int | None) -> Floats:
@@ -53,11 +61,10 @@ def _frequencies(mdp: FiniteMDP, max_iterations: int | None) -> Floats:
     totals = np.zeros(mdp.num_states)
     totals[0] = mdp.num_states
     matrix = sparse.vstack([np.ones((1, len(distinct))), balance])
+    losses = -rewards[distinct] / scenario_of(mdp.instance).unit
     for method, presolve in _ATTEMPTS:
         options = {"maxiter": max_iterations, "presolve": presolve}
-        result = linprog(
-            -rewards[distinct], None, None, matrix, totals, method=method, options=options
-        )
+        result = linprog(losses, None, None, matrix, totals, method=method, options=options)
         if result.status == 0:
             break
     else:

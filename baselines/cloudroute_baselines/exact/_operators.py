@@ -11,6 +11,8 @@ from ._kernels import best_actions, best_sweeps, fixed_sweeps
 from ._lattice import Lattice
 from ._state_grid import StateGrid
 
+Shifts = Sequence[Floats]  # For each row, a number for each regime.
+
 _LINE = 64  # The bytes in a cache line. A vector that starts on one is read more quickly.
 
 
@@ -28,41 +30,45 @@ class BellmanOperator:
     ) -> None:
         self.grid, self.discount, self._sweep, self._real = grid, discount, sweep, real
         death = grid.death_table.astype(real, copy=False)
-        self._data = (grid.strides, grid.padding, grid.windows, death, real(discount), *data)
+        layout = grid.strides, grid.padding, grid.cells, grid.windows
+        self._data = (*layout, death, grid.switching.astype(real), real(discount), *data)
+        self._no_shifts = np.zeros((rows, grid.regimes), real)
         length = -(-grid.size // _LINE) * _LINE + 2 * grid.padding
         memory = np.zeros(2 * rows * length + _LINE, real)
         offset = -memory.ctypes.data % _LINE // memory.itemsize
         self._pair = memory[offset : offset + 2 * rows * length].reshape(2, rows, length)
         self.values, self._spare = self._pair[:, :, grid.inner]
 
-    def _run(self, count: int, keep: float, step: float, shifts: Sequence[float]) -> None:
-        numbers = self._real(keep), self._real(step), np.array(shifts, self._real)
+    def _run(self, count: int, keep: float, steps: Floats, shifts: Shifts | None) -> None:
+        means = self._no_shifts if shifts is None else np.array(shifts, self._real)
+        numbers = self._real(keep), steps.astype(self._real, copy=False), means
         # Threads have to meet after every sweep. A small grid does all its sweeps in one call.
         together = max(count, 1) if self.grid.blocks < 2 * LEAST_BLOCKS else 1
         for turn in range(0, count, together):
             how = (turn, turn + together), self._pair, *numbers
             share_blocks(self._sweep, self.grid.blocks, *how, *self._data)
 
-    def sweep(self, count: int, shifts: Sequence[float] | None = None) -> None:
+    def sweep(self, count: int, shifts: Shifts | None = None) -> None:
         """Move each row on by `count` ticks. `shifts`, a guess at the mean costs, keeps h small."""
-        self._run(count, 1.0, self.grid.step, shifts or [0.0] * len(self.values))
+        self._run(count, 1.0, self.grid.steps, shifts)
         if count % 2:
             self.values[:] = self._spare
 
     def residuals(self) -> Floats:
         """The residual of each row, in an array that the next sweep writes over."""
-        self._run(1, 0.0, 1.0, [0.0] * len(self.values))
+        self._run(1, 0.0, np.ones(self.grid.regimes), None)
         return self._spare
 
 
 class PolicyOperator(BellmanOperator):
     """For the policy that takes action a in the state s in proportion to `weights[a, s]`.
 
-    It computes in the precision of `costs`.
+    `costs` are rates, and it computes in their precision.
     """
 
     def __init__(self, grid: Lattice, weights: Array, costs: Array, discount: float) -> None:
-        super().__init__(grid, discount, len(costs), costs.dtype.type, fixed_sweeps, weights, costs)
+        data = weights, costs, grid.arrivals.astype(costs.dtype)
+        super().__init__(grid, discount, len(costs), costs.dtype.type, fixed_sweeps, *data)
         self.weights, self.costs = weights, costs
 
 
@@ -72,14 +78,17 @@ class OptimalityOperator(BellmanOperator):
     grid: StateGrid
 
     def __init__(self, grid: StateGrid, discount: float, real: Any = np.float64) -> None:
-        self._costs = grid.miss_table.astype(real, copy=False), real(grid.instance.outsourcing_cost)
-        super().__init__(grid, discount, 1, real, best_sweeps, *self._costs, grid.size)
+        scenario = grid.scenario
+        self._costs = grid.cost_tables.astype(real, copy=False), scenario.outsourcing.astype(real)
+        arrivals = np.outer(grid.arrivals, scenario.shares).astype(real)
+        super().__init__(grid, discount, 1, real, best_sweeps, *self._costs, arrivals)
 
     def actions(self) -> Array:
         """The best action in each state, as judged by the present vector."""
-        grid, actions = self.grid, np.empty(self.grid.size, np.uint8)
+        grid, actions = self.grid, np.empty(self.grid.states, np.uint8)
         layout = self._pair[0, 0], grid.strides, grid.padding, grid.windows
-        share_blocks(best_actions, grid.blocks, *layout, self.discount, *self._costs, actions)
+        data = self.discount, *self._costs, grid.by_context(actions)
+        share_blocks(best_actions, grid.blocks, *layout, *data)
         return actions
 
 

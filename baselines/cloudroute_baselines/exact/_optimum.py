@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloudroute_env.model import Instance, lossless_capacity, queues, state_shape
+from cloudroute_env.model import Instance, count_shape, worth_joining
 from cloudroute_env.support import Array, task
 
 from ._linear_program import solve_lp
@@ -39,7 +39,7 @@ def find_optimum(
 ) -> Optimum:
     """Solve on all states. Its policy, its profit and its regrets are often asked for in turn."""
     grid, usual = StateGrid(instance), (method, discount, tolerance, limit) == _USUAL
-    if not usual or grid.size < _WORTH_KEEPING:
+    if not usual or grid.states < _WORTH_KEEPING:
         return _solve(grid, method, discount, tolerance, limit)
     if (found := _last.get(instance)) is None:
         _last.clear()
@@ -50,7 +50,7 @@ def find_optimum(
 def _solve(
     grid: StateGrid, method: str | None, discount: float, tolerance: float, limit: int | None
 ) -> Optimum:
-    operator = OptimalityOperator(grid, discount)
+    operator, tolerance = OptimalityOperator(grid, discount), tolerance * grid.unit
     if method == "lp":
         estimate = _linear_program(operator, tolerance, limit)
     elif method == "policy-iteration":
@@ -76,7 +76,7 @@ def _policy_iteration(
             values = PolicyChain.of_actions(grid, actions).values(discount, tolerance / 4, values)
             estimate = check(operator, values, iteration)
             costs = grid.action_costs(values, discount)
-            improves = costs[actions, np.arange(grid.size)] > costs.min(axis=0) + tolerance / 4
+            improves = costs[actions, np.arange(grid.states)] > costs.min(axis=0) + tolerance / 4
             if estimate.width <= tolerance or not improves.any():
                 break
             actions = np.where(improves, operator.actions(), actions)
@@ -91,35 +91,31 @@ def _linear_program(
         profit, actions = solve_lp(operator.grid.instance, limit)
     actions = np.where(actions < 0, operator.actions(), actions)
     estimate = _policy_iteration(operator, actions, tolerance, None)
-    if abs(1 - estimate.middle - profit) > _LP_AGREEMENT + tolerance:
+    if abs(estimate.profit - profit) > _LP_AGREEMENT * estimate.mean_price + tolerance:
         raise ConvergenceError(
             f"the linear program did not converge: its profit, {profit:.9f}, is outside the bounds",
-            (1 - estimate.high, 1 - estimate.low),
+            estimate.bounds,
         )
     return estimate
 
 
 def _useful_grid(instance: Instance) -> StateGrid:
     """The states without the levels that no optimal policy uses."""
-    max_jobs = [
-        min(capacity, max(1, lossless_capacity(queue, instance.outsourcing_cost)))
-        for queue, capacity in zip(queues(instance), instance.capacities, strict=True)
-    ]
-    return StateGrid(instance, max_jobs)
+    return StateGrid(instance, worth_joining(instance).max(axis=(0, 1), initial=1).tolist())
 
 
 @lru_cache(maxsize=256)
 def optimal_profit(instance: Instance) -> float:
     """The optimum alone."""
     grid = _useful_grid(instance)
-    whole = instance in _last or grid.shape == state_shape(instance)
-    return 1 - (find_optimum(instance) if whole else _solve(grid, *_USUAL)).estimate.middle
+    whole = instance in _last or grid.shape == count_shape(instance)
+    return (find_optimum(instance) if whole else _solve(grid, *_USUAL)).estimate.profit
 
 
 def known_profit(instance: Instance, actions: Array) -> float | None:
     """The profit of the policy with these `actions`, if it is the optimal one that was kept."""
     found = _last.get(instance)
-    return 1 - found.estimate.middle if found and np.array_equal(found.actions, actions) else None
+    return found.estimate.profit if found and np.array_equal(found.actions, actions) else None
 
 
 def solving_seconds(instance: Instance) -> float:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cloudroute_env.model import is_plain
 from cloudroute_env.support import Array, Floats, Progress, lengthy, task
 
 from . import _elimination
@@ -17,14 +18,23 @@ MAX_SWEEPS = 2_000_000
 _TYPICAL_SWEEPS = 500
 _SECONDS_PER_PRODUCT = 2e-10
 _SETTLED = 1e-14  # The mass that one tick may still move in a stationary distribution.
-_MOST_TOGETHER = 5_000_000  # On more states the two shares are found in turn, in half the memory.
+_MOST_TOGETHER = 10_000_000  # Entries. Beyond that, vectors are found in turn to save memory.
 
 
-class Shares(NamedTuple):
-    """The long-run shares of all jobs that are outsourced, and that miss their deadline."""
+class Outcomes(NamedTuple):
+    """For each class, the long-run means over its jobs."""
 
-    outsourced: float
-    abandoned: float
+    outsourced: Floats
+    abandoned: Floats  # The share that miss their deadline at a node.
+    costs: Floats  # Of refunds, fees and outsourcing.
+
+
+class _Tariff(NamedTuple):
+    """What is counted for a job, by regime z and class j. The classes are summed as they are."""
+
+    outsourcing: Floats  # [z, j]
+    refund: Floats  # [j]
+    fees: Floats  # [j, k]
 
 
 def sweep_budget(grid: StateGrid) -> int:
@@ -35,26 +45,41 @@ def sweep_budget(grid: StateGrid) -> int:
 class PolicyChain:
     """A job that arrives in the state s gets the action a in proportion to `weights[a, s]`.
 
-    The weights are probabilities or, in an eighth of the memory, bytes. They become the chain's.
+    The weights are probabilities or, in an eighth of the memory, bytes. They become the chain's
+    `by_class`, and its own `weights` are those for a job whose class is not yet known.
     """
 
     def __init__(self, grid: StateGrid, weights: Array) -> None:
-        self.grid, self.weights = grid, np.ascontiguousarray(weights)
-        grid.outsource_at_the_top(self.weights)
+        self.grid, self.by_class = grid, np.ascontiguousarray(weights)
+        grid.outsource_where_closed(self.by_class)
+        self.weights = grid.over_classes(self.by_class)
 
     @classmethod
     def of_actions(cls, grid: StateGrid, actions: Array) -> "PolicyChain":
         return cls(grid, weights_of(grid, actions))
 
-    def _costs(self, *prices: tuple[float, float]) -> Floats:
-        """A job's expected cost by state, for each pair of prices: of outsourcing and a refund."""
-        grid, weights = self.grid, self.weights
-        costs = np.zeros((len(prices), grid.size))
-        for row, (outsourcing, refund) in zip(costs, prices, strict=True):
-            row += outsourcing * weights[0]
-            for k, risks in enumerate(grid.misses if refund else ()):
-                grid.by_level(row, k)[...] += refund * risks * grid.by_level(weights[k + 1], k)
-        costs /= weights.sum(axis=0, dtype=weights.dtype)
+    def _money(self, shares: Floats) -> _Tariff:
+        """The true costs, with each class weighed by its entry of `shares`."""
+        known = self.grid.scenario
+        return _Tariff(
+            known.outsourcing * shares, known.prices * shares, known.fees * shares[:, None]
+        )
+
+    def _costs(self, *tariffs: _Tariff) -> Floats:
+        """The rate at which cost is incurred in each state, for each of the `tariffs`."""
+        grid, costs = self.grid, np.zeros((len(tariffs), self.grid.size))
+        for row, tariff in zip(grid.by_regime(costs), tariffs, strict=True):
+            for j in range(grid.classes):
+                weights = grid.by_context(self.by_class)[:, :, j]
+                part = np.zeros(row.shape) if j else row
+                part += tariff.outsourcing[:, j, None] * weights[0]
+                for k, risks in enumerate(grid.misses):
+                    if (joining := tariff.refund[j] * risks + tariff.fees[j, k]).any():
+                        taken = grid.by_level(weights[k + 1], k)
+                        grid.by_level(part, k)[...] += joining[:, None, None] * taken
+                part /= weights.sum(axis=0, dtype=weights.dtype)
+                row += part if j else 0
+            row *= grid.arrivals[:, None]
         return costs
 
     def _iterate(
@@ -77,52 +102,67 @@ class PolicyChain:
         return task(f"eliminating {self.grid.size:,} states", seconds)
 
     def values(self, discount: float, tolerance: float, start: Floats | float = 0.0) -> Floats:
-        """The policy's costs to go, up to a constant."""
-        costs = self._costs((self.grid.instance.outsourcing_cost, 1.0))
+        """The policy's costs to go, up to a constant for each regime."""
+        costs = self._costs(self._money(self.grid.scenario.shares))
         estimates = self._iterate(costs, discount, tolerance, start)
         if estimates is None:
             with self._eliminating(2):
                 return _elimination.values(self.grid, self.weights, costs[0], discount)
         return estimates[0].values
 
-    def _means(self, *prices: tuple[float, float]) -> list[float]:
-        """The long-run cost per job at each pair of prices, from one pass."""
-        costs = self._costs(*prices)
-        estimates = self._iterate(costs, 1.0, TOLERANCE / 2)
-        if estimates is None:
-            return (costs * self.occupancy()).sum(axis=1).tolist()
-        return [estimate.middle for estimate in estimates]
+    def _means(self, *tariffs: _Tariff) -> list[float]:
+        """The long-run cost per job under each tariff, whose amounts should be about 1."""
+        together = max(_MOST_TOGETHER // self.grid.size, 1)
+        means: list[float] = []
+        occupancy = None
+        for first in range(0, len(tariffs), together):
+            costs = self._costs(*tariffs[first : first + together])
+            if occupancy is None and (estimates := self._iterate(costs, 1.0, TOLERANCE / 2)):
+                means += [estimate.middle for estimate in estimates]
+            else:
+                occupancy = self.occupancy() if occupancy is None else occupancy
+                means += (costs * occupancy).sum(axis=1).tolist()
+        return means
 
     def profit(self) -> float:
-        return 1 - self._means((self.grid.instance.outsourcing_cost, 1.0))[0]
+        grid = self.grid
+        cost = self._means(self._money(grid.scenario.shares / grid.unit))[0]
+        return grid.mean_price - grid.unit * cost
 
-    def shares(self, profit: float | None = None) -> Shares:
-        """If the `profit` is known, one share gives the other."""
-        prices = (1.0, 0.0), (0.0, 1.0)
-        if not any(risks[:-1].any() for risks in self.grid.misses):  # No job ever waits.
-            means = [*self._means(prices[0]), 0.0]
+    def outcomes(self, profit: float | None = None) -> Outcomes:
+        """A known `profit` saves work on the paper's model."""
+        grid, scenario = self.grid, self.grid.scenario
+        nothing, alone = self._money(np.zeros(grid.classes)), np.eye(grid.classes)
+        outsourcing = [nothing._replace(outsourcing=nothing.outsourcing + one) for one in alone]
+        refunds = [nothing._replace(refund=one) for one in alone]
+        if not is_plain(grid.instance):
+            money = list(map(self._money, alone / grid.unit))
+            means = np.reshape(self._means(*outsourcing, *refunds, *money), (3, -1))
+            return Outcomes(means[0].clip(0, 1), means[1].clip(0, 1), grid.unit * means[2])
+        cost = scenario.outsourcing[0, 0]
+        if not any(risks.any() for risks in grid.misses):  # No job ever waits.
+            shares = [*self._means(*outsourcing), 0.0]
         elif profit is not None:
-            means = self._means(prices[0])
-            means.append(1 - profit - self.grid.instance.outsourcing_cost * means[0])
-        elif self.grid.size <= _MOST_TOGETHER:
-            means = self._means(*prices)
+            shares = self._means(*outsourcing)
+            shares.append(1 - profit - cost * shares[0])
         else:
-            means = [self._means(pair)[0] for pair in prices]
-        return Shares(*(min(max(mean, 0.0), 1.0) for mean in means))
+            shares = self._means(*outsourcing, *refunds)
+        outsourced, abandoned = np.clip(shares, 0, 1)[:, None]
+        return Outcomes(outsourced, abandoned, cost * outsourced + abandoned)
 
     def occupancy(self) -> Floats:
-        """The stationary distribution."""
+        """The share of time that is spent with each regime and job counts."""
         grid = self.grid
         if np.isfinite(_elimination.work(grid)):
             with self._eliminating(1):
                 return _elimination.stationary_distribution(grid, self.weights)
         deaths = np.array([grid.spread(death, k) for k, death in enumerate(grid.deaths)])
-        joins, mass = self.weights[1:] / self.weights.sum(axis=0), np.zeros(grid.size)
-        mass[0] = 1
+        joins, mass = grid.join_rates(self.weights), np.zeros(grid.size)
+        grid.by_regime(mass)[:, 0], strides = grid.time_shares, np.array(grid.strides)
         label = f"finding how often each of {grid.size:,} states occurs"
         with task(label, 10 * expected_seconds(grid)) as progress:
             for _ in range(MAX_SWEEPS // 100):
-                moved = _flow(mass, np.array(grid.strides), deaths, joins, grid.step)
+                moved = _flow(mass, strides, deaths, joins, grid.switching, grid.steps.min())
                 if moved < _SETTLED:
                     return mass / mass.sum()
                 progress(int(1000 * np.log(moved) / np.log(_SETTLED)), 1000)
@@ -130,9 +170,11 @@ class PolicyChain:
 
 
 @lengthy
-def _flow(mass: Floats, strides: Array, death: Floats, joins: Floats, step: float) -> float:
+def _flow(
+    mass: Floats, strides: Array, death: Floats, joins: Floats, switching: Floats, step: float
+) -> float:
     """Move `mass` on by 100 ticks. Return the net amount that the last one moved."""
-    change = np.empty(mass.size)
+    change, cells = np.empty(mass.size), mass.size // len(switching)
     for _ in range(100):
         change[:] = 0
         for k, stride in enumerate(strides):
@@ -140,5 +182,10 @@ def _flow(mass: Floats, strides: Array, death: Floats, joins: Floats, step: floa
                 upward = step * (mass[s] * joins[k, s] - mass[s + stride] * death[k, s + stride])
                 change[s] -= upward
                 change[s + stride] += upward
+        for z, y in np.argwhere(switching):
+            for s in range(cells):
+                moved = step * switching[z, y] * mass[z * cells + s]
+                change[z * cells + s] -= moved
+                change[y * cells + s] += moved
         mass += change
     return np.abs(change).sum()

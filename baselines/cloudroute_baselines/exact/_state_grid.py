@@ -7,6 +7,13 @@ that a job sent to node k is refunded, the residual of a vector h is
 
 For γ = 1 and any h at all, the optimal cost per job lies between the least and the greatest
 residual (Odoni's bounds). That is the certificate of every solver, however it came by h.
+
+With classes, a job's price times miss_k and its fee take the place of miss_k, and the first two
+terms are averaged over the classes, so h need not depend on the class. With regimes, h depends on
+the regime z, those terms are multiplied by its arrival rate λ_z/λ, and the residual gains the term
+Σ_y Q_zy/λ · h(y, x). Adding a constant to h in each regime changes no decision, and moves the
+regimes' residuals by any amounts whose mean over time is 0. So the bounds are the means over time
+of each regime's least and greatest residual, and those constants never have to be found.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,56 +21,99 @@ from functools import cached_property
 
 import numpy as np
 
-from cloudroute_env.model import Instance, death_rate, miss, queues
-from cloudroute_env.support import Counts, Floats, kernel
+from cloudroute_env.model import Instance, generator, in_contexts, node_rates, scenario_of
+from cloudroute_env.support import Array, Counts, Floats, kernel
 
-from ._lattice import Lattice
+from ._lattice import Lattice, RegimeRates
 
-NO_ROOM = 1e30  # Stands for the chance of a refund at a full node, so that no minimum picks it.
+NO_ROOM = 1e30  # Stands for the cost at a full or a closed node, so that no minimum picks it.
 _BATCH = 16_384
 
 
 class StateGrid(Lattice):
     """The states of `instance` with at most `max_jobs[k]` jobs at node k + 1.
 
-    `misses[k][i]` is the chance of a refund for a job that finds i others at that node.
+    For a job of class j that finds i others at that node in the regime z, `misses[k][z, i]` is the
+    chance of a refund and `costs[k][z, j, i]` the expected cost. Actions belong to the `states`,
+    which unlike the entries of h are also told apart by the class.
     """
 
     def __init__(self, instance: Instance, max_jobs: Sequence[int] | None = None) -> None:
-        self.instance = instance
-        nodes = list(zip(queues(instance), max_jobs or instance.capacities, strict=True))
-        self.misses = [np.append(miss(queue, np.arange(top)), NO_ROOM) for queue, top in nodes]
-        rate = instance.arrival_rate
-        super().__init__([death_rate(queue, np.arange(top + 1)) / rate for queue, top in nodes])
+        self.instance, self.scenario = instance, scenario_of(instance)
+        scenario, rate = self.scenario, instance.arrival_rate
+        self.unit, self.mean_price = scenario.unit, scenario.mean_price
+        deaths, self.misses = zip(*node_rates(instance, max_jobs), strict=True)
+        self.costs = [scenario.joining_costs(k, m, NO_ROOM) for k, m in enumerate(self.misses)]
+        for misses, costs in zip(self.misses, self.costs, strict=True):
+            misses[:, -1], costs[..., -1] = 0, NO_ROOM
+        regimes = RegimeRates(scenario.arrivals, scenario.switching / rate, scenario.time_shares)
+        super().__init__([death / rate for death in deaths], regimes)
+        self.classes = len(scenario.shares)
+        self.states = self.size * self.classes
 
     @cached_property
-    def miss_table(self) -> Floats:
-        return self.table(self.misses)
+    def cost_tables(self) -> Floats:
+        """A `table` for each class."""
+        by_class = ([costs[:, j] for costs in self.costs] for j in range(self.classes))
+        return np.array(list(map(self.table, by_class)))
+
+    def by_context(self, array: Array) -> Array:
+        """A view in which the last axis, of the states, is split into regime, class and cell."""
+        return array.reshape(*array.shape[:-1], self.regimes, self.classes, self.cells)
 
     def batches(self) -> Iterator[tuple[slice, Counts]]:
-        """The numbers and the job counts of all states, a few thousand at a time."""
-        shape = np.array(self.shape)
-        for start in range(0, self.size, _BATCH):
-            stop = min(start + _BATCH, self.size)
-            yield (
-                slice(start, stop),
-                _count_up(np.array(np.unravel_index(start, self.shape)), shape, stop - start),
-            )
+        """The numbers of all states and the states themselves, a few thousand at a time."""
+        shape = np.array([self.regimes * self.classes, *self.shape])
+        for start in range(0, self.states, _BATCH):
+            stop = min(start + _BATCH, self.states)
+            rows = _count_up(np.array(np.unravel_index(start, shape)), shape, stop - start)
+            yield slice(start, stop), in_contexts(self.instance, rows[:, 1:], rows[:, 0])
 
-    def additive(self, steps: Sequence[Floats]) -> Floats:
-        """A vector that is 0 when empty, and rises by `steps[k][i]` with node k + 1's job i + 1."""
-        total = np.zeros(self.size)
-        for k, rises in enumerate(steps):
-            self.by_level(total, k)[..., 1:] += rises[: self.shape[k] - 1].cumsum()
-        return total
+    def outsource_where_closed(self, weights: Array) -> None:
+        """Move the weight of each action that cannot be carried out to action 0."""
+        self.outsource_at_the_top(weights)
+        split = self.by_context(weights)
+        for j, k in np.argwhere(~self.scenario.allowed):
+            split[0, :, j] += split[k + 1, :, j]
+            split[k + 1, :, j] = 0
+
+    def over_classes(self, weights: Array) -> Array:
+        """The weights of the actions for a job whose class is not yet known."""
+        if self.classes == 1:
+            return weights
+        split, merged = self.by_context(weights), np.zeros((len(weights), self.size))
+        for j, share in enumerate(self.scenario.shares):
+            self.by_regime(merged)[...] += split[:, :, j] * (share / split[:, :, j].sum(axis=0))
+        return merged
+
+    def for_each_class(self, vector: Floats) -> Floats:
+        """The entries of a vector such as h, for every state."""
+        return np.repeat(self.by_regime(vector), self.classes, axis=0).ravel()
+
+    def refunds_ahead(self) -> Floats:
+        """How many of the jobs that are present will be refunded, as a vector like h."""
+        total = np.zeros((self.regimes, self.cells))
+        for k, misses in enumerate(self.misses):
+            self.by_level(total, k)[..., 1:] += misses[:, None, None, :-1].cumsum(axis=-1)
+        return total.ravel()
+
+    def levelled(self, values: Floats, residuals: Floats, discount: float) -> Floats:
+        """`values` plus the constants that even out the regimes' `residuals`, or make them 0."""
+        equations = (1 - discount) * np.diag(self.arrivals) - generator(self.switching)
+        if discount == 1:  # The first regime's constant is 0, and the mean cost takes its place.
+            equations[:, 0] = 1
+        constants = np.linalg.solve(equations, residuals)
+        constants[0] *= discount < 1
+        return (self.by_regime(values) + constants[:, None]).ravel()
 
     def action_costs(self, values: Floats, discount: float) -> Floats:
         """The terms of the minimum above, (actions, states)."""
-        costs = np.empty((len(self.shape) + 1, self.size))
-        costs[0] = self.instance.outsourcing_cost + discount * values
+        costs = np.empty((len(self.shape) + 1, self.states))
+        split, ahead = self.by_context(costs), discount * self.by_regime(values)[:, None]
+        split[0] = self.scenario.outsourcing[..., None] + ahead
         for k, stride in enumerate(self.strides):
-            self.by_level(costs[k + 1], k)[...] = self.misses[k]
-            costs[k + 1, :-stride] += discount * values[stride:]
+            self.by_level(split[k + 1], k)[...] = self.costs[k][:, :, None, None]
+            split[k + 1, ..., :-stride] += ahead[..., stride:]
         return costs
 
 

@@ -1,7 +1,7 @@
 """Relative value iteration, for the best policy or a fixed one, in `_state_grid`'s notation."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +11,7 @@ from cloudroute_env.support import Floats, Progress, no_progress, task, vectoris
 from ._anderson import History
 from ._coarse_grids import corrected_sweeps
 from ._lattice import Lattice
-from ._operators import BellmanOperator, OptimalityOperator
+from ._operators import BellmanOperator, OptimalityOperator, Shifts
 
 _ROUND = 48  # Sweeps between two checks of the bounds.
 _WINDOW = 4  # Rounds that a jump combines, if the vectors have at most `_ROOMY` entries.
@@ -49,12 +49,22 @@ class ConvergenceError(RuntimeError):
 
 
 class ValueEstimate(NamedTuple):
-    """A vector h, with the least and the greatest of its residuals."""
+    """A vector h, with the bounds on the cost per job that its residuals give."""
 
     values: Floats
     low: float
     high: float
     iterations: int
+    mean_price: float = 1.0
+    by_regime: Floats | None = None  # The mean residuals. A pickle from 0.1.0 has none.
+
+    @property
+    def profit(self) -> float:
+        return self.mean_price - self.middle
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        return self.mean_price - self.high, self.mean_price - self.low
 
     @property
     def width(self) -> float:
@@ -69,39 +79,57 @@ class ValueEstimate(NamedTuple):
             raise ConvergenceError(
                 f"{what} did not converge: after {self.iterations:,} iterations its bounds are "
                 f"{self.width:.2g} apart, and the tolerance is {tolerance:g}",
-                (1 - self.high, 1 - self.low),
+                self.bounds,
             )
         return self
 
 
 class _Spread(NamedTuple):
+    """Of the residuals. The first two are the means over time of those in each regime."""
+
     least: float
     most: float
-    mean: float
+    widest: float  # In any regime, since a rare one must be solved as well as the others.
+    means: Floats
 
     @property
     def width(self) -> float:
-        return self.most - self.least if math.isfinite(self.mean) else math.inf
+        return self.widest if math.isfinite(self.means.sum()) else math.inf
+
+    def estimate(self, grid: Lattice, values: Floats, iterations: int) -> ValueEstimate:
+        return ValueEstimate(values, self.least, self.most, iterations, grid.mean_price, self.means)
 
 
 @vectorised
-def _spread(vector: Floats) -> _Spread:
-    least, most, total = vector[0], vector[0], 0.0
-    for s in range(vector.size):
-        least, most, total = min(least, vector[s]), max(most, vector[s]), total + vector[s]
-    return _Spread(least, most, total / vector.size)
+def _measure(residuals: Floats, time_shares: Floats, means: Floats) -> tuple[float, float, float]:
+    low = high = widest = 0.0
+    for z, share in enumerate(time_shares):
+        vector = residuals[z]
+        least, most, total = vector[0], vector[0], 0.0
+        for s in range(vector.size):
+            least, most, total = min(least, vector[s]), max(most, vector[s]), total + vector[s]
+        low, high, widest = low + share * least, high + share * most, max(widest, most - least)
+        means[z] = total / vector.size
+    return low, high, widest
+
+
+def _spread(grid: Lattice, residual: Floats) -> _Spread:
+    means = np.empty(grid.regimes)
+    return _Spread(*_measure(grid.by_regime(residual), grid.time_shares, means), means)
 
 
 def check(operator: BellmanOperator, values: Floats, iterations: int) -> ValueEstimate:
     """The bounds that `values` certify."""
-    operator.values[0] = values
-    residual = operator.residuals()[0]
-    return ValueEstimate(values, float(residual.min()), float(residual.max()), iterations)
+    operator.values[0], grid = values, operator.grid
+    spread = _spread(grid, operator.residuals()[0])
+    if math.isinf(spread.width):
+        spread = spread._replace(least=-math.inf, most=math.inf)
+    return spread.estimate(grid, values, iterations)
 
 
 def _settling_ticks(grid: Lattice) -> float:
     """The ticks in the longest mean stay of a single job. Plain sweeps need about 8 times that."""
-    return 1 / (grid.step * min(float(death[1]) for death in grid.deaths))
+    return 1 / min(float((grid.steps * death[:, 1]) @ grid.time_shares) for death in grid.deaths)
 
 
 def expected_seconds(grid: Lattice) -> float:
@@ -125,12 +153,14 @@ def iterate(operator: BellmanOperator, tolerance: float, limit: int) -> list[Val
             run.with_coarse_grids()
         elif grid.size > _LEAST_ROUGH and isinstance(operator, OptimalityOperator):
             rough = OptimalityOperator(operator.grid, operator.discount, np.float32)
-            start = _Iteration(rough, max(tolerance, _ROUGH_WIDTH), limit - 1, no_progress)
+            start = _Iteration(
+                rough, max(tolerance, _ROUGH_WIDTH * grid.unit), limit - 1, no_progress
+            )
             start.plainly(_PLAIN_SWEEPS)
             operator.values[:], run.sweeps = rough.values, start.sweeps
         run.plainly(limit)
     rows = zip(operator.values, run.spreads, strict=True)
-    return [ValueEstimate(values, row.least, row.most, run.sweeps) for values, row in rows]
+    return [row.estimate(grid, values, run.sweeps) for values, row in rows]
 
 
 class _Iteration:
@@ -141,7 +171,8 @@ class _Iteration:
     ) -> None:
         self._operator, self._tolerance, self._limit = operator, tolerance, limit
         self._progress, self._first_width = progress, 0.0
-        self.spreads = [_Spread(-math.inf, math.inf, 0.0)] * len(operator.values)
+        unknown = _Spread(-math.inf, math.inf, math.inf, np.zeros(operator.grid.regimes))
+        self.spreads = [unknown] * len(operator.values)
         self.sweeps = 0
 
     @property
@@ -151,12 +182,15 @@ class _Iteration:
     def _goes_on(self, limit: int) -> bool:
         return not self._width <= self._tolerance and self.sweeps < min(limit, self._limit)
 
-    def _round(self, sweep: Callable[[int, Sequence[float]], None], length: int) -> Floats:
+    def _round(self, sweep: Callable[[int, Shifts], None], length: int) -> Floats:
         """Sweep, and return the residuals."""
         count = min(length, self._limit - self.sweeps)
-        sweep(count, [row.mean for row in self.spreads])
+        sweep(count, [row.means for row in self.spreads])
         self.sweeps += count
         return self._operator.residuals()
+
+    def _measured(self, residuals: Floats) -> list[_Spread]:
+        return [_spread(self._operator.grid, row) for row in residuals]
 
     def _report(self) -> None:
         """The bounds close by about the same factor in each round, so count their digits."""
@@ -173,7 +207,7 @@ class _Iteration:
         histories = [History(operator.grid.size, window) for _ in operator.values]
         while self._goes_on(limit) and stalled < _PATIENCE:
             residuals, fresh, stalled = self._round(operator.sweep, _ROUND), [], stalled + 1
-            for k, found in enumerate(map(_spread, residuals)):
+            for k, found in enumerate(self._measured(residuals)):
                 width, before = found.width, self.spreads[k].width
                 if self._tolerance < before and width < before:
                     stalled = 0
@@ -185,7 +219,7 @@ class _Iteration:
             self._report()
             # The last vector must stay the one that the bounds belong to.
             for k in fresh if self._goes_on(limit) and stalled < _PATIENCE else ():
-                histories[k].jump(operator.values[k], residuals[k], self.spreads[k].mean)
+                histories[k].jump(operator.values[k], residuals[k], self.spreads[k].means)
 
     def with_coarse_grids(self) -> None:
         """Correct from coarser grids before each round, for as long as that makes headway.
@@ -200,14 +234,14 @@ class _Iteration:
         while True:
             # Sweeps alone are sure to work, so a round that made no headway makes the next longer.
             residuals = self._round(sweep, _COARSE_ROUND * (1 + stalled))
-            self.spreads = list(map(_spread, residuals))
+            self.spreads = self._measured(residuals)
             best, stalled = (self._width, 0) if self._width < 0.7 * best else (best, stalled + 1)
             self._report()
             hopeful = stalled < _COARSE_PATIENCE and self._width < 100 * start
             if not (hopeful and self._goes_on(self._limit)):
                 break
             for k, history in enumerate(histories):
-                history.jump(operator.values[k], residuals[k], self.spreads[k].mean)
+                history.jump(operator.values[k], residuals[k], self.spreads[k].means)
         if not (self._width <= start and np.isfinite(operator.values.sum())):
             operator.values[:] = 0
-            self.spreads = list(map(_spread, operator.residuals()))
+            self.spreads = self._measured(operator.residuals())

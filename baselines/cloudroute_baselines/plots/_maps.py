@@ -13,50 +13,83 @@ from matplotlib.ticker import MaxNLocator
 
 from cloudroute_baselines.agents import AgentLike, agent_name
 from cloudroute_baselines.scoring import RegretMap, regret_map
-from cloudroute_env.model import Instance, InstanceLike, has_node_names, load_instance, title
+from cloudroute_env.model import (
+    Instance,
+    InstanceLike,
+    context_names,
+    context_shape,
+    has_node_names,
+    load_instance,
+    scenario_of,
+    state_shape,
+    title,
+)
 from cloudroute_env.support import Floats, checks, palette
 
-from ._canvas import node_label, panels, tint
-from ._model import chosen_nodes
+from ._canvas import literal, node_label, panels, tint
+from ._model import chosen_nodes, shown_contexts
+
+Panel = tuple[int, Sequence[int]]  # A context, and the job counts of the nodes that are not axes.
 
 _SIZE = (3.7, 3.7)
-_UNSEEN = 1e-3  # A picture may leave out levels that this share of the jobs finds.
+_UNSEEN = 1e-3  # A picture may leave out levels that this share of a context's jobs finds.
 
 
 class MapProjection:
-    """A policy's maps, turned so that the two nodes on show come first."""
+    """A policy's maps, turned so that the context and the two nodes on show come first."""
 
     def __init__(self, instance: Instance, maps: RegretMap, nodes: Sequence[int] | None) -> None:
         self.instance, self.shown = instance, chosen_nodes(instance, nodes, 2)
         if len(self.shown) < min(2, len(instance.nodes)):
             raise ValueError("nodes must list two nodes")
         self.others = [k for k in range(len(instance.nodes)) if k not in self.shown]
+        self.contexts, self._names = shown_contexts(instance), context_names(instance, 20)
         self.occupancy, self.regret = self._turn(maps.occupancy), self._turn(maps.regret)
         self.probabilities = self._turn(maps.probabilities)
-        seen = self._summed(self.occupancy)
+        seen = self._summed(self.occupancy)[self.contexts]
+        seen /= seen.sum(axis=(1, 2), keepdims=True)
         self.window = tuple(
-            slice(int(np.searchsorted(seen.sum(axis=axis).cumsum(), 1 - _UNSEEN)) + 4)
-            for axis in (1, 0)
+            slice(int((seen.sum(axis=axis).cumsum(axis=1) < 1 - _UNSEEN).sum(axis=1).max()) + 4)
+            for axis in (2, 1)
         )
 
     def _turn(self, array: Floats) -> Floats:
-        turned = np.moveaxis(array, self.shown, range(len(self.shown)))
-        return turned if len(self.shown) == 2 else turned[:, None]
+        leading = len(state_shape(self.instance)) - len(self.instance.nodes)
+        array = array.reshape(-1, *array.shape[leading:])
+        turned = np.moveaxis(array, [k + 1 for k in self.shown], range(1, len(self.shown) + 1))
+        return turned if len(self.shown) == 2 else turned[:, :, None]
 
     def _summed(self, array: Floats) -> Floats:
-        return array.sum(axis=tuple(range(2, array.ndim)))
+        return array.sum(axis=tuple(range(3, array.ndim)))
 
-    def likely_slices(self) -> list[tuple[int, ...]]:
-        """The other nodes' job counts at the 15th, 50th and 85th percentiles."""
-        law = self.occupancy.sum(axis=(0, 1))
-        sums = [
-            np.moveaxis(law, k, 0).reshape(size, -1).sum(axis=1).cumsum()
-            for k, size in enumerate(law.shape)
-        ]
-        levels = (
-            tuple(int(np.searchsorted(s, share)) for s in sums) for share in (0.15, 0.5, 0.85)
-        )
-        return list(dict.fromkeys(levels))
+    def _percentile(self, context: int, share: float) -> tuple[int, ...]:
+        """The other nodes' job counts that this share of a context's jobs stays within."""
+        law = self.occupancy[context].sum(axis=(0, 1))
+        sums = (np.moveaxis(law, k, 0).reshape(n, -1).sum(axis=1) for k, n in enumerate(law.shape))
+        return tuple(int(np.searchsorted(each.cumsum(), share * each.sum())) for each in sums)
+
+    def panels(self, slices: Sequence[Sequence[int]] | None = None) -> list[Panel]:
+        """By default, a panel for each context at the other nodes' median job counts.
+
+        If there is one context, there are panels for their 15th, 50th and 85th percentiles.
+        """
+        if slices:
+            return [(context, levels) for context in self.contexts for levels in slices]
+        shares = (0.5,) if self._names else (0.15, 0.5, 0.85)
+        return list({(c, self._percentile(c, share)): 0 for c in self.contexts for share in shares})
+
+    def _figure(self, count: int, heading: str) -> tuple[Figure, list[Axes], int]:
+        """With its number of columns. If there are regimes and classes, each class has a row."""
+        regimes, classes = context_shape(self.instance)
+        in_rows = count == regimes * classes and classes > 1 and 1 < regimes <= 4
+        columns = regimes if in_rows else min(count, 3)
+        figure, axes = panels(count, f"{title(self.instance)}: {heading}", columns, _SIZE)
+        if in_rows:
+            axes = [axes[j * regimes + z] for z in range(regimes) for j in range(classes)]
+        return figure, axes, columns
+
+    def _context_title(self, context: int) -> list[str]:
+        return [literal(self._names[context], 44)] if self._names else []
 
     def _label(self, ax: Axes) -> None:
         ax.set_xlabel(f"jobs at {node_label(self.instance, self.shown[0])}")
@@ -67,17 +100,17 @@ class MapProjection:
         else:
             ax.set_yticks([])
 
-    def draw_actions(self, name: str, slices: Sequence[Sequence[int]]) -> Figure:
+    def draw_actions(self, name: str, chosen: Sequence[Panel]) -> Figure:
         count = len(self.instance.nodes)
         fills = [palette.PALE, *(tint(palette.series(k)) for k in range(count))]
         colours = np.array([to_rgb(fill) for fill in fills])
-        figure, axes = panels(len(slices), f"{title(self.instance)}: {name}", size=_SIZE)
-        for ax, levels in zip(axes, slices, strict=True):
+        figure, axes, across = self._figure(len(chosen), name)
+        for ax, (context, levels) in zip(axes, chosen, strict=True):
             if len(levels) != len(self.others):
                 raise ValueError(f"a slice needs a job count for {len(self.others)} other nodes")
             pairs = list(zip(self.others, levels, strict=True))
             fixed = [checks.whole("a slice", i, 0, self.instance.capacities[k]) for k, i in pairs]
-            where: Any = (*self.window, *fixed)
+            where: Any = (context, *self.window, *fixed)
             blend = self.probabilities[where] @ colours
             ax.imshow(
                 blend.clip(0, 1).swapaxes(0, 1),
@@ -94,14 +127,15 @@ class MapProjection:
             held = [f"{i} at {node_label(self.instance, k)}" for k, i in pairs]
             per_line = 2 if has_node_names(self.instance) else 3
             lines = (", ".join(held[j : j + per_line]) for j in range(0, len(held), per_line))
-            ax.set_title(",\n".join(lines), fontsize=10 if len(held) < 3 else 9)
+            heading = [*self._context_title(context), ",\n".join(lines)]
+            ax.set_title("\n".join(filter(None, heading)), fontsize=10 if len(held) < 3 else 9)
             self._label(ax)
         labels = ["outsource", *(node_label(self.instance, k) for k in range(count))]
         keys: list[Any] = [
             Patch(color=c, label=text) for c, text in zip(colours, labels, strict=True)
         ]
         keys.append(Line2D([], [], color=palette.INK, marker="o", ls="", label="how often"))
-        columns = (2 if has_node_names(self.instance) else 3) * len(slices)
+        columns = (2 if has_node_names(self.instance) else 3) * across
         figure.legend(
             handles=keys,
             loc="outside lower center",
@@ -113,21 +147,26 @@ class MapProjection:
         return figure
 
     def draw_regret(self, name: str) -> Figure:
-        regret = 1e6 * self._summed(self.regret)
-        figure, (ax,) = panels(1, f"{title(self.instance)}: regret of {name}", size=_SIZE)
-        picture = ax.imshow(
-            regret[self.window].T,
-            cmap="Oranges",
-            vmin=0,
-            vmax=max(regret.max(), 1),
-            origin="lower",
-            aspect="auto",
-            interpolation="nearest",
-        )
-        figure.colorbar(picture, location="bottom", label="profit lost per million jobs")
+        regret, unit = 1e6 * self._summed(self.regret), scenario_of(self.instance).unit
+        figure, axes, _ = self._figure(len(self.contexts), f"regret of {name}")
         summed = ", other nodes summed" if self.others else ""
-        ax.set_title(f"{regret.sum():,.0f} in all{summed}", fontsize=10)
-        self._label(ax)
+        for ax, context in zip(axes, self.contexts, strict=True):
+            picture = ax.imshow(
+                regret[context][self.window].T,
+                cmap="Oranges",
+                vmin=0,
+                vmax=max(regret.max(), unit),
+                origin="lower",
+                aspect="auto",
+                interpolation="nearest",
+            )
+            total = f"{regret[context].sum():,.{max(-round(np.log10(unit)), 0)}f} in all{summed}"
+            ax.set_title("\n".join([*self._context_title(context), total]), fontsize=10)
+            self._label(ax)
+        shape: Any = {"shrink": 0.5, "aspect": 30} if len(axes) > 1 else {}
+        figure.colorbar(
+            picture, ax=axes, location="bottom", label="profit lost per million jobs", **shape
+        )
         return figure
 
 
@@ -144,14 +183,15 @@ def plot_policy(
 ) -> Figure:
     """Draw the action in each state as a colour, and how often jobs find that state as a dot.
 
-    Where the policy chooses at random, the colours mix.
+    Where the policy chooses at random, the colours mix. Each regime and class has a panel of its
+    own, up to the 24 most frequent.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.
         agent: As in `evaluate`.
         nodes: The two nodes whose job counts are the axes; by default 1 and 2.
         slices: For each panel, the job counts of the other nodes. By default there are panels for
-            low, usual and high counts.
+            low, usual and high counts, or for the usual ones in each regime and class.
 
     Examples:
         >>> from cloudroute_baselines.plots import plot_policy
@@ -159,13 +199,15 @@ def plot_policy(
         'jobs at node 1'
     """
     plane = _plane(instance, agent, nodes)
-    return plane.draw_actions(agent_name(agent), slices or plane.likely_slices())
+    return plane.draw_actions(agent_name(agent), plane.panels(slices))
 
 
 def plot_regret(
     instance: InstanceLike, agent: AgentLike, nodes: Sequence[int] | None = None
 ) -> Figure:
     """Draw `regret_map` over the job counts of two nodes, summed over those of the others.
+
+    Each regime and class has a panel of its own, as in `plot_policy`.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.

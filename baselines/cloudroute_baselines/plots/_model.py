@@ -8,26 +8,51 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cloudroute_baselines.policies import loss_and_slope, node_indices, optimal_split, rates_at
+from cloudroute_baselines.policies import (
+    index_policies,
+    loss_and_slope,
+    make_policy,
+    node_indices,
+    optimal_split,
+    policy_label,
+    rates_at,
+)
 from cloudroute_env.model import (
     MAX_CAPACITY,
     Instance,
     InstanceLike,
+    context_names,
+    is_plain,
     load_instance,
     miss,
     queues,
+    require_plain,
+    scenario_of,
     throughput,
     title,
 )
 from cloudroute_env.support import checks, palette
 
-from ._canvas import LABELS, line, node_label, panels
+from ._canvas import LABELS, line, literal, node_label, panels
 
 _SYSTEM = ("arrival_rate", "abandonment_rate", "outsourcing_cost")
 _OF_A_NODE = ("service_rate", "servers")
 _INDICES = ("io", "pi", "rb")
 _MOST_NODES = 7
 _POINTS = 60
+_MOST_PANELS = 24  # Of more contexts than this, the most frequent are shown.
+
+
+def shown_contexts(instance: Instance) -> list[int]:
+    """Their numbers. Those in which no job arrives are left out."""
+    flows = scenario_of(instance).flows.ravel()
+    return sorted(c for c in np.argsort(-flows, kind="stable")[:_MOST_PANELS].tolist() if flows[c])
+
+
+def _plain(source: InstanceLike) -> Instance:
+    instance = load_instance(source)
+    require_plain(instance, "this figure", "it draws one stream of jobs at constant rates")
+    return instance
 
 
 def chosen_nodes(
@@ -75,7 +100,7 @@ def plot_loss(instance: InstanceLike, nodes: Sequence[int] | None = None) -> Fig
         >>> plot_loss("tiny").axes[0].get_ylabel()
         'loss rate ℓ(λ)'
     """
-    instance = load_instance(instance)
+    instance = _plain(instance)
     chosen = chosen_nodes(instance, nodes)
     figure, axes = panels(2, f"{title(instance)}: the loss rate of each node")
     rates = np.linspace(0, 2 * max(throughput([instance.nodes[k]]) for k in chosen), 200)
@@ -100,7 +125,7 @@ def plot_demand(instance: InstanceLike) -> Figure:
         >>> plot_demand("tiny").axes[0].get_xlabel()
         'price α'
     """
-    instance = load_instance(instance)
+    instance = _plain(instance)
     nodes = queues(instance)
     floor = min(miss(queue, 0) for queue in nodes)
     prices = np.linspace(0, 0.95, 100)
@@ -135,7 +160,7 @@ def plot_split(
         >>> plot_split("tiny", "outsourcing_cost").axes[0].get_xlabel()
         'outsourcing cost C'
     """
-    instance, against = load_instance(instance), checks.choice("against", against, _SYSTEM)
+    instance, against = _plain(instance), checks.choice("against", against, _SYSTEM)
     points, varied = _varied(instance, against, values)
     rates = np.array([optimal_split(each).rates for each in varied])
     figure, axes = panels(2, f"{title(instance)}: the best random split")
@@ -158,6 +183,9 @@ def plot_indices(
 ) -> Figure:
     """Draw the individually optimal, policy-improvement and restless-bandit indices of each node.
 
+    With classes or regimes, each pair of them has a row of panels, against the job count only. The
+    Lagrangian and the mean-field index then take the place of the restless-bandit one.
+
     Args:
         instance: A name, a file, a dict or an `Instance`.
         against: "state" for the node's job count, a parameter that `plot_split` takes, or the
@@ -175,6 +203,9 @@ def plot_indices(
     instance = load_instance(instance)
     against = checks.choice("against", against, ("state", *_SYSTEM, *_OF_A_NODE))
     chosen = chosen_nodes(instance, nodes)
+    if against == "state" and not is_plain(instance):
+        return _by_context(instance, chosen)
+    _plain(instance)
     if state is None:
         state = max(instance.nodes[k].servers for k in chosen) + 4
     state = checks.whole("state", state, 0, MAX_CAPACITY)
@@ -189,6 +220,31 @@ def plot_indices(
         ax.set(title=node_label(instance, k), ylim=(-0.03, 1.03))
     axes[0].set_ylabel("index")
     axes[0].legend(frameon=False)
+    return figure
+
+
+def _by_context(instance: Instance, chosen: list[int]) -> Figure:
+    contexts, names = shown_contexts(instance), context_names(instance, 20)
+    scenario, cells = scenario_of(instance), [(c, k) for c in contexts for k in chosen]
+    tables = {name: make_policy(name, instance).indices for name in index_policies(instance)}  # type: ignore[attr-defined]
+    figure, axes = panels(
+        len(cells), f"{title(instance)}: indices", len(chosen), (3.2, 2.3), sharey="row"
+    )
+    for ax, (context, k) in zip(axes, cells, strict=True):
+        z, j = divmod(context, len(scenario.shares))
+        for number, (name, indices) in enumerate(tables.items()):
+            ax.plot(indices[k][z, j], label=policy_label(name), **line(number))
+        ax.axhline(scenario.outsourcing[z, j], color=palette.GREY, lw=1, label="outsourcing cost")
+        if not scenario.allowed[j, k]:
+            ax.text(0.5, 0.1, "closed to this class", ha="center", transform=ax.transAxes)
+        heading = [literal(names[context], 44)] if names else []
+        ax.set_title("\n".join([*heading, node_label(instance, k)]), fontsize=10)
+        ax.set(xlim=(-0.5, instance.capacities[k] - 0.5), ylabel="index" * (k == chosen[0]))
+        ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    for ax in axes[-len(chosen) :]:
+        ax.set_xlabel("jobs at the node")
+    keys = axes[0].get_legend_handles_labels()
+    figure.legend(*keys, loc="outside lower center", ncols=2 * len(chosen), frameon=False)
     return figure
 
 

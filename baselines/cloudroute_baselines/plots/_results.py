@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter
 
 from cloudroute_baselines.experiments import Study, StudyPoint, load_study
+from cloudroute_baselines.policies import policy_label
 from cloudroute_env.support import PathLike, checks, palette
 
 from ._canvas import LABELS, line, literal, panels
@@ -70,7 +71,9 @@ def plot_learning_curves(
         >>> len(plot_learning_curves(curves, {"tiny": {"pi": 0.3}}).axes[0].lines)
         2
     """
-    figure, axes = panels(len(curves), "Exact gap while learning", 4, (3.5, 3), sharey=True)
+    columns = 3 if len(curves) == 6 else 4
+    figure, axes = panels(len(curves), "Exact gap while learning", columns, (3.5, 3), sharey=True)
+    policies = list(dict.fromkeys(policy for gaps in baselines.values() for policy in gaps))
     for ax, (name, agents) in zip(axes, curves.items(), strict=True):
         for number, (agent, seeds) in enumerate(agents.items()):
             tables = [np.array(curve, float) for curve in seeds]
@@ -82,21 +85,30 @@ def plot_learning_curves(
                 continue
             ax.plot(steps, np.median(gaps, axis=0), **look)
             ax.fill_between(steps, gaps.min(0), gaps.max(0), color=look["color"], alpha=0.18, lw=0)
-        for number, (policy, gap) in enumerate(baselines.get(name, {}).items(), 1):
+        for policy, gap in baselines.get(name, {}).items():
+            number = policies.index(policy) + 1
             look = line(number) | {
                 "color": palette.INK if number % 2 else palette.GREY,
                 "linewidth": 1,
             }
-            ax.axhline(max(gap, _LEAST_GAP), label=literal(policy.upper()), **look)
+            ax.axhline(max(gap, _LEAST_GAP), label=literal(policy_label(policy)), **look)
         ax.set(title=literal(name), xlabel="steps", yscale="log")
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))
         ax.yaxis.set_major_formatter(
             FuncFormatter(lambda gap, _: f"{'≤' * int(gap == _LEAST_GAP)}{gap:g}")
         )
-    for ax in axes[::4]:
+    for ax in axes[::columns]:
         ax.set_ylabel("gap, %")
-    handles, labels = axes[0].get_legend_handles_labels()
+    keys = {
+        label: key
+        for ax in axes
+        for key, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
     figure.legend(
-        handles, labels, loc="outside lower center", ncols=3 * len(axes[:4]), frameon=False
+        list(keys.values()),
+        list(keys),
+        loc="outside lower center",
+        ncols=3 * len(axes[:4]),
+        frameon=False,
     )
     return figure

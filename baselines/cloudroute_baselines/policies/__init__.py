@@ -5,7 +5,15 @@ formulas behind the indices.
 """
 
 from ._bernoulli_split import Split, optimal_split, rates_at
-from ._catalogue import POLICIES, RULES_IN_USE, make_policy, node_indices
+from ._catalogue import (
+    POLICIES,
+    RULES_IN_USE,
+    baselines_for,
+    index_policies,
+    make_policy,
+    node_indices,
+    policy_label,
+)
 from ._common_rules import RoundRobin, TwoChoices
 from ._index_policy import CLOSED, TIE_RULES, IndexPolicy
 from ._loss_rate import loss_and_slope
@@ -25,11 +33,14 @@ __all__ = [
     "StaticPolicy",
     "TablePolicy",
     "TwoChoices",
+    "baselines_for",
     "draw_actions",
+    "index_policies",
     "loss_and_slope",
     "make_policy",
     "node_indices",
     "optimal_split",
+    "policy_label",
     "rates_at",
     "solve",
 ]

@@ -15,13 +15,16 @@ from cloudroute_env.model import (
     InstanceLike,
     Queue,
     death_rate,
+    is_plain,
     load_instance,
     miss,
     queues,
+    scenario_of,
 )
 from cloudroute_env.support import Floats, kernel
 
 from ._loss_rate import loss_and_slope
+from ._split_by_context import split_by_context
 
 _LEAST_MARKUP = 1e-30  # Below this, no split loses a job that a float could count.
 
@@ -31,8 +34,10 @@ class Split:
     """What `optimal_split` found.
 
     Attributes:
-        rates: The rate of outsourced jobs, followed by the rate that each node is fed.
-        profit: The profit per job, if the queues are unlimited.
+        rates: The rate of outsourced jobs, followed by the rate that each node is fed. With
+            classes or regimes that is `rates[z, j]`, for the class j while the regime z lasts.
+        profit: The profit per job, if the queues are unlimited. Where classes or regimes differ, it
+            allows for the capacities.
     """
 
     rates: Floats
@@ -44,6 +49,8 @@ def optimal_split(instance: InstanceLike) -> Split:
 
     With ℓ_k(λ_k) the rate at which node k loses jobs when it is fed at the rate λ_k, the split
     minimises C·λ_0 + Σ_k ℓ_k(λ_k), where the rates λ_0, λ_1, … add up to the arrival rate.
+    With classes or regimes there is a split for each pair of them. With several classes it is the
+    best of five local searches, and so need not be the very best.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.
@@ -65,6 +72,12 @@ def optimal_split(instance: InstanceLike) -> Split:
 
 @lru_cache(maxsize=16)
 def _optimal_split(instance: Instance) -> Split:
+    if not is_plain(instance):
+        scenario, found = scenario_of(instance), split_by_context(instance)
+        offered = instance.arrival_rate * np.outer(scenario.arrivals, scenario.shares)
+        rates = offered[..., None] * found.shares
+        rates.flags.writeable = False
+        return Split(rates, scenario.mean_price - scenario.unit * found.cost)
     total, cost, nodes = instance.arrival_rate, instance.outsourcing_cost, queues(instance)
     floor = min(miss(queue, 0) for queue in nodes)
     rates = rates_at(nodes, floor, cost - floor, 2 * total)

@@ -2,31 +2,82 @@
 
 import numpy as np
 
-from cloudroute_env.model import Instance, InstanceLike, load_instance, queues
+from cloudroute_baselines.exact import lagrangian_pay
+from cloudroute_baselines.nodes import node_chains
+from cloudroute_env.model import (
+    Instance,
+    InstanceLike,
+    is_plain,
+    load_instance,
+    queues,
+    require_plain,
+    scenario_of,
+)
 from cloudroute_env.support import Floats, checks
 
 from ._bernoulli_split import optimal_split
 from ._common_rules import RoundRobin, TwoChoices, expected_delays, requests_per_weight
 from ._index_policy import TIE_RULES, IndexPolicy
 from ._individually_optimal import io_index
+from ._mean_field import is_within_reach, mean_field_indices, require_within_reach
 from ._optimal import solve
 from ._policy import Policy, StaticPolicy
 from ._policy_improvement import pi_index
 from ._residual import residual_indices
 from ._restless_bandit import whittle_index
+from ._split_by_context import improved_indices, split_by_context
 
 RULES_IN_USE = ("round-robin", "least-request", "two-choices", "shortest-delay")
-POLICIES = ("optimal", "bs", "io", "pi", "rb", "residual", *RULES_IN_USE, "jsq", "random")
+INDEX_POLICIES = ("io", "pi", "rb", "residual", "lagrangian", "mean-field")
+POLICIES = ("optimal", "bs", *INDEX_POLICIES, *RULES_IN_USE, "jsq", "random")
+_ONLY_PLAIN = ("rb", "residual")
+
+
+def index_policies(instance: Instance) -> tuple[str, ...]:
+    """The index policies that are shown for `instance`, unless others are asked for."""
+    if is_plain(instance):
+        return "io", "pi", *_ONLY_PLAIN
+    return "io", "pi", "lagrangian", *["mean-field"] * is_within_reach(instance)
+
+
+def baselines_for(instance: Instance) -> tuple[str, ...]:
+    """The policies that a learning curve or a benchmark holds an agent against."""
+    return ("pi", "rb") if is_plain(instance) else index_policies(instance)
+
+
+def policy_label(name: str) -> str:
+    """For a heading or a legend, where the paper's abbreviations are in capitals."""
+    return name.upper() if len(name) == 2 else name
 
 
 def node_indices(name: str, instance: Instance, sizes: tuple[int, ...]) -> list[Floats]:
-    """The first `sizes[k]` values of node k + 1's index."""
+    """The first `sizes[k]` values of node k + 1's index, for the paper's model."""
     nodes = queues(instance)
     if name == "io":
         return list(map(io_index, nodes, sizes))
     if name == "pi":
         return list(map(pi_index, nodes, sizes, optimal_split(instance).rates[1:]))
     return list(map(whittle_index, nodes, sizes, [instance.arrival_rate] * len(nodes)))
+
+
+def _split(instance: Instance) -> Floats:
+    if is_plain(instance):
+        return optimal_split(instance).rates / instance.arrival_rate
+    return split_by_context(instance).shares
+
+
+def _indices(name: str, instance: Instance) -> list[Floats]:
+    if name == "lagrangian":
+        pay = lagrangian_pay(instance)
+        return [chain.at_its_best(pay).indices for chain in node_chains(instance)]
+    if name == "mean-field":
+        require_within_reach(instance)
+        return mean_field_indices(instance, _indices("pi", instance), _split(instance))
+    if is_plain(instance):
+        return node_indices(name, instance, instance.capacities)
+    if name == "io":
+        return [chain.costs for chain in node_chains(instance)]
+    return improved_indices(instance)
 
 
 def make_policy(
@@ -46,6 +97,10 @@ def make_policy(
             - "pi" is the index from one step of policy improvement on that split.
             - "rb" is the restless-bandit (Whittle) index.
             - "residual" is an index that treats the nodes as one pooled queue.
+            - "lagrangian" is the index of the relaxation behind `upper_bound`. Its ties go to
+              the fastest servers.
+            - "mean-field" is each node's best answer to what the others are likely to offer. With
+              classes or regimes, these two take the place of "rb" and "residual".
             - "round-robin" gives the nodes turns, in proportion to their weights. A node's weight
               is its servers times their rate.
             - "least-request" takes the node with the fewest jobs for its weight.
@@ -73,8 +128,11 @@ def make_policy(
     instance = load_instance(instance)
     if name == "optimal":
         return solve(instance).policy
+    if name in _ONLY_PLAIN:
+        why = "it needs one price for all jobs and rates that never change; use lagrangian"
+        require_plain(instance, name, why)
     if name == "bs":
-        return StaticPolicy(name, instance, optimal_split(instance).rates, seed)
+        return StaticPolicy(name, instance, _split(instance), seed)
     if name == "random":
         return StaticPolicy(name, instance, np.ones(len(instance.nodes) + 1), seed)
     if name == "round-robin":
@@ -89,5 +147,7 @@ def make_policy(
     if name == "residual":
         values, places = residual_indices(instance)
         return IndexPolicy(name, instance, values, instance.outsourcing_cost, ties, seed, places)
-    values = node_indices(name, instance, instance.capacities)
-    return IndexPolicy(name, instance, values, instance.outsourcing_cost, ties, seed)
+    scenario, values = scenario_of(instance), _indices(name, instance)
+    if name == "lagrangian" and ties == "share":  # At a pay of 0, all idle servers are tied.
+        ties = "fastest"
+    return IndexPolicy(name, instance, values, scenario.outsourcing, ties, seed, unit=scenario.unit)

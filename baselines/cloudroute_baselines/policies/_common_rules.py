@@ -2,11 +2,14 @@
 
 They know nothing of deadlines or costs, and so outsource a job only if there is no room for it.
 A node's weight is its capacity for work: its servers times their rate.
+
+As health checks and routing tables would tell them, they know each node's present speed and which
+nodes take the job's class. Only round robin does not, as it keeps to one fixed cycle.
 """
 
 import numpy as np
 
-from cloudroute_env.model import Instance
+from cloudroute_env.model import Instance, contexts_of, scenario_of
 from cloudroute_env.support import Floats, Ints, kernel
 
 from ._index_policy import CLOSED, IndexPolicy
@@ -16,24 +19,33 @@ _HEAVIEST = 100  # The largest whole weight of round robin.
 _WEIGHT_ERROR = 0.002  # Smaller whole weights will do if none is further off than this share.
 
 
+def _service_rates(instance: Instance) -> Floats:
+    """[k, z, 1, 1], to go with the axes of an index."""
+    rates = scenario_of(instance).speeds * [node.service_rate for node in instance.nodes]
+    return rates.T[..., None, None]
+
+
 def node_weights(instance: Instance) -> Floats:
-    """Relative to the heaviest node."""
-    work = np.array([node.servers * node.service_rate for node in instance.nodes])
+    """[k, z, 1, 1], relative to the heaviest node."""
+    work = _service_rates(instance) * np.reshape([n.servers for n in instance.nodes], (-1, 1, 1, 1))
     return work / work.max()
 
 
+@np.errstate(divide="ignore")
 def requests_per_weight(instance: Instance) -> list[Floats]:
     """The index of `least-request`: the node's jobs, the new one included, over its weight."""
     nodes = zip(instance.capacities, node_weights(instance), strict=True)
     return [np.arange(1, capacity + 1) / weight for capacity, weight in nodes]
 
 
+@np.errstate(divide="ignore")
 def expected_delays(instance: Instance) -> list[Floats]:
     """The index of `shortest-delay`: the job's wait and service, in the quickest service times."""
-    quickest = max(node.service_rate for node in instance.nodes)
+    rates = _service_rates(instance)
+    quickest = rates.max()
     return [
-        np.maximum(np.arange(1, capacity + 1) / node.servers, 1) * quickest / node.service_rate
-        for node, capacity in zip(instance.nodes, instance.capacities, strict=True)
+        np.maximum(np.arange(1, capacity + 1) / node.servers, 1) * quickest / rate
+        for node, capacity, rate in zip(instance.nodes, instance.capacities, rates, strict=True)
     ]
 
 
@@ -45,18 +57,22 @@ class TwoChoices(Policy):
 
     def __init__(self, name: str, ranking: IndexPolicy, seed: int | None = None) -> None:
         super().__init__(name, ranking.instance, seed)
-        weights = node_weights(ranking.instance)
-        self.ranking, self.shares = ranking, weights / weights.sum()
+        instance = ranking.instance
+        weights = node_weights(instance)[..., 0, 0].T[:, None] * scenario_of(instance).allowed
+        weights = weights.reshape(-1, len(instance.nodes))
+        weights[~weights.any(axis=1)] = 1  # No node can take the job, whichever is drawn.
+        self.ranking, self.shares = ranking, weights / weights.sum(axis=1, keepdims=True)
 
     def _probabilities(self, states: Ints) -> Floats:
-        return _better_of_two(self.ranking._ranks[self.ranking._first + states], self.shares)
+        shares = self.shares[contexts_of(self.instance, states)]
+        return _better_of_two(self.ranking._ranks_in(states), shares)
 
 
 @kernel
-def _better_of_two(ranks: Ints, shares: Floats) -> Floats:
+def _better_of_two(ranks: Ints, chances: Floats) -> Floats:
     """A node wins if it is drawn with a worse one, and half the time with one that is as good."""
-    result = np.zeros((len(ranks), len(shares) + 1))
-    for row in range(len(ranks)):
+    result = np.zeros((len(ranks), ranks.shape[1] + 1))
+    for row, shares in enumerate(chances):
         order, worse, end = np.argsort(ranks[row]), 0.0, len(shares)
         while end:
             rank, start, tied = ranks[row, order[end - 1]], end, 0.0
@@ -78,7 +94,8 @@ class RoundRobin(Policy):
 
     def __init__(self, name: str, instance: Instance) -> None:
         super().__init__(name, instance, 0)
-        self.weights = _whole_weights(node_weights(instance))
+        mean = (node_weights(instance)[..., 0, 0] * scenario_of(instance).time_shares).sum(axis=1)
+        self.weights = _whole_weights(mean / mean.max())
         # Each node's turns are spread evenly over the cycle.
         due = np.concatenate(
             [(np.arange(weight) + 0.5) / max(weight, 1) for weight in self.weights]

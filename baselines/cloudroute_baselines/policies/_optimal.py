@@ -21,12 +21,11 @@ from cloudroute_env.model import (
     InstanceLike,
     is_solvable,
     load_instance,
-    queues,
     require_small,
+    scenario_of,
 )
 from cloudroute_env.support import Floats, checks
 
-from ._individually_optimal import io_index
 from ._policy import TablePolicy
 
 
@@ -58,25 +57,32 @@ class Solution:
         """h(x): the refunds and fees to expect from state x on, over those from the empty state.
 
         Without a discount, a job goes to the node with the least h(x + e_k) − h(x), if that is
-        below C.
+        below C. With classes, the refunds of the jobs that are present count at the mean price.
         """
-        grid, values = StateGrid(self.instance), self._estimate.values
-        risks = list(map(io_index, queues(self.instance), self.instance.capacities))
-        return values - values[0] + grid.additive(risks)
+        grid = StateGrid(self.instance)
+        values = self._values(grid)
+        return grid.for_each_class(values - values[0] + grid.mean_price * grid.refunds_ahead())
+
+    def _values(self, grid: StateGrid) -> Floats:
+        found = self._estimate
+        residuals = found.by_regime if grid.regimes > 1 else np.array([found.middle])
+        assert residuals is not None
+        return grid.levelled(found.values, residuals, self.discount or 1.0)
 
     @cached_property
     def action_values(self) -> Floats:
         """Q(x, a), (states, actions): the profit of taking action a and then following `policy`.
 
         With a discount this is the discounted sum. Without one it is relative, and 0 for the best
-        action in the empty state.
+        action in the first state, which is empty.
         """
-        discount, estimate = self.discount or 1.0, self._estimate
-        costs = StateGrid(self.instance).action_costs(estimate.values, discount)
+        grid, discount = StateGrid(self.instance), self.discount or 1.0
+        costs = grid.action_costs(self._values(grid), discount)
+        grid.by_context(costs)[...] -= (grid.scenario.prices - grid.mean_price)[:, None]
         costs = np.where(costs < NO_ROOM / 2, costs, costs[0]).T
         if self.discount is None:
             return costs[0].min() - costs
-        return (1 - discount * estimate.middle) / (1 - discount) - costs
+        return grid.mean_price / (1 - discount) - costs
 
 
 def solve(
@@ -96,12 +102,14 @@ def solve(
     where miss_k(x) is the chance that a job sent to node k is refunded, and D_k(x) is the rate at
     which jobs leave that node. For any h, g lies between the least and the greatest value of the
     right-hand side over the states x, and that gives the bounds. The profit is 1 − g.
+    docs/scenarios.md has the equation for classes and regimes.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.
         method: "value-iteration", "policy-iteration" or "lp". By default value iteration runs, and
             hands over to policy iteration if the chain mixes too slowly for it.
-        tolerance: How far apart the bounds may be.
+        tolerance: How far apart the bounds may be. If classes have prices, it is multiplied by the
+            power of ten at or below their mean.
         max_iterations: The most sweeps or policy improvements to spend.
         discount: Find the policy that is best when rewards are discounted by this factor per job.
             `profit` is still undiscounted, so it shows what discounting costs.
@@ -136,10 +144,11 @@ def solve(
             raise ValueError("method 'lp' takes no discount; use one of the other two")
         require_small(instance, MAX_LP_STATES, "the linear program", "method='value-iteration'")
     method, estimate, actions = find_optimum(instance, method, gamma, tolerance, max_iterations)
-    profit, bounds = 1 - estimate.middle, (1 - estimate.high, 1 - estimate.low)
+    profit, bounds = estimate.profit, estimate.bounds
     if gamma < 1:
         profit = PolicyChain.of_actions(StateGrid(instance), actions).profit()
-        bounds = (profit - TOLERANCE / 2, profit + TOLERANCE / 2)
+        margin = TOLERANCE * scenario_of(instance).unit / 2
+        bounds = (profit - margin, profit + margin)
     policy = TablePolicy(
         "optimal" if gamma == 1 else "discounted",
         instance,

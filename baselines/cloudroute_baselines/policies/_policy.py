@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cloudroute_env.model import Instance, checked_states, state_shape, state_strides
+from cloudroute_env.model import Instance, checked_states, context_shape, contexts_of, state_strides
 from cloudroute_env.support import Floats, Ints
 
 
@@ -20,7 +20,8 @@ class Policy(ABC):
     """A routing rule for one instance, which can stand in for a Stable-Baselines3 model.
 
     `make_policy` builds one. An index policy also has `indices`, where `indices[k][i]` is the index
-    of node k + 1 when it holds i jobs.
+    of node k + 1 when it holds i jobs. With classes or regimes that is `indices[k][z, j, i]`, in
+    the regime z and for the class j.
 
     Args:
         name: What tables call the policy.
@@ -75,14 +76,20 @@ class Policy(ABC):
 
 
 class StaticPolicy(Policy):
-    """Draws each action with fixed `shares`, whatever the state."""
+    """Draws each action with fixed `shares`, which may go by regime and class."""
 
     def __init__(self, name: str, instance: Instance, weights: Floats, seed: int | None) -> None:
         super().__init__(name, instance, seed)
-        self.shares = weights / weights.sum()
+        self.shares = weights / weights.sum(axis=-1, keepdims=True)
 
     def _probabilities(self, states: Ints) -> Floats:
-        return np.tile(self.shares, (len(states), 1))
+        return self._by_context()[contexts_of(self.instance, states)]
+
+    def _by_context(self) -> Floats:
+        count = self.shares.shape[-1]
+        return np.broadcast_to(self.shares, (*context_shape(self.instance), count)).reshape(
+            -1, count
+        )
 
 
 class TablePolicy(Policy):
@@ -91,7 +98,7 @@ class TablePolicy(Policy):
     def __init__(self, name: str, instance: Instance, actions: Ints) -> None:
         super().__init__(name, instance)
         self.actions = actions
-        self._strides = state_strides(state_shape(instance))
+        self._strides = state_strides(instance)
 
     def _probabilities(self, states: Ints) -> Floats:
-        return np.eye(len(self._strides) + 1)[self.actions[states @ self._strides]]
+        return np.eye(len(self.instance.nodes) + 1)[self.actions[states @ self._strides]]

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from cloudroute_env.model import Instance, title
+from cloudroute_env.model import Instance, context_shape, count_flags, describe_contexts, title
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # It adds classes and regimes. A policy without them is written as version 1.
 MAX_BYTES = 2**30
 NEVER = "never"  # In a CSV file, the rank of a node that takes no job.
 
@@ -18,6 +18,22 @@ RULES = {
     "Action 0 outsources the job, and action k sends it to node k. A job that is sent to a full "
     "node is outsourced.",
 }
+
+
+BY_CONTEXT = (
+    "Take the entry of contexts that has the present regime and the class of the job, which are "
+    "numbered from 1. A job that is sent to a node which is closed to its class is outsourced. "
+)
+
+
+def format_version_for(instance: Instance) -> int:
+    return FORMAT_VERSION if count_flags(instance) else 1
+
+
+def require_contexts(instance: Instance, regimes: int, classes: int) -> None:
+    if (regimes, classes) != context_shape(instance):
+        its, ours = describe_contexts(regimes, classes), describe_contexts(*context_shape(instance))
+        raise ValueError(f"the policy does not fit {title(instance)}: it is for {its}, not {ours}")
 
 
 def count_columns(nodes: int) -> list[str]:

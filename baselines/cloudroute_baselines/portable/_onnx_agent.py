@@ -7,22 +7,31 @@ from typing import Any
 import numpy as np
 
 from cloudroute_env.dynamics import WINDOWS
-from cloudroute_env.model import Instance, as_dict, observation_space, title
+from cloudroute_env.model import (
+    Instance,
+    as_dict,
+    context_shape,
+    count_flags,
+    observation_space,
+    title,
+)
 from cloudroute_env.support import Array, checks
 
-from ._formats import FORMAT_VERSION, require_capacities
+from ._formats import FORMAT_VERSION, format_version_for, require_capacities, require_contexts
 
 _INPUT_TYPES = {"float": np.float32, "double": np.float64, "int64": np.int64, "int32": np.int32}
 
 
 def onnx_metadata(instance: Instance, observes_rates: bool) -> dict[str, str]:
     """What an exported network says about itself. Each value is JSON."""
-    fields = {
-        "format_version": FORMAT_VERSION,
+    fields: dict[str, Any] = {
+        "format_version": format_version_for(instance),
         "capacities": instance.capacities,
         "observe_rates": observes_rates,
         "instance": as_dict(instance),
     }
+    if count_flags(instance):
+        fields["regimes"], fields["classes"] = context_shape(instance)
     return {f"cloudroute.{key}": json.dumps(value) for key, value in fields.items()}
 
 
@@ -46,9 +55,11 @@ class OnnxAgent:
         }
         checks.format_version(about.get("format_version", 1), FORMAT_VERSION)
         require_capacities(instance, about.get("capacities", instance.capacities))
+        if about:
+            require_contexts(instance, about.get("regimes", 1), about.get("classes", 1))
         rates = len(WINDOWS) * bool(about.get("observe_rates"))
         self.observation_space = observation_space(instance, rates)
-        inputs, width = self._session.get_inputs(), len(instance.nodes) + rates
+        inputs, width = self._session.get_inputs(), self.observation_space.shape[0]
         if len(inputs) != 1 or len(inputs[0].shape) != 2:
             raise ValueError("the network must have one input, which is a batch of observations")
         self._input, (self._rows, columns) = inputs[0].name, inputs[0].shape

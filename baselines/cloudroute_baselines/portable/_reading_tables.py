@@ -1,21 +1,37 @@
 """Policies from the tables that `_writing_tables` writes, also after a person has edited them."""
 
-from collections.abc import Mapping
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from cloudroute_baselines.policies import IndexPolicy, Policy, StaticPolicy, TablePolicy
-from cloudroute_env.model import Instance, count_states, state_shape, state_strides
-from cloudroute_env.support import checks, read_settings, read_table, table_header
+from cloudroute_env.model import (
+    Instance,
+    context_shape,
+    count_shape,
+    strides_of,
+)
+from cloudroute_env.support import Array, checks, read_settings, read_table, table_header
 
-from ._formats import FORMAT_VERSION, MAX_BYTES, NEVER, RULES, count_columns, require_capacities
+from ._formats import (
+    FORMAT_VERSION,
+    MAX_BYTES,
+    NEVER,
+    RULES,
+    count_columns,
+    require_capacities,
+    require_contexts,
+)
 
 _MAX_RANK = 10**9
 
 
-def _by_rank(name: str, instance: Instance, nodes: list[list[Any]]) -> Policy:
+def _ranks(instance: Instance, nodes: list[list[Any]]) -> Array:
     require_capacities(instance, [len(ranks) - 1 for ranks in nodes])
     values = []
     for k, ranks in enumerate(nodes, 1):
@@ -29,19 +45,19 @@ def _by_rank(name: str, instance: Instance, nodes: list[list[Any]]) -> Policy:
                 for r in ranks
             ]
         values.append(np.array(whole[:-1], float))
-    return IndexPolicy(name, instance, values, _MAX_RANK + 0.5)
+    return np.concatenate(values)
 
 
-def _by_shares(name: str, instance: Instance, shares: list[Any]) -> Policy:
+def _shares(instance: Instance, shares: list[Any]) -> Array:
     if len(shares) != len(instance.nodes) + 1:
         require_capacities(instance, [0] * (len(shares) - 1))
     weights = np.array([checks.number("a share", share, 0, 1) for share in shares])
     if abs(weights.sum() - 1) > 1e-4:
         raise ValueError(f"the shares must add up to 1, not to {weights.sum():g}")
-    return StaticPolicy(name, instance, weights, None)
+    return weights
 
 
-def _by_actions(name: str, instance: Instance, actions: Any) -> Policy:
+def _actions(instance: Instance, actions: Any) -> Array:
     try:
         table = np.array(actions)
     except ValueError:
@@ -49,7 +65,30 @@ def _by_actions(name: str, instance: Instance, actions: Any) -> Policy:
     require_capacities(instance, [size - 1 for size in table.shape])
     if table.dtype.kind not in "iuf" or not np.isin(table, range(table.ndim + 1)).all():
         raise ValueError(f"each action must be a whole number from 0 to {table.ndim}")
-    return TablePolicy(name, instance, table.astype(np.int64).ravel())
+    return table.astype(np.int64).ravel()
+
+
+_CHECKS = {"index": _ranks, "shares": _shares, "actions": _actions}
+
+
+def _policy(name: str, instance: Instance, kind: str, parts: list[tuple[Any, Any, Any]]) -> Policy:
+    """From the regime, the class and the table of each context."""
+    regimes, classes = (
+        np.array([checks.whole(what, part[place], 1, _MAX_RANK) for part in parts]) - 1
+        for place, what in enumerate(("regime", "class"))
+    )
+    require_contexts(instance, regimes.max() + 1, classes.max() + 1)
+    shape = context_shape(instance)
+    if len(parts) != math.prod(shape):
+        raise ValueError("there must be exactly one table for each regime and class")
+    ordered = _in_order("regime and class", (regimes * shape[1] + classes).tolist(), parts)
+    tables = np.array([_CHECKS[kind](instance, part[2]) for part in ordered]).reshape(*shape, -1)
+    if kind == "index":
+        nodes = np.split(tables, np.cumsum(instance.capacities)[:-1], axis=2)
+        return IndexPolicy(name, instance, nodes, _MAX_RANK + 0.5)
+    if kind == "shares":
+        return StaticPolicy(name, instance, tables if len(parts) > 1 else tables[0, 0], None)
+    return TablePolicy(name, instance, tables.ravel())
 
 
 def _list(content: Any, key: str) -> list[Any]:
@@ -70,12 +109,13 @@ def read_json(path: Path, instance: Instance) -> Policy:
         raise ValueError("this is not an exported policy, as it has no kind")
     checks.format_version(content.get("format_version", 1), FORMAT_VERSION)
     kind = checks.choice("kind", content["kind"], RULES)
-    if kind == "index":
-        nodes = [_list(_canonical(node), "ranks") for node in _list(content, "nodes")]
-        return _by_rank(path.name, instance, nodes)
-    return (_by_shares if kind == "shares" else _by_actions)(
-        path.name, instance, _list(content, kind)
-    )
+    parts = []
+    for part in map(_canonical, _list(content, "contexts")) if "contexts" in content else [content]:
+        table = _list(part, "nodes" if kind == "index" else kind)
+        if kind == "index":
+            table = [_list(_canonical(node), "ranks") for node in table]
+        parts.append((part.get("regime", 1), part.get("class", 1), table))
+    return _policy(path.name, instance, kind, parts)
 
 
 def _in_order(what: str, numbers: list[float], values: list[Any]) -> list[Any]:
@@ -93,36 +133,55 @@ def _rank(cell: str) -> float | None:
         raise ValueError(f"a rank must be a whole number or {NEVER!r}, not {cell!r}") from None
 
 
-def _columns(path: Path, numeric: list[str], text: tuple[str, ...] = ()) -> dict[str, list[Any]]:
-    table = read_table(path, [*numeric, *text], [*numeric, "format_version"])
+def _by_context(path: Path, numeric: list[str], text: tuple[str, ...] = ()) -> Iterator[Any]:
+    """The regime, the class and the columns of each context's rows."""
+    table = read_table(path, [*numeric, *text], [*numeric, "regime", "class", "format_version"])
     checks.format_version(max(table.get("format_version") or [1]), FORMAT_VERSION)
     if not table[numeric[0]]:
         raise ValueError("the table has no rows")
-    return table
+    if not table.keys() & {"regime", "class"}:
+        yield 1, 1, table
+        return
+    ones, rows = [1] * len(table[numeric[0]]), defaultdict(list)
+    for row, context in enumerate(
+        zip(table.get("regime", ones), table.get("class", ones), strict=True)
+    ):
+        rows[context].append(row)
+    for context, own in rows.items():
+        yield *context, {name: [column[row] for row in own] for name, column in table.items()}
+
+
+def _listed_ranks(table: dict[str, list[Any]]) -> list[Any]:
+    nodes: dict[float, tuple[list[float], list[float | None]]] = {}
+    for node, jobs, cell in zip(table["node"], table["jobs"], table["rank"], strict=True):
+        counts, ranks = nodes.setdefault(node - 1, ([], []))
+        counts.append(jobs)
+        ranks.append(_rank(cell))
+    listed = [_in_order(f"job count of node {k + 1:g}", *rows) for k, rows in nodes.items()]
+    return _in_order("node and job count", list(nodes), listed)
+
+
+def _listed_actions(instance: Instance, names: list[str], table: dict[str, list[Any]]) -> Array:
+    states, shape = np.array([table[name] for name in names]).T, count_shape(instance)
+    if (states < 0).any() or (states % 1).any():
+        raise ValueError("the job counts must be whole numbers of at least 0")
+    require_capacities(instance, [int(top) for top in states.max(axis=0)])
+    if len(states) != math.prod(shape):
+        raise ValueError(f"there are {len(states):,} rows for {math.prod(shape):,} states")
+    actions = _in_order("state", (states @ strides_of(shape)).tolist(), table["action"])
+    return np.reshape(actions, shape)
 
 
 def read_csv(path: Path, instance: Instance) -> Policy:
     header = table_header(path, [("node", "jobs", "rank"), ("action", "share"), ("action",)])
+    read: Callable[[dict[str, list[Any]]], Any]
     if "rank" in header:
-        table = _columns(path, ["node", "jobs"], ("rank",))
-        nodes: dict[float, tuple[list[float], list[float | None]]] = {}
-        for node, jobs, cell in zip(table["node"], table["jobs"], table["rank"], strict=True):
-            counts, ranks = nodes.setdefault(node - 1, ([], []))
-            counts.append(jobs)
-            ranks.append(_rank(cell))
-        listed = [_in_order(f"job count of node {k + 1:g}", *rows) for k, rows in nodes.items()]
-        return _by_rank(path.name, instance, _in_order("node and job count", list(nodes), listed))
-    if "share" in header:
-        table = _columns(path, ["action", "share"])
-        return _by_shares(path.name, instance, _in_order("action", table["action"], table["share"]))
-    names = count_columns(max(len(set(header) & set(count_columns(len(header)))), 1))
-    table = _columns(path, [*names, "action"])
-    states = np.array([table[name] for name in names]).T
-    if (states < 0).any() or (states % 1).any():
-        raise ValueError("the job counts must be whole numbers of at least 0")
-    require_capacities(instance, [int(top) for top in states.max(axis=0)])
-    shape = state_shape(instance)
-    if len(states) != count_states(instance):
-        raise ValueError(f"there are {len(states):,} rows for {count_states(instance):,} states")
-    actions = _in_order("state", (states @ state_strides(shape)).tolist(), table["action"])
-    return _by_actions(path.name, instance, np.reshape(actions, shape))
+        kind, read, tables = "index", _listed_ranks, _by_context(path, ["node", "jobs"], ("rank",))
+    elif "share" in header:
+        kind, tables = "shares", _by_context(path, ["action", "share"])
+        read = lambda table: _in_order("action", table["action"], table["share"])  # noqa: E731
+    else:
+        names = count_columns(max(len(set(header) & set(count_columns(len(header)))), 1))
+        kind, tables = "actions", _by_context(path, [*names, "action"])
+        read = partial(_listed_actions, instance, names)
+    return _policy(path.name, instance, kind, [(z, j, read(table)) for z, j, table in tables])

@@ -1,5 +1,6 @@
 """A policy as a table that a person can read."""
 
+import itertools
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -10,43 +11,65 @@ from cloudroute_baselines.agents import Actor, agent_name
 from cloudroute_baselines.exact import StateGrid
 from cloudroute_baselines.policies import IndexPolicy, StaticPolicy
 from cloudroute_baselines.scoring import tabulate
-from cloudroute_env.model import all_states, as_dict, has_node_names, require_small
+from cloudroute_env.model import (
+    Instance,
+    all_states,
+    as_dict,
+    class_names,
+    count_flags,
+    has_node_names,
+    regime_names,
+    require_small,
+)
 from cloudroute_env.support import csv_text
 
-from ._formats import FORMAT_VERSION, NEVER, RULES, count_columns
+from ._formats import BY_CONTEXT, NEVER, RULES, count_columns, format_version_for
 
-# The kind of table, its entries in a JSON file, and its header and rows in a CSV file.
-_Table = tuple[str, dict[str, Any], list[str], Iterable[Sequence[Any]]]
-
-
-def _index_table(policy: IndexPolicy) -> _Table:
-    nodes = [
-        {"ranks": ranks, "indices": [*indices.tolist(), None]}
-        for ranks, indices in zip(policy._listed_ranks(), policy.indices, strict=True)
-    ]
-    rows = (
-        [k, jobs, "" if index is None else index, NEVER if rank is None else rank]
-        for k, node in enumerate(nodes, 1)
-        for jobs, (index, rank) in enumerate(zip(node["indices"], node["ranks"], strict=True))
-    )
-    return "index", {"nodes": nodes}, ["node", "jobs", "index", "rank"], rows
+# For one context: a table's entries in a JSON file, and its rows in a CSV file.
+_Part = tuple[dict[str, Any], Iterable[Sequence[Any]]]
 
 
-def _share_table(policy: StaticPolicy) -> _Table:
-    shares = policy.shares.tolist()
-    return "shares", {"shares": shares}, ["action", "share"], enumerate(shares)
+def _index_parts(policy: IndexPolicy) -> Iterator[_Part]:
+    tables = [indices.reshape(-1, indices.shape[-1]) for indices in policy.indices]
+    for context in range(len(tables[0])):
+        nodes = [
+            {
+                "ranks": ranks,
+                "indices": [*(x if x < np.inf else None for x in table[context].tolist()), None],
+            }
+            for ranks, table in zip(policy._listed_ranks(context), tables, strict=True)
+        ]
+        yield {"nodes": nodes}, _index_rows(nodes)
 
 
-def _action_table(actor: Actor) -> _Table:
+def _index_rows(nodes: list[Any]) -> Iterator[list[Any]]:
+    for k, node in enumerate(nodes, 1):
+        for jobs, (index, rank) in enumerate(zip(node["indices"], node["ranks"], strict=True)):
+            yield [k, jobs, "" if index is None else index, NEVER if rank is None else rank]
+
+
+def _share_parts(policy: StaticPolicy) -> Iterator[_Part]:
+    for shares in policy._by_context().tolist():
+        yield {"shares": shares}, enumerate(shares)
+
+
+def _action_parts(actor: Actor) -> Iterator[_Part]:
     require_small(actor.instance, what="a table of actions", instead="an index policy or ONNX")
     grid = StateGrid(actor.instance)
     chances = tabulate(grid, actor)
     if chances.max(axis=0).min() < 1:
         raise ValueError("the agent chooses at random, and a table has one action for each state")
-    actions = chances.argmax(axis=0)
-    rows = (row.tolist() for row in np.column_stack([all_states(grid.shape), actions]))
-    header = [*count_columns(len(grid.shape)), "action"]
-    return "actions", {"actions": actions.reshape(grid.shape).tolist()}, header, rows
+    for actions in chances.argmax(axis=0).reshape(-1, grid.cells):
+        rows = (row.tolist() for row in np.column_stack([all_states(grid.shape), actions]))
+        yield {"actions": actions.reshape(grid.shape).tolist()}, rows
+
+
+def _contexts(instance: Instance) -> list[dict[str, Any]]:
+    """What says which context a part is for. The paper's model has one, which needs no word."""
+    names = regime_names(instance) or [""], class_names(instance) or [""]
+    pairs = itertools.product(*(enumerate(each, 1) for each in names))
+    keys = ("regime", "regime_name", "class", "class_name") * bool(count_flags(instance))
+    return [dict(zip(keys, regime + kind, strict=False)) for regime, kind in pairs]
 
 
 def _json_lines(value: Any, indent: str = "") -> str:
@@ -64,19 +87,27 @@ def _json_lines(value: Any, indent: str = "") -> str:
 
 
 def table_text(actor: Actor, as_csv: bool) -> str:
+    instance, version = actor.instance, format_version_for(actor.instance)
     if isinstance(actor.agent, IndexPolicy):
-        kind, entries, header, rows = _index_table(actor.agent)
+        kind, parts, header = "index", _index_parts(actor.agent), ["node", "jobs", "index", "rank"]
     elif isinstance(actor.agent, StaticPolicy):
-        kind, entries, header, rows = _share_table(actor.agent)
+        kind, parts, header = "shares", _share_parts(actor.agent), ["action", "share"]
     else:
-        kind, entries, header, rows = _action_table(actor)
-    if as_csv and has_node_names(actor.instance):
-        names = ["", *(node.name or "" for node in actor.instance.nodes)]
-        column = header.index("node" if kind == "index" else "action")
-        header, rows = [*header, "node_name"], ([*row, names[row[column]]] for row in rows)
+        kind, parts = "actions", _action_parts(actor)
+        header = [*count_columns(len(instance.nodes)), "action"]
+    contexts = _contexts(instance)
+    labelled = zip(contexts, parts, strict=True)
     if as_csv:
-        lines = csv_text([*row, FORMAT_VERSION] for row in rows)
-        return csv_text([[*header, "format_version"]]) + lines
-    about = {"format_version": FORMAT_VERSION, "kind": kind, "policy": agent_name(actor.agent)}
-    content = about | {"rule": RULES[kind], **entries, "instance": as_dict(actor.instance)}
-    return _json_lines(content) + "\n"
+        header = [*contexts[0], *header]
+        rows = ([*context.values(), *row] for context, part in labelled for row in part[1])
+        if has_node_names(instance):
+            names = ["", *(node.name or "" for node in instance.nodes)]
+            column = header.index("node" if kind == "index" else "action")
+            header, rows = [*header, "node_name"], ([*row, names[row[column]]] for row in rows)
+        return csv_text([[*header, "format_version"]]) + csv_text([*row, version] for row in rows)
+    tables = [context | part[0] for context, part in labelled]
+    entries = {"rule": RULES[kind], **tables[0]}
+    if count_flags(instance):
+        entries = {"rule": BY_CONTEXT + RULES[kind], "contexts": tables}
+    about = {"format_version": version, "kind": kind, "policy": agent_name(actor.agent)}
+    return _json_lines(about | entries | {"instance": as_dict(instance)}) + "\n"

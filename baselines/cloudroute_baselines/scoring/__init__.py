@@ -5,13 +5,22 @@ reading at `_evaluate.py`.
 """
 
 from ._estimate import GapEstimate, estimate_gap, evaluate_or_estimate
-from ._evaluate import Evaluation, evaluate, exact_profit, excess_percent, gap_percent
+from ._evaluate import (
+    ClassOutcome,
+    Evaluation,
+    evaluate,
+    exact_profit,
+    excess_percent,
+    gap_percent,
+    percent_of,
+)
 from ._regret import RegretMap, action_regrets, map_actor, regret_map, served_shares
 from ._simulate import Simulation, Simulator, half_width, simulate, simulation_seconds
 from ._tables import tabulate
 from ._tracking import track_regret
 
 __all__ = [
+    "ClassOutcome",
     "Evaluation",
     "GapEstimate",
     "RegretMap",
@@ -26,6 +35,7 @@ __all__ = [
     "gap_percent",
     "half_width",
     "map_actor",
+    "percent_of",
     "regret_map",
     "served_shares",
     "simulate",

@@ -1,6 +1,6 @@
 """The gap of any agent, with or without memory, from the regret of its actions."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,9 +10,17 @@ from cloudroute_baselines.policies import RoundRobin
 from cloudroute_env.model import Instance, InstanceLike, load_instance, require_small
 from cloudroute_env.support import checks
 
-from ._evaluate import Evaluation, evaluate_actor, excess_percent
+from ._evaluate import ClassOutcome, Evaluation, evaluate_actor, excess_percent, percent_of
 from ._regret import action_regrets
-from ._simulate import RUNS, advance, half_width, start_runs, summarise, warmup_jobs
+from ._simulate import (
+    RUNS,
+    advance,
+    half_width,
+    start_runs,
+    summarise,
+    warmup_jobs,
+    warn_of_rare_regimes,
+)
 
 DEFAULT_JOBS = 1_000_000
 _MOST_RUNS = 100
@@ -30,6 +38,7 @@ class GapEstimate:
         abandoned: The share of the jobs that miss their deadline at a node.
         jobs: How many jobs were counted.
         excess_cost_percent: As in `Evaluation`.
+        classes: As in `Evaluation`, but as plain means over the jobs, which have more noise.
     """
 
     gap_percent: float
@@ -39,6 +48,7 @@ class GapEstimate:
     abandoned: float
     jobs: int
     excess_cost_percent: float | None = None
+    classes: tuple[ClassOutcome, ...] = field(default=(), repr=False)
 
 
 def estimate_gap(
@@ -107,11 +117,12 @@ def _estimate(actor: Actor, jobs: int, seed: int, warmup: int | None) -> GapEsti
         drive = start_runs(actor, runs, seed, None, regrets)
         advance(drive, "warming up", runs, warmup)
         totals = advance(drive, "simulating", runs, length)
+    warn_of_rare_regimes(instance, runs, length)
     losses, seen = totals[:, 2] / length, summarise(instance, totals, length)
     loss, width = float(losses.mean()), half_width(losses)
     if np.count_nonzero(losses) < runs / 2:
         width = max(width, 3 * float(regrets.max()) / seen.jobs)
-    percent = 100 / best
+    percent = percent_of(instance, best)
     return GapEstimate(
         percent * loss,
         percent * width,
@@ -119,7 +130,8 @@ def _estimate(actor: Actor, jobs: int, seed: int, warmup: int | None) -> GapEsti
         seen.outsourced,
         seen.abandoned,
         seen.jobs,
-        excess_percent(best, best - loss),
+        excess_percent(instance, best, best - loss),
+        seen.classes,
     )
 
 

@@ -1,28 +1,49 @@
 """The exact long-run profit of any policy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
 
 from cloudroute_baselines.agents import Actor, AgentLike, examine
 from cloudroute_baselines.exact import (
     TOLERANCE,
-    Shares,
+    Outcomes,
     known_profit,
     optimal_profit,
-    shares_of_cycle,
-    shares_of_split,
+    outcomes_of_cycle,
+    outcomes_of_split,
 )
 from cloudroute_baselines.policies import RoundRobin, StaticPolicy, TablePolicy
 from cloudroute_env.model import (
     MAX_SOLVED_STATES,
     Instance,
     InstanceLike,
+    class_names,
     load_instance,
     require_small,
+    scenario_of,
 )
+from cloudroute_env.support import Floats
 
 from ._tables import reachable_chain
 
 _LEAST_COST = 1000 * TOLERANCE  # A smaller optimal cost is not known well enough to divide by.
+
+
+class ClassOutcome(NamedTuple):
+    """The figures of one class, over its own jobs."""
+
+    name: str
+    profit: float
+    outsourced: float
+    abandoned: float
+
+
+def by_class(instance: Instance, *figures: Floats) -> tuple[ClassOutcome, ...]:
+    """From the profits and the two shares. An instance without classes has none."""
+    rows = zip(class_names(instance), np.transpose(figures).tolist(), strict=False)
+    return tuple(ClassOutcome(name, *row) for name, row in rows)
 
 
 @dataclass(frozen=True)
@@ -31,11 +52,13 @@ class Evaluation:
 
     Attributes:
         profit: The long-run profit per job.
-        gap_percent: 100·(optimum − profit) / optimum.
+        gap_percent: 100·(optimum − profit) / |optimum|.
         outsourced: The share of the jobs that are outsourced.
         abandoned: The share of the jobs that miss their deadline at a node.
         excess_cost_percent: How many percent more the agent pays in refunds and fees than the
             optimal policy does. It is None if that policy pays under a millionth per job.
+        classes: For each class of the instance, its `name`, its `profit` per job, and the shares of
+            its jobs that are `outsourced` and `abandoned`.
     """
 
     profit: float
@@ -43,39 +66,54 @@ class Evaluation:
     outsourced: float
     abandoned: float
     excess_cost_percent: float | None = None
+    classes: tuple[ClassOutcome, ...] = field(default=(), repr=False)
 
 
-def gap_percent(best: float, profit: float) -> float:
-    """The gap; 0 where the two are closer than the solvers can tell."""
-    return 0.0 if abs(best - profit) <= TOLERANCE else 100 * (best - profit) / best
+def percent_of(instance: Instance, best: float) -> float:
+    """What turns a loss per job into a gap. Fees and outsourcing can make the `best` negative."""
+    if abs(best) <= TOLERANCE * scenario_of(instance).unit:
+        raise ValueError("the best profit is 0, so there is no gap in percent of it")
+    return 100 / abs(best)
 
 
-def excess_percent(best: float, profit: float) -> float | None:
+def _shortfall(instance: Instance, best: float, profit: float) -> float:
+    """0 where the two are closer than the solvers can tell."""
+    return 0.0 if abs(best - profit) <= TOLERANCE * scenario_of(instance).unit else best - profit
+
+
+def gap_percent(instance: Instance, best: float, profit: float) -> float:
+    shortfall = _shortfall(instance, best, profit)
+    return shortfall and shortfall * percent_of(instance, best)
+
+
+def excess_percent(instance: Instance, best: float, profit: float) -> float | None:
     """How much more than need be goes on refunds and fees. None if next to nothing need be."""
-    if 1 - best < _LEAST_COST:
+    scenario = scenario_of(instance)
+    if scenario.mean_price - best < _LEAST_COST * scenario.unit:
         return None
-    return gap_percent(best, profit) * best / (1 - best)
+    return 100 * _shortfall(instance, best, profit) / (scenario.mean_price - best)
 
 
-def _shares(actor: Actor) -> Shares:
+def _outcomes(actor: Actor) -> Outcomes:
     if isinstance(actor.agent, StaticPolicy):
-        return shares_of_split(actor.instance, actor.agent.shares)
+        return outcomes_of_split(actor.instance, actor.agent.shares)
     if isinstance(actor.agent, RoundRobin):
-        return shares_of_cycle(actor.instance, actor.agent.cycle)
+        return outcomes_of_cycle(actor.instance, actor.agent.cycle)
     if isinstance(actor.agent, TablePolicy):
-        return reachable_chain(actor).shares(known_profit(actor.instance, actor.agent.actions))
-    return reachable_chain(actor).shares()
+        return reachable_chain(actor).outcomes(known_profit(actor.instance, actor.agent.actions))
+    return reachable_chain(actor).outcomes()
 
 
-def _profit(instance: Instance, shares: Shares) -> float:
-    return 1 - instance.outsourcing_cost * shares.outsourced - shares.abandoned
+def _profit(instance: Instance, outcomes: Outcomes) -> float:
+    scenario = scenario_of(instance)
+    return scenario.mean_price - float((scenario.shares * outcomes.costs).sum())
 
 
 def exact_profit(instance: Instance, agent: AgentLike) -> float:
     """`evaluate(...).profit`, without the work that the other figures take."""
     actor = examine(instance, agent)
     if isinstance(actor.agent, StaticPolicy | RoundRobin):
-        return _profit(instance, _shares(actor))
+        return _profit(instance, _outcomes(actor))
     return reachable_chain(actor).profit()
 
 
@@ -114,6 +152,17 @@ def evaluate(instance: InstanceLike, agent: AgentLike, *, deterministic: bool = 
 
 
 def evaluate_actor(actor: Actor) -> Evaluation:
-    shares = _shares(actor)
-    best, profit = optimal_profit(actor.instance), _profit(actor.instance, shares)
-    return Evaluation(profit, gap_percent(best, profit), *shares, excess_percent(best, profit))
+    instance, found = actor.instance, _outcomes(actor)
+    scenario, best, profit = (
+        scenario_of(instance),
+        optimal_profit(instance),
+        _profit(instance, found),
+    )
+    return Evaluation(
+        profit,
+        gap_percent(instance, best, profit),
+        float((scenario.shares * found.outsourced).sum()),
+        float((scenario.shares * found.abandoned).sum()),
+        excess_percent(instance, best, profit),
+        by_class(instance, scenario.prices - found.costs, found.outsourced, found.abandoned),
+    )

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cloudroute_env.model import Instance, require_small, state_shape, state_strides
+from cloudroute_env.model import Instance, require_small, state_strides
 from cloudroute_env.support import Bools, Floats, Floats32, Ints, in_place
 
 from ._regret import action_regrets
@@ -15,12 +15,12 @@ RESET_FIRST = "call reset after track_regret, and before step"
 
 
 class RegretTable:
-    """The regret of an action is `values[jobs · strides + action]`. Copies share the table."""
+    """An action's regret is `values[observation · strides + action]`. Copies share the table."""
 
     def __init__(self, instance: Instance) -> None:
         require_small(instance)
         self.values = action_regrets(instance).ravel()
-        self.strides = state_strides((*state_shape(instance), len(instance.nodes) + 1))[:-1]
+        self.strides = tuple(each * (len(instance.nodes) + 1) for each in state_strides(instance))
 
     def __deepcopy__(self, memo: object) -> "RegretTable":
         return self
@@ -40,7 +40,7 @@ def _enter(
     observations: Floats32,
     regrets: Floats,
 ) -> None:
-    """`strides` is a tuple so that the loop over the nodes is unrolled."""
+    """`strides` is a tuple so that the loop over the observation is unrolled."""
     for row in range(len(starts)):
         regret, start = values[np.uint64(starts[row] + actions[row])], np.int64(0)
         for k in range(len(strides)):

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from cloudroute_baselines.agents import Actor, AgentLike, examine
-from cloudroute_baselines.exact import StateGrid
+from cloudroute_baselines.exact import NO_ROOM, StateGrid
 from cloudroute_baselines.policies import solve
-from cloudroute_env.model import Instance, InstanceLike, load_instance, require_small
+from cloudroute_env.model import Instance, InstanceLike, load_instance, require_small, state_shape
 from cloudroute_env.support import Floats
 
 from ._tables import reachable_chain, tabulate
@@ -17,6 +17,8 @@ from ._tables import reachable_chain, tabulate
 @dataclass(frozen=True, eq=False)
 class RegretMap:
     """What `regret_map` found. Each array has an axis per node, indexed by its job count.
+
+    If there are several regimes or classes, an axis for each of those comes first, in that order.
 
     Attributes:
         probabilities: The agent's action probabilities, along one more axis.
@@ -66,18 +68,21 @@ def regret_map(
 
 def map_actor(actor: Actor) -> RegretMap:
     instance, grid = actor.instance, StateGrid(actor.instance)
-    table = tabulate(grid, actor).T
-    chain, occupancy = reachable_chain(actor, table.T), np.zeros(grid.shape)
-    occupancy[*map(slice, chain.grid.shape)] = chain.occupancy().reshape(chain.grid.shape)
-    costs = (table * action_regrets(instance)).sum(axis=1).reshape(grid.shape)
-    return RegretMap(table.reshape(*grid.shape, -1), occupancy, occupancy * costs)
+    table, shape = tabulate(grid, actor).T, state_shape(instance)
+    chain, times = reachable_chain(actor, table.T), np.zeros((grid.regimes, *grid.shape))
+    times[:, *map(slice, chain.grid.shape)] = chain.occupancy().reshape(-1, *chain.grid.shape)
+    rates = np.outer(grid.arrivals, grid.scenario.shares)
+    occupancy = (rates[..., None] * times.reshape(grid.regimes, 1, -1)).reshape(shape)
+    costs = (table * action_regrets(instance)).sum(axis=1).reshape(shape)
+    return RegretMap(table.reshape(*shape, -1), occupancy, occupancy * costs)
 
 
 def served_shares(instance: Instance, maps: RegretMap) -> list[float]:
     """The share of all jobs that each node serves in time."""
     grid = StateGrid(instance)
-    joins = maps.probabilities.reshape(grid.size, -1)[:, 1:].T
-    in_time = np.array(
-        [grid.spread(np.maximum(1 - risks, 0), k) for k, risks in enumerate(grid.misses)]
-    )
+    joins = maps.probabilities.reshape(grid.states, -1)[:, 1:].T
+    in_time = [
+        grid.spread((1 - risks[:, None]) * (costs < NO_ROOM), k)
+        for k, (risks, costs) in enumerate(zip(grid.misses, grid.costs, strict=True))
+    ]
     return ((joins * in_time) @ maps.occupancy.ravel()).tolist()

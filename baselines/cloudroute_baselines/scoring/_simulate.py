@@ -20,6 +20,7 @@ from cloudroute_baselines.agents import (
     Refitted,
     Rollouts,
     agent_name,
+    empty_totals,
     examine,
     sees_rates,
 )
@@ -30,20 +31,25 @@ from cloudroute_env.model import (
     Instance,
     InstanceLike,
     death_rate,
+    generator,
+    is_plain,
     is_solvable,
     load_instance,
     queues,
-    state_shape,
+    regime_names,
+    scenario_of,
 )
 from cloudroute_env.support import Floats, checks, task
 from cloudroute_env.workloads import Workload, WorkloadLike, load_workload, with_room_for
 
 from ._drivers import driver, is_tabulated
+from ._evaluate import ClassOutcome, by_class
 
 RUNS = 20
 _MAX_WARMUP = 5_000_000
 _MAX_REPLAYS = 200
 _STRETCHES = 10
+_FEW_SPELLS = 10
 _COMPILED_SECONDS, _ASKING_SECONDS = 1e-7, 1e-5  # For a job, roughly.
 _FIRST_PIECE, _LAST_PIECE = 256, 16_384  # Jobs per run between two reports.
 _CHUNK = 4096  # Jobs that a workload draws at a time. The same seed and chunk give the same jobs.
@@ -61,6 +67,7 @@ class Simulation:
         jobs: How many jobs were counted.
         runs: The profit in each of the independent runs, or in each stretch of a log.
         turned_away: On a workload, the share of jobs that were outsourced while a node was full.
+        classes: As in `Evaluation`. A class of which no job came has NaN.
     """
 
     profit: float
@@ -70,6 +77,7 @@ class Simulation:
     jobs: int
     runs: Floats = field(repr=False)
     turned_away: float = field(default=0.0, repr=False)
+    classes: tuple[ClassOutcome, ...] = field(default=(), repr=False)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Simulation) and np.array_equal(self.runs, other.runs)
@@ -91,12 +99,31 @@ def warmup_jobs(instance: Instance, asked: int | None) -> int:
     """
     if asked is not None:
         return checks.whole("warmup", asked)
-    time = max(
-        1 / death_rate(queue, 1)
-        + min(1 / queue.abandonment_rate, (top - queue.servers) ** 2 / death_rate(queue, top))
-        for queue, top in zip(queues(instance), instance.capacities, strict=True)
-    )
-    return min(100 + math.ceil(6 * time * instance.arrival_rate), _MAX_WARMUP)
+    scenario, time = scenario_of(instance), 0.0
+    for queue, top, speeds in zip(
+        queues(instance), instance.capacities, scenario.speeds.T, strict=True
+    ):
+        by_regime = queue._replace(service_rate=queue.service_rate * speeds)
+        leaving = np.diag(death_rate(by_regime, 1)) - generator(scenario.switching)
+        stay = np.linalg.solve(leaving, np.ones(len(speeds))).max()
+        crossing = (top - queue.servers) ** 2 / max(death_rate(by_regime, top).min(), 1e-300)
+        time = max(time, stay + min(1 / queue.abandonment_rate, crossing))
+    rate = instance.arrival_rate * scenario.arrivals.max()
+    return min(100 + math.ceil(6 * time * rate), _MAX_WARMUP)
+
+
+def warn_of_rare_regimes(instance: Instance, runs: int, length: int) -> None:
+    """The spread of the runs cannot show what hardly any of them has met."""
+    scenario = scenario_of(instance)
+    starts = scenario.switching.sum(axis=1) * length / instance.arrival_rate + scenario.arrivals
+    spells = runs * scenario.time_shares * starts
+    if len(spells) > 1 and spells.min() < _FEW_SPELLS:
+        warnings.warn(
+            f"the regime {regime_names(instance)[spells.argmin()]} occurs only about "
+            f"{spells.min():.2g} times in {runs * length:,} jobs, so the interval may be too "
+            "narrow; simulate more jobs",
+            stacklevel=4,
+        )
 
 
 def simulation_seconds(
@@ -114,8 +141,17 @@ def summarise(instance: Instance, totals: Floats, sizes: Any) -> Simulation:
     runs, jobs = totals[:, 0] / sizes, int(sizes.sum())
     profit, outsourced = (totals[:, :2].sum(axis=0) / jobs).tolist()
     abandoned = max(1 - profit - instance.outsourcing_cost * outsourced, 0.0)
+    counts, sent_out, refunded, earned = totals[:, 4:].sum(axis=0).reshape(-1, 4).T
+    if is_plain(instance):
+        figures = np.array([[profit], [outsourced], [abandoned]])
+    else:
+        abandoned = float(refunded.sum() / jobs)
+        figures = np.array([earned, sent_out, refunded]) / np.where(counts > 0, counts, np.nan)
+    classes = by_class(instance, *figures)
     turned_away = float(totals[:, 3].sum() / jobs)
-    return Simulation(profit, half_width(runs), outsourced, abandoned, jobs, runs, turned_away)
+    return Simulation(
+        profit, half_width(runs), outsourced, abandoned, jobs, runs, turned_away, classes
+    )
 
 
 def start_runs(
@@ -130,8 +166,7 @@ def start_runs(
         make_env: Callable[[], gym.Env] = partial(CloudRouteEnv, instance, reward)
         if workload is not None:
             make_env = partial(jobs_env, instance, workload, start, rates, _CHUNK)
-        by_counts = None if regrets is None else regrets.reshape(*state_shape(instance), -1)
-        return Rollouts(actor, make_env, runs, first, by_counts)
+        return Rollouts(actor, make_env, runs, first, regrets)
     batch: Batch
     if workload is None:
         batch = UniformizedBatch(instance, runs, "expected", start)
@@ -144,7 +179,7 @@ def start_runs(
 
 def advance(drive: Callable[[int], Floats], doing: str, runs: int, length: int) -> Floats:
     """`drive(length)`, in pieces that are short enough to tell of progress and to answer Ctrl-C."""
-    totals, done, piece = np.zeros((runs, 4)), 0, _FIRST_PIECE
+    totals, done, piece = drive(0), 0, _FIRST_PIECE
     with task(f"{doing} with {runs * length:,} jobs") as progress:
         while done < length:
             # The pieces must not depend on the clock, or the rounding of the totals would.
@@ -167,13 +202,14 @@ class Simulator:
         self._instance = actor.instance
         self._drive = start_runs(actor, RUNS, seed, workload)
         advance(self._drive, "warming up", RUNS, warmup_jobs(actor.instance, warmup))
-        self._totals, self._length = np.zeros((RUNS, 4)), 0
+        self._totals, self._length = empty_totals(actor.instance, RUNS), 0
 
     def extend(self, jobs: int) -> Simulation:
         """Simulate `jobs` more jobs, and sum up all so far."""
         length = -(-jobs // RUNS)
         self._totals += advance(self._drive, "simulating", RUNS, length)
         self._length += length
+        warn_of_rare_regimes(self._instance, RUNS, self._length)
         return summarise(self._instance, self._totals, self._length)
 
 

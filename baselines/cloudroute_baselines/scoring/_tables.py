@@ -24,15 +24,15 @@ def _mark_choices(chances: Floats, marks: Array, start: int) -> bool:
 def _weights(grid: StateGrid, actor: Actor) -> Array:
     """The weights that a `PolicyChain` takes: bytes, for as long as the agent's choices allow."""
     rule = actor.require_exact().probabilities
-    table: Array = np.empty((len(grid.shape) + 1, grid.size), np.uint8)
-    with task(f"asking for its action in {grid.size:,} states") as progress:
+    table: Array = np.empty((len(grid.shape) + 1, grid.states), np.uint8)
+    with task(f"asking for its action in {grid.states:,} states") as progress:
         for rows, states in grid.batches():
             chances = np.ascontiguousarray(rule(states), float)
             if table.dtype == np.uint8 and not _mark_choices(chances, table, rows.start):
                 table = table.astype(float)
             if table.dtype != np.uint8:
                 table[:, rows] = chances.T
-            progress(rows.stop, grid.size)
+            progress(rows.stop, grid.states)
     return table
 
 
@@ -53,14 +53,14 @@ def reachable_chain(actor: Actor, table: Floats | None = None) -> PolicyChain:
         return PolicyChain(grid, _weights(grid, actor))
     full = StateGrid(instance)
     chain = PolicyChain(full, _weights(full, actor) if table is None else table.copy())
-    weights = chain.weights.reshape(-1, *full.shape)
+    weights = chain.by_class.reshape(len(full.shape) + 1, -1, *full.shape)
     tops, grown = [1] * len(full.shape), True
     while grown:
         grown = False
         for k in range(len(tops)):
             others = (slice(top + 1) for top in tops[:k] + tops[k + 1 :])
-            box = np.moveaxis(weights[k + 1], k, 0)[:, *others]
+            box = np.moveaxis(weights[k + 1], k + 1, 0)[:, :, *others]
             while box[tops[k]].any():
                 tops[k], grown = tops[k] + 1, True
-    inside = weights[:, *(slice(top + 1) for top in tops)]
+    inside = weights[:, :, *(slice(top + 1) for top in tops)]
     return PolicyChain(StateGrid(instance, tops), inside.reshape(len(weights), -1))

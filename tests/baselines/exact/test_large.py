@@ -13,7 +13,7 @@ from cloudroute_baselines.exact import (
     _policy_chain,
     _sweeps,
 )
-from cloudroute_baselines.exact._lattice import BLOCK, Lattice
+from cloudroute_baselines.exact._lattice import BLOCK, Lattice, RegimeRates
 from cloudroute_env import FiniteMDP, Instance, Node, TooLargeError
 from cloudroute_env.support import _threads
 from support import call_centre, instances
@@ -40,12 +40,13 @@ def coarse_grids(monkeypatch):
     st.integers(1, 5),
 )
 def test_the_windows_hold_each_nodes_value_in_every_state(shape, more):
-    values = [1000.0 * k + np.arange(levels) for k, levels in enumerate([more, *shape])]
-    grid = Lattice(values)
-    block, place = np.divmod(np.arange(grid.size), BLOCK)
+    values = [1e3 * k + np.arange(levels) + [[0], [0.5]] for k, levels in enumerate([more, *shape])]
+    grid = Lattice(values, RegimeRates(np.ones(2), 1 - np.eye(2), np.full(2, 0.5)))
+    block, place = np.divmod(np.arange(grid.cells), BLOCK)
+    windows = grid.windows.reshape(2, -1, len(values))
     for k, jobs in enumerate(np.indices(grid.shape)):
-        found = grid.table(values)[grid.windows[block, k] + place]
-        assert np.array_equal(found, values[k][jobs.ravel()])
+        found = grid.table(values)[windows[:, block, k] + place]
+        assert np.array_equal(found, values[k][:, jobs.ravel()])
 
 
 @given(instances(), st.integers(0, 9))

@@ -10,6 +10,7 @@ from hypothesis import given
 from cloudroute_baselines import evaluate, simulate, solve
 from cloudroute_cli import main
 from cloudroute_env import FiniteMDP, Instance, Node, load_instance
+from cloudroute_env.model import SCENARIOS, contexts_of
 from cloudroute_training import train
 from cloudroute_training.algorithms import TrainingBatch, behaviour_of
 from cloudroute_training.benchmark import SUITE
@@ -32,21 +33,23 @@ def test_the_web_tier_forgets_long_before_a_deadline_passes():
 def loss_from_the_ceilings(instance):
     behaviour, mdp = behaviour_of(instance), FiniteMDP(instance)
     values = solve(instance).action_values.copy()
-    full = mdp.states.sum(axis=1, keepdims=True) >= behaviour.total_ceiling
-    values[:, 1:][(mdp.states >= behaviour.ceilings) | full] = -np.inf
+    counts = mdp.states[:, : len(instance.nodes)]
+    ceilings = behaviour.ceilings.reshape(-1, counts.shape[1])[contexts_of(instance, mdp.states)]
+    full = counts.sum(axis=1, keepdims=True) >= behaviour.total_ceiling
+    values[:, 1:][(counts >= ceilings) | full] = -np.inf
     return evaluate(
         instance, lambda seen: values.argmax(axis=1)[mdp.state_number(seen)]
     ).gap_percent
 
 
-@pytest.mark.parametrize("instance", [*SUITE, SLOW_POOL])
+@pytest.mark.parametrize("instance", [*SUITE, SLOW_POOL, *SCENARIOS])
 def test_the_ceilings_leave_room_for_the_optimum(instance):
     assert loss_from_the_ceilings(load_instance(instance)) < 0.001
 
 
 def test_a_node_that_is_worse_than_outsourcing_is_closed():
     instance = Instance(9, 1, 0.3, "des", [Node(5, 2), Node(5, 3)])  # Refunds: 1/3 and 1/4.
-    assert behaviour_of(instance).ceilings.tolist() == [0, 6]
+    assert behaviour_of(instance).ceilings.tolist() == [[[0, 6]]]
 
 
 @given(instances())
@@ -80,7 +83,10 @@ def test_the_control_variate_keeps_the_mean_and_removes_the_luck():
 def test_an_agent_keeps_to_its_ceilings_after_the_librarys_own_save(algorithm, tmp_path):
     model = train(algorithm, WEB_TIER, steps=1024)
     model.save(tmp_path / "model.zip")
-    loaded, ceilings = type(model).load(tmp_path / "model.zip"), behaviour_of(WEB_TIER).ceilings
+    loaded, ceilings = (
+        type(model).load(tmp_path / "model.zip"),
+        behaviour_of(WEB_TIER).ceilings[0, 0],
+    )
     assert loaded.predict(np.array([ceilings, 5 * ceilings]), deterministic=True)[0].tolist() == [
         0,
         0,

@@ -5,7 +5,6 @@ the scales of a well-run system, ways to quieten the rewards, and the adapter th
 `VecEnv` of a native vector environment.
 """
 
-from ._behaviour import behaviour_of
 from ._centring import CentredReward
 from ._dqn import DuelingPolicy, RoutingDQN
 from ._expected_jobs import ExpectedReplayBatch
@@ -15,6 +14,7 @@ from ._ppo import RoutingPolicy, StridedRolloutBuffer
 from ._shared import SharedPolicy, SharedPPO
 from ._training_batch import TrainingBatch
 from ._vec_env import NativeVecEnv, make_vec_env
+from .behaviour import behaviour_of
 
 __all__ = [
     "CentredReward",

@@ -4,6 +4,8 @@ import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvObs, VecEnvStepReturn
 
+from cloudroute_env.support import Floats, Ints
+
 _WINDOW = 200_000  # Steps that the running mean remembers.
 
 
@@ -30,3 +32,18 @@ class CentredReward(VecEnvWrapper):
         self._seen = min(self._seen + self.num_envs, max(_WINDOW, self.num_envs))
         self.mean += (float(rewards.mean()) - self.mean) * self.num_envs / self._seen
         return observations, rewards - np.float32(self.mean), dones, infos
+
+
+class ContextMeans:
+    """The running mean of the reward in each of so many contexts."""
+
+    def __init__(self, contexts: int) -> None:
+        self._means, self._seen = np.zeros((2, contexts))
+
+    def update(self, contexts: Ints, rewards: Floats) -> Floats:
+        """Take in a step of all environments, and return the mean of each one's context."""
+        counts = np.bincount(contexts, minlength=len(self._means))
+        errors = np.bincount(contexts, rewards, len(counts)) - counts * self._means
+        self._seen = np.minimum(self._seen + counts, max(_WINDOW, len(contexts)))
+        self._means += errors / np.maximum(self._seen, 1)
+        return self._means[contexts]

@@ -21,16 +21,20 @@ class UsualDepartures:
     def __init__(self, first: Ints, entries: int) -> None:
         self._first, self._tally = first, np.zeros((entries, 2))
 
-    def surprises(self, routed: Counts, after: Counts) -> Floats32:
-        """d − m for each row and node, from the job counts before and after the departures."""
-        return _surprises(self._first, self._tally, routed, after)
+    def surprises(self, routed: Counts, after: Counts, offsets: Ints | None = None) -> Floats32:
+        """d − m for each row and node, from the job counts before and after the departures.
+
+        A row's entry of `offsets` moves it to the part of the table for its regime.
+        """
+        first = self._first if offsets is None else self._first + offsets[:, None]
+        return _surprises(first, self._tally, routed, after)
 
 
 @kernel
 def _surprises(first: Ints, tally: Floats, routed: Counts, after: Counts) -> Floats32:
-    result = np.empty(routed.shape, np.float32)
+    result = np.empty(first.shape, np.float32)
     for row in range(len(routed)):
-        for k in range(routed.shape[1]):
+        for k in range(first.shape[1]):
             entry, departed = first[row, k] + routed[row, k], routed[row, k] - after[row, k]
             tally[entry, 0] += departed
             tally[entry, 1] += 1

@@ -29,7 +29,7 @@ class DuelingNetwork(QNetwork):
     """
 
     def __init__(
-        self, value_scale: float, ceilings: list[int] | None = None, **kwargs: Any
+        self, value_scale: float, ceilings: list[Any] | None = None, **kwargs: Any
     ) -> None:
         super().__init__(**kwargs)
         self.ceilings = Ceilings(ceilings) if ceilings else None
@@ -59,7 +59,7 @@ class DuelingNetwork(QNetwork):
 
 class DuelingPolicy(DQNPolicy):
     def __init__(
-        self, *args: Any, value_scale: float = 1.0, ceilings: list[int] | None = None, **kwargs: Any
+        self, *args: Any, value_scale: float = 1.0, ceilings: list[Any] | None = None, **kwargs: Any
     ) -> None:
         self.value_scale, self._limits = value_scale, ceilings
         super().__init__(*args, **kwargs)

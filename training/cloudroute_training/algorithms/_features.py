@@ -1,9 +1,13 @@
 """What the networks see of an observation."""
 
+from typing import Any
+
 import torch
 from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
+
+from cloudroute_env.model import flag_values
 
 _FEW_NODES = 16
 _TOTAL_WIDTHS = (1.0, 3.0, 10.0, 30.0)  # Of the ramps in the total, in standard deviations.
@@ -15,8 +19,11 @@ class NodeFeatures(BaseFeaturesExtractor):
 
     `scale` is the length of a long queue, at all nodes or at each. If `total` gives the mean and
     the standard deviation of the number of jobs in all, there are ramps in that number too. Arrival
-    rates that follow the job counts in the observation are passed on as logarithms.
+    rates that follow the job counts in the observation are passed on as logarithms, and
+    the `flags` of classes and regimes as −1 or 1.
     """
+
+    has_flags = False  # For one that 0.1.0 pickled.
 
     def __init__(
         self,
@@ -24,6 +31,7 @@ class NodeFeatures(BaseFeaturesExtractor):
         servers: list[int],
         scale: float | list[float],
         total: tuple[float, float] | None = None,
+        flags: bool = False,
     ) -> None:
         m = torch.tensor(servers, dtype=torch.float32)[:, None]
         top = torch.tensor(observation_space.high[: len(servers), None])
@@ -42,6 +50,7 @@ class NodeFeatures(BaseFeaturesExtractor):
         starts, ends = (torch.cat(column, dim=1) for column in zip(*ramps, strict=True))
         extras = observation_space.shape[0] - len(servers) + len(_TOTAL_WIDTHS) * bool(total)
         super().__init__(observation_space, starts.numel() + extras)
+        self.has_flags = flags
         self.slopes: Tensor
         self.offsets: Tensor
         self.total_ramps: Tensor | None
@@ -64,7 +73,8 @@ class NodeFeatures(BaseFeaturesExtractor):
         features = nn.functional.hardtanh(ramps)
         if observations.shape[1] == nodes:
             return features
-        return torch.cat([features, (observations[:, nodes:] + 0.1).log()], dim=1)
+        rest = observations[:, nodes:]
+        return torch.cat([features, 2 * rest - 1 if self.has_flags else (rest + 0.1).log()], dim=1)
 
 
 def _diagonal(rows: Tensor) -> Tensor:
@@ -77,15 +87,26 @@ def _total_ramps(mean: float, deviation: float) -> Tensor:
 
 
 class Ceilings(nn.Module):
-    """Rules out a node that holds `limits[k]` jobs, and all nodes once they hold `limits[-1]`."""
+    """Rules out a node that holds `limits[k]` jobs, and all nodes once they hold `limits[-1]`.
 
-    def __init__(self, limits: list[int]) -> None:
+    With classes or regimes, `limits[z][j]` is such a list.
+    """
+
+    def __init__(self, limits: list[Any]) -> None:
         super().__init__()
         self.limits: Tensor
+        self.flag_values: Tensor
         self.register_buffer("limits", torch.tensor(limits, dtype=torch.float32))
+        if self.limits.ndim > 1:
+            values = torch.tensor(flag_values(*self.limits.shape[:2]), dtype=torch.float32)
+            self.register_buffer("flag_values", values, persistent=False)
 
     def forward(self, observations: Tensor) -> Tensor:
         """What to add to the score of each action."""
-        jobs = observations[:, : len(self.limits) - 1]
-        closed = (jobs >= self.limits[:-1]) | (jobs.sum(dim=1, keepdim=True) >= self.limits[-1])
+        limits, nodes = self.limits, self.limits.shape[-1] - 1
+        if limits.ndim > 1:
+            contexts = (observations[:, nodes:] * self.flag_values).sum(dim=1).long()
+            limits = limits.flatten(0, 1).index_select(0, contexts)
+        jobs = observations[:, :nodes]
+        closed = (jobs >= limits[..., :-1]) | (jobs.sum(dim=1, keepdim=True) >= limits[..., -1:])
         return nn.functional.pad(-_CLOSED * closed.float(), (1, 0))

@@ -11,10 +11,10 @@ from cloudroute_env.dynamics import Batch
 from cloudroute_env.model import Instance, Node, make_fleet
 from cloudroute_env.support import Array, Info
 
-from ._behaviour import behaviour_of
 from ._departure_noise import UsualDepartures, after_routing
 from ._fleets import FEATURES, FleetView
 from ._training_batch import TrainingBatch
+from .behaviour import behaviour_of
 
 MOST_NODES = 12  # In a training fleet.
 _USUAL_SHARE = 0.6  # Of the fleets, which are left as `make_fleet` draws them.
@@ -78,7 +78,7 @@ class FleetBatch(Batch):
         prices, entries = [behaviour_of(chain.instance).prices for _, chain, _ in self._parts], 0
         first[:] = -1
         for rows, chain, _ in self._parts:
-            nodes = chain.tables.nodes
+            nodes = chain.tables.nodes[0]
             self._capacities[rows, : len(nodes)] = nodes["capacity"]
             first[rows, : len(nodes)] = entries + nodes["first"]
             entries += len(chain.tables.levels)

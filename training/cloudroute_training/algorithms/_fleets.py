@@ -10,7 +10,7 @@ from torch import Tensor
 from cloudroute_env.model import Instance, throughput
 from cloudroute_env.support import Array, Counts, Floats32, kernel
 
-from ._behaviour import behaviour_of
+from .behaviour import behaviour_of
 
 FEATURES = 17
 PRESENT, OPEN = 0, 1  # The two features that are masks.
@@ -28,7 +28,7 @@ class FleetView:
         tops: Any = instance.capacities
         if ceilings:
             behaviour = behaviour_of(instance)
-            tops, self._most_jobs = behaviour.ceilings, float(behaviour.total_ceiling)
+            tops, self._most_jobs = behaviour.ceilings[0, 0], float(behaviour.total_ceiling)
         self._nodes = np.array(
             [(n.servers, n.service_rate, top) for n, top in zip(instance.nodes, tops, strict=True)]
         )

@@ -25,7 +25,7 @@ class RoutingPolicy(ActorCriticPolicy):
         self,
         *args: Any,
         value_scale: float = 1.0,
-        ceilings: list[int] | None = None,
+        ceilings: list[Any] | None = None,
         shares: list[float] | None = None,
         **kwargs: Any,
     ) -> None:

@@ -10,7 +10,7 @@ from stable_baselines3.common.torch_layers import create_mlp
 from stable_baselines3.common.type_aliases import Schedule
 from torch import Tensor, nn
 
-from cloudroute_env.model import InstanceLike, checked_states, load_instance
+from cloudroute_env.model import InstanceLike, checked_states, load_instance, require_plain
 from cloudroute_env.support import Array, Floats32
 
 from ._fleets import FEATURES, OPEN, PRESENT, FleetView
@@ -70,6 +70,9 @@ class SharedPPO(PPO):
 
     def use(self, instance: InstanceLike) -> None:
         self.instance = load_instance(instance)
+        require_plain(
+            self.instance, "the shared agent", "it sees only the nodes; train one of its own"
+        )
         self._view = FleetView(self.instance, self.has_ceilings)
 
     def for_instance(self, instance: InstanceLike) -> "SharedPPO":

@@ -1,7 +1,6 @@
 """The uniformized chain with two aids to learning: typical starts, and less noise."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import torch
@@ -9,12 +8,14 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from cloudroute_env.dynamics import UniformizedBatch, next_key, uniform
-from cloudroute_env.model import Instance
+from cloudroute_env.model import Instance, contexts_of, count_flags, scenario_of
 from cloudroute_env.support import Array, Counts, Floats, Info, Streams, checks, kernel
 
-from ._behaviour import behaviour_of
+from ._centring import ContextMeans
+from ._context_noise import MOST_CONTEXTS, ContextLuck
 from ._departure_noise import UsualDepartures, after_routing
 from ._distinct_states import slopes_per_state
+from .behaviour import behaviour_of
 
 STARTS = ("typical", "empty", "random")
 _WIDEST_SCATTER = 3.0  # Of a node around its typical count, in its own units.
@@ -22,34 +23,67 @@ _BELOW = 0.45  # The features bend at whole numbers, so slopes are taken between
 
 
 class TrainingBatch(UniformizedBatch):
-    """If it is given a `critic`, the rewards include the control variate of `_departure_noise`."""
+    """If it is given a `critic`, the rewards include the control variates of `_departure_noise` and
+    `_context_noise`.
 
-    def __init__(self, instance: Instance, copies: int, reward: str, start: str) -> None:
+    With `scaled` they are counted in mean prices. With `by_context`, the running mean of the job's
+    context is taken off. No action changes which contexts come, so that changes no policy's rank,
+    and it spares the critic the differences between classes and between regimes.
+    """
+
+    def __init__(
+        self,
+        instance: Instance,
+        copies: int,
+        reward: str,
+        start: str,
+        scaled: bool = False,
+        by_context: bool = False,
+    ) -> None:
         start = checks.choice("start", start, STARTS)
         super().__init__(instance, copies, reward, "empty" if start == "typical" else start)
         self.critic: Callable[[Tensor], Tensor] | None = None
         self.device = torch.device("cpu")  # The critic's.
-        nodes = self.tables.nodes
+        nodes, scenario = self.tables.nodes[0], scenario_of(instance)
         self._capacities, first = (
             np.tile(nodes[name].astype(np.int64), (copies, 1)) for name in ("capacity", "first")
         )
         self._departures = UsualDepartures(first, len(self.tables.levels))
         self._typical = _typical_states(instance) if start == "typical" else None
+        self._below = np.pad(np.full(len(nodes), _BELOW, "f4"), (0, count_flags(instance)))
+        self._price = scenario.mean_price if scaled else 1.0
+        self._means = ContextMeans(scenario.flows.size) if by_context else None
+        few_contexts = 1 < scenario.flows.size <= MOST_CONTEXTS
+        self._context_luck = ContextLuck(instance) if few_contexts else None
 
-    def restart(self, rows: NDArray[np.intp], options: dict[str, Any] | None = None) -> None:
-        if self._typical is None or options:
-            super().restart(rows, options)
+    def _draw_counts(self, rows: NDArray[np.intp]) -> None:
+        if self._typical is None:
+            super()._draw_counts(rows)
         else:
             _draw_typical_states(*self._typical, self.jobs, self.streams, rows)
 
     def advance(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
-        if self.critic is None:
-            return super().advance(actions, paused)
-        routed = after_routing(self.jobs, actions, self._capacities)
+        contexts = contexts_of(self.instance, self.jobs) if self.tables.contexts else None
+        capacities, offsets = self._capacities, None
+        if contexts is not None:
+            scenario = scenario_of(self.instance)
+            regimes, classes = np.divmod(contexts, len(scenario.shares))
+            capacities = capacities * scenario.allowed[classes]
+            offsets = regimes * len(self.tables.departures)
+        routed = None if self.critic is None else after_routing(self.jobs, actions, capacities)
         observations, rewards, infos = super().advance(actions, paused)
-        with torch.enable_grad():
-            slopes = slopes_per_state(self.critic, routed.astype(np.float32) - _BELOW, self.device)
-        rewards += np.einsum("ij,ij->i", slopes, self._departures.surprises(routed, self.jobs))
+        if contexts is not None:
+            rewards /= self._price
+            rewards -= self._means.update(contexts, rewards) if self._means else 0
+        if self.critic is not None and routed is not None:
+            with torch.enable_grad():
+                slopes = slopes_per_state(
+                    self.critic, routed.astype("f4") - self._below, self.device
+                )
+            surprises = self._departures.surprises(routed, self.jobs, offsets)
+            rewards += np.einsum("ij,ij->i", slopes[:, : surprises.shape[1]], surprises)
+            if self._context_luck and contexts is not None:
+                rewards -= self._context_luck(self.critic, self.device, routed, contexts, self.jobs)
         return observations, rewards, infos
 
 

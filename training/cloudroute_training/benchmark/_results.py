@@ -18,7 +18,7 @@ class Benchmark:
         runs: A dict for each run, with the columns of results.csv and its learning `curve`. Its
             `method` is "exact" or "estimated", and `gap_ci95` is the half-width of an estimate.
         baselines: For each instance, the gaps of the policy-improvement (PI) and the
-            restless-bandit (RB) index.
+            restless-bandit (RB) index. With classes or regimes, those of every index policy.
         failures: The runs that raised an exception, each with its error.
     """
 
@@ -27,7 +27,10 @@ class Benchmark:
     failures: list[Entry]
 
     def summary(self) -> dict[str, Entry]:
-        """For each agent, its figures over all runs, and under "instances" those for each one."""
+        """For each agent, its figures over all runs, and under "instances" those for each one.
+
+        `beats_both` is the share of the runs that beat all the baselines of their instance.
+        """
         summary = {}
         for agent, runs in _grouped(self.runs, "agent").items():
             parts = _grouped(runs, "instance")
@@ -55,7 +58,10 @@ class Benchmark:
         return {
             "median": statistics.median(gaps),
             "worst": max(gaps),
-            **{f"beats_{name}": statistics.fmean(win[name] for win in wins) for name in wins[0]},
+            **{
+                f"beats_{name}": statistics.fmean(win[name] for win in wins if name in win)
+                for name in dict.fromkeys(name for win in wins for name in win)
+            },
             "beats_both": statistics.fmean(all(win.values()) for win in wins),
         }
 

@@ -1,6 +1,7 @@
 """Training and scoring agents over instances and seeds."""
 
 import importlib
+import itertools
 import os
 import sys
 import time
@@ -12,8 +13,17 @@ from typing import Any, NamedTuple
 from cloudroute_baselines.agents import AgentLike
 from cloudroute_baselines.comparison import training_seconds
 from cloudroute_baselines.experiments import describe, run_tasks
+from cloudroute_baselines.policies import baselines_for
 from cloudroute_baselines.scoring import GapEstimate, evaluate, evaluate_or_estimate
-from cloudroute_env.model import Instance, InstanceLike, as_dict, load_instance, require_small
+from cloudroute_env.model import (
+    SCENARIOS,
+    Instance,
+    InstanceLike,
+    as_dict,
+    is_plain,
+    load_instance,
+    require_small,
+)
 from cloudroute_env.support import (
     PathLike,
     Progress,
@@ -37,6 +47,7 @@ from ._record import (
 from ._results import Benchmark, Entry, draw_curves
 
 SUITE = (*(f"base{k}-{kind}" for k in (1, 2, 3) for kind in ("dbs", "des")), "hard-dbs", "hard-des")
+_SUITES = {"paper": SUITE, "scenarios": tuple(SCENARIOS)}
 _MAX_SEEDS = 10_000
 
 
@@ -89,7 +100,11 @@ def _tasks(
     agents: Sequence[str], instances: Iterable[InstanceLike], seeds: int | Iterable[int]
 ) -> list[_Task]:
     named: dict[str, Instance] = {}
-    for instance in map(load_instance, instances):
+    given = [instances] if isinstance(instances, str) else instances
+    suites = (
+        _SUITES.get(each.lower(), [each]) if isinstance(each, str) else [each] for each in given
+    )
+    for instance in map(load_instance, itertools.chain(*suites)):
         require_small(instance, instead="`cloudroute compare`, which simulates")
         if not instance.name or named.setdefault(file_name(instance.name), instance) != instance:
             raise ValueError(f"instances need names that differ; {instance.name!r} does not")
@@ -124,7 +139,8 @@ def run_benchmark(
             already holds are not repeated, so a benchmark can be resumed or widened.
         agents: Each is "ppo", "dqn", or "module:function" for a function that takes an instance and
             a seed and returns an agent. One that has no exact gap is scored by `estimate_gap`.
-        instances: By default, the suite of eight. Their names must differ.
+        instances: Their names must differ. "paper" stands for the suite of eight, which is the
+            default, and "scenarios" for the six that have classes or regimes.
         seeds: The seeds, or how many to take from 0 up.
         steps: As in `train`, like `recipe` and the `settings`.
         workers: As in `run_study`, like `scheduler` and `progress`.
@@ -144,7 +160,8 @@ def run_benchmark(
     """
     folder, directory = Path(out).absolute(), os.getcwd()
     tasks = {(t.agent, str(t.instance.name), t.seed): t for t in _tasks(agents, instances, seeds)}
-    for agent, instance, seed in {each.agent: each for each in tasks.values()}.values():
+    kinds = {(each.agent, is_plain(each.instance)): each for each in tasks.values()}
+    for agent, instance, seed in kinds.values():
         if agent in ALGORITHMS:
             plan(agent, instance, seed, steps, recipe, settings)
         else:
@@ -174,15 +191,16 @@ def run_benchmark(
                 report,
             )
             record.write_results()
-            baselines = {
-                name: {policy: evaluate(instance, policy).gap_percent for policy in ("pi", "rb")}
-                for name, instance in by_name.items()
-            }
+            baselines = {name: _baselines(instance) for name, instance in by_name.items()}
         result = Benchmark(
             [record.done[key] for key in tasks if key in record.done], baselines, failures
         )
         draw_curves(result, folder / CURVES_PICTURE)
     return result
+
+
+def _baselines(instance: Instance) -> dict[str, float]:
+    return {name: evaluate(instance, name).gap_percent for name in baselines_for(instance)}
 
 
 def _collect(

@@ -92,7 +92,9 @@ class ExactGapCallback(BaseCallback):
     def _score(self) -> None:
         steps = self.model.num_timesteps
         profit = exact_profit(self.instance, self.model)
-        point = CurvePoint(steps, profit, gap_percent(optimal_profit(self.instance), profit))
+        point = CurvePoint(
+            steps, profit, gap_percent(self.instance, optimal_profit(self.instance), profit)
+        )
         if self.history and self.history[-1].steps == steps:
             self.history.pop()
         self.history.append(point)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from gymnasium.vector import AutoresetMode
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.logger import Logger
@@ -11,7 +12,7 @@ from torch import nn, optim
 
 from cloudroute_env.dynamics import Batch, ReplayBatch
 from cloudroute_env.envs import AutoresetEnv
-from cloudroute_env.model import Instance, system_key
+from cloudroute_env.model import Instance, context_shape, count_flags, system_key
 from cloudroute_env.support import checks
 from cloudroute_env.workloads import Workload
 from cloudroute_training.algorithms import (
@@ -79,7 +80,7 @@ def training_env(run: Run, workload: Workload | None = None) -> VecEnv:
         kind = ExpectedReplayBatch if is_expected else ReplayBatch
         batch = kind(run.instance, count, workload, start, rates)
     else:
-        batch = TrainingBatch(run.instance, count, reward, start)
+        batch = TrainingBatch(run.instance, count, reward, start, run.recipe != "stock", centring)
     native = AutoresetEnv(batch, limit, AutoresetMode.SAME_STEP)
     env = NativeVecEnv(native, infos=False, stagger=run.recipe != "stock")
     return CentredReward(env) if centring else env
@@ -100,7 +101,7 @@ def _network(run: Run) -> dict[str, Any]:
         network["features_extractor_kwargs"] = {
             "servers": [node.servers for node in run.instance.nodes],
             "scale": queue_scale(run.instance),
-        }
+        } | ({"flags": True} if count_flags(run.instance) else {})
     if settings.get("typical_scales"):
         behaviour = behaviour_of(run.instance)
         if settings["features"]:
@@ -112,7 +113,8 @@ def _network(run: Run) -> dict[str, Any]:
             network["shares"] = [_FIRST_OUTSOURCED, *behaviour.shares.tolist()]
     if settings.get("ceilings") and run.recipe != "shared":
         behaviour = behaviour_of(run.instance)
-        network["ceilings"] = [*behaviour.ceilings.tolist(), behaviour.total_ceiling]
+        limits = np.insert(behaviour.ceilings, len(run.instance.nodes), behaviour.total_ceiling, 2)
+        network["ceilings"] = (limits if count_flags(run.instance) else limits[0, 0]).tolist()
     own = dict(settings.get("policy_kwargs") or {})
     if isinstance(name := own.get("optimizer_class"), str):
         own["optimizer_class"] = OPTIMIZERS[checks.choice("optimizer_class", name, OPTIMIZERS)]
@@ -159,6 +161,7 @@ def build_model(run: Run, env: VecEnv, seed: int | None) -> Model:
         )
     if run.recipe != "shared":  # With this it still fits when the default capacities change.
         model.made_for = system_key(run.instance)  # type: ignore[union-attr]
+        model.made_for_contexts = context_shape(run.instance)  # type: ignore[union-attr]
     if not model.verbose:  # The default logger would leave a folder behind for every model.
         model.set_logger(Logger(None, []))
     return model

@@ -13,6 +13,7 @@ from torch import Tensor, nn
 
 from cloudroute_baselines.agents import Actor, sees_rates
 from cloudroute_baselines.portable import OnnxAgent, onnx_metadata
+from cloudroute_env.model import Instance, scenario_of
 from cloudroute_training.algorithms import SharedPPO
 
 _OPSET = 17
@@ -31,16 +32,22 @@ class _BestActions(nn.Module):
             return self._model.best_actions(observations)
         more: dict[str, Any] = {}
         if self._actor.masked:
-            tops = torch.tensor([1, *self._actor.instance.capacities], dtype=torch.float32)
-            more["action_masks"] = (
-                nn.functional.pad(observations[:, : len(tops) - 1], (1, 0)) < tops
-            )
+            more["action_masks"] = _masks(self._actor.instance, observations)
         for each in self._actor.wrappers.normalisers:
             if each.norm_obs:
                 spread = torch.tensor(np.sqrt(each.obs_rms.var + each.epsilon))
                 scaled = (observations.double() - torch.tensor(each.obs_rms.mean)) / spread
                 observations = scaled.float().clamp(-each.clip_obs, each.clip_obs)
         return self.policy._predict(observations, deterministic=True, **more)
+
+
+def _masks(instance: Instance, observations: Tensor) -> Tensor:
+    count, allowed = len(instance.nodes), scenario_of(instance).allowed
+    tops = torch.tensor(np.pad(allowed * instance.capacities, [(0, 0), (1, 0)], constant_values=1))
+    by_job = tops[0].float()
+    if len(tops) > 1:
+        by_job = observations[:, count : count + len(tops)] @ tops.float()
+    return nn.functional.pad(observations[:, :count], (1, 0)) < by_job
 
 
 def onnx_bytes(actor: Actor) -> bytes:

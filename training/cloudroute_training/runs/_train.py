@@ -12,7 +12,7 @@ from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.logger import configure
 
 from cloudroute_baselines.comparison import DEFAULT_STEPS, training_task
-from cloudroute_env.model import InstanceLike, count_states, load_instance
+from cloudroute_env.model import InstanceLike, count_states, load_instance, require_plain
 from cloudroute_env.support import PathLike, check_folder, checks, locked
 from cloudroute_env.workloads import Workload, WorkloadLike, load_workload
 
@@ -134,6 +134,8 @@ def plan(
     recipe = checks.choice("recipe", recipe, RECIPES)
     steps = DEFAULT_STEPS[recipe] if steps is None else checks.whole("steps", steps, 1)
     instance, seed = load_instance(instance), checks.whole("seed", seed, 0, 2**32 - 1)
+    if recipe == "shared":
+        require_plain(instance, "the recipe 'shared'", "its network sees only the nodes")
     settings = choose_settings(algorithm, recipe, instance, steps, overrides, workload is None)
     if workload is None:
         if settings.get("observe_rates"):

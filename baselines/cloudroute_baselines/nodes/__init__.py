@@ -1,0 +1,19 @@
+"""One node at a time, which takes little work at any number of nodes.
+
+This folder offers the `NodeChain` of a node's job count and the regime, the Lagrangian relaxation
+that is built from such chains, and the banded elimination that solves them.
+"""
+
+from ._banded import relative_values, stationary_law
+from ._node_chain import Admission, NodeChain, node_chains, unlimited_chain
+from ._relaxation import relax
+
+__all__ = [
+    "Admission",
+    "NodeChain",
+    "node_chains",
+    "relative_values",
+    "relax",
+    "stationary_law",
+    "unlimited_chain",
+]

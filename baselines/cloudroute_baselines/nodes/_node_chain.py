@@ -1,0 +1,142 @@
+"""A node on its own, as a Markov chain of the regime z and its job count i.
+
+Time is counted in mean gaps between arrivals, so a long-run cost rate is a cost per job.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cloudroute_env.model import (
+    TIE,
+    Instance,
+    NodeRates,
+    Queue,
+    generator,
+    mode,
+    modulated_rates,
+    queues,
+    scenario_of,
+)
+from cloudroute_env.support import Bools, Floats, kernel
+
+from ._banded import relative_values, stationary_law
+
+_MOST_IMPROVEMENTS = 200
+_FORGOTTEN = 1e-16  # What is left, lower down, of the error from cutting off an unlimited node.
+
+
+class Admission(NamedTuple):
+    """What becomes of a node under one rule for taking jobs."""
+
+    law: Floats  # [z, i] The share of the regime's time that is spent with i jobs.
+    values: Floats  # [z, i] The bias b, up to a constant for each regime.
+    indices: Floats  # [z, j, i] A job's own cost, plus b(z, i + 1) − b(z, i).
+    admitted: Floats  # [z, j] The share of all jobs that are of this context and join.
+    cost: float  # The refunds and the fees, per job that comes to the whole system.
+
+
+class NodeChain:
+    """Node k + 1 with the given `rates`, which takes no job at the last level that they cover.
+
+    `costs[z, j, i]` is what a job of class j costs if it joins, and `is_open` says where it can.
+    `holding[z, i]` is a further cost per unit of time.
+    """
+
+    def __init__(self, instance: Instance, k: int, rates: NodeRates) -> None:
+        self.scenario = scenario = scenario_of(instance)
+        self.deaths, self.misses = rates.deaths / instance.arrival_rate, rates.misses
+        self.switching = scenario.switching / instance.arrival_rate
+        self.arrivals = np.outer(scenario.arrivals, scenario.shares)[..., None]
+        self.costs = scenario.joining_costs(k, rates.misses[:, :-1], closed=0.0)
+        self.is_open = scenario.allowed[None, :, k, None]
+        self.holding = np.zeros(self.deaths.shape)
+
+    def _band(self, sent: Any) -> Floats:
+        joins = np.broadcast_to(self.arrivals * sent * self.is_open, self.costs.shape).sum(axis=1)
+        return _band(joins, self.deaths, self.switching)
+
+    def law(self, sent: Any) -> Floats:
+        """`Admission.law`, if the share `sent[z, j, i]` of the jobs is sent here."""
+        law = stationary_law(self._band(sent)).reshape(self.deaths.shape[::-1]).T
+        return law / law.sum(axis=1, keepdims=True)
+
+    def values(self, sent: Any, law: Floats, costs: Floats) -> Floats:
+        """[z, i] The sum to come of the `costs[z, i]`, less their mean in each regime."""
+        joint, killing = law.T * self.scenario.time_shares, np.zeros(len(law))
+        return relative_values(self._band(sent), joint, costs.T, killing).T
+
+    def under(self, sent: Any, pay: Floats) -> Admission:
+        """If the share `sent[z, j, i]` is sent here, and each job that joins earns `pay[z, j]`."""
+        joins, law = self.arrivals * sent * self.is_open, self.law(sent)
+        net = self.holding.copy()
+        net[:, :-1] += (joins * (self.costs - pay[..., None])).sum(axis=1)
+        values, joint = self.values(sent, law, net), law * self.scenario.time_shares[:, None]
+        flows = joins * joint[:, None, :-1]
+        cost = (flows * self.costs).sum() + (joint * self.holding).sum()
+        indices = np.where(self.is_open, self.costs + np.diff(values)[:, None], np.inf)
+        return Admission(law, values, indices, flows.sum(axis=2), float(cost))
+
+    def at_its_best(self, pay: Floats, start: Admission | None = None) -> Admission:
+        """If the node is offered every job and admits those that pay best: policy iteration."""
+        limits, margin = pay[..., None], TIE * self.scenario.unit
+        taken: Bools = (self.costs if start is None else start.indices) < limits - margin
+        for _ in range(_MOST_IMPROVEMENTS):
+            found = self.under(taken, pay)
+            better = found.indices < limits + np.where(taken, margin, -margin)
+            if np.array_equal(better & self.is_open, taken & self.is_open):
+                break
+            taken = better
+        return found
+
+    def residuals(self, found: Admission, pay: Floats) -> Floats:
+        """[z, i] Those of the equation for the best admission, at the values that were `found`."""
+        result = self.holding + generator(self.switching) @ found.values
+        result[:, 1:] -= self.deaths[:, 1:] * np.diff(found.values)
+        gains = np.minimum(found.indices - pay[..., None], 0)
+        result[:, :-1] += (self.arrivals * gains).sum(axis=1)
+        return result
+
+    def least_cost(self, residuals: Floats) -> float:
+        """The net cost that no rule of admission can go below, however good the values were."""
+        return float((self.scenario.time_shares * residuals.min(axis=1)).sum())
+
+
+@kernel
+def _band(joins: Floats, deaths: Floats, switching: Floats) -> Floats:
+    """For the states in the order of their job counts, with the regimes side by side."""
+    regimes, levels = deaths.shape
+    band = np.zeros((levels * regimes, 2 * regimes + 1))
+    for i in range(levels):
+        for z in range(regimes):
+            row = band[i * regimes + z]
+            row[0], row[-1] = deaths[z, i], joins[z, i] if i + 1 < levels else 0.0
+            for y in range(regimes):
+                row[regimes + y - z] = switching[z, y]
+    return band
+
+
+def node_chains(instance: Instance) -> list[NodeChain]:
+    """Each node, up to its capacity."""
+    nodes = enumerate(zip(queues(instance), instance.capacities, strict=True))
+    scenario = scenario_of(instance)
+    return [NodeChain(instance, k, modulated_rates(q, scenario, k, top)) for k, (q, top) in nodes]
+
+
+def unlimited_chain(instance: Instance, k: int, queue: Queue) -> NodeChain:
+    """Node k + 1, cut off so high up that below its capacity it acts like an unlimited one."""
+    scenario = scenario_of(instance)
+    rates = (
+        instance.arrival_rate * scenario.arrivals * scenario.shares[scenario.allowed[:, k]].sum()
+    )
+    speeds = queue.service_rate * scenario.speeds[:, k]
+    modes = (
+        mode(queue._replace(service_rate=mu), r) for mu, r in zip(speeds, rates, strict=True) if r
+    )
+    top = max(instance.capacities[k], *(int(level) + 1 for level in modes), queue.servers)
+    # From there on, each further level is reached at most `rate / (rate + θ·levels)` as often.
+    rate, weight, levels = rates.max(), 1.0, 0
+    while weight > _FORGOTTEN:
+        levels += 1
+        weight *= rate / (rate + queue.abandonment_rate * levels)
+    return NodeChain(instance, k, modulated_rates(queue, scenario, k, top + levels))

@@ -1,0 +1,77 @@
+"""The `mean-field` index: each node's best answer to what the other nodes are likely to offer.
+
+A job goes to node k if that node's index is below Y, the lowest of the other nodes' indices and the
+cost of outsourcing. Taking the other nodes to be independent gives Y a law in each context. Node k
+is then a chain of its own, which is paid Y for each job that it wins, and its bias gives its next
+index. This starts from PI and is repeated for a fixed number of rounds, each going half the way.
+"""
+
+import numpy as np
+
+from cloudroute_baselines.nodes import node_chains
+from cloudroute_env.model import Instance, TooLargeError, scenario_of, title
+from cloudroute_env.support import Floats, task
+
+_ROUNDS = 30
+_DIGITS = 10  # Indices that agree to so many places share the job.
+_MOST_WORK = 20_000_000  # The nodes, times their total capacity, times the contexts.
+
+
+def is_within_reach(instance: Instance) -> bool:
+    work = len(instance.nodes) * sum(instance.capacities) * scenario_of(instance).flows.size
+    return work <= _MOST_WORK
+
+
+def _bids(indices: list[Floats], laws: list[Floats], cost: float) -> list[tuple[Floats, Floats]]:
+    """In one context, for each node and job count: the chance of winning, and the mean pay."""
+    offers = np.unique(np.minimum(np.concatenate([*indices, [cost]]), cost))
+    logs = np.empty((len(indices), len(offers)))  # That a node's index is at least each offer.
+    for row, index, law in zip(logs, indices, laws, strict=True):
+        order = np.append(index, np.inf).argsort()
+        at_least = law[order][::-1].cumsum()[::-1]
+        row[:] = np.log(at_least[np.sort(index).searchsorted(offers)].clip(1e-300))
+    bids = []
+    for index, others in zip(indices, np.exp(logs.sum(axis=0) - logs), strict=True):
+        chances = -np.diff(others, append=0)
+        parts, place = (
+            np.array([chances, chances * offers]),
+            offers.searchsorted(index.clip(max=cost)),
+        )
+        won = parts[:, ::-1].cumsum(axis=1)[:, ::-1] - parts / 2
+        bids.append(tuple(won[:, place] * (index < cost)))
+    return bids
+
+
+def mean_field_indices(instance: Instance, first: list[Floats], split: Floats) -> list[Floats]:
+    """From the `first` indices, and the job counts under the `split`."""
+    scenario, chains = scenario_of(instance), node_chains(instance)
+    shares = np.broadcast_to(split, (*scenario.shape, len(chains) + 1))
+    laws = [chain.law(shares[..., k, None]) for k, chain in enumerate(chains, 1)]
+    indices = [np.where(c.is_open, index, np.inf) for c, index in zip(chains, first, strict=True)]
+    costs = (scenario.outsourcing / scenario.unit).round(_DIGITS)
+    with task(f"finding the mean-field indices of {len(chains):,} nodes") as progress:
+        for done in range(_ROUNDS):
+            bids = [np.empty((2, *index.shape)) for index in indices]
+            for z, j in np.ndindex(scenario.shape):
+                offered = [(index[z, j] / scenario.unit).round(_DIGITS) for index in indices]
+                found = _bids(offered, [law[z] for law in laws], float(costs[z, j]))
+                for table, bid in zip(bids, found, strict=True):
+                    table[:, z, j] = bid
+            for k, (chain, (won, pay)) in enumerate(zip(chains, bids, strict=True)):
+                law, net = (
+                    chain.law(won),
+                    chain.arrivals * (won * chain.costs - pay * scenario.unit),
+                )
+                values = chain.values(won, law, np.pad(net.sum(axis=1), [(0, 0), (0, 1)]))
+                indices[k] = (indices[k] + chain.costs + np.diff(values)[:, None]) / 2
+                laws[k] = (laws[k] + law) / 2
+            progress(done + 1, _ROUNDS)
+    return indices
+
+
+def require_within_reach(instance: Instance) -> None:
+    if not is_within_reach(instance):
+        raise TooLargeError(
+            f"{title(instance)} is too large for mean-field, which takes nodes × total capacity × "
+            f"classes × regimes up to {_MOST_WORK:,}; use lagrangian"
+        )

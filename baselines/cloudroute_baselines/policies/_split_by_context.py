@@ -1,0 +1,107 @@
+"""BS and PI with classes and regimes: a Bernoulli split for each context, and its indices.
+
+The derivative of the cost in a share is that context's flow of jobs times the mean of the node's
+index, less the cost of outsourcing. The search follows it by projected gradient steps of Barzilai
+and Borwein's length.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cloudroute_baselines.nodes import Admission, NodeChain, node_chains, unlimited_chain
+from cloudroute_env.model import Instance, Scenario, queues, scenario_of
+from cloudroute_env.support import Floats, task
+
+_MOST_STEPS = 1000
+_SETTLED = 1e-11  # How far a step of length 1 may still move a share.
+_MEMORY = 10  # A step has to improve on the worst of so many last costs.
+_ROUNDING = 1e-13
+_MORE_STARTS = 4  # With several classes the cost can have several local minima.
+_WORTH_TAKING = 1e-7
+
+
+class ContextSplit(NamedTuple):
+    shares: Floats  # [z, j, action]
+    cost: float
+    slopes: Floats  # The derivatives in the shares, divided by each context's flow.
+    nodes: list[Admission]
+
+
+def _tried(scenario: Scenario, chains: list[NodeChain], shares: Floats) -> ContextSplit:
+    outsourcing = scenario.outsourcing
+    cost, slopes, nodes = (scenario.flows * outsourcing).sum(), np.zeros(shares.shape), []
+    for action, chain in enumerate(chains, 1):
+        nodes.append(node := chain.under(shares[..., action, None], outsourcing))
+        cost += node.cost - (node.admitted * outsourcing).sum()
+        extra = np.where(chain.is_open, node.indices - outsourcing[..., None], 0)
+        slopes[..., action] = (node.law[:, None, :-1] * extra).sum(axis=2)
+    return ContextSplit(shares, float(cost / scenario.unit), slopes / scenario.unit, nodes)
+
+
+def _nearest_shares(scenario: Scenario, points: Floats) -> Floats:
+    """The projection onto the splits that send no job to a node which is closed to it."""
+    points = np.where(
+        np.pad(scenario.allowed, [(0, 0), (1, 0)], constant_values=True), points, -np.inf
+    )
+    points = points - points.max(axis=-1, keepdims=True)
+    levels = (-np.sort(-points).cumsum(axis=-1) - 1) / np.arange(1, points.shape[-1] + 1)
+    return np.maximum(points - levels.max(axis=-1, keepdims=True), 0)
+
+
+def _descend(scenario: Scenario, chains: list[NodeChain], start: Floats) -> ContextSplit:
+    flows, length = scenario.flows[..., None], 0.1
+    here = _tried(scenario, chains, _nearest_shares(scenario, start))
+    costs = [here.cost]
+    for _ in range(_MOST_STEPS):
+        if abs(_nearest_shares(scenario, here.shares - here.slopes) - here.shares).max() < _SETTLED:
+            break
+        move = _nearest_shares(scenario, here.shares - length * here.slopes) - here.shares
+        while True:
+            there = _tried(scenario, chains, here.shares + move)
+            promised = (flows * here.slopes * move).sum()
+            if there.cost <= max(costs[-_MEMORY:]) + 1e-4 * promised + _ROUNDING:
+                break
+            if abs(move).max() < _SETTLED:
+                return here
+            move /= 4
+        curvature = (flows * move * (there.slopes - here.slopes)).sum()
+        length = min((flows * move**2).sum() / curvature, 1e9) if curvature > 0 else 2 * length
+        here = there
+        costs.append(here.cost)
+    return here
+
+
+@lru_cache(maxsize=4)
+def _search(instance: Instance, unlimited: bool) -> ContextSplit:
+    scenario, nodes = scenario_of(instance), enumerate(queues(instance))
+    chains = [unlimited_chain(instance, *n) for n in nodes] if unlimited else node_chains(instance)
+    work = scenario.speeds * [node.servers * node.service_rate for node in instance.nodes]
+    even = np.pad(work[:, None] * scenario.allowed, [(0, 0), (0, 0), (1, 0)])
+    even /= np.maximum(even.sum(axis=-1, keepdims=True), instance.arrival_rate)
+    even[..., 0] = 1 - even.sum(axis=-1)
+    with task(f"splitting the jobs among {len(chains):,} nodes"):
+        best, rng = _descend(scenario, chains, even), np.random.default_rng(0)
+        for _ in range(_MORE_STARTS * (len(scenario.shares) > 1)):
+            tilted = even * rng.exponential(size=even.shape[1:]) + 1e-12
+            other = _descend(scenario, chains, tilted / tilted.sum(axis=-1, keepdims=True))
+            best = other if other.cost < best.cost - _WORTH_TAKING else best
+    return best
+
+
+def split_by_context(instance: Instance) -> ContextSplit:
+    """BS. It allows for the capacities, which a burst can reach.
+
+    Where all contexts are alike it is the paper's BS, for which the queues are unlimited.
+    """
+    found = scenario_of(instance)
+    by_class = found.prices, found.fees, found.allowed, found.outsourcing.T
+    by_regime = found.arrivals, found.speeds, found.outsourcing
+    return _search(instance, all((part == part[0]).all() for part in (*by_class, *by_regime)))
+
+
+def improved_indices(instance: Instance) -> list[Floats]:
+    """PI. As in the paper, it improves on the best split for unlimited queues."""
+    nodes = zip(_search(instance, True).nodes, instance.capacities, strict=True)
+    return [node.indices[..., :capacity] for node, capacity in nodes]
