@@ -58,8 +58,8 @@ def one_environment(name: str) -> Work:
     return partial(rate, len(actions), play)
 
 
-def many_environments(name: str, wrap: Callable = lambda envs: envs) -> Work:
-    envs = wrap(gym.make_vec(name, 1024, "vector_entry_point"))
+def many_environments(name: str, wrap: Callable = lambda envs: envs, **options: str) -> Work:
+    envs = wrap(gym.make_vec(name, 1024, "vector_entry_point", **options))
     envs.reset(seed=0)
     actions = np.random.default_rng(0).integers(envs.single_action_space.n, size=(3000, 1024))
 
@@ -141,6 +141,13 @@ def regret_tracking() -> tuple[float, float]:
     return race(tracked, many_environments("CloudRoute-v0"), 20)
 
 
+def with_contexts() -> tuple[float, float]:
+    """Two classes and three regimes. The peer is our own environment on base1-dbs."""
+    return race(
+        many_environments("CloudRoute-v0", instance="rush"), many_environments("CloudRoute-v0"), 20
+    )
+
+
 def training(recipe: str, steps: int, **settings: int) -> Work:
     run = partial(train, "ppo", "base1-dbs", steps=steps, recipe=recipe, **settings)
     return partial(rate, steps, run)
@@ -165,6 +172,7 @@ def process(*words: str) -> Work:
 ROWS: dict[str, tuple[str, Callable[[], tuple[float, float]]]] = {
     "env": ("steps/s", lambda: race(*map(one_environment, ("CloudRoute-v0", "CartPole-v1")))),
     "vector": ("steps/s", lambda: race(*map(many_environments, ("CloudRoute-v0", "CartPole-v1")))),
+    "rush": ("steps/s", with_contexts),
     "regret": ("steps/s", regret_tracking),
     "simulate": ("jobs/s", lambda: race(partial(our_jobs, None), ciw_jobs)),
     "replay": ("jobs/s", lambda: race(partial(our_jobs, {}), ciw_jobs, 3)),

@@ -16,7 +16,7 @@ from cloudroute_env.support import Counts, Floats, Streams, inlined, kernel
 
 from ._chain_tables import ChainTables, ContextTables
 from ._random import next_key, scramble, uniform
-from ._ticks import ABANDONED, Gap, departed_from, run_on
+from ._ticks import ABANDONED, Gap, departed_from
 
 # Each use of a job's key takes keys of its own from it.
 _ENDING, _REFUND = np.uint64(0xA0761D6478BD642F), np.uint64(0xE7037ED1A0B428DB)
@@ -25,6 +25,12 @@ _ENDING, _REFUND = np.uint64(0xA0761D6478BD642F), np.uint64(0xE7037ED1A0B428DB)
 class Context(NamedTuple):
     regime: Any
     job_class: Any
+
+
+class Ending(NamedTuple):
+    goes_on: bool  # The regime has changed, and the next job is still to come.
+    context: Context
+    key: Any  # For the draws in the new regime.
 
 
 class Terms(NamedTuple):
@@ -91,24 +97,22 @@ def _pick(cumulative: Floats, draw: float) -> Any:
 
 
 @inlined
-def run_to_the_next_job(
-    tables: ChainTables, contexts: Any, context: Context, state: Counts, key: Any, gap: Gap
-) -> Gap:
-    """Go through any changes of regime after `gap`, and flag the context of the job that comes."""
+def end_stretch(contexts: Any, context: Context, state: Counts, key: Any) -> Ending:
+    """Draw whether it was a job that came or another regime, and move the flags."""
     if contexts is None:
-        return gap
-    known, regime = ContextTables(*contexts), context.regime
-    classes = np.uint64(known.terms.shape[1])
-    while True:
-        key = scramble(key ^ _ENDING)
-        ending = _pick(known.endings[regime], uniform(key, 0))
-        if ending < classes:
-            break
-        regime = ending - classes
-        gap = run_on(tables, regime, state, key, gap)
+        return Ending(False, context, key)
+    known, key = ContextTables(*contexts), scramble(key ^ _ENDING)
+    ending, classes = (
+        _pick(known.endings[context.regime], uniform(key, 0)),
+        np.uint64(known.terms.shape[1]),
+    )
+    goes_on = ending >= classes
+    after = Context(
+        ending - classes if goes_on else context.regime, context.job_class if goes_on else ending
+    )
     _set_flags(known, state, context, 0)
-    _set_flags(known, state, Context(regime, ending), 1)
-    return gap
+    _set_flags(known, state, after, 1)
+    return Ending(goes_on, after, key)
 
 
 @inlined
@@ -126,6 +130,14 @@ def remember(contexts: Any, row: Any, place: Any, context: Context) -> None:
 
 
 @inlined
+def one_price(contexts: Any) -> float:
+    """The price of every job, unless the chain `remembers_classes`."""
+    if contexts is None:
+        return 1.0
+    return ContextTables(*contexts).terms[0, 0].price
+
+
+@inlined
 def refunds(
     tables: ChainTables, contexts: Any, row: Any, state: Counts, key: Any, gap: Gap
 ) -> float:
@@ -138,7 +150,7 @@ def refunds(
         return float(gap.abandoned)
     known = ContextTables(*contexts)
     if not remembers_classes(contexts):
-        return gap.abandoned * known.terms[0, 0].price
+        return one_price(contexts) * gap.abandoned
     for entry in range(gap.departed):
         state[departed_from(tables, entry)] += 1
     total, key = 0.0, scramble(key ^ _REFUND)

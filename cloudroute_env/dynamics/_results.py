@@ -34,13 +34,12 @@ class Transitions(NamedTuple):
 def write_observations(
     nodes: Array, jobs: Counts, observations: Floats32, masks: NDArray[np.int8]
 ) -> None:
-    for k in range(len(nodes), jobs.shape[1]):
-        for row in range(len(jobs)):
-            observations[row, k] = jobs[row, k]
+    for entry in range(jobs.size):
+        observations.flat[entry] = jobs.flat[entry]
     for k in range(len(nodes)):
         capacity = nodes[k].capacity
         for row in range(len(jobs)):
-            observations[row, k], masks[row, k + 1] = jobs[row, k], jobs[row, k] < capacity
+            masks[row, k + 1] = jobs[row, k] < capacity
 
 
 @kernel

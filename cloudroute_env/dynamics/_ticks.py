@@ -100,14 +100,14 @@ def ticks_together(
     abandoned: Any,
 ) -> None:
     """`_ticks` for many rows, a tick at a time, so that no branch hangs on a random number."""
-    products, positions = np.ones(len(jobs)), np.empty(len(rows))
+    products, logs, positions = np.empty(len(jobs)), np.empty(len(jobs)), np.empty(len(rows))
+    for row in rows:
+        products[row], logs[row] = 1.0, 0.0
     waiting, count, tick = rows.copy(), len(rows), 0
     while count:
         kept = np.uint64(0)
         for row in waiting[:count]:
-            products[row], elapsed[row] = _add_tick_time(
-                keys[row], tick, products[row], elapsed[row]
-            )
+            products[row], logs[row] = _add_tick_time(keys[row], tick, products[row], logs[row])
             waiting[kept] = row
             positions[kept] = _alias_position(tables, entry_of(regimes, row), keys[row], tick)
             kept += np.uint64(positions[kept] >= 0)
@@ -120,7 +120,7 @@ def ticks_together(
         tick += 1
     for row in rows:
         tick_rate = tables.system[entry_of(regimes, row)].tick_rate
-        elapsed[row] = -(elapsed[row] + math.log(products[row])) / tick_rate
+        elapsed[row] -= (logs[row] + math.log(products[row])) / tick_rate
 
 
 @inlined

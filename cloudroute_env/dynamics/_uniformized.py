@@ -26,10 +26,11 @@ from ._contexts import (
     Context,
     close_nodes,
     context_in,
+    end_stretch,
+    one_price,
     refunds,
     remember,
     remembers_classes,
-    run_to_the_next_job,
     terms_at,
 )
 from ._random import next_key, uniform
@@ -65,8 +66,10 @@ def transition(tables: ChainTables, row: Any, state: Counts, action: int, key: A
     """
     context = context_in(tables.contexts, state)
     outsourced, risk, reward = _route(tables, row, context, state, action)
-    gap = run_on(tables, context.regime, state, key, Gap(0.0, 0, 0))
-    gap = run_to_the_next_job(tables, tables.contexts, context, state, key, gap)
+    gap, goes_on = Gap(0.0, 0, 0), True
+    while goes_on:
+        gap = run_on(tables, context.regime, state, key, gap)
+        goes_on, context, key = end_stretch(tables.contexts, context, state, key)
     if tables.system[0].realized:
         reward -= refunds(tables, tables.contexts, row, state, key, gap)
     return Transition(reward, gap.elapsed, gap.abandoned, outsourced, gap.departed, risk)
@@ -74,6 +77,7 @@ def transition(tables: ChainTables, row: Any, state: Counts, action: int, key: A
 
 @kernel
 def _room_for_contexts(contexts: Any, rows: int) -> Any:
+    """For the regime and the class of each row."""
     if contexts is None:
         return None, None
     return np.zeros(rows, np.uint64), np.zeros(rows, np.uint64)
@@ -85,26 +89,29 @@ def _keep(values: Any, row: Any, value: Any) -> None:
         values[row] = value
 
 
-@kernel
-def _transitions_together(
-    tables: ChainTables, jobs: Counts, keys: Any, actions: Ints, rows: Any, result: Transitions
+@in_place
+def _route_together(
+    tables: ChainTables, found: Any, jobs: Counts, actions: Ints, rows: Any, result: Transitions
 ) -> None:
-    """`transition` for many rows, a stage at a time, which is quicker. It has the same results."""
-    _, rewards, elapsed, abandoned, outsourced, _ = result
-    regimes, classes = _room_for_contexts(tables.contexts, len(jobs))
     for row in rows:
         context = context_in(tables.contexts, jobs[row])
-        _keep(regimes, row, context.regime)
-        _keep(classes, row, context.job_class)
-        outsourced[row], _, rewards[row] = _route(tables, row, context, jobs[row], actions[row])
-    ticks_together(tables, regimes, jobs, keys, rows, elapsed, abandoned)
+        _keep(found[0], row, context.regime)
+        _keep(found[1], row, context.job_class)
+        placed = _route(tables, row, context, jobs[row], actions[row])
+        result.outsourced[row], result.rewards[row] = placed.outsourced, placed.earned
+
+
+@in_place
+def _end_together(contexts: Any, found: Any, jobs: Counts, keys: Any, rows: Any) -> int:
+    """Move the rows whose next job is still to come to the front, and return their number."""
+    count = 0
     for row in rows:
-        context = Context(entry_of(regimes, row), entry_of(classes, row))
-        gap = Gap(elapsed[row], abandoned[row], 0)
-        gap = run_to_the_next_job(tables, tables.contexts, context, jobs[row], keys[row], gap)
-        elapsed[row], abandoned[row], _ = gap
-        if tables.system[0].realized:
-            rewards[row] -= refunds(tables, tables.contexts, row, jobs[row], keys[row], gap)
+        context = Context(entry_of(found[0], row), entry_of(found[1], row))
+        goes_on, context, keys[row] = end_stretch(contexts, context, jobs[row], keys[row])
+        _keep(found[0], row, context.regime)
+        rows[np.uint64(count)] = row
+        count += goes_on
+    return count
 
 
 # Python calls the next two kernels on every step. They take and return plain tuples, because
@@ -159,8 +166,15 @@ def step_many(
         for row in rows:
             step = transition(tables, row, jobs[row], actions[row], keys[row])
             rewards[row], elapsed[row], abandoned[row], outsourced[row] = step[:4]
-    else:
-        _transitions_together(tables, jobs, keys, actions, rows, result)
+    else:  # The same, a stage at a time for all rows, which is quicker.
+        found = _room_for_contexts(contexts, len(jobs))
+        _route_together(tables, found, jobs, actions, rows, result)
+        running, count = rows.copy(), len(rows)
+        while count:
+            ticks_together(tables, found[0], jobs, keys, running[:count], elapsed, abandoned)
+            count = _end_together(contexts, found, jobs, keys, running[:count])
+        for row in rows[: len(rows) * system[0].realized]:
+            rewards[row] -= one_price(contexts) * abandoned[row]
     write_observations(nodes[0], jobs, observations, masks)
     if contexts is not None and not ContextTables(*contexts).routes["is_open"].all():
         for row in rows:

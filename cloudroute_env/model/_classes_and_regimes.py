@@ -1,8 +1,7 @@
 """The two things that an instance may have beside its nodes."""
 
-import math
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -28,17 +27,23 @@ def listed(field: str, values: Any, of: str) -> tuple[Any, ...]:
 
 
 def _amount(field: str, value: Any) -> float:
-    """Zero, or a number that `checks.positive` takes."""
-    if checks.number(field, value, -math.inf, _LARGEST) < 0:
+    if checks.number(field, value) < 0:
         raise ValueError(f"{field} must be at least 0, not {value}")
-    return checks.positive(field, value) if value else 0.0
+    return checks.number(field, value, 0, _LARGEST)
 
 
-def _per_node(field: str, values: Any) -> tuple[float, ...] | None:
+def _factor(field: str, value: Any) -> float:
+    """Zero, or a number that is large enough to compute a rate with."""
+    return checks.positive(field, value) if _amount(field, value) else 0.0
+
+
+def _per_node(
+    field: str, values: Any, check: Callable[[str, Any], float]
+) -> tuple[float, ...] | None:
     if values is None:
         return None
     numbers = listed(field, values, "numbers, one for each node")
-    return tuple(_amount(f"each of {field}", value) for value in numbers)
+    return tuple(check(f"each of {field}", value) for value in numbers)
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,7 @@ class JobClass:
             self,
             share=checks.positive("share", self.share),
             price=checks.positive("price", self.price),
-            fees=_per_node("fees", self.fees),
+            fees=_per_node("fees", self.fees, _amount),
         )
         if self.outsourcing_cost is not None:
             set_fields(self, outsourcing_cost=_amount("outsourcing_cost", self.outsourcing_cost))
@@ -118,9 +123,9 @@ class Regime:
             self,
             duration=checks.positive("duration", self.duration),
             next=None if self.next is None else _odds(self.next),
-            arrivals=_amount("arrivals", self.arrivals),
+            arrivals=_factor("arrivals", self.arrivals),
             outsourcing=_amount("outsourcing", self.outsourcing),
-            speeds=_per_node("speeds", self.speeds),
+            speeds=_per_node("speeds", self.speeds, _factor),
         )
 
 
@@ -134,7 +139,7 @@ def _odds(given: Any) -> tuple[tuple[str, float], ...]:
         raise ValueError(
             f"next must give odds by name, as in {{ night = 1 }}, not {reprlib.repr(given)}"
         )
-    odds = tuple((name, _amount(f"next.{name}", value)) for name, value in pairs.items())
+    odds = tuple((name, _factor(f"next.{name}", value)) for name, value in pairs.items())
     if not any(value for _, value in odds):
         raise ValueError("next must give some regime odds above 0")
     return odds

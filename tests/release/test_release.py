@@ -75,7 +75,10 @@ def test_what_was_released_is_observed_again(folder, name, tmp_path, monkeypatch
         tolerance = float("inf")
     if name.startswith("compare"):
         released = without_retrained_figures(released)
-    assert list(differences(released, observations()[name](), tolerance)) == []
+    now = observations()[name]()
+    if name == "instances":  # A release may name more instances, after those that it had.
+        now["instances"] = now["instances"][: len(released["instances"])]
+    assert list(differences(released, now, tolerance)) == []
 
 
 def test_an_unfinished_agent_resumes(tmp_path):

@@ -123,17 +123,15 @@ def node_chains(instance: Instance) -> list[NodeChain]:
     return [NodeChain(instance, k, modulated_rates(q, scenario, k, top)) for k, (q, top) in nodes]
 
 
-def unlimited_chain(instance: Instance, k: int, queue: Queue) -> NodeChain:
-    """Node k + 1, cut off so high up that below its capacity it acts like an unlimited one."""
+def unlimited_chain(instance: Instance, k: int, queue: Queue, rates: Floats) -> NodeChain:
+    """Node k + 1, cut off so high up that below its capacity it acts like an unlimited one.
+
+    That holds for as long as it gets at most the `rates` of jobs in the regimes.
+    """
     scenario = scenario_of(instance)
-    rates = (
-        instance.arrival_rate * scenario.arrivals * scenario.shares[scenario.allowed[:, k]].sum()
-    )
-    speeds = queue.service_rate * scenario.speeds[:, k]
-    modes = (
-        mode(queue._replace(service_rate=mu), r) for mu, r in zip(speeds, rates, strict=True) if r
-    )
-    top = max(instance.capacities[k], *(int(level) + 1 for level in modes), queue.servers)
+    regimes = zip(queue.service_rate * scenario.speeds[:, k], rates, strict=True)
+    modes = [int(mode(queue._replace(service_rate=mu), r)) + 1 for mu, r in regimes if r]
+    top = max(instance.capacities[k], queue.servers, *modes)
     # From there on, each further level is reached at most `rate / (rate + θ·levels)` as often.
     rate, weight, levels = rates.max(), 1.0, 0
     while weight > _FORGOTTEN:

@@ -49,8 +49,8 @@ def optimal_split(instance: InstanceLike) -> Split:
 
     With ℓ_k(λ_k) the rate at which node k loses jobs when it is fed at the rate λ_k, the split
     minimises C·λ_0 + Σ_k ℓ_k(λ_k), where the rates λ_0, λ_1, … add up to the arrival rate.
-    With classes or regimes there is a split for each pair of them. With several classes it is the
-    best of five local searches, and so need not be the very best.
+    With classes or regimes there is a split for each pair of them. It comes from a local search,
+    and with several classes it need not be the very best.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.

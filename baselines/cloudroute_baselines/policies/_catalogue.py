@@ -30,6 +30,7 @@ from ._split_by_context import improved_indices, split_by_context
 RULES_IN_USE = ("round-robin", "least-request", "two-choices", "shortest-delay")
 INDEX_POLICIES = ("io", "pi", "rb", "residual", "lagrangian", "mean-field")
 POLICIES = ("optimal", "bs", *INDEX_POLICIES, *RULES_IN_USE, "jsq", "random")
+_FEW_NODES = 4  # On more, mean-field falls behind the others.
 _ONLY_PLAIN = ("rb", "residual")
 
 
@@ -37,7 +38,8 @@ def index_policies(instance: Instance) -> tuple[str, ...]:
     """The index policies that are shown for `instance`, unless others are asked for."""
     if is_plain(instance):
         return "io", "pi", *_ONLY_PLAIN
-    return "io", "pi", "lagrangian", *["mean-field"] * is_within_reach(instance)
+    is_small = len(instance.nodes) <= _FEW_NODES and is_within_reach(instance)
+    return "io", "pi", "lagrangian", *["mean-field"] * is_small
 
 
 def baselines_for(instance: Instance) -> tuple[str, ...]:
@@ -99,8 +101,9 @@ def make_policy(
             - "residual" is an index that treats the nodes as one pooled queue.
             - "lagrangian" is the index of the relaxation behind `upper_bound`. Its ties go to
               the fastest servers.
-            - "mean-field" is each node's best answer to what the others are likely to offer. With
-              classes or regimes, these two take the place of "rb" and "residual".
+            - "mean-field" is each node's best answer to what the others are likely to offer. It
+              suits up to four nodes. With classes or regimes, these two take the place of "rb"
+              and "residual".
             - "round-robin" gives the nodes turns, in proportion to their weights. A node's weight
               is its servers times their rate.
             - "least-request" takes the node with the fewest jobs for its weight.

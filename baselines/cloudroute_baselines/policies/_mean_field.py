@@ -4,6 +4,9 @@ A job goes to node k if that node's index is below Y, the lowest of the other no
 cost of outsourcing. Taking the other nodes to be independent gives Y a law in each context. Node k
 is then a chain of its own, which is paid Y for each job that it wins, and its bias gives its next
 index. This starts from PI and is repeated for a fixed number of rounds, each going half the way.
+
+Real nodes fill up together, and the more there are, the more that matters. From about five nodes
+on, this index expects too few jobs to wait, and is little better than IO.
 """
 
 import numpy as np
@@ -63,7 +66,9 @@ def mean_field_indices(instance: Instance, first: list[Floats], split: Floats) -
                     chain.arrivals * (won * chain.costs - pay * scenario.unit),
                 )
                 values = chain.values(won, law, np.pad(net.sum(axis=1), [(0, 0), (0, 1)]))
-                indices[k] = (indices[k] + chain.costs + np.diff(values)[:, None]) / 2
+                # A further job never helps, though it may seem to before the rules have settled.
+                answer = chain.costs + np.diff(values)[:, None].clip(0)
+                indices[k] = (indices[k] + np.maximum.accumulate(answer, axis=2)) / 2
                 laws[k] = (laws[k] + law) / 2
             progress(done + 1, _ROUNDS)
     return indices

@@ -19,7 +19,10 @@ _SETTLED = 1e-11  # How far a step of length 1 may still move a share.
 _MEMORY = 10  # A step has to improve on the worst of so many last costs.
 _ROUNDING = 1e-13
 _MORE_STARTS = 4  # With several classes the cost can have several local minima.
+_MOST_RESTARTED = 12  # Nodes.
 _WORTH_TAKING = 1e-7
+_PATIENCE = 25  # Steps in which the cost has to fall by more than a given amount.
+_LEEWAY = 1.5  # Unlimited nodes are cut off for so many times the rates that they now get.
 
 
 class ContextSplit(NamedTuple):
@@ -50,7 +53,9 @@ def _nearest_shares(scenario: Scenario, points: Floats) -> Floats:
     return np.maximum(points - levels.max(axis=-1, keepdims=True), 0)
 
 
-def _descend(scenario: Scenario, chains: list[NodeChain], start: Floats) -> ContextSplit:
+def _descend(
+    scenario: Scenario, chains: list[NodeChain], start: Floats, least_gain: float
+) -> ContextSplit:
     flows, length = scenario.flows[..., None], 0.1
     here = _tried(scenario, chains, _nearest_shares(scenario, start))
     costs = [here.cost]
@@ -70,24 +75,48 @@ def _descend(scenario: Scenario, chains: list[NodeChain], start: Floats) -> Cont
         length = min((flows * move**2).sum() / curvature, 1e9) if curvature > 0 else 2 * length
         here = there
         costs.append(here.cost)
+        if (
+            min(costs[:-_PATIENCE], default=np.inf) - here.cost < least_gain
+            and here.cost <= min(costs) + _ROUNDING
+        ):
+            break
     return here
+
+
+def _from(instance: Instance, unlimited: bool, shares: Floats, least_gain: float) -> ContextSplit:
+    scenario = scenario_of(instance)
+    if not unlimited:
+        return _descend(scenario, node_chains(instance), shares, least_gain)
+    offered = instance.arrival_rate * np.outer(scenario.arrivals, scenario.shares)[..., None]
+    most = np.zeros(scenario.speeds.shape)
+    while True:
+        most = np.maximum(most, _LEEWAY * (offered * shares[..., 1:]).sum(axis=1))
+        most = np.maximum(most, most.max(axis=0) / 10)
+        nodes = enumerate(zip(queues(instance), most.T, strict=True))
+        chains = [unlimited_chain(instance, k, *node) for k, node in nodes]
+        found = _descend(scenario, chains, shares, least_gain)
+        shares = found.shares
+        if ((offered * shares[..., 1:]).sum(axis=1) <= most).all():
+            return found
 
 
 @lru_cache(maxsize=4)
 def _search(instance: Instance, unlimited: bool) -> ContextSplit:
-    scenario, nodes = scenario_of(instance), enumerate(queues(instance))
-    chains = [unlimited_chain(instance, *n) for n in nodes] if unlimited else node_chains(instance)
+    scenario, count = scenario_of(instance), len(instance.nodes)
     work = scenario.speeds * [node.servers * node.service_rate for node in instance.nodes]
     even = np.pad(work[:, None] * scenario.allowed, [(0, 0), (0, 0), (1, 0)])
-    even /= np.maximum(even.sum(axis=-1, keepdims=True), instance.arrival_rate)
-    even[..., 0] = 1 - even.sum(axis=-1)
-    with task(f"splitting the jobs among {len(chains):,} nodes"):
-        best, rng = _descend(scenario, chains, even), np.random.default_rng(0)
-        for _ in range(_MORE_STARTS * (len(scenario.shares) > 1)):
-            tilted = even * rng.exponential(size=even.shape[1:]) + 1e-12
-            other = _descend(scenario, chains, tilted / tilted.sum(axis=-1, keepdims=True))
-            best = other if other.cost < best.cost - _WORTH_TAKING else best
-    return best
+    offered = instance.arrival_rate * scenario.arrivals.clip(1e-9)[:, None, None]
+    even /= np.maximum(even.sum(axis=-1, keepdims=True), offered)
+    even[..., 0] = (1 - even.sum(axis=-1)).clip(0)
+    is_small, rng = count <= _MOST_RESTARTED, np.random.default_rng(0)
+    with task(f"splitting the jobs among {count:,} nodes"):
+        best = _from(instance, unlimited, even, _WORTH_TAKING)
+        for _ in range(_MORE_STARTS * (len(scenario.shares) > 1 and is_small)):
+            tilted = even * rng.exponential(size=even.shape[1:])
+            tilted /= tilted.sum(axis=-1, keepdims=True)
+            other = _from(instance, unlimited, tilted, _WORTH_TAKING)
+            best = other if other.cost < best.cost - 100 * _WORTH_TAKING else best
+        return _from(instance, unlimited, best.shares, _ROUNDING / 100 if is_small else 1e-9)
 
 
 def split_by_context(instance: Instance) -> ContextSplit:

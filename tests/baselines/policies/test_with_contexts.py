@@ -131,13 +131,13 @@ def test_an_agent_with_memory():
 
 
 def test_a_fleet_that_cannot_be_solved():
-    down = Regime("down", 1, speeds=[int(k % 4 > 0) for k in range(20)])
+    down = Regime("down", 1, speeds=[int(k % 4 > 0) for k in range(14)])
     fleet = replace(
-        make_fleet(20), classes=load_instance("rush").classes, regimes=[Regime("up", 4), down]
+        make_fleet(14), classes=load_instance("rush").classes, regimes=[Regime("up", 4), down]
     )
-    profits = {name: simulate(fleet, name, 400_000).profit for name in ("bs", "pi", "mean-field")}
+    profits = {name: simulate(fleet, name, 400_000).profit for name in ("bs", "pi", "lagrangian")}
     assert profits["bs"] < profits["pi"] < upper_bound(fleet)
-    assert upper_bound(fleet) > profits["mean-field"] > 0.97 * upper_bound(fleet)
+    assert upper_bound(fleet) > profits["lagrangian"] > 0.99 * upper_bound(fleet)
     with pytest.raises(TooLargeError, match="use lagrangian"):
         make_policy("mean-field", make_fleet(5000))
 
