@@ -1,7 +1,7 @@
 """Put the median seeds of a finished `cloudroute benchmark --out DIR` into the package.
 
 Usage: python benchmarks/ship_agents.py DIR. It also replaces the table of all seeds and the
-picture of the learning curves.
+picture of the learning curves. DIR must hold one suite, the paper's or the scenarios.
 """
 
 import csv
@@ -10,6 +10,7 @@ import sys
 from itertools import groupby
 from pathlib import Path
 
+from cloudroute_env.model import SCENARIOS
 from cloudroute_training.benchmark import BENCHMARK_RESULTS, CURVES_PICTURE, run_folder
 from cloudroute_training.runs import SHIPPED
 
@@ -28,5 +29,7 @@ if __name__ == "__main__":
             target,
             ignore=shutil.ignore_patterns(".*"),
         )
-    shutil.copy(out / BENCHMARK_RESULTS, ROOT / "benchmarks" / "results" / "learning.csv")
-    shutil.copy(out / CURVES_PICTURE, ROOT / "docs" / "images" / CURVES_PICTURE)
+    name = "scenario" if rows[0]["instance"] in SCENARIOS else "learning"
+    table = "scenarios.csv" if name == "scenario" else "learning.csv"
+    shutil.copy(out / BENCHMARK_RESULTS, ROOT / "benchmarks" / "results" / table)
+    shutil.copy(out / CURVES_PICTURE, ROOT / "docs" / "images" / f"{name}-curves.png")

@@ -119,7 +119,7 @@ def job_transition(replay: Replay, row: int, jobs: Counts, action: int) -> Trans
         fading = math.exp(-gap * system.arrival_rate / WINDOWS[w])
         replay.rates[row, w] = (replay.rates[row, w] + 1 / WINDOWS[w]) * fading
     reward = 1 - system.cost * outsourced - lost
-    return Transition(reward, gap, int(lost), outsourced, departed, float(lost))
+    return Transition(reward, gap, int(lost), outsourced, departed, 1.0 * lost)
 
 
 @kernel

@@ -106,8 +106,9 @@ class Regime:
     Examples:
         >>> from cloudroute_env import Instance, Node, Regime
         >>> regimes = [Regime("up", 20), Regime("down", 2, speeds=[0, 1])]
-        >>> Instance(5, 0.5, 0.5, "dbs", [Node(1, 3), Node(2, 1)], regimes=regimes).capacities
-        (6, 4)
+        >>> instance = Instance(5, 0.5, 0.5, "dbs", [Node(1, 3), Node(2, 1)], regimes=regimes)
+        >>> instance.regimes[1].speeds
+        (0.0, 1.0)
     """
 
     name: str | None = None

@@ -77,7 +77,7 @@ def _policy(name: str, instance: Instance, kind: str, parts: list[tuple[Any, Any
         np.array([checks.whole(what, part[place], 1, _MAX_RANK) for part in parts]) - 1
         for place, what in enumerate(("regime", "class"))
     )
-    require_contexts(instance, regimes.max() + 1, classes.max() + 1)
+    require_contexts(instance, int(regimes.max()) + 1, int(classes.max()) + 1)
     shape = context_shape(instance)
     if len(parts) != math.prod(shape):
         raise ValueError("there must be exactly one table for each regime and class")

@@ -19,7 +19,7 @@ MIXED = with_everything("des")
 
 @both_algorithms
 def test_an_agent_learns_and_comes_back_from_every_kind_of_file(algorithm, tmp_path):
-    model = train(algorithm, MIXED, steps=300_000, out=tmp_path / "agent")
+    model = train(algorithm, MIXED, steps=130_000, out=tmp_path / "agent", n_envs=128)
     found = evaluate(MIXED, model)
     assert found.gap_percent < evaluate(MIXED, "bs").gap_percent / 2
     model.save(tmp_path / "model.zip")
