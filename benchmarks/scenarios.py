@@ -22,7 +22,10 @@ UNSEEN = (100, 101)
 
 
 def row(*cells):
-    print("| " + " | ".join(f"{c:.3f}" if isinstance(c, float) else c for c in cells) + " |", flush=True)
+    print(
+        "| " + " | ".join(f"{c:.3f}" if isinstance(c, float) else c for c in cells) + " |",
+        flush=True,
+    )
 
 
 def named():
@@ -35,7 +38,14 @@ def named():
 
 
 def generated():
-    row("kind", "median of bs", *INDICES, "median of the best", "its worst", "share as hard as named")
+    row(
+        "kind",
+        "median of bs",
+        *INDICES,
+        "median of the best",
+        "its worst",
+        "share as hard as named",
+    )
     for kind in SCENARIOS:
         instances = [load_instance(kind), *(make_scenario(kind, seed) for seed in GENERATED)]
         gaps = np.array([[evaluate(i, p).gap_percent for p in ("bs", *INDICES)] for i in instances])

@@ -208,7 +208,14 @@ def as_pixels(scene: Scene) -> NDArray[np.uint8]:
     for node, (busy, servers, waiting, room) in enumerate(rows, 1):
         y = top + pitch * (node - 0.5)
         write(34, y, scene.label(node, 10), size=12 if scene.instance.nodes[node - 1].name else 14)
-        _cells(draw, (110, y, 200, 18), busy, servers, most_servers, palette.BLUE)
+        _cells(
+            draw,
+            (110, y, 110 if scene.context else 200, 18),
+            busy,
+            servers,
+            most_servers,
+            palette.BLUE,
+        )
         write(334, y, scene.condition(node), palette.VERMILION, 12, "r")
         write(366, y, f"{busy}/{servers}", palette.GREY, 12, "r")
         _cells(draw, (380, y, 210, 18), waiting, room, most_room, palette.ORANGE)

@@ -31,7 +31,10 @@ def solve_lp(instance: Instance, max_iterations: int | None) -> tuple[float, Int
     servers = np.array([node.servers for node in instance.nodes])
     rooms = np.full(len(servers), 2)
     while True:
-        tops = np.minimum(servers + rooms, instance.capacities)
+        # A program that is nearly the whole one takes nearly as long.
+        tops = np.where(
+            servers + 1.5 * rooms < instance.capacities, servers + rooms, instance.capacities
+        )
         nodes = [
             replace(node, capacity=top) for node, top in zip(instance.nodes, tops, strict=True)
         ]
