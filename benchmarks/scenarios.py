@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from cloudroute_baselines import evaluate, make_policy, plots, solve, upper_bound
-from cloudroute_env import load_instance, make_scenario
+from cloudroute_env import make_scenario
 from cloudroute_env.model import SCENARIOS
 from cloudroute_training import run_benchmark
 
@@ -38,20 +38,12 @@ def named():
 
 
 def generated():
-    row(
-        "kind",
-        "median of bs",
-        *INDICES,
-        "median of the best",
-        "its worst",
-        "share as hard as named",
-    )
+    row("kind", "median of bs", *INDICES, "median of the best", "its worst")
     for kind in SCENARIOS:
-        instances = [load_instance(kind), *(make_scenario(kind, seed) for seed in GENERATED)]
+        instances = [make_scenario(kind, seed) for seed in GENERATED]
         gaps = np.array([[evaluate(i, p).gap_percent for p in ("bs", *INDICES)] for i in instances])
-        hard, *best = gaps[:, 1:].min(axis=1)
-        share = f"{np.mean(np.array(best) >= hard):.0%}"
-        row(kind, *np.median(gaps[1:], axis=0), np.median(best), max(best), share)
+        best = gaps[:, 1:].min(axis=1)
+        row(kind, *np.median(gaps, axis=0), np.median(best), best.max())
 
 
 def agents():

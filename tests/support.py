@@ -127,6 +127,22 @@ def dense_occupancy(instance, probabilities):
     return np.linalg.lstsq(system, np.eye(mdp.num_states + 1)[-1], rcond=None)[0]
 
 
+def mdpsolver_policy(instance):
+    """The optimal policy that another package finds from the exported matrices."""
+    import mdpsolver
+
+    mdp, model = FiniteMDP(instance), mdpsolver.model()
+    rows = [[matrix[s] for matrix in mdp.transitions] for s in range(mdp.num_states)]
+    model.mdp(
+        rewards=mdp.rewards.tolist(),
+        tranMatProbs=[[row.data.tolist() for row in state] for state in rows],
+        tranMatColumns=[[row.indices.tolist() for row in state] for state in rows],
+    )
+    model.solve(criterion="average", tolerance=1e-10, parallel=False)
+    actions = np.array(model.getPolicy())
+    return lambda seen: actions[mdp.state_number(seen)]
+
+
 def learned(algorithm, env, callback=None):
     """A small Stable-Baselines3 model after a few steps, whose actions differ between states."""
     import torch

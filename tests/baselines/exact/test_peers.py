@@ -2,7 +2,6 @@
 
 import ciw
 import markovianbandit
-import mdpsolver
 import numpy as np
 import pytest
 from quantecon.markov import DiscreteDP
@@ -10,6 +9,7 @@ from scipy import stats
 
 from cloudroute_baselines import evaluate, make_policy, optimal_split, solve
 from cloudroute_env import FiniteMDP, Instance, Node, load_instance
+from support import mdpsolver_policy
 
 SMALL = Instance(9, 0.6, 0.45, "des", [Node(1, 4), Node(2, 1.5), Node(2, 1)])
 
@@ -25,16 +25,7 @@ def test_quantecon_finds_an_optimal_policy(instance):
 
 @pytest.mark.parametrize("instance", ["tiny", SMALL])
 def test_mdpsolver_finds_an_optimal_policy(instance):
-    mdp, model = FiniteMDP(instance), mdpsolver.model()
-    rows = [[matrix[s] for matrix in mdp.transitions] for s in range(mdp.num_states)]
-    model.mdp(
-        rewards=mdp.rewards.tolist(),
-        tranMatProbs=[[row.data.tolist() for row in state] for state in rows],
-        tranMatColumns=[[row.indices.tolist() for row in state] for state in rows],
-    )
-    model.solve(criterion="average", tolerance=1e-10, parallel=False)
-    actions = np.array(model.getPolicy())
-    assert evaluate(instance, lambda seen: actions[mdp.state_number(seen)]).gap_percent < 1e-6
+    assert evaluate(instance, mdpsolver_policy(instance)).gap_percent < 1e-6
 
 
 @pytest.mark.parametrize("deadline", ["dbs", "des"])

@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import mdpsolver
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -19,7 +18,7 @@ from cloudroute_baselines.exact import (
 )
 from cloudroute_env import FiniteMDP, Instance, JobClass, Node, Regime, load_instance, make_scenario
 from cloudroute_env.model import SCENARIOS
-from support import dense_occupancy, instances, scenarios, with_everything
+from support import dense_occupancy, instances, mdpsolver_policy, scenarios, with_everything
 
 # From two independent solvers, which agreed to 1e-11: the optimum and the random policy's profit.
 VALUES = {
@@ -56,16 +55,7 @@ def test_the_solvers_agree_and_the_bounds_lie_above(instance):
 def test_an_outside_solver_on_the_exported_matrices(kind):
     drawn = make_scenario(kind, 1)
     instance = replace(drawn, nodes=[replace(n, capacity=n.servers + 3) for n in drawn.nodes])
-    mdp, model = FiniteMDP(instance), mdpsolver.model()
-    rows = [[matrix[s] for matrix in mdp.transitions] for s in range(mdp.num_states)]
-    model.mdp(
-        rewards=mdp.rewards.tolist(),
-        tranMatProbs=[[row.data.tolist() for row in state] for state in rows],
-        tranMatColumns=[[row.indices.tolist() for row in state] for state in rows],
-    )
-    model.solve(criterion="average", tolerance=1e-10, parallel=False)
-    actions = np.array(model.getPolicy())
-    theirs = evaluate(instance, lambda seen: actions[mdp.state_number(seen)]).profit
+    theirs = evaluate(instance, mdpsolver_policy(instance)).profit
     assert [solve(instance, m).profit for m in METHODS] == pytest.approx([theirs] * 3, abs=1e-8)
 
 

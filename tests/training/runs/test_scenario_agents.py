@@ -1,5 +1,6 @@
 """Training, export and the benchmark with classes and regimes."""
 
+import csv
 import json
 from dataclasses import replace
 
@@ -8,11 +9,13 @@ import pytest
 from sb3_contrib import MaskablePPO
 
 from cloudroute_baselines import evaluate, load_policy, make_policy
+from cloudroute_baselines.policies import index_policies
 from cloudroute_cli import main
 from cloudroute_env import FiniteMDP, JobClass, load_instance
+from cloudroute_env.model import SCENARIOS
 from cloudroute_training import export_policy, load_agent, make_vec_env, run_benchmark, train
 from cloudroute_training.algorithms import TrainingBatch
-from support import both_algorithms, learned, with_everything
+from support import ROOT, both_algorithms, learned, with_everything
 
 MIXED = with_everything("des")
 
@@ -116,3 +119,16 @@ def test_the_suite_of_scenarios_beside_a_plain_instance(tmp_path, monkeypatch, c
     assert "runs that beat PI: 0%, RB: 0%, IO: 0%, lagrangian: 0%" in capsys.readouterr().out
     found = run_benchmark("runs/benchmark", ["by_index:make"], ["scenarios"], 1)
     assert list(found.baselines) == ["tiers", "regions", "spot", "outage", "bursts", "rush"]
+
+
+@both_algorithms
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_a_shipped_agent_is_the_median_seed_and_beats_every_index(name, algorithm):
+    with (ROOT / "benchmarks" / "results" / "scenarios.csv").open() as file:
+        rows = [r for r in csv.DictReader(file) if (r["agent"], r["instance"]) == (algorithm, name)]
+    gap = evaluate(name, load_agent(f"{algorithm}/{name}")).gap_percent
+    assert len(rows) == 5
+    assert gap == pytest.approx(np.median([float(row["gap_percent"]) for row in rows]), abs=1e-3)
+    assert all(
+        gap < evaluate(name, index).gap_percent for index in index_policies(load_instance(name))
+    )

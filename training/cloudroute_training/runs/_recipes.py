@@ -6,7 +6,7 @@ from typing import Any
 
 from stable_baselines3 import DQN, PPO
 
-from cloudroute_env.model import Instance
+from cloudroute_env.model import Instance, is_plain
 from cloudroute_env.support import checks
 from cloudroute_training.algorithms import behaviour_of
 
@@ -89,7 +89,9 @@ def _for_poisson_traffic(algorithm: str, instance: Instance, n_envs: int) -> Set
     if algorithm == "dqn":
         return common
     # A penalty on entropy at the end makes the policy that learns into the greedy one that is kept.
-    return common | {"batch_size": 2 * n_envs, "n_epochs": 1, "ent_coef": [0.03, -0.02]}
+    # With classes or regimes it froze close choices on the wrong side, and so is left out there.
+    last = -0.02 if is_plain(instance) else 0.0
+    return common | {"batch_size": 2 * n_envs, "n_epochs": 1, "ent_coef": [0.03, last]}
 
 
 def _shared(instance: Instance, n_envs: int) -> Settings:
