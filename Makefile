@@ -49,7 +49,7 @@ $(BIN)/python:
 .venv-lowest/.installed: .venv/.dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(UV_INSTALL) --resolution lowest-direct --requirements pyproject.toml \
-		--extra dask --extra tensorboard --extra video
+		--extra dask --extra minari --extra tensorboard --extra video
 	$(UV_INSTALL) --constraints constraints.txt pytest pytest-xdist hypothesis xlsxwriter
 	$(UV_INSTALL) --no-deps --editable .
 	@touch $@

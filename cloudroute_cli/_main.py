@@ -12,11 +12,27 @@ import typer
 from cloudroute_baselines import ConvergenceError
 from cloudroute_env.support import as_flags, is_full_disk, show_progress, spelling
 
-from .commands import benchmark, compare, export, fit, instances, play, plot, solve, study, train
+from .commands import (
+    benchmark,
+    compare,
+    dataset,
+    export,
+    fit,
+    instances,
+    play,
+    plot,
+    scorecard,
+    solve,
+    study,
+    train,
+)
 from .terminal import note
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (compare, solve, train, instances, study, benchmark, plot, play, fit, export):
+for command in (
+    *(compare, solve, train, instances, study, benchmark, scorecard),
+    *(dataset, plot, play, fit, export),
+):
     app.command()(command)
 
 

@@ -1,7 +1,8 @@
 """The routing problem: instances, the Gymnasium environments, the finite MDP and workloads.
 
-Importing this package registers `CloudRoute-v0` and `CloudRouteJobs-v0` with Gymnasium. The names
-in `__all__` are public. The folders below are internal, and may change in any release.
+Importing this package registers `CloudRoute-v0`, `CloudRouteJobs-v0` and `CloudRouteStale-v0` with
+Gymnasium. The names in `__all__` are public. The folders below are internal, and may change in any
+release.
 """
 
 import gymnasium
@@ -11,6 +12,8 @@ from .envs import (
     CloudRouteEnv,
     CloudRouteJobsEnv,
     CloudRouteJobsVectorEnv,
+    CloudRouteStaleEnv,
+    CloudRouteStaleVectorEnv,
     CloudRouteVectorEnv,
     TabularObservation,
 )
@@ -35,6 +38,8 @@ __all__ = [
     "CloudRouteEnv",
     "CloudRouteJobsEnv",
     "CloudRouteJobsVectorEnv",
+    "CloudRouteStaleEnv",
+    "CloudRouteStaleVectorEnv",
     "CloudRouteVectorEnv",
     "FiniteMDP",
     "Instance",
@@ -57,7 +62,7 @@ __all__ = [
 
 keep_old_paths(__name__, OLD_PATHS)
 
-for _name in ("CloudRoute", "CloudRouteJobs"):
+for _name in ("CloudRoute", "CloudRouteJobs", "CloudRouteStale"):
     gymnasium.register(
         f"{_name}-v0",
         entry_point=f"cloudroute_env:{_name}Env",

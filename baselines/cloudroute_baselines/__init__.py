@@ -7,10 +7,11 @@ folders are internal, and may change in any release.
 from cloudroute_env.support import keep_old_paths
 
 from ._old_paths import OLD_PATHS
-from .agents import Agent, AgentLike
+from .agents import Agent, AgentLike, on_estimate
 from .comparison import Comparison, Score, compare
 from .exact import ConvergenceError, upper_bound
 from .experiments import Study, load_study, run_study
+from .offline import expected_return, target_policies, write_datasets
 from .policies import Policy, Solution, Split, make_policy, optimal_split, solve
 from .portable import load_policy
 from .scoring import (
@@ -42,16 +43,20 @@ __all__ = [
     "compare",
     "estimate_gap",
     "evaluate",
+    "expected_return",
     "load_policy",
     "load_study",
     "make_policy",
+    "on_estimate",
     "optimal_split",
     "regret_map",
     "run_study",
     "simulate",
     "solve",
+    "target_policies",
     "track_regret",
     "upper_bound",
+    "write_datasets",
 ]
 
 keep_old_paths(__name__, OLD_PATHS)

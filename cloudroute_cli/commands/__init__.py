@@ -5,11 +5,13 @@ This folder offers the command functions, which `_main.py` registers.
 
 from ._benchmark import benchmark
 from ._compare import compare
+from ._dataset import dataset
 from ._export import export
 from ._fit import fit
 from ._instances import instances
 from ._play import play
 from ._plot import plot
+from ._scorecard import scorecard
 from ._solve import solve
 from ._study import study
 from ._train import train
@@ -17,11 +19,13 @@ from ._train import train
 __all__ = [
     "benchmark",
     "compare",
+    "dataset",
     "export",
     "fit",
     "instances",
     "play",
     "plot",
+    "scorecard",
     "solve",
     "study",
     "train",

@@ -9,16 +9,28 @@ from typer import Option
 from cloudroute_baselines.comparison import LOADING_SECONDS
 from cloudroute_baselines.policies import policy_label
 from cloudroute_cli.terminal import options, print_json, print_table, report_failures, say
-from cloudroute_env.support import task
+from cloudroute_env.support import checks, task
+
+from ._scorecard import show_scorecard
 
 
 def benchmark(
     out: Annotated[
-        Path, Option(help="The folder for results. A benchmark there is resumed.")
-    ] = Path("runs/benchmark"),
+        Path | None,
+        Option(
+            help="The folder for results, which is resumed; by default "
+            "runs/benchmark, or runs/TRACK."
+        ),
+    ] = None,
+    track: Annotated[str, Option(help="standard, online, stale or offline.")] = "standard",
     agents: Annotated[
         list[str] | None,
-        Option("--agents", "--agent", help="ppo, dqn or module:function; by default ppo,dqn."),
+        Option(
+            "--agents",
+            "--agent",
+            help="ppo, dqn or module:function; by default ppo,dqn. The other tracks have more "
+            "entries, and by default run all of them.",
+        ),
     ] = None,
     instances: Annotated[
         str | None,
@@ -30,7 +42,13 @@ def benchmark(
         ),
     ] = None,
     seeds: Annotated[str, Option(help="How many, from 0 up; or a list such as 3,7.")] = "5",
-    steps: options.Steps = None,
+    steps: Annotated[
+        int | None, Option(min=1, help="Steps of training; by default the track's own.")
+    ] = None,
+    refresh: Annotated[
+        str | None,
+        Option(metavar="TIMES", help="On the stale track, other times between refreshes."),
+    ] = None,
     recipe: options.Recipe = "tuned",
     overrides: options.Overrides = None,
     workers: options.Workers = None,
@@ -43,12 +61,35 @@ def benchmark(
         raise ValueError(f"seeds must be a count or a list of whole numbers, not {seeds!r}")
     with task("loading the benchmark", LOADING_SECONDS):
         from cloudroute_training.benchmark import BENCHMARK_RESULTS, SUITE, run_benchmark
+        from cloudroute_training.protocols import TRACKS
+        from cloudroute_training.tracks import SCORECARD_PAGE, run_track
 
+    chosen = map(int, numbers) if "," in seeds else int(seeds)
+    if (track := checks.choice("track", track, TRACKS)) != "standard":
+        if overrides or recipe != "tuned":
+            raise ValueError("--set and --recipe apply only to the standard track")
+        out = out or Path("runs", track)
+        card = run_track(
+            track,
+            out,
+            options.listed(",".join(agents or ["all"])),
+            options.listed(instances) or None,
+            chosen,
+            steps=steps,
+            refresh=options.listed(refresh),
+            workers=workers,
+            scheduler=scheduler,
+        )
+        show_scorecard(card, as_json, f"The results and {SCORECARD_PAGE} are in {out}")
+        return
+    if refresh is not None:
+        raise ValueError("refresh applies only to the stale track")
+    out = out or Path("runs", "benchmark")
     result = run_benchmark(
         out,
         options.listed(",".join(agents or ["ppo", "dqn"])),
         options.listed(instances) or SUITE,
-        map(int, numbers) if "," in seeds else int(seeds),
+        chosen,
         steps=steps,
         recipe=recipe,
         workers=workers,

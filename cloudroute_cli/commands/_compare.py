@@ -44,6 +44,7 @@ def compare(
     workload: options.WorkloadFile = None,
     load: options.Load = None,
     train_share: options.TrainShare = 0.7,
+    refresh: options.Refresh = None,
     *,
     reading: dict[str, Any],
     html: Annotated[Path | None, Option(metavar="FILE", help="Also write a report.")] = None,
@@ -68,6 +69,7 @@ def compare(
         workload=workload,
         load=load,
         train_share=train_share,
+        refresh=refresh,
         overwrite=overwrite,
         **reading,
     )

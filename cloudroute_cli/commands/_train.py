@@ -39,12 +39,15 @@ def train(
     workload: options.WorkloadFile = None,
     load: options.Load = None,
     train_share: options.TrainShare = 0.7,
+    refresh: options.Refresh = None,
     *,
     reading: dict[str, Any],
     as_json: options.Json = False,
 ) -> None:
     """Train an agent, save it, and score it."""
-    traffic = choose_traffic(load_instance(source), trace, workload, load, train_share, **reading)
+    traffic = choose_traffic(
+        load_instance(source), trace, workload, load, train_share, refresh, **reading
+    )
     instance = traffic.at_load
     out = out or Path("runs", f"{file_name(algorithm)}-{file_name(str(instance.name))}-seed{seed}")
     settings = options.settings(overrides)
@@ -52,6 +55,7 @@ def train(
         "steps": steps,
         "recipe": recipe,
         "workload": traffic.training,
+        "refresh": traffic.refresh,
         "out": out,
     }
     keywords |= {"resume": resume, "overwrite": overwrite, "tensorboard": tensorboard}
@@ -81,9 +85,10 @@ def train(
             say(line)
 
 
-def _figures(score: Score, unit: float) -> str:
+def _figures(score: Score, unit: float, stale: bool) -> str:
     if score.method == "simulated":
-        return f"profit {money(unit, score.profit, score.ci95)} per job, simulated"
+        limit = f", at most {score.gap_percent:.3f}% below the optimum" if stale else ""
+        return f"profit {money(unit, score.profit, score.ci95)} per job, simulated{limit}"
     excess = score.excess_cost_percent
     return (
         f"profit {money(unit, score.profit)} per job, {score.gap_percent:.4f}% below the optimum"
@@ -93,8 +98,9 @@ def _figures(score: Score, unit: float) -> str:
 
 def _sentences(scores: BriefScores, traffic: Traffic) -> Iterator[str]:
     (agent, rival), unit = scores, scenario_of(traffic.instance).unit
-    yield _figures(agent, unit)
-    yield f"The best index policy is {rival.name}: {_figures(rival, unit)}"
+    stale = traffic.refresh is not None
+    yield _figures(agent, unit, stale)
+    yield f"The best index policy is {rival.name}: {_figures(rival, unit, stale)}"
     lead, noise = agent.profit - rival.profit, agent.behind_best_ci95 or rival.behind_best_ci95 or 0
     if abs(lead) <= max(noise, 5e-7 * unit):
         yield f"The agent and {rival.name} cannot be told apart."

@@ -26,6 +26,10 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Da
 Trace = Annotated[Path | None, Option(metavar="LOG", help="Replay this log, with its durations.")]
 WorkloadFile = Annotated[Path | None, Option("--workload", help="Take jobs from this workload.")]
 Load = Annotated[float | None, Option(help="Set the mean arrival rate to give this load.")]
+Refresh = Annotated[
+    str | None,
+    Option(metavar="TIME", help="Route on stale counts, which are refreshed after this time."),
+]
 TrainShare = Annotated[
     float,
     Option(min=0, max=1, help="The earlier share of a log, for training; the rest is scored."),
@@ -54,6 +58,7 @@ def settings(overrides: list[str] | None) -> dict[str, Any]:
             "workers",
             "scheduler",
             "progress",
+            "refresh",
         ):
             raise ValueError(f"{name} is not a training setting; see --help for its option")
         try:

@@ -1,15 +1,25 @@
 """The two simulators, compiled: the uniformized chain and the job-level replay.
 
 This folder offers each as a `Batch` of independent copies, and offers its one-job kernel and the
-random streams to other kernels. Start reading at `_uniformized.py`.
+random streams to other kernels. `StaleBatch` hides the present counts of the chain. Start
+reading at `_uniformized.py`.
 """
 
-from ._batch import UNLIMITED, Batch, make_info, numpy_types
+from ._batch import UNLIMITED, Batch, WrappedBatch, make_info, numpy_types
 from ._chain_tables import ChainTables
 from ._contexts import numbered_context
 from ._random import next_key, scramble, uniform
 from ._replay import WINDOWS, job_transition
 from ._replay_batch import ReplayBatch
+from ._stale import (
+    StaleBatch,
+    checked_refresh,
+    jobs_per_refresh,
+    require_fresh,
+    stale_parts,
+    stale_space,
+    stale_step_one,
+)
 from ._ticks import departed_from
 from ._uniformized import step_one, transition
 from ._uniformized_batch import UniformizedBatch
@@ -20,14 +30,22 @@ __all__ = [
     "Batch",
     "ChainTables",
     "ReplayBatch",
+    "StaleBatch",
     "UniformizedBatch",
+    "WrappedBatch",
+    "checked_refresh",
     "departed_from",
     "job_transition",
+    "jobs_per_refresh",
     "make_info",
     "next_key",
     "numbered_context",
     "numpy_types",
+    "require_fresh",
     "scramble",
+    "stale_parts",
+    "stale_space",
+    "stale_step_one",
     "step_one",
     "transition",
     "uniform",

@@ -79,3 +79,31 @@ class Batch(ABC):
 
     def masks(self) -> NDArray[np.int8]:
         return action_masks(self.instance, self.jobs)
+
+    def reward_kind(self) -> str:
+        """The `reward` argument that it was made with; "expected" if it has none."""
+        return "expected"
+
+
+class WrappedBatch(Batch):
+    """Another batch, of which a subclass changes some part."""
+
+    def __init__(self, inner: Batch) -> None:
+        self.inner, self.instance, self.tables = inner, inner.instance, inner.tables
+        self.jobs, self.streams = inner.jobs, inner.streams
+        self.observation_space = inner.observation_space
+
+    def restart(self, rows: NDArray[np.intp], options: dict[str, Any] | None = None) -> None:
+        self.inner.restart(rows, options)
+
+    def advance(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
+        return self.inner.advance(actions, paused)
+
+    def observe(self) -> tuple[Array, Info]:
+        return self.inner.observe()
+
+    def masks(self) -> NDArray[np.int8]:
+        return self.inner.masks()
+
+    def reward_kind(self) -> str:
+        return self.inner.reward_kind()

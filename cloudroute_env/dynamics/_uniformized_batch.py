@@ -63,6 +63,9 @@ class UniformizedBatch(Batch):
         infos = make_info(step.elapsed, step.abandoned, step.outsourced, step.masks)
         return step.observations, step.rewards, infos
 
+    def reward_kind(self) -> str:
+        return "realized" if self.tables.system[0]["realized"] else "expected"
+
 
 def _picked(weights: Floats, draws: Floats) -> Array:
     """For each draw from 0 to 1, an entry that is chosen in proportion to its weight."""

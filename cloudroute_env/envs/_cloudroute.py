@@ -134,6 +134,4 @@ class CloudRouteVectorEnv(AutoresetEnv, VectorEnv):  # skrl looks at the direct 
 
 def reward_kind(env: object) -> str:
     """The `reward` argument that `env` was made with; "expected" if it has none."""
-    if isinstance(env, CloudRouteEnv | CloudRouteVectorEnv):
-        return "realized" if env._batch.tables.system[0]["realized"] else "expected"
-    return "expected"
+    return env._batch.reward_kind() if isinstance(env, ScalarEnv | AutoresetEnv) else "expected"

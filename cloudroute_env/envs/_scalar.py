@@ -1,4 +1,4 @@
-"""What the two scalar environments share: seeding, masks and rendering."""
+"""What the scalar environments share: seeding, masks and rendering."""
 
 from abc import ABC, abstractmethod
 from typing import Any
@@ -69,6 +69,12 @@ class ScalarEnv(gym.Env[Array, Any], ABC):
     def action_masks(self) -> Bools:
         """The current action mask, where sb3-contrib's MaskablePPO looks for it."""
         return self._batch.masks()[0].astype(bool)
+
+
+def true_state(env: gym.Env) -> list[int]:
+    """The present job counts and flags under any wrappers, whatever the observation shows."""
+    inner: Any = env.unwrapped
+    return inner._batch.jobs[0].tolist()
 
 
 def first_row(infos: Info) -> Info:

@@ -29,6 +29,14 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_matrix
 
 
+def _moves(rates: Floats, offset: int) -> csr_matrix:
+    """The generator that takes state s to s + `offset` at `rates[s]`."""
+    from scipy.sparse import diags
+
+    away = rates[-offset:] if offset < 0 else rates[:-offset]
+    return diags([away, -rates], [offset, 0]).tocsr()
+
+
 class FiniteMDP:
     """An instance as a finite Markov decision process with explicit matrices.
 
@@ -99,35 +107,43 @@ class FiniteMDP:
     @cached_property
     def rewards(self) -> Floats:
         """The expected profit of the arriving job, (states, actions)."""
+        arrivals = scenario_of(self.instance).arrivals[self._regimes_and_classes()[0]]
+        return self._profits() * arrivals[:, None]
+
+    def _profits(self) -> Floats:
+        """`rewards` for each job, and not for each tick."""
         scenario, (z, j) = scenario_of(self.instance), self._regimes_and_classes()
         costs = np.repeat(scenario.outsourcing[z, j][:, None], self.num_actions, axis=1)
         masks = action_masks(self.instance, self.states)
         for k, rates in enumerate(node_rates(self.instance)):
             joining = scenario.joining_costs(k, rates.misses)[z, j, self.states[:, k]]
             np.copyto(costs[:, k + 1], joining, where=masks[:, k + 1] == 1)
-        return (scenario.prices[j][:, None] - costs) * scenario.arrivals[z][:, None]
+        return scenario.prices[j][:, None] - costs
+
+    def _between_arrivals(self) -> csr_matrix:
+        """The generator of the departures and of the changes of regime."""
+        from scipy.sparse import identity, kron
+
+        switching, (z, _) = scenario_of(self.instance).switching, self._regimes_and_classes()
+        result = kron(generator(switching), identity(self.num_states // len(switching)), "csr")
+        for k, rates in enumerate(node_rates(self.instance)):
+            result += _moves(rates.deaths[z, self.states[:, k]], -self._strides[k])
+        return result
 
     @cached_property
     def transitions(self) -> list[csr_matrix]:
         """One sparse (states, states) matrix of probabilities per action."""
         from scipy.sparse import diags, identity, kron
 
-        def moves(rates: Floats, offset: int) -> csr_matrix:
-            away = rates[-offset:] if offset < 0 else rates[:-offset]
-            return diags([away, -rates], [offset, 0]).tocsr()
-
         scenario, (z, _) = scenario_of(self.instance), self._regimes_and_classes()
         (regimes, classes), cells = scenario.shape, math.prod(count_shape(self.instance))
-        idle = identity(self.num_states) * self.tick_rate
-        idle += kron(generator(scenario.switching), identity(classes * cells))
-        for k, rates in enumerate(node_rates(self.instance)):
-            idle += moves(rates.deaths[z, self.states[:, k]], -self._strides[k])
+        idle = identity(self.num_states) * self.tick_rate + self._between_arrivals()
         # An arrival is followed by a draw of the next job's class.
         redraw = kron(kron(identity(regimes), [scenario.shares] * classes), identity(cells), "csr")
         arrivals = self.instance.arrival_rate * scenario.arrivals[z]
         idle += diags(arrivals) @ (redraw - identity(self.num_states))
         masks = action_masks(self.instance, self.states)[:, 1:].T
-        joins = [moves(arrivals * mask, self._strides[k]) @ redraw for k, mask in enumerate(masks)]
+        joins = [_moves(arrivals * mask, self._strides[k]) @ redraw for k, mask in enumerate(masks)]
         matrices = (rates.tocsr() / self.tick_rate for rates in [idle, *(idle + j for j in joins)])
         return [matrix.maximum(0) for matrix in matrices]
 

@@ -8,15 +8,22 @@ from cloudroute_env.support import keep_old_paths
 from ._old_paths import OLD_PATHS
 from .algorithms import make_vec_env
 from .benchmark import Benchmark, run_benchmark
+from .protocols import OutOfStepsError
 from .runs import ExactGapCallback, export_policy, load_agent, train
+from .scorecards import Scorecard, load_scorecard
+from .tracks import run_track
 
 __all__ = [
     "Benchmark",
     "ExactGapCallback",
+    "OutOfStepsError",
+    "Scorecard",
     "export_policy",
     "load_agent",
+    "load_scorecard",
     "make_vec_env",
     "run_benchmark",
+    "run_track",
     "train",
 ]
 

@@ -6,25 +6,33 @@ which it does not is run by `Rollouts`. Start reading at `_actor.py`.
 """
 
 from ._actor import Actor, Refitted, Wrap, examine, refitted
+from ._calls import RecurrentCall, as_probabilities
 from ._fit import resolve, sees_rates
 from ._generators import seeded_globals
+from ._on_estimate import ON_ESTIMATE, on_estimate
+from ._probes import Dependence
 from ._protocol import Agent, AgentLike, ResolvedAgent, agent_name
 from ._rollouts import Rollouts
 from ._systems import empty_totals
 from ._wrappers import keeps_observations, wrapper_names
 
 __all__ = [
+    "ON_ESTIMATE",
     "Actor",
     "Agent",
     "AgentLike",
+    "Dependence",
+    "RecurrentCall",
     "Refitted",
     "ResolvedAgent",
     "Rollouts",
     "Wrap",
     "agent_name",
+    "as_probabilities",
     "empty_totals",
     "examine",
     "keeps_observations",
+    "on_estimate",
     "refitted",
     "resolve",
     "seeded_globals",

@@ -10,13 +10,13 @@ import gymnasium as gym
 import numpy as np
 
 from cloudroute_baselines.policies import Policy, RoundRobin
-from cloudroute_env.dynamics import WINDOWS
-from cloudroute_env.envs import CloudRouteEnv, CloudRouteJobsEnv
+from cloudroute_env.dynamics import WINDOWS, checked_refresh, stale_parts
+from cloudroute_env.envs import CloudRouteEnv, CloudRouteJobsEnv, CloudRouteStaleEnv
 from cloudroute_env.model import Instance, action_masks, observation_space
 from cloudroute_env.support import Array, Bools, Floats, Floats32, Ints
 
 from ._calls import RecurrentCall, as_probabilities, memoryless_call, takes
-from ._fit import as_object, own_instance, resolve, sees_rates
+from ._fit import as_object, own_instance, resolve, sees_age, sees_rates
 from ._generators import snapshot
 from ._probes import Dependence, probe, sample_states
 from ._protocol import AgentLike, ResolvedAgent, agent_name
@@ -44,7 +44,10 @@ _OBSTACLES = {
 
 @dataclass(frozen=True)
 class Actor:
-    """What `examine` found. `wrap` is set if the agent's wrappers have to be run, job by job."""
+    """What `examine` found. `wrap` is set if the agent's wrappers have to be run, job by job.
+
+    With a `refresh` the counts are stale. The agent gets only their snapshot, unless it `sees_age`.
+    """
 
     instance: Instance
     agent: ResolvedAgent
@@ -53,6 +56,8 @@ class Actor:
     wrappers: Wrappers = field(default_factory=Wrappers)
     wrap: Wrap | None = None
     dependence: Dependence = Dependence.NOTHING
+    refresh: float | None = None
+    sees_age: bool = False
 
     @property
     def obstacle(self) -> str | None:
@@ -82,8 +87,26 @@ class Actor:
     def sample_observations(self) -> Floats32:
         """Raw observations of all kinds, always the same ones."""
         states = sample_states(self.instance)
+        if self.sees_age and self.refresh is not None:
+            rng, count = np.random.default_rng(0), len(self.instance.nodes)
+            ages = rng.uniform(0, self.refresh, (len(states), 1))
+            joined = rng.poisson(ages * self.instance.arrival_rate / count, (len(states), count))
+            return np.hstack([states, joined, ages], dtype="f4")
         shape = len(states), len(WINDOWS) * sees_rates(self.agent)
         return np.hstack([states, np.random.default_rng(0).lognormal(0, 0.5, shape)], dtype="f4")
+
+    def make_env(self, reward: str, start: str = "empty") -> gym.Env:
+        """The model's own traffic, with the observations that the agent is to get."""
+        if self.refresh is None:
+            return CloudRouteEnv(self.instance, reward, start)
+        env = CloudRouteStaleEnv(self.instance, self.refresh, reward, start)
+        if self.sees_age:
+            return env
+        return gym.wrappers.TransformObservation(env, self.view, observation_space(self.instance))
+
+    def view(self, stale: Any) -> Any:
+        """The part of stale observations that the agent is to get."""
+        return stale if self.sees_age else stale_parts(stale, len(self.instance.nodes))[0]
 
     def masks(self, states: Array) -> Bools | None:
         return action_masks(self.instance, states).astype(bool) if self.masked else None
@@ -117,12 +140,14 @@ class Refitted:
         return chances
 
 
-def refitted(instance: Instance, agent: AgentLike, given: Instance | None = None) -> ResolvedAgent:
+def refitted(
+    instance: Instance, agent: AgentLike, given: Instance | None = None, stale: bool = False
+) -> ResolvedAgent:
     """`resolve`, for an instance that may have other default capacities than the one `given`."""
     agent = as_object(instance, agent)
     own = own_instance(instance, agent, given)
     if own.capacities == instance.capacities:
-        return resolve(instance, agent, rates=True)
+        return resolve(instance, agent, rates=True, stale=stale)
     return _refit(examine(own, agent, rates=True), instance).agent
 
 
@@ -141,6 +166,7 @@ def examine(
     deterministic: bool = True,
     rates: bool = False,
     wrap: Wrap | None = None,
+    refresh: float | str | None = None,
 ) -> Actor:
     """Find out how to run an agent, or refuse one that cannot be run rightly.
 
@@ -148,7 +174,11 @@ def examine(
     """
     if not (wrap is None or callable(wrap)):
         raise ValueError(f"wrap must be a function of an environment, not {type(wrap).__name__}")
-    agent = resolve(instance, agent, rates) if wrap is None else as_object(instance, agent)
+    period = None if refresh is None else checked_refresh(instance, refresh)
+    stale = period is not None
+    agent = resolve(instance, agent, rates, stale) if wrap is None else as_object(instance, agent)
+    if stale and wrap is None and not sees_age(instance, agent):
+        return replace(examine(instance, agent, deterministic), refresh=period)
     if wrap is None and (own := own_instance(instance, agent)).capacities != instance.capacities:
         return _refit(examine(own, agent, deterministic, rates), instance)
     if isinstance(agent, Policy) and wrap is None:
@@ -158,7 +188,9 @@ def examine(
             )
         return Actor(instance, agent)
     wrappers, masked = Wrappers.of(agent), takes(agent, "action_masks")
-    actor = Actor(instance, agent, deterministic, masked, wrappers, wrap)
+    actor = Actor(
+        instance, agent, deterministic, masked, wrappers, wrap, refresh=period, sees_age=stale
+    )
     require_statistics(agent, wrappers)
     rewind = snapshot()  # Wrappers and agents may draw from the global generators.
     try:
@@ -171,7 +203,7 @@ def examine(
 def _with_wrappers(actor: Actor) -> tuple[Actor, Trial | None]:
     """The actor with the wrappers that it needs, and their trial if they have to be run."""
     instance, agent, wrappers = actor.instance, actor.agent, actor.wrappers
-    make_env: Callable[[], gym.Env] = partial(CloudRouteEnv, instance, wrappers.reward, "random")
+    make_env: Callable[[], gym.Env] = partial(actor.make_env, wrappers.reward, "random")
     if actor.wrap is not None:
         return actor, try_out(instance, wrappers, actor.wrap, make_env, actor.masked)
     if sees_rates(agent):

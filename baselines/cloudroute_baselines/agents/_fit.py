@@ -38,14 +38,17 @@ def as_object(instance: Instance, agent: AgentLike) -> ResolvedAgent:
     return agent
 
 
-def resolve(instance: Instance, agent: AgentLike, rates: bool = False) -> ResolvedAgent:
+def resolve(
+    instance: Instance, agent: AgentLike, rates: bool = False, stale: bool = False
+) -> ResolvedAgent:
     """`as_object`, and a refusal of an agent that was made for other spaces.
 
-    `rates` says whether there are recent arrival rates for an agent to observe.
+    `rates` says whether there are recent arrival rates for an agent to observe, and `stale`
+    whether there is the age of the counts.
     """
     found = as_object(instance, agent)
     own = own_instance(instance, found)
-    if not hasattr(found, "for_instance") and (reason := _misfit(own, found, rates)):
+    if not hasattr(found, "for_instance") and (reason := _misfit(own, found, rates, stale)):
         raise ValueError(f"the agent does not fit {title(instance)}: {reason}")
     return found
 
@@ -56,7 +59,25 @@ def _highest(agent: ResolvedAgent) -> list[float]:
 
 def sees_rates(agent: ResolvedAgent) -> bool:
     """Whether the agent's observation space is one with `observe_rates`."""
-    return _highest(agent)[-1:] == [MAX_RATE]
+    return _highest(agent)[-2:] == [MAX_RATE] * 2
+
+
+def _has_stale_space(instance: Instance, agent: ResolvedAgent) -> bool:
+    highest, count = _highest(agent), len(instance.nodes)
+    return (
+        len(highest) == 2 * count + count_flags(instance) + 1
+        and len(set(highest[-count - 1 : -1])) == 1
+        and highest[-2] > 1
+        and not sees_rates(agent)
+        and getattr(getattr(agent, "action_space", None), "n", count + 1) == count + 1
+    )
+
+
+def sees_age(instance: Instance, agent: ResolvedAgent) -> bool:
+    """Whether the agent is to get all of a stale observation, and not just the snapshot."""
+    if isinstance(agent, Policy) or hasattr(agent, "for_instance"):
+        return False
+    return _has_stale_space(instance, agent) or not _highest(agent)
 
 
 def _capacities(instance: Instance, agent: ResolvedAgent) -> list[float]:
@@ -64,7 +85,8 @@ def _capacities(instance: Instance, agent: ResolvedAgent) -> list[float]:
     if isinstance(agent, Policy):
         return list(agent.instance.capacities)
     tops, count = [top for top in _highest(agent) if top != MAX_RATE], len(instance.nodes)
-    return tops[:count] if len(tops) == count + count_flags(instance) else tops
+    is_known = len(tops) == count + count_flags(instance) or _has_stale_space(instance, agent)
+    return tops[:count] if is_known else tops
 
 
 def _other_contexts(instance: Instance, agent: ResolvedAgent) -> str | None:
@@ -76,7 +98,8 @@ def _other_contexts(instance: Instance, agent: ResolvedAgent) -> str | None:
     if theirs is not None and tuple(theirs) != ours:
         return f"it was made for {describe_contexts(*theirs)}, not {describe_contexts(*ours)}"
     width = len(instance.nodes) + flags
-    if flags and highest and (len(highest) != width or MAX_RATE in highest):
+    is_other = len(highest) != width or MAX_RATE in highest
+    if flags and highest and is_other and not _has_stale_space(instance, agent):
         return f"it observes {len(highest)} numbers, and not the {width} job counts and flags"
     return None
 
@@ -89,6 +112,8 @@ def own_instance(
     They are if the user gave the instance as `given` and the agent fits that, or if we trained the
     agent on the same system and the user has not set the capacities.
     """
+    if _has_stale_space(instance, agent):
+        return instance
     tops, given = _capacities(instance, agent), given or instance
     is_ours = hasattr(agent, "made_for") and agent.made_for == system_key(given)
     if tuple(tops) == given.capacities or (is_ours and allows_capacities(given, tops)):
@@ -96,7 +121,7 @@ def own_instance(
     return instance
 
 
-def _misfit(instance: Instance, agent: ResolvedAgent, rates: bool) -> str | None:
+def _misfit(instance: Instance, agent: ResolvedAgent, rates: bool, stale: bool) -> str | None:
     """An agent fits if it was made for the same nodes, capacities, classes and regimes."""
     made_for = _capacities(instance, agent)
     may_lack_wrappers = hasattr(agent, "get_env") and training_env(agent) is None
@@ -112,4 +137,6 @@ def _misfit(instance: Instance, agent: ResolvedAgent, rates: bool) -> str | None
         return f"it was made for the capacities ({own}), not {instance.capacities}{advice}"
     if sees_rates(agent) and not rates:
         return "it observes arrival rates, so it can only be simulated on a workload or a log"
+    if _has_stale_space(instance, agent) and not stale:
+        return "it observes stale counts and their age, so give refresh to estimate_gap or compare"
     return None

@@ -8,6 +8,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
+from cloudroute_env.envs import CloudRouteStaleEnv, true_state
 from cloudroute_env.model import (
     Instance,
     contexts_of,
@@ -51,6 +52,7 @@ class System(gym.Wrapper):
         self._rates = node_rates(self._instance) if self._by_class.size else []
         self.profit = self.regret = self.outsourced = self.turned_away = self.jobs = 0.0
         self.action: Any = None
+        self._is_stale = isinstance(env.unwrapped, CloudRouteStaleEnv)
         self.restart(seed)
 
     def restart(self, seed: int | None = None) -> None:
@@ -62,13 +64,14 @@ class System(gym.Wrapper):
 
     def step(self, action: Any) -> tuple[Array, Any, bool, bool, Info]:
         mask = self._info["action_mask"]
+        state: Sequence[float] = true_state(self.env) if self._is_stale else self.state
         observation, reward, _, _, self._info = self.env.step(action)
         if self._regrets is not None:
             self.regret += self._regrets.item(
-                int(sum(map(operator.mul, self.state, self._strides))), action
+                int(sum(map(operator.mul, state, self._strides))), action
             )
         if self._rates:
-            self._count_by_class(int(action) - 1, self._info["outsourced"])
+            self._count_by_class(state, int(action) - 1, self._info["outsourced"])
         self.profit += float(reward)
         self.outsourced += self._info["outsourced"]
         self.turned_away += self._info["outsourced"] and not mask.all()
@@ -76,13 +79,11 @@ class System(gym.Wrapper):
         self.state, self.action = observation.tolist(), action
         return observation, reward, False, False, self._info
 
-    def _count_by_class(self, k: int, outsourced: bool) -> None:
-        scenario, context = (
-            scenario_of(self._instance),
-            contexts_of(self._instance, np.array(self.state)),
-        )
+    def _count_by_class(self, state: Sequence[float], k: int, outsourced: bool) -> None:
+        scenario = scenario_of(self._instance)
+        context = contexts_of(self._instance, np.array(state))
         z, j = divmod(int(context), len(scenario.shares))
-        risk = 0.0 if outsourced else self._rates[k].misses[z, int(self.state[k])]
+        risk = 0.0 if outsourced else self._rates[k].misses[z, int(state[k])]
         cost = scenario.outsourcing[z, j] if outsourced else scenario.fees[j, k]
         self._by_class[j] += 1, outsourced, risk, scenario.prices[j] * (1 - risk) - cost
 

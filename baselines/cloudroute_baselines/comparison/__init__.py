@@ -14,7 +14,7 @@ from ._learners import (
     training_seconds,
     training_task,
 )
-from ._lineup import Lineup
+from ._lineup import Lineup, index_rivals, usual_policies
 from ._methods import BriefScores, score_briefly
 from ._result import Comparison
 from ._scores import Score, money, table_cells, tables
@@ -33,10 +33,12 @@ __all__ = [
     "choose_traffic",
     "compare",
     "how_to_export",
+    "index_rivals",
     "money",
     "score_briefly",
     "table_cells",
     "tables",
     "training_seconds",
     "training_task",
+    "usual_policies",
 ]

@@ -49,6 +49,7 @@ def compare(
     workload: WorkloadLike = None,
     load: float | None = None,
     train_share: float = 0.7,
+    refresh: float | str | None = None,
     html: PathLike | None = None,
     overwrite: bool = False,
     progress: StagedProgress = no_progress,
@@ -82,6 +83,8 @@ def compare(
         load: Change the arrival rate to this multiple of what all servers can handle. The default
             capacities follow it.
         train_share: The earlier share of a log, which is kept for training. The rest is scored.
+        refresh: Make the counts stale, as in `estimate_gap`, in training too. A policy's name may
+            then end in "+estimate", as in "pi+estimate"; see `on_estimate`.
         html: A file to which the report is written; see `Comparison.save_html`.
         overwrite: Whether `html` and the agents in `out` may replace what is there.
         progress: A function that is told the name of a stage, how much is done, and out of how
@@ -114,7 +117,9 @@ def compare(
         check_output(Path(html), overwrite)
         if algorithms and out is not None:
             require_apart(Path(html), [Path(out, name) for name in algorithms])
-    traffic = choose_traffic(load_instance(instance), trace, workload, load, train_share, **reading)
+    traffic = choose_traffic(
+        load_instance(instance), trace, workload, load, train_share, refresh, **reading
+    )
 
     lineup, extras = Lineup(traffic, ties), _rows(agents)
     rows = _policy_rows(traffic, policies, jobs)

@@ -6,7 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from cloudroute_baselines.agents import AgentLike, ResolvedAgent, agent_name, refitted
+from cloudroute_baselines.agents import (
+    ON_ESTIMATE,
+    AgentLike,
+    ResolvedAgent,
+    agent_name,
+    on_estimate,
+    refitted,
+)
 from cloudroute_baselines.policies import POLICIES, RULES_IN_USE, index_policies, make_policy
 from cloudroute_baselines.portable import is_exported, load_policy
 from cloudroute_env.model import Instance, instance_names, load_instance
@@ -28,13 +35,22 @@ def _shipped_name(algorithm: str, instance: Instance) -> str | None:
 
 def _is_name(text: str) -> bool:
     """A plain word that is no file counts too, so that a misspelt name is refused as one."""
+    text = text.removesuffix(ON_ESTIMATE)
     known = text.strip().lower() in POLICIES + LEARNED
     return known or (text.replace("-", "").isalpha() and not Path(text).exists())
+
+
+def index_rivals(traffic: Traffic) -> list[str]:
+    """The index policies. With stale counts, each also acts on an estimate of the present ones."""
+    endings = [""] if traffic.refresh is None else ["", ON_ESTIMATE]
+    return [name + ending for ending in endings for name in index_policies(traffic.instance)]
 
 
 def usual_policies(traffic: Traffic, optimal: bool, everything: bool = False) -> list[str]:
     """With `everything`, also the rules that routers use today."""
     heuristics = ["bs", *index_policies(traffic.instance), *RULES_IN_USE * everything]
+    if traffic.refresh is not None:
+        return list(dict.fromkeys(["bs", "two-choices", *heuristics, *index_rivals(traffic)]))
     if not traffic.is_exact:
         return heuristics
     shipped = [name for name in LEARNED if _shipped_name(name, traffic.instance)]
@@ -67,11 +83,12 @@ class Lineup:
         elif isinstance(entrant, str | os.PathLike):
             self.add_saved(entrant, row)
         else:
-            agent = refitted(self.instance, entrant, self.traffic.given)
-            self.agents[self._unused(row or agent_name(entrant))] = agent
+            self.agents[self._unused(row or agent_name(entrant))] = self._fitted(entrant)
 
     def add_named(self, name: str, row: str | None = None) -> None:
         """Add one of our policies, or the agent that is shipped for the instance."""
+        if name.endswith(ON_ESTIMATE):
+            return self._add_on_estimate(name.removesuffix(ON_ESTIMATE), row)
         name = checks.choice("policy", name, POLICIES + LEARNED)
         if name in POLICIES:
             row = self._unused(row or name)
@@ -81,6 +98,17 @@ class Lineup:
             self.add_saved(shipped, row, f"shipped {shipped}")
         else:
             raise ValueError(f"no {name} agent is shipped for this instance; train one")
+
+    def _add_on_estimate(self, name: str, row: str | None) -> None:
+        if self.traffic.refresh is None:
+            raise ValueError(f"{name}{ON_ESTIMATE} acts on stale counts; give refresh")
+        fresh = Lineup(self.traffic, self.ties)
+        fresh.add_named(name)
+        name, agent = fresh.agents.popitem()
+        self.agents[self._unused(row or name + ON_ESTIMATE)] = on_estimate(self.instance, agent)
+
+    def _fitted(self, agent: AgentLike) -> ResolvedAgent:
+        return refitted(self.instance, agent, self.traffic.given, self.traffic.refresh is not None)
 
     def add_saved(
         self, source: PathLike, row: str | None = None, origin: str | None = None
@@ -95,7 +123,7 @@ class Lineup:
             loaded = learners().load(source, self.traffic.at_load)
         usual = str(source) if loaded.algorithm in self.agents else loaded.algorithm
         name = self._unused(row or usual)
-        self.agents[name] = refitted(self.instance, loaded.agent, self.traffic.given)
+        self.agents[name] = self._fitted(loaded.agent)
         self.sources[name], self.exports[name] = origin or str(source), str(source)
         if loaded.curve:
             self.curves[name] = loaded.curve

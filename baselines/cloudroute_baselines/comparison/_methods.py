@@ -6,14 +6,13 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
-from cloudroute_baselines.agents import AgentLike, examine, refitted
+from cloudroute_baselines.agents import AgentLike, examine
 from cloudroute_baselines.exact import (
     ConvergenceError,
     optimal_profit,
     solving_seconds,
     upper_bound,
 )
-from cloudroute_baselines.policies import index_policies
 from cloudroute_baselines.scoring import (
     Evaluation,
     GapEstimate,
@@ -26,13 +25,14 @@ from cloudroute_baselines.scoring import (
     half_width,
     percent_of,
     simulate,
+    simulate_regret,
     simulation_seconds,
 )
 from cloudroute_env.model import Instance, count_states, is_solvable, scenario_of
 from cloudroute_env.support import Progress, no_progress, task
-from cloudroute_env.workloads import Workload
 
-from ._scores import Lead, Score, Scores
+from ._lineup import Lineup, index_rivals
+from ._scores import FRESH_OPTIMUM, Lead, Score, Scores
 from ._traffic import Traffic
 
 PRECISION = 1e-4  # The interval for a policy near the reference; up to 4 times that far from it.
@@ -42,6 +42,7 @@ _MAX_JOBS = 50_000_000
 _QUICK_OPTIMUM = 1.0  # In seconds as `solving_seconds` has them, which depend on no clock.
 _MOST_RIVAL_STATES = 100_000
 _ROUNDING = 1e-9
+_STALE_SECONDS = 2e-6  # For a job, roughly.
 
 
 def score_all(
@@ -62,20 +63,23 @@ def score_all(
         return (
             replace(scores, _lead=_exact_lead(instance, scores, rival, seed)) if rival else scores
         )
-    if workload is None:
+    if workload is None and traffic.refresh is None:
         gap_to, reference = _reference(instance, agents)
         results = _by_simulation(instance, agents, reference, seed, jobs, progress)
         scores = _paired(instance, results, gap_to, reference)
         jobs = scores.jobs
     else:
-        results = _on_workload(instance, agents, workload, seed, jobs or _FIRST_JOBS, progress)
-        scores = _paired(instance, results)
+        results = _off_the_model(traffic, agents, seed, jobs or _FIRST_JOBS, progress)
+        if workload is not None:
+            scores = _paired(instance, results)
+        elif is_solvable(instance):
+            scores = _paired(instance, results, FRESH_OPTIMUM, optimal_profit(instance))
+        else:
+            scores = _paired(instance, results, "upper bound", upper_bound(instance))
     if rival is None:
         return scores
     with task(f"simulating {rival}"):
-        other = results.get(rival) or simulate(
-            instance, rival, jobs or _FIRST_JOBS, seed, workload=workload
-        )
+        other = results.get(rival) or _simulated(traffic, rival, jobs or _FIRST_JOBS, seed)
     name = max(results, key=lambda name: results[name].profit)
     best = results[name]
     return replace(
@@ -116,12 +120,11 @@ def score_briefly(traffic: Traffic, agent: AgentLike) -> BriefScores | None:
     workload = traffic.scoring
     if workload is not None and workload.rows is not None and len(workload.rows) < 2:
         return None
-    agents = {"agent": refitted(traffic.instance, agent, traffic.given)} | {
-        name: name for name in index_policies(traffic.instance)
-    }
-    mine, *others = score_all(
-        traffic, agents, 0, None if traffic.is_exact else _BRIEF_JOBS
-    ).policies
+    lineup = Lineup(traffic)
+    for entrant in (agent, *index_rivals(traffic)):
+        lineup.add(entrant)
+    jobs = None if traffic.is_exact or traffic.refresh is not None else _BRIEF_JOBS
+    mine, *others = score_all(traffic, lineup.agents, 0, jobs).policies
     return BriefScores(mine, max(others, key=lambda score: score.profit))
 
 
@@ -224,22 +227,27 @@ def _by_simulation(
     return results
 
 
-def _on_workload(
-    instance: Instance,
-    agents: Mapping[str, AgentLike],
-    workload: Workload,
-    seed: int,
-    jobs: int,
-    progress: Progress,
+def _simulated(traffic: Traffic, agent: AgentLike, jobs: int, seed: int) -> Simulation:
+    instance, refresh = traffic.instance, traffic.refresh
+    if refresh is not None and is_solvable(instance):
+        return simulate_regret(examine(instance, agent, refresh=refresh), jobs, seed)
+    return simulate(instance, agent, jobs, seed, workload=traffic.scoring, refresh=refresh)
+
+
+def _off_the_model(
+    traffic: Traffic, agents: Mapping[str, AgentLike], seed: int, jobs: int, progress: Progress
 ) -> dict[str, Simulation]:
-    """Give all policies the very same jobs. The oracle does not apply, so there are no gaps."""
+    """On a workload or on stale counts, give all policies the very same jobs."""
     results: dict[str, Simulation] = {}
-    seconds = simulation_seconds(instance, agents.values(), jobs, workload.rows is not None)
+    is_log = traffic.scoring is not None and traffic.scoring.rows is not None
+    seconds = simulation_seconds(traffic.instance, agents.values(), jobs, is_log)
+    if traffic.refresh is not None:
+        seconds = len(agents) * jobs * _STALE_SECONDS
     with task(f"simulating {_policies(len(agents))} on {jobs:,} jobs", seconds, progress) as report:
         for name, agent in agents.items():
             report(len(results), len(agents))
             with task(name):
-                results[name] = simulate(instance, agent, jobs, seed, workload=workload)
+                results[name] = _simulated(traffic, agent, jobs, seed)
     return results
 
 

@@ -1,17 +1,15 @@
 """A comparison as one HTML page that needs nothing else."""
 
-import base64
-from collections.abc import Iterable, Iterator
-from importlib.resources import files
-
-from matplotlib.figure import Figure
+from collections.abc import Iterator
 
 from cloudroute_baselines.agents import examine
 from cloudroute_baselines.plots import (
     MapProjection,
-    image,
+    html_figures,
+    html_page,
     plot_indices,
     plot_learning_curves,
+    scrolling_table,
     tint,
 )
 from cloudroute_baselines.policies import baselines_for
@@ -28,22 +26,12 @@ from cloudroute_env.model import (
 from cloudroute_env.support import Progress, html_text, palette
 
 from ._lineup import Lineup
-from ._report_system import scrolling_table, system_tables
+from ._report_system import system_tables
 from ._scores import Score, Scores, class_cells, table_cells
 
 _MOST_INDEX_PANELS = 8
 _MOST_INDEX_COLUMNS = 4
 _MOST_MAPPED_STATES = 200_000
-
-
-def _figures(figures: Iterable[tuple[str, Figure]], wide: bool = False) -> str:
-    """`wide` figures have several panels, and scroll sideways on a narrow screen."""
-    images = (
-        f'<img alt="{html_text(alt)}" width="{figure.get_figwidth() * 80:.0f}" src="data:image/png;'
-        f'base64,{base64.b64encode(image(figure, "png", 110 if wide else 140)).decode()}">'
-        for alt, figure in figures
-    )
-    return f'<div class="{"scroll" if wide else "figures"}">{"".join(images)}</div>'
 
 
 def _destinations(
@@ -85,9 +73,9 @@ def _indices(lineup: Lineup) -> Iterator[str]:
     if count > len(shown):
         yield f'<p class="note">These are the first {len(shown)} of {count:,} nodes.</p>'
     if not plain:
-        yield _figures([("Indices", plot_indices(lineup.instance, nodes=shown))], wide=True)
+        yield html_figures([("Indices", plot_indices(lineup.instance, nodes=shown))], wide=True)
         return
-    yield _figures(
+    yield html_figures(
         (
             f"Indices of {node_name(lineup.instance, k - 1)}",
             plot_indices(lineup.instance, nodes=[k]),
@@ -102,14 +90,14 @@ def _maps(lineup: Lineup, name: str, maps: RegretMap) -> str:
     groups = [plane.panels()] if wide else [[panel] for panel in plane.panels()]
     figures = [(f"Actions of {name}", plane.draw_actions(name, group)) for group in groups]
     figures.append((f"Regret of {name}", plane.draw_regret(name)))
-    return f"<h3>{html_text(name)}</h3>" + _figures(figures, wide)
+    return f"<h3>{html_text(name)}</h3>" + html_figures(figures, wide)
 
 
 def _learning(lineup: Lineup, result: Scores) -> Iterator[str]:
     rivals = baselines_for(lineup.instance)
     gaps = {s.name: s.gap_percent or 0.0 for s in result.policies if s.name in rivals}
     yield "<h2>Learning curves</h2>"
-    yield _figures(
+    yield html_figures(
         (
             f"Learning curve of {name}",
             plot_learning_curves(
@@ -135,12 +123,6 @@ def report(lineup: Lineup, result: Scores, notes: list[str], progress: Progress)
         shares[name] = served_shares(instance, maps)
         pictures.append(_maps(lineup, name, maps))
     parts = [
-        '<!doctype html><html lang="en"><head><meta charset="utf-8">',
-        '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        '<meta http-equiv="Content-Security-Policy" content="default-src \'none\'; '
-        "img-src data:; style-src 'unsafe-inline'\">",
-        f'<link rel="icon" href="data:,"><title>CloudRoute: {html_text(title(instance))}</title>',
-        f"<style>{files(__package__).joinpath('_report.css').read_text()}</style></head><body>",
         f"<h1>Policies on {html_text(title(instance))}</h1>",
         f"<p>{html_text(headline(instance))}. Arrival rate {instance.arrival_rate:g},",
         f"abandonment rate {instance.abandonment_rate:g},",
@@ -165,4 +147,4 @@ def report(lineup: Lineup, result: Scores, notes: list[str], progress: Progress)
             "not taking the best action. It adds up to the policy's loss against the optimum.</p>",
             *pictures,
         ]
-    return "\n".join([*parts, "</body></html>\n"])
+    return html_page(title(instance), parts)

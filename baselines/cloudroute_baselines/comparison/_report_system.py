@@ -1,18 +1,14 @@
 """The tables of the report that describe the system: its nodes, regimes and classes."""
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from cloudroute_baselines.plots import scrolling_table
 from cloudroute_env.model import Instance, class_names, node_name, regime_names, scenario_of
-from cloudroute_env.support import html_table
 
 _MOST_LISTED_NODES = 20
-
-
-def scrolling_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    return f'<div class="scroll">{html_table(header, rows)}</div>'
 
 
 def _numbers(values: Iterable[float]) -> str:

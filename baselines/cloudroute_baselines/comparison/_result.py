@@ -36,7 +36,8 @@ class Comparison(Scores):
 
     Attributes:
         policies: A `Score` for each policy, with the keys that `cloudroute compare --json` has.
-        gap_to: What the gaps are measured against: "optimum", "upper bound", or None.
+        gap_to: What the gaps are measured against: "optimum", "upper bound", None, or with stale
+            counts "fresh optimum".
         reference: The profit of that optimum or upper bound.
         jobs: How many jobs each policy was simulated on, or None if none was simulated.
         instance: The instance, at the load that was asked for.

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 from cloudroute_baselines.scoring import ClassOutcome
 
+FRESH_OPTIMUM = "fresh optimum"
+
 
 @dataclass(frozen=True, eq=False)
 class Score(Mapping[str, Any]):
@@ -148,6 +150,11 @@ def footnotes(result: Scores, sources: dict[str, str]) -> list[str]:
         notes.append(
             f"Gaps are to the upper bound {money(10 * result._unit, result.reference or 0)}, so "
             "each is an upper limit on the true gap."
+        )
+    elif result.gap_to == FRESH_OPTIMUM:
+        notes.append(
+            "Gaps are to the optimum with fresh counts, which stale ones need not allow, so each "
+            "is an upper limit. They are measured by regret."
         )
     elif result.gap_to is None:
         notes.append("The oracle does not apply to this traffic, so there is no gap to show.")

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+from cloudroute_env.dynamics import checked_refresh, jobs_per_refresh, require_fresh
 from cloudroute_env.model import Instance, is_solvable, mean_throughput, throughput
 from cloudroute_env.support import PathLike, checks
 from cloudroute_env.workloads import (
@@ -25,13 +26,20 @@ class Traffic:
     instance: Instance  # With room for the workload. Policies are scored on this one.
     training: Workload | None = None
     scoring: Workload | None = None
+    refresh: float | None = None  # The time between two refreshes of stale counts.
 
     @property
     def is_exact(self) -> bool:
-        """Whether the oracle applies: the jobs follow the model, and the states are few enough."""
-        return self.scoring is None and is_solvable(self.instance)
+        """Whether the jobs follow the model, the counts are fresh, and the states few enough."""
+        return self.scoring is None and self.refresh is None and is_solvable(self.instance)
 
     def describe(self) -> Iterator[str]:
+        if self.refresh is not None:
+            jobs = jobs_per_refresh(self.instance, self.refresh)
+            yield (
+                f"The counts are refreshed after a time of {self.refresh:g}, which is about once "
+                f"in {jobs:,.0f} job{'s' * (jobs >= 1.5)}."
+            )
         if self.scoring is None:
             return
         arrivals, sizes, rows = self.scoring.arrivals, self.scoring.sizes, self.scoring.rows
@@ -67,6 +75,7 @@ def choose_traffic(
     workload: WorkloadLike = None,
     load: float | None = None,
     train_share: float = 0.7,
+    refresh: float | str | None = None,
     **reading: Any,
 ) -> Traffic:
     """A trace is replayed with its own durations if it has any."""
@@ -78,6 +87,7 @@ def choose_traffic(
         raise ValueError("give a trace or a workload, not both; a workload file can name a log")
     if trace is not None or workload is not None:
         require_replayable(instance)  # Before a long log is read.
+        require_fresh(refresh)
     reading = checks.table("the options", reading, READER_OPTIONS)
     given = {name: value for name, value in reading.items() if value is not None}
     if given and (trace is None or isinstance(trace, Log)):
@@ -86,6 +96,7 @@ def choose_traffic(
         log = trace if isinstance(trace, Log) else quietly_read_log(trace, given)
         workload = {"arrivals": log} | ({} if log.durations is None else {"sizes": "log"})
     if workload is None:
-        return Traffic(instance, at_load, at_load)
+        period = None if refresh is None else checked_refresh(at_load, refresh)
+        return Traffic(instance, at_load, at_load, refresh=period)
     jobs = load_workload(workload)
     return Traffic(instance, at_load, with_room_for(at_load, jobs), *jobs.split(train_share))

@@ -3,7 +3,7 @@
 This folder offers the paper's study, and the workers and the journal that the benchmark also uses.
 """
 
-from ._journal import Journal
+from ._journal import Journal, stored_settings
 from ._published import PUBLISHED_GAPS, PUBLISHED_IMPROVEMENTS
 from ._results_file import stored_rows, write_results
 from ._study import (
@@ -37,5 +37,6 @@ __all__ = [
     "run_study",
     "run_tasks",
     "stored_rows",
+    "stored_settings",
     "write_results",
 ]

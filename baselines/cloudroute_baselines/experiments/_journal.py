@@ -13,6 +13,15 @@ FORMAT_VERSION = 1
 Parsed = TypeVar("Parsed")
 
 
+def stored_settings(folder: Path, kind: str) -> dict[str, Any]:
+    with checks.prefix_errors(manifest := folder / f"{kind}.json"):
+        stored = read_settings(manifest)
+        if not isinstance(stored, dict):
+            raise ValueError(f"this is not the record of a {kind}")
+        checks.format_version(stored.get("format_version"), FORMAT_VERSION)
+    return stored
+
+
 class Journal:
     """Opens `folder` for the job `kind`, or refuses if it holds the results of other `settings`.
 
@@ -25,11 +34,7 @@ class Journal:
         manifest, self._path = folder / f"{kind}.json", folder / f"{kind}-journal.jsonl"
         settings = json.loads(json.dumps(settings))
         if manifest.exists():
-            with checks.prefix_errors(manifest):
-                stored = read_settings(manifest)
-                if not isinstance(stored, dict):
-                    raise ValueError(f"this is not the record of a {kind}")
-                checks.format_version(stored.get("format_version"), FORMAT_VERSION)
+            stored = stored_settings(folder, kind)
             for key, value in settings.items():
                 if stored.get(key) != value:
                     raise ValueError(

@@ -12,9 +12,13 @@ from cloudroute_env.support import PathLike, checks, palette
 
 from ._canvas import LABELS, line, literal, panels
 
-_LEAST_GAP = 1e-3  # Smaller gaps, zero among them, are drawn here on the logarithmic axis.
+LEAST_GAP = 1e-3  # Smaller gaps, zero among them, are drawn here on the logarithmic axis.
 
 Curve = Sequence[Sequence[float]]
+
+
+def gap_labels() -> FuncFormatter:
+    return FuncFormatter(lambda gap, _: f"{'≤' * int(gap == LEAST_GAP)}{gap:g}")
 
 
 def plot_gaps(study: Study | PathLike, against: str = "mu1") -> Figure:
@@ -78,7 +82,7 @@ def plot_learning_curves(
         for number, (agent, seeds) in enumerate(agents.items()):
             tables = [np.array(curve, float) for curve in seeds]
             steps = np.unique(np.concatenate([table[:, 0] for table in tables]))
-            gaps = np.maximum([np.interp(steps, t[:, 0], t[:, -1]) for t in tables], _LEAST_GAP)
+            gaps = np.maximum([np.interp(steps, t[:, 0], t[:, -1]) for t in tables], LEAST_GAP)
             look = {"color": line(number)["color"], "label": literal(agent, 24)}
             if len(steps) == 1:
                 ax.axhline(np.median(gaps), **look)
@@ -91,12 +95,10 @@ def plot_learning_curves(
                 "color": palette.INK if number % 2 else palette.GREY,
                 "linewidth": 1,
             }
-            ax.axhline(max(gap, _LEAST_GAP), label=literal(policy_label(policy)), **look)
+            ax.axhline(max(gap, LEAST_GAP), label=literal(policy_label(policy)), **look)
         ax.set(title=literal(name), xlabel="steps", yscale="log")
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))
-        ax.yaxis.set_major_formatter(
-            FuncFormatter(lambda gap, _: f"{'≤' * int(gap == _LEAST_GAP)}{gap:g}")
-        )
+        ax.yaxis.set_major_formatter(gap_labels())
     for ax in axes[::columns]:
         ax.set_ylabel("gap, %")
     keys = {

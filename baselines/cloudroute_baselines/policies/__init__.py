@@ -6,6 +6,7 @@ formulas behind the indices.
 
 from ._bernoulli_split import Split, optimal_split, rates_at
 from ._catalogue import (
+    INDEX_POLICIES,
     POLICIES,
     RULES_IN_USE,
     baselines_for,
@@ -22,6 +23,7 @@ from ._policy import Policy, StaticPolicy, TablePolicy, draw_actions
 
 __all__ = [
     "CLOSED",
+    "INDEX_POLICIES",
     "POLICIES",
     "RULES_IN_USE",
     "TIE_RULES",

@@ -4,7 +4,7 @@ This folder offers `evaluate`, `simulate`, `estimate_gap`, `regret_map` and `tra
 reading at `_evaluate.py`.
 """
 
-from ._estimate import GapEstimate, estimate_gap, evaluate_or_estimate
+from ._estimate import GapEstimate, estimate_gap, evaluate_or_estimate, simulate_regret
 from ._evaluate import (
     ClassOutcome,
     Evaluation,
@@ -15,7 +15,7 @@ from ._evaluate import (
     percent_of,
 )
 from ._regret import RegretMap, action_regrets, map_actor, regret_map, served_shares
-from ._simulate import Simulation, Simulator, half_width, simulate, simulation_seconds
+from ._simulate import Simulation, Simulator, half_width, simulate, simulation_seconds, warmup_jobs
 from ._tables import tabulate
 from ._tracking import track_regret
 
@@ -39,7 +39,9 @@ __all__ = [
     "regret_map",
     "served_shares",
     "simulate",
+    "simulate_regret",
     "simulation_seconds",
     "tabulate",
     "track_regret",
+    "warmup_jobs",
 ]

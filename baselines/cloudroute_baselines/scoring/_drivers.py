@@ -129,18 +129,18 @@ def _choose_note(tables: Any, totals: Any, run: Any, jobs: Any, action: Any) -> 
 
 
 @inlined
-def _draw(cumulative: Floats, key: Any) -> int:
+def draw(cumulative: Floats, key: Any) -> int:
     """Pick an entry from the summed probabilities, by halving."""
-    draw, entry, choices = uniform(key, 0) * cumulative[-1], 0, len(cumulative)
+    point, entry, choices = uniform(key, 0) * cumulative[-1], 0, len(cumulative)
     while choices > 1:
         half = choices // 2
-        entry += half * (cumulative[entry + half - 1] <= draw)
+        entry += half * (cumulative[entry + half - 1] <= point)
         choices -= half
     return entry
 
 
 @inlined
-def _route(tables: Any, state: Counts, totals: Floats, run: int, action: int, key: Any) -> Any:
+def route(tables: Any, state: Counts, totals: Floats, run: int, action: int, key: Any) -> Any:
     _note_full(tables, totals, run, state, action)
     column = 4 + 4 * np.int64(_context(tables, state)[0].job_class)
     step = _step(tables, run, state, action, key)
@@ -164,7 +164,7 @@ def _run_in_turn(
 ) -> None:
     for run in range(len(jobs)):
         for _ in range(length):
-            _route(tables, jobs[run], totals, run, cycle[places[run]], next_key(streams, run))
+            route(tables, jobs[run], totals, run, cycle[places[run]], next_key(streams, run))
             places[run] = (places[run] + 1) % len(cycle)
 
 
@@ -185,10 +185,10 @@ def _run_by_two_choices(
             key, state = next_key(streams, run), jobs[run]
             context = _context(tables, state)[1]
             own, chances = ranks[context], cumulative[context]
-            one, other = _draw(chances, key), _draw(chances, scramble(~key))
+            one, other = draw(chances, key), draw(chances, scramble(~key))
             if own[first[other] + state[other]] < own[first[one] + state[one]]:
                 one = other
-            _route(
+            route(
                 tables,
                 state,
                 totals,
@@ -219,7 +219,7 @@ def _run_by_rank(
                     set_rank(tree, k, ranks[context, first[k] + state[k]])
             key = next_key(streams, run)
             action = choose(tree, uniform(key, 0))
-            step = _route(tables, state, totals, run, action, key)
+            step = route(tables, state, totals, run, action, key)
             tables.departures[step.departed] = max(action - 1, 0)
             for entry in range(step.departed + 1):
                 node = departed_from(tables, entry)
@@ -247,7 +247,7 @@ def _run_by_table(
             key, row = next_key(streams, run), run * run_stride
             for k in range(strides.size):
                 row += state[k] * strides[k]
-            action = _draw(cumulative[row], key)
+            action = draw(cumulative[row], key)
             if regrets.size:
                 totals[run, 2] += regrets[row, action]
-            _route(tables, state, totals, run, action, key)
+            route(tables, state, totals, run, action, key)

@@ -1,12 +1,12 @@
 """The gap of any agent, with or without memory, from the regret of its actions."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from cloudroute_baselines.agents import Actor, AgentLike, Wrap, examine, seeded_globals
 from cloudroute_baselines.exact import optimal_profit
-from cloudroute_baselines.policies import RoundRobin
+from cloudroute_baselines.policies import RoundRobin, StaticPolicy
 from cloudroute_env.model import Instance, InstanceLike, load_instance, require_small
 from cloudroute_env.support import checks
 
@@ -14,11 +14,13 @@ from ._evaluate import ClassOutcome, Evaluation, evaluate_actor, excess_percent,
 from ._regret import action_regrets
 from ._simulate import (
     RUNS,
+    Simulation,
     advance,
     half_width,
     start_runs,
     summarise,
     warmup_jobs,
+    warn_of_few_refreshes,
     warn_of_rare_regimes,
 )
 
@@ -60,6 +62,7 @@ def estimate_gap(
     warmup: int | None = None,
     deterministic: bool = True,
     wrap: Wrap | None = None,
+    refresh: float | str | None = None,
 ) -> GapEstimate:
     """Run any agent, even one that has memory or draws lots, and estimate its gap to the optimum.
 
@@ -85,6 +88,10 @@ def estimate_gap(
         deterministic: As in `evaluate`.
         wrap: A function that puts the agent's Gymnasium wrappers around a scalar environment. It
             takes the place of those that a model has.
+        refresh: Run the agent on `CloudRouteStale-v0`, with this time between refreshes. Our
+            policies and models that learned on fresh counts get the counts of the last refresh,
+            and any other agent gets the whole observation. The gap is still to the optimum with
+            fresh counts, and so is an upper limit on what the agent could gain.
 
     Returns:
         A `GapEstimate`.
@@ -105,11 +112,13 @@ def estimate_gap(
     instance, jobs = load_instance(instance), checks.whole("jobs", jobs, 1)
     seed = checks.whole("seed", seed)
     require_small(instance)
-    return _estimate(examine(instance, agent, deterministic, wrap=wrap), jobs, seed, warmup)
+    actor = examine(instance, agent, deterministic, wrap=wrap, refresh=refresh)
+    return _estimate(actor, jobs, seed, warmup)
 
 
-def _estimate(actor: Actor, jobs: int, seed: int, warmup: int | None) -> GapEstimate:
-    instance, warmup = actor.instance, warmup_jobs(actor.instance, warmup)
+def simulate_regret(actor: Actor, jobs: int, seed: int, warmup: int | None = None) -> Simulation:
+    """A simulation whose profits are the optimum less the mean regret."""
+    instance, warmup = actor.instance, warmup_jobs(actor.instance, warmup, actor.refresh)
     # Larger batches make a network quicker, but every run has to warm up.
     runs = min(max(jobs // (10 * warmup + 1), RUNS), _MOST_RUNS)
     length, regrets, best = -(-jobs // runs), action_regrets(instance), optimal_profit(instance)
@@ -118,28 +127,35 @@ def _estimate(actor: Actor, jobs: int, seed: int, warmup: int | None) -> GapEsti
         advance(drive, "warming up", runs, warmup)
         totals = advance(drive, "simulating", runs, length)
     warn_of_rare_regimes(instance, runs, length)
+    warn_of_few_refreshes(actor, length)
     losses, seen = totals[:, 2] / length, summarise(instance, totals, length)
-    loss, width = float(losses.mean()), half_width(losses)
+    width = half_width(losses)
     if np.count_nonzero(losses) < runs / 2:
         width = max(width, 3 * float(regrets.max()) / seen.jobs)
-    percent = percent_of(instance, best)
+    return replace(seen, profit=best - float(losses.mean()), ci95=width, runs=best - losses)
+
+
+def _estimate(actor: Actor, jobs: int, seed: int, warmup: int | None) -> GapEstimate:
+    instance, found = actor.instance, simulate_regret(actor, jobs, seed, warmup)
+    percent = percent_of(instance, best := optimal_profit(instance))
     return GapEstimate(
-        percent * loss,
-        percent * width,
-        best - loss,
-        seen.outsourced,
-        seen.abandoned,
-        seen.jobs,
-        excess_percent(instance, best, best - loss),
-        seen.classes,
+        percent * (best - found.profit),
+        percent * found.ci95,
+        found.profit,
+        found.outsourced,
+        found.abandoned,
+        found.jobs,
+        excess_percent(instance, best, found.profit),
+        found.classes,
     )
 
 
 def evaluate_or_estimate(
-    instance: Instance, agent: AgentLike, seed: int
+    instance: Instance, agent: AgentLike, seed: int, refresh: float | None = None
 ) -> Evaluation | GapEstimate:
     """The exact figures if the agent has any, and otherwise an estimate."""
-    actor = examine(instance, agent)
-    if actor.obstacle and not isinstance(actor.agent, RoundRobin):
+    actor = examine(instance, agent, refresh=refresh)
+    is_blind = isinstance(actor.agent, RoundRobin | StaticPolicy)
+    if (actor.obstacle or refresh is not None) and not is_blind:
         return _estimate(actor, DEFAULT_JOBS, seed, None)
     return evaluate_actor(actor)

@@ -17,6 +17,7 @@ import numpy as np
 from cloudroute_baselines.agents import (
     Actor,
     AgentLike,
+    Dependence,
     Refitted,
     Rollouts,
     agent_name,
@@ -25,8 +26,15 @@ from cloudroute_baselines.agents import (
     sees_rates,
 )
 from cloudroute_baselines.policies import Policy
-from cloudroute_env.dynamics import Batch, ReplayBatch, UniformizedBatch
-from cloudroute_env.envs import CloudRouteEnv, jobs_env
+from cloudroute_env.dynamics import (
+    Batch,
+    ReplayBatch,
+    StaleBatch,
+    UniformizedBatch,
+    jobs_per_refresh,
+    require_fresh,
+)
+from cloudroute_env.envs import jobs_env
 from cloudroute_env.model import (
     Instance,
     InstanceLike,
@@ -44,12 +52,13 @@ from cloudroute_env.workloads import Workload, WorkloadLike, load_workload, with
 
 from ._drivers import driver, is_tabulated
 from ._evaluate import ClassOutcome, by_class
+from ._stale_driver import stale_driver
 
 RUNS = 20
 _MAX_WARMUP = 5_000_000
 _MAX_REPLAYS = 200
 _STRETCHES = 10
-_FEW_SPELLS = 10
+_FEW_SPELLS, _FEW_REFRESHES = 10, 30
 _COMPILED_SECONDS, _ASKING_SECONDS = 1e-7, 1e-5  # For a job, roughly.
 _FIRST_PIECE, _LAST_PIECE = 256, 16_384  # Jobs per run between two reports.
 _CHUNK = 4096  # Jobs that a workload draws at a time. The same seed and chunk give the same jobs.
@@ -91,11 +100,11 @@ def half_width(samples: Floats) -> float:
     return float(stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count))
 
 
-def warmup_jobs(instance: Instance, asked: int | None) -> int:
+def warmup_jobs(instance: Instance, asked: int | None, refresh: float | None = None) -> int:
     """What was `asked` for, or else the jobs that arrive in six settling times of the slowest node.
 
     Its servers settle in one service time. Its queue settles in one deadline, or as soon as a
-    random walk has crossed the waiting room.
+    random walk has crossed the waiting room. Stale counts add three periods between refreshes.
     """
     if asked is not None:
         return checks.whole("warmup", asked)
@@ -109,7 +118,7 @@ def warmup_jobs(instance: Instance, asked: int | None) -> int:
         crossing = (top - queue.servers) ** 2 / max(death_rate(by_regime, top).min(), 1e-300)
         time = max(time, stay + min(1 / queue.abandonment_rate, crossing))
     rate = instance.arrival_rate * scenario.arrivals.max()
-    return min(100 + math.ceil(6 * time * rate), _MAX_WARMUP)
+    return min(100 + math.ceil((6 * time + 3 * (refresh or 0)) * rate), _MAX_WARMUP)
 
 
 def warn_of_rare_regimes(instance: Instance, runs: int, length: int) -> None:
@@ -122,6 +131,17 @@ def warn_of_rare_regimes(instance: Instance, runs: int, length: int) -> None:
             f"the regime {regime_names(instance)[spells.argmin()]} occurs only about "
             f"{spells.min():.2g} times in {runs * length:,} jobs, so the interval may be too "
             "narrow; simulate more jobs",
+            stacklevel=4,
+        )
+
+
+def warn_of_few_refreshes(actor: Actor, length: int) -> None:
+    """All runs refresh at about the same jobs, so their spread hides a period that is cut short."""
+    period = jobs_per_refresh(actor.instance, actor.refresh or 0)
+    if actor.refresh and length < _FEW_REFRESHES * period:
+        warnings.warn(
+            f"each run sees only about {length / period:.2g} refreshes, so the figures may be off "
+            "by more than their intervals; simulate more jobs",
             stacklevel=4,
         )
 
@@ -161,19 +181,28 @@ def start_runs(
     instance, rates = actor.instance, sees_rates(actor.agent)
     first = checks.whole("seed", seed) << 10
     start = "random" if workload is not None and workload.rows is None else "empty"
-    if actor.needs_rollouts or (actor.obstacle and regrets is not None):
+    if actor.refresh is None:
+        one_by_one = actor.needs_rollouts or bool(actor.obstacle and regrets is not None)
+    else:
+        one_by_one = bool(actor.wrap) or (
+            actor.needs_rollouts and actor.dependence != Dependence.STATE
+        )
+    if one_by_one:
         reward = actor.wrappers.reward if actor.wrap else "expected"
-        make_env: Callable[[], gym.Env] = partial(CloudRouteEnv, instance, reward)
+        make_env: Callable[[], gym.Env] = partial(actor.make_env, reward)
         if workload is not None:
             make_env = partial(jobs_env, instance, workload, start, rates, _CHUNK)
         return Rollouts(actor, make_env, runs, first, regrets)
     batch: Batch
     if workload is None:
         batch = UniformizedBatch(instance, runs, "expected", start)
+        batch = batch if actor.refresh is None else StaleBatch(batch, actor.refresh)
     else:
         batch = ReplayBatch(instance, runs, workload, start, rates, _CHUNK)
     batch.seed(list(range(runs)), list(range(first, first + runs)))
     batch.restart(np.arange(runs))
+    if isinstance(batch, StaleBatch):
+        return stale_driver(batch, actor, regrets)
     return driver(batch, actor, regrets)
 
 
@@ -199,9 +228,9 @@ class Simulator:
     def __init__(
         self, actor: Actor, seed: int, warmup: int | None = None, workload: Workload | None = None
     ) -> None:
-        self._instance = actor.instance
+        self._actor, self._instance = actor, actor.instance
         self._drive = start_runs(actor, RUNS, seed, workload)
-        advance(self._drive, "warming up", RUNS, warmup_jobs(actor.instance, warmup))
+        advance(self._drive, "warming up", RUNS, warmup_jobs(actor.instance, warmup, actor.refresh))
         self._totals, self._length = empty_totals(actor.instance, RUNS), 0
 
     def extend(self, jobs: int) -> Simulation:
@@ -210,6 +239,7 @@ class Simulator:
         self._totals += advance(self._drive, "simulating", RUNS, length)
         self._length += length
         warn_of_rare_regimes(self._instance, RUNS, self._length)
+        warn_of_few_refreshes(self._actor, self._length)
         return summarise(self._instance, self._totals, self._length)
 
 
@@ -222,6 +252,7 @@ def simulate(
     warmup: int | None = None,
     deterministic: bool = True,
     workload: WorkloadLike = None,
+    refresh: float | str | None = None,
 ) -> Simulation:
     """Estimate an agent's profit by simulation, on an instance of any size.
 
@@ -243,6 +274,7 @@ def simulate(
         workload: Take the jobs from this workload or log; see `load_workload`. For a policy that is
             given by name, the default capacities grow to suit that traffic. Any other agent keeps
             those that it was made for, and there is a warning if they turn jobs away.
+        refresh: As in `estimate_gap`. It does not go with a workload.
 
     Returns:
         A `Simulation`.
@@ -255,10 +287,11 @@ def simulate(
     """
     instance, jobs = load_instance(instance), checks.whole("jobs", jobs, 1)
     if workload is None:
-        actor = examine(instance, agent, deterministic)
-        if actor.has_memory and is_solvable(instance):
+        actor = examine(instance, agent, deterministic, refresh=refresh)
+        if actor.has_memory and refresh is None and is_solvable(instance):
             actor.require_exact()
         return Simulator(actor, seed, warmup).extend(jobs)
+    require_fresh(refresh)
     traffic = load_workload(workload)
     roomy = with_room_for(instance, traffic)
     adapts = isinstance(agent, str) or hasattr(agent, "for_instance")

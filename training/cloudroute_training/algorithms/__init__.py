@@ -8,7 +8,7 @@ the scales of a well-run system, ways to quieten the rewards, and the adapter th
 from ._centring import CentredReward
 from ._dqn import DuelingPolicy, RoutingDQN
 from ._expected_jobs import ExpectedReplayBatch
-from ._features import NodeFeatures
+from ._features import NodeFeatures, StaleFeatures, fluid_rates
 from ._fleet_batch import FleetBatch
 from ._ppo import RoutingPolicy, StridedRolloutBuffer
 from ._shared import SharedPolicy, SharedPPO
@@ -27,8 +27,10 @@ __all__ = [
     "RoutingPolicy",
     "SharedPPO",
     "SharedPolicy",
+    "StaleFeatures",
     "StridedRolloutBuffer",
     "TrainingBatch",
     "behaviour_of",
+    "fluid_rates",
     "make_vec_env",
 ]

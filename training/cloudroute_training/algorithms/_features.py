@@ -7,9 +7,11 @@ from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
-from cloudroute_env.model import flag_values
+from cloudroute_env.dynamics import stale_parts
+from cloudroute_env.model import Instance, flag_values, queues, scenario_of
 
 _FEW_NODES = 16
+_FLUID_STEPS = 6
 _TOTAL_WIDTHS = (1.0, 3.0, 10.0, 30.0)  # Of the ramps in the total, in standard deviations.
 _CLOSED = 60.0  # Taken off the logit or the value of an action that a ceiling rules out.
 
@@ -110,3 +112,62 @@ class Ceilings(nn.Module):
         jobs = observations[:, :nodes]
         closed = (jobs >= limits[..., :-1]) | (jobs.sum(dim=1, keepdim=True) >= limits[..., -1:])
         return nn.functional.pad(-_CLOSED * closed.float(), (1, 0))
+
+
+def fluid_rates(instance: Instance) -> dict[str, Any]:
+    """What `StaleFeatures` takes beside the arguments of `NodeFeatures`, as plain lists."""
+    return {
+        "queues": list(map(list, queues(instance))),
+        "speeds": scenario_of(instance).speeds.tolist(),
+    }
+
+
+class StaleFeatures(BaseFeaturesExtractor):
+    """`NodeFeatures` of an estimate of the present counts, and how old the snapshot is.
+
+    The estimate follows the fluid model, in which the jobs that have joined came at an even pace.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Box,
+        queues: list[list[float]],
+        speeds: list[list[float]],
+        **fresh: Any,
+    ) -> None:
+        snapshot, _, period = stale_parts(observation_space.high, len(queues))
+        ramps = NodeFeatures(spaces.Box(0, snapshot), **fresh)
+        super().__init__(observation_space, ramps.features_dim + 2 + len(queues))
+        self.ramps, self._period = ramps, float(period[0])
+        self.queues: Tensor
+        self.speeds: Tensor
+        self.register_buffer("queues", torch.tensor(queues).T.contiguous(), persistent=False)
+        self.register_buffer("speeds", torch.tensor(speeds), persistent=False)
+
+    def forward(self, observations: Tensor) -> Tensor:
+        servers, service_rate, abandonment_rate, protected = self.queues
+        snapshot, joined, age = stale_parts(observations, len(servers))
+        polled, flags = snapshot[:, : len(servers)], snapshot[:, len(servers) :]
+        regimes = len(self.speeds)
+        service_rate = service_rate * (
+            flags[:, -regimes:] @ self.speeds if regimes > 1 else self.speeds
+        )
+        counts, part, time = polled, joined / (2 * _FLUID_STEPS), age / _FLUID_STEPS
+        for _ in range(_FLUID_STEPS):
+            counts = counts + part
+            deaths = (
+                service_rate * counts.minimum(servers)
+                + abandonment_rate * (counts - protected).relu()
+            )
+            counts = counts * (-time * deaths / counts.clamp(min=1e-6)).exp() + part
+        share = (age / self._period).clamp(max=1)
+        drift = ((counts - polled) / (2 * servers.sqrt())).clamp(-2, 2)
+        return torch.cat(
+            [
+                self.ramps(torch.cat([counts, flags], dim=1)),
+                2 * share - 1,
+                2 * share.sqrt() - 1,
+                drift,
+            ],
+            dim=1,
+        )

@@ -62,6 +62,10 @@ class TrainingBatch(UniformizedBatch):
         else:
             _draw_typical_states(*self._typical, self.jobs, self.streams, rows)
 
+    def _move(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
+        """The step itself, without any aid."""
+        return super().advance(actions, paused)
+
     def advance(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
         contexts = contexts_of(self.instance, self.jobs) if self.tables.contexts else None
         capacities, offsets = self._capacities, None
@@ -71,7 +75,7 @@ class TrainingBatch(UniformizedBatch):
             capacities = capacities * scenario.allowed[classes]
             offsets = regimes * len(self.tables.departures)
         routed = None if self.critic is None else after_routing(self.jobs, actions, capacities)
-        observations, rewards, infos = super().advance(actions, paused)
+        observations, rewards, infos = self._move(actions, paused)
         if contexts is not None:
             rewards /= self._price
             rewards -= self._means.update(contexts, rewards) if self._means else 0

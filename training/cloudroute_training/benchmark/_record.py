@@ -41,7 +41,7 @@ def _checked_row(entry: Any) -> Entry:
     return entry | {"seed": checks.whole("seed", entry["seed"]), "steps": entry["steps"]}
 
 
-def _checked_entry(entry: Any) -> Entry:
+def checked_entry(entry: Any) -> Entry:
     entry = _checked_row(entry)
     load_instance(dict(entry["parameters"]))
     for steps, gap in list(entry["curve"]):
@@ -77,7 +77,7 @@ class BenchmarkRecord:
     def __init__(self, folder: Path, settings: Entry) -> None:
         outputs = [BENCHMARK_RESULTS, CURVES_PICTURE, "agents"]
         self._folder, self._journal = folder, Journal(folder, "benchmark", settings, outputs)
-        self.done = {_key(entry): entry for entry in self._journal.entries(_checked_entry)}
+        self.done = {_key(entry): entry for entry in self._journal.entries(checked_entry)}
         self._bare_rows: dict[RunKey, Entry] = {}
         for cells in stored_rows(folder / BENCHMARK_RESULTS, COLUMNS):
             with suppress(ValueError, KeyError, OSError):

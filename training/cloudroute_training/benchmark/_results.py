@@ -32,8 +32,8 @@ class Benchmark:
         `beats_both` is the share of the runs that beat all the baselines of their instance.
         """
         summary = {}
-        for agent, runs in _grouped(self.runs, "agent").items():
-            parts = _grouped(runs, "instance")
+        for agent, runs in grouped(self.runs, "agent").items():
+            parts = grouped(runs, "instance")
             gaps = [[run["gap_percent"] for run in part] for part in parts.values()]
             iqm, *interval = interquartile_mean(gaps)
             instances = {
@@ -66,7 +66,7 @@ class Benchmark:
         }
 
 
-def _grouped(runs: list[Entry], key: str) -> dict[str, list[Entry]]:
+def grouped(runs: list[Entry], key: str) -> dict[str, list[Entry]]:
     groups: dict[str, list[Entry]] = {}
     for run in runs:
         groups.setdefault(run[key], []).append(run)
@@ -79,9 +79,9 @@ def draw_curves(result: Benchmark, path: Path) -> None:
     curves = {
         name: {
             agent: [run["curve"] or [[0, run["gap_percent"]]] for run in part]
-            for agent, part in _grouped(runs, "agent").items()
+            for agent, part in grouped(runs, "agent").items()
         }
-        for name, runs in _grouped(result.runs, "instance").items()
+        for name, runs in grouped(result.runs, "instance").items()
     }
     if curves:
         save_figure(plot_learning_curves(curves, result.baselines), path, overwrite=True)

@@ -1,9 +1,7 @@
 """Training and scoring agents over instances and seeds."""
 
-import importlib
 import itertools
 import os
-import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -12,29 +10,26 @@ from typing import Any, NamedTuple
 
 from cloudroute_baselines.agents import AgentLike
 from cloudroute_baselines.comparison import training_seconds
-from cloudroute_baselines.experiments import describe, run_tasks
+from cloudroute_baselines.experiments import run_tasks
 from cloudroute_baselines.policies import baselines_for
 from cloudroute_baselines.scoring import GapEstimate, evaluate, evaluate_or_estimate
 from cloudroute_env.model import (
-    SCENARIOS,
     Instance,
     InstanceLike,
     as_dict,
     is_plain,
     load_instance,
-    require_small,
 )
 from cloudroute_env.support import (
     PathLike,
     Progress,
-    checks,
-    file_name,
     locked,
     no_progress,
     task,
 )
 from cloudroute_training.runs import ALGORITHMS, RECIPE_VERSION, as_recorded, plan, train
 
+from ._arguments import SUITE, chosen_runs, import_agent
 from ._record import (
     COLUMNS,
     CURVES_PICTURE,
@@ -46,29 +41,11 @@ from ._record import (
 )
 from ._results import Benchmark, Entry, draw_curves
 
-SUITE = (*(f"base{k}-{kind}" for k in (1, 2, 3) for kind in ("dbs", "des")), "hard-dbs", "hard-des")
-_SUITES = {"paper": SUITE, "scenarios": tuple(SCENARIOS)}
-_MAX_SEEDS = 10_000
-
 
 class _Task(NamedTuple):
     agent: str
     instance: Instance
     seed: int
-
-
-def _import_agent(agent: str, directory: str) -> Callable[[Instance, int], AgentLike]:
-    """The function that "module:function" names. The module may lie in `directory`."""
-    module, _, function = agent.partition(":")
-    if directory not in sys.path:
-        sys.path.insert(0, directory)
-    try:
-        found = getattr(importlib.import_module(module.removesuffix(".py")), function)
-    except Exception as error:
-        raise ValueError(f"cannot load the agent {agent}: {describe(error)}") from None
-    if not callable(found):
-        raise ValueError(f"the agent {agent} must be a function of an instance and a seed")
-    return found
 
 
 def _run(out: Path, directory: str, options: Entry, which: _Task) -> Entry:
@@ -81,7 +58,7 @@ def _run(out: Path, directory: str, options: Entry, which: _Task) -> Entry:
         policy = train(agent, instance, seed, out=folder, overwrite=True, **options)
         curve = learning_curve(folder)
     else:
-        policy = _import_agent(agent, directory)(instance, seed)
+        policy = import_agent(agent, directory)(instance, seed)
     seconds = round(time.monotonic() - started, 1)
     score = evaluate_or_estimate(instance, policy, seed)
     steps = as_recorded(getattr(policy, "num_timesteps", None))
@@ -94,29 +71,6 @@ def _run(out: Path, directory: str, options: Entry, which: _Task) -> Entry:
         "parameters": as_dict(instance),
         "recipe_version": RECIPE_VERSION,
     }
-
-
-def _tasks(
-    agents: Sequence[str], instances: Iterable[InstanceLike], seeds: int | Iterable[int]
-) -> list[_Task]:
-    named: dict[str, Instance] = {}
-    given = [instances] if isinstance(instances, str) else instances
-    suites = (
-        _SUITES.get(each.lower(), [each]) if isinstance(each, str) else [each] for each in given
-    )
-    for instance in map(load_instance, itertools.chain(*suites)):
-        require_small(instance, instead="`cloudroute compare`, which simulates")
-        if not instance.name or named.setdefault(file_name(instance.name), instance) != instance:
-            raise ValueError(f"instances need names that differ; {instance.name!r} does not")
-    if isinstance(seeds, int):
-        seeds = range(checks.whole("seeds", seeds, 1, _MAX_SEEDS))
-    numbers = sorted({checks.whole("seeds", seed, 0, 2**32 - 1) for seed in seeds})
-    chosen = dict.fromkeys(a if ":" in a else checks.choice("agent", a, ALGORITHMS) for a in agents)
-    if not (chosen and named and numbers):
-        raise ValueError("agents, instances and seeds must each have at least one entry")
-    return [
-        _Task(a, instance, seed) for a in chosen for instance in named.values() for seed in numbers
-    ]
 
 
 def run_benchmark(
@@ -159,13 +113,14 @@ def run_benchmark(
         precipice, NeurIPS 34.
     """
     folder, directory = Path(out).absolute(), os.getcwd()
-    tasks = {(t.agent, str(t.instance.name), t.seed): t for t in _tasks(agents, instances, seeds)}
+    runs = itertools.product(*chosen_runs(agents, ALGORITHMS, instances, seeds))
+    tasks = {(a, str(instance.name), seed): _Task(a, instance, seed) for a, instance, seed in runs}
     kinds = {(each.agent, is_plain(each.instance)): each for each in tasks.values()}
     for agent, instance, seed in kinds.values():
         if agent in ALGORITHMS:
             plan(agent, instance, seed, steps, recipe, settings)
         else:
-            _import_agent(agent, directory)
+            import_agent(agent, directory)
     options = {"steps": steps, "recipe": recipe}
     check_outputs(folder)
     by_name = {str(each.instance.name): each.instance for each in tasks.values()}
@@ -183,9 +138,9 @@ def run_benchmark(
         seconds = sum(training_seconds(each.instance, steps) for each in todo)
         seconds /= min(workers or os.cpu_count() or 1, max(len(todo), 1))
         with task(f"benchmark of {len(tasks):,} runs", seconds, progress) as report:
-            failures = _collect(
+            failures = collect(
                 run_tasks(work, todo, workers, scheduler),
-                record,
+                record.add,
                 len(tasks) - len(todo),
                 len(tasks),
                 report,
@@ -203,14 +158,14 @@ def _baselines(instance: Instance) -> dict[str, float]:
     return {name: evaluate(instance, name).gap_percent for name in baselines_for(instance)}
 
 
-def _collect(
-    outcomes: Iterable[tuple[_Task, Entry | str]],
-    record: BenchmarkRecord,
+def collect(
+    outcomes: Iterable[tuple[Any, Entry | str]],
+    add: Callable[[Entry], None],
     done: int,
     total: int,
     progress: Progress,
 ) -> list[Entry]:
-    """Put each run into `record` as it ends, and return those that failed."""
+    """Hand each run to `add` as it ends, and return those that failed."""
     failures = []
     progress(done, total)
     for count, ((agent, instance, seed), outcome) in enumerate(outcomes, done + 1):
@@ -219,6 +174,6 @@ def _collect(
                 {"agent": agent, "instance": instance.name, "seed": seed, "error": outcome}
             )
         else:
-            record.add(outcome)
+            add(outcome)
         progress(count, total)
     return failures

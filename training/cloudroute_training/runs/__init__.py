@@ -7,10 +7,12 @@ curve. Start reading at `_recipes.py`.
 from ._exact_gap import CURVE_FILE, ExactGapCallback, read_curve
 from ._export import export_policy
 from ._learners import LEARNERS
+from ._models import around_batch, build_model, network_arguments
 from ._recipes import ALGORITHMS, RECIPE_VERSION
 from ._saving import as_recorded, load_agent, read_record
+from ._schedules import schedule
 from ._shipped import SHIPPED
-from ._train import plan, train
+from ._train import learn, one_thread, plan, train
 
 __all__ = [
     "ALGORITHMS",
@@ -19,11 +21,17 @@ __all__ = [
     "RECIPE_VERSION",
     "SHIPPED",
     "ExactGapCallback",
+    "around_batch",
     "as_recorded",
+    "build_model",
     "export_policy",
+    "learn",
     "load_agent",
+    "network_arguments",
+    "one_thread",
     "plan",
     "read_curve",
     "read_record",
+    "schedule",
     "train",
 ]

@@ -51,6 +51,8 @@ def export_policy(
     if file.name == "agent.json":
         raise ValueError("agent.json is the name of a saved agent's record; choose another")
     check_output(file, overwrite)
+    if traffic.get("refresh") is not None:
+        raise ValueError("a policy for stale counts cannot be exported; leave out refresh")
     lineup = Lineup(choose_traffic(instance, **traffic), ties)
     lineup.add(policy)
     actor = examine(lineup.instance, lineup.agents.popitem()[1], rates=ending == ".onnx")

@@ -43,6 +43,7 @@ class _Learners:
             "out": folder,
             "overwrite": overwrite,
             "workload": traffic.training,
+            "refresh": traffic.refresh,
         }
         watcher = ProgressCallback(progress, planned)
         return train(

@@ -10,7 +10,7 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn, optim
 
-from cloudroute_env.dynamics import Batch, ReplayBatch
+from cloudroute_env.dynamics import Batch, ReplayBatch, StaleBatch
 from cloudroute_env.envs import AutoresetEnv
 from cloudroute_env.model import Instance, context_shape, count_flags, system_key
 from cloudroute_env.support import checks
@@ -26,9 +26,11 @@ from cloudroute_training.algorithms import (
     RoutingPolicy,
     SharedPolicy,
     SharedPPO,
+    StaleFeatures,
     StridedRolloutBuffer,
     TrainingBatch,
     behaviour_of,
+    fluid_rates,
 )
 
 from ._recipes import (
@@ -65,11 +67,12 @@ class Run:
     settings: Settings
     workload: str | None = None  # Its fingerprint.
     recipe_version: int = RECIPE_VERSION
+    refresh: float | None = None
 
 
 def training_env(run: Run, workload: Workload | None = None) -> VecEnv:
     settings: Settings = {"observe_rates": False} | run.settings
-    count, reward, start, limit, centring, rates = (settings[name] for name in ENVIRONMENT_SETTINGS)
+    count, reward, start, _, centring, rates = (settings[name] for name in ENVIRONMENT_SETTINGS)
     batch: Batch
     if run.recipe == "shared":
         aids = (settings.get(name, False) for name in ("ceilings", "control_variate"))
@@ -81,12 +84,17 @@ def training_env(run: Run, workload: Workload | None = None) -> VecEnv:
         batch = kind(run.instance, count, workload, start, rates)
     else:
         batch = TrainingBatch(run.instance, count, reward, start, run.recipe != "stock", centring)
-    native = AutoresetEnv(batch, limit, AutoresetMode.SAME_STEP)
+        batch = batch if run.refresh is None else StaleBatch(batch, run.refresh)
+    return around_batch(run, batch, centring)
+
+
+def around_batch(run: Run, batch: Batch, centring: bool) -> VecEnv:
+    native = AutoresetEnv(batch, run.settings["max_episode_steps"], AutoresetMode.SAME_STEP)
     env = NativeVecEnv(native, infos=False, stagger=run.recipe != "stock")
     return CentredReward(env) if centring else env
 
 
-def _network(run: Run) -> dict[str, Any]:
+def network_arguments(run: Run) -> dict[str, Any]:
     settings = run.settings
     network: dict[str, Any] = {
         key: settings[key] for key in ("net_arch", "value_scale") if key in settings
@@ -115,6 +123,9 @@ def _network(run: Run) -> dict[str, Any]:
         behaviour = behaviour_of(run.instance)
         limits = np.insert(behaviour.ceilings, len(run.instance.nodes), behaviour.total_ceiling, 2)
         network["ceilings"] = (limits if count_flags(run.instance) else limits[0, 0]).tolist()
+    if run.refresh is not None and settings["features"]:
+        network["features_extractor_class"] = StaleFeatures
+        network["features_extractor_kwargs"] |= fluid_rates(run.instance)
     own = dict(settings.get("policy_kwargs") or {})
     if isinstance(name := own.get("optimizer_class"), str):
         own["optimizer_class"] = OPTIMIZERS[checks.choice("optimizer_class", name, OPTIMIZERS)]
@@ -137,7 +148,7 @@ def build_model(run: Run, env: VecEnv, seed: int | None) -> Model:
     if isinstance(arguments.get("train_freq"), list):  # JSON and the command line have no tuples.
         arguments["train_freq"] = tuple(arguments["train_freq"])
     arguments |= scheduled_values(run.settings, 1.0)
-    arguments |= {"env": env, "seed": seed, "policy_kwargs": _network(run)}
+    arguments |= {"env": env, "seed": seed, "policy_kwargs": network_arguments(run)}
     model: Model
     if run.recipe == "stock":
         model = (PPO if run.algorithm == "ppo" else DQN)("MlpPolicy", **arguments)

@@ -27,6 +27,7 @@ ENVIRONMENT_SETTINGS = (
 NETWORK_SETTINGS = ("features", "net_arch", "activation", "value_scale", "policy_kwargs")
 # These rest on the instance's own Poisson traffic. A record that leaves one out has it off.
 BEHAVIOUR_SETTINGS = ("typical_scales", "ceilings", "control_variate")
+_NEED_FRESH_COUNTS = ("ceilings", "control_variate")
 RECIPE_VERSION = 2  # It rises when the same arguments come to give another agent.
 _DQN_EXTRAS = ("trace_decay", "trace_length")
 _NOT_SETTINGS = ("policy", "env", "seed", "tensorboard_log", "_init_setup_model")
@@ -94,6 +95,10 @@ def _for_poisson_traffic(algorithm: str, instance: Instance, n_envs: int) -> Set
     return common | {"batch_size": 2 * n_envs, "n_epochs": 1, "ent_coef": [0.03, last]}
 
 
+def _for_stale_counts(algorithm: str, n_envs: int) -> Settings:
+    return dict.fromkeys(_NEED_FRESH_COUNTS, False)
+
+
 def _shared(instance: Instance, n_envs: int) -> Settings:
     """For random small fleets. Nothing here depends on `instance`."""
     return _plain("ppo", instance, n_envs) | {
@@ -131,6 +136,7 @@ def choose_settings(
     steps: int,
     overrides: Settings,
     poisson: bool = True,
+    stale: bool = False,
 ) -> Settings:
     """The recipe's settings with the user's `overrides` in their place."""
     overrides = checked_settings(algorithm, recipe, overrides)
@@ -146,6 +152,12 @@ def choose_settings(
         settings |= _for_poisson_traffic(algorithm, instance, n_envs)
     if not poisson:  # The expected reward did no better there; see docs/workloads.md.
         settings["reward"] = "realized"
+    if stale:
+        if recipe == "shared":
+            raise ValueError("the recipe 'shared' takes no refresh")
+        for name in filter(overrides.get, _NEED_FRESH_COUNTS):
+            raise ValueError(f"{name} needs fresh counts, and does not go with refresh")
+        settings |= _for_stale_counts(algorithm, n_envs) if recipe == "tuned" else {}
     return settings | overrides
 
 

@@ -21,6 +21,7 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import unwrap_vec_wrapper
 
 from cloudroute_baselines.agents import resolve
+from cloudroute_env.dynamics import checked_refresh
 from cloudroute_env.model import InstanceLike, as_dict, load_instance
 from cloudroute_env.support import Array, PathLike, checks, read_settings, write_atomically
 from cloudroute_training.algorithms import CentredReward, FleetBatch
@@ -37,7 +38,7 @@ from ._recipes import (
 )
 from ._shipped import agent_folder
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # It adds `refresh`. An agent without that is still written as version 1.
 RECORD_FILE = "agent.json"
 _LIBRARIES = ("cloudroute-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
 _MAX_WEIGHT_BYTES = 2**30
@@ -116,7 +117,7 @@ def save_agent(model: Model, run: Run, folder: Path, finished: bool) -> None:
     weights = f"weights-{hashlib.sha256(content.getvalue()).hexdigest()[:12]}.npz"
     wrapper = _centring(model)
     record = {
-        "format_version": FORMAT_VERSION,
+        "format_version": 1 if run.refresh is None else FORMAT_VERSION,
         "algorithm": run.algorithm,
         "recipe": run.recipe,
         "recipe_version": run.recipe_version,
@@ -131,6 +132,8 @@ def save_agent(model: Model, run: Run, folder: Path, finished: bool) -> None:
         "workload": run.workload,
         "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
     }
+    if run.refresh is not None:
+        record["refresh"] = run.refresh
     if not finished and (fleets := _fleets(model)):
         record["fleet_reward_means"] = fleets.reward_means
     write_atomically(folder / weights, content.getvalue(), overwrite=True)
@@ -158,6 +161,8 @@ def read_record(folder: Path) -> AgentRecord:
                 record.get("workload"),
                 checks.whole("recipe_version", record.get("recipe_version", 1), 1),
             )
+            if (refresh := record.get("refresh")) is not None:
+                run = replace(run, refresh=checked_refresh(run.instance, refresh))
             steps = checks.whole("steps", record["steps"])
             mean = checks.number("reward_mean", record["reward_mean"])
             means = [checks.number("a mean", m) for m in record.get("fleet_reward_means", ())]
@@ -243,4 +248,4 @@ def load_agent(source: PathLike, instance: InstanceLike | None = None) -> PPO | 
     restore(model, saved)
     if instance is None:
         return model
-    return cast(Model, resolve(load_instance(instance), model, rates=True))
+    return cast(Model, resolve(load_instance(instance), model, rates=True, stale=True))

@@ -12,6 +12,7 @@ from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.logger import configure
 
 from cloudroute_baselines.comparison import DEFAULT_STEPS, training_task
+from cloudroute_env.dynamics import checked_refresh, require_fresh
 from cloudroute_env.model import InstanceLike, count_states, load_instance, require_plain
 from cloudroute_env.support import PathLike, check_folder, checks, locked
 from cloudroute_env.workloads import Workload, WorkloadLike, load_workload
@@ -49,6 +50,7 @@ def train(
     tensorboard: bool = False,
     callback: Callbacks = None,
     workload: WorkloadLike = None,
+    refresh: float | str | None = None,
     **settings: Any,
 ) -> PPO | DQN:
     """Train a Stable-Baselines3 agent on an instance. docs/training.md explains the recipes.
@@ -70,6 +72,8 @@ def train(
         callback: A Stable-Baselines3 callback, or a list of them.
         workload: Learn on the jobs of this workload. The agent then observes recent arrival rates,
             unless `observe_rates=False`, and the default capacities grow to suit the traffic.
+        refresh: Learn on `CloudRouteStale-v0`, with this time between refreshes. Such an agent has
+            no exact gap, and so no progress.csv.
         **settings: Values to replace the recipe's, or any other argument of the algorithm.
 
     Returns:
@@ -91,7 +95,7 @@ def train(
     traffic = None if workload is None else load_workload(workload)
     folder = None if out is None else Path(out)
     system, traffic = what_to_learn_on(load_instance(instance), traffic, folder if resume else None)
-    run = plan(algorithm, system, seed, steps, recipe, settings, traffic)
+    run = plan(algorithm, system, seed, steps, recipe, settings, traffic, refresh)
     if folder is None and (resume or tensorboard):
         raise ValueError("resume and tensorboard need out, the run's folder")
     if tensorboard and importlib.util.find_spec("tensorboard") is None:
@@ -102,7 +106,7 @@ def train(
             raise ValueError("choose resume or overwrite, not both")
         if tensorboard:
             check_folder(folder / "tensorboard")
-    with locked(folder) if folder else nullcontext(), _one_thread():
+    with locked(folder) if folder else nullcontext(), one_thread():
         saved = None
         if folder:
             run, saved = prepare_folder(folder, run, settings, resume, overwrite)
@@ -113,7 +117,7 @@ def train(
             if folder and tensorboard:
                 model.set_logger(configure(str(folder / "tensorboard"), ["tensorboard"]))
             try:
-                _learn(model, run, folder, callback)
+                learn(model, run, folder, callback)
             finally:
                 if tensorboard:
                     model.logger.close()
@@ -128,6 +132,7 @@ def plan(
     recipe: str,
     overrides: dict[str, Any],
     workload: Workload | None = None,
+    refresh: float | str | None = None,
 ) -> Run:
     """Check a run's arguments, and fill in what they leave open."""
     algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
@@ -136,11 +141,16 @@ def plan(
     instance, seed = load_instance(instance), checks.whole("seed", seed, 0, 2**32 - 1)
     if recipe == "shared":
         require_plain(instance, "the recipe 'shared'", "its network sees only the nodes")
-    settings = choose_settings(algorithm, recipe, instance, steps, overrides, workload is None)
+    stale = refresh is not None
+    settings = choose_settings(
+        algorithm, recipe, instance, steps, overrides, workload is None, stale
+    )
     if workload is None:
         if settings.get("observe_rates"):
             raise ValueError("observe_rates needs a workload or a log")
-        return Run(algorithm, recipe, instance, seed, steps, settings)
+        period = None if refresh is None else checked_refresh(instance, refresh)
+        return Run(algorithm, recipe, instance, seed, steps, settings, refresh=period)
+    require_fresh(refresh)
     if recipe == "shared":
         raise ValueError("the recipe 'shared' takes no workload")
     for name in filter(settings.get, BEHAVIOUR_SETTINGS):
@@ -152,7 +162,7 @@ def plan(
 
 
 @contextmanager
-def _one_thread() -> Iterator[None]:
+def one_thread() -> Iterator[None]:
     """These networks are quickest on one thread, and the result then depends on no core count."""
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
@@ -162,7 +172,7 @@ def _one_thread() -> Iterator[None]:
         torch.set_num_threads(threads)
 
 
-def _learn(model: Model, run: Run, folder: Path | None, callback: Callbacks) -> None:
+def learn(model: Model, run: Run, folder: Path | None, callback: Callbacks) -> None:
     length = model.n_steps if isinstance(model, PPO) else model.train_freq.frequency  # type: ignore[union-attr]
     rollout, done = length * model.n_envs, model.num_timesteps
     remaining = max((run.steps - done) // rollout, int(done == 0)) * rollout
@@ -180,7 +190,8 @@ def _learn(model: Model, run: Run, folder: Path | None, callback: Callbacks) -> 
     )
     callbacks = [c if isinstance(c, BaseCallback) else ConvertCallback(c) for c in given]
     checkpoint()
-    if folder and run.workload is None and count_states(run.instance) <= _MAX_WATCHED_STATES:
+    is_exact = run.workload is None and run.refresh is None
+    if folder and is_exact and count_states(run.instance) <= _MAX_WATCHED_STATES:
         callbacks.append(run_curve(run, folder / CURVE_FILE, done))
     with (
         deferred_interrupt(folder is not None) as interrupted,

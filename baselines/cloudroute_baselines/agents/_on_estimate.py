@@ -1,0 +1,103 @@
+"""An agent for fresh counts that acts on an estimate of them, when only stale ones are known."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from gymnasium import spaces
+from numpy.typing import ArrayLike
+
+from cloudroute_baselines.policies import draw_actions
+from cloudroute_env.dynamics import stale_parts
+from cloudroute_env.model import (
+    InstanceLike,
+    Queue,
+    context_shape,
+    contexts_of,
+    death_rate,
+    load_instance,
+    observation_space,
+    queues,
+    scenario_of,
+)
+from cloudroute_env.support import Floats, Ints, checks
+
+from ._actor import Actor, examine
+from ._protocol import Agent, AgentLike, agent_name
+
+ON_ESTIMATE = "+estimate"  # After the name of a policy.
+
+
+class _Memory(NamedTuple):
+    counts: Floats
+    joined: Floats
+    age: Floats
+    rng: np.random.Generator
+
+
+class _OnEstimate:
+    def __init__(self, actor: Actor, seed: int) -> None:
+        self._actor, self._seed, instance = actor, seed, actor.instance
+        self.name = agent_name(actor.agent) + ON_ESTIMATE
+        self.made_for_contexts = context_shape(instance)
+        self._nodes: Any = Queue(*np.transpose(queues(instance)))
+        highest = [*observation_space(instance).high, *[np.inf] * (len(instance.nodes) + 1)]
+        self.observation_space = spaces.Box(0, np.array(highest, np.float32))
+
+    def _drained(self, counts: Floats, snapshot: Floats, time: Floats) -> Floats:
+        scenario = scenario_of(self._actor.instance)
+        speeds = scenario.speeds[contexts_of(self._actor.instance, snapshot) // scenario.shape[1]]
+        nodes = self._nodes._replace(service_rate=self._nodes.service_rate * speeds)
+        return np.maximum(counts - time * death_rate(nodes, counts), 0)
+
+    def predict(
+        self,
+        observation: ArrayLike,
+        state: Any = None,
+        episode_start: Any = None,
+        deterministic: bool = False,
+    ) -> tuple[Ints, Any]:
+        instance, given = self._actor.instance, np.asarray(observation, float)
+        count, width = len(instance.nodes), len(self.observation_space.high)
+        if given.ndim not in (1, 2) or given.shape[-1] != width:
+            raise ValueError(
+                f"{self.name} takes the observations of CloudRouteStale-v0, which have {width} "
+                f"numbers each, and not an array of shape {given.shape}"
+            )
+        snapshot, joined, age = stale_parts(np.array(given, ndmin=2), count)
+        polled = snapshot[:, :count]
+        last = state or _Memory(polled, 0 * joined, 0 * age, np.random.default_rng(self._seed))
+        goes_on = (age > 0) & (age >= last.age)
+        counts = np.where(goes_on, last.counts - last.joined, polled) + joined
+        counts = self._drained(counts, snapshot, age - last.age * goes_on)
+        states = snapshot.astype(np.int64)
+        states[:, :count] = counts.round().clip(0, instance.capacities)
+        actions = draw_actions(self._actor.probabilities(states), last.rng.random(len(states)))
+        return actions.reshape(given.shape[:-1]), _Memory(counts, joined, age, last.rng)
+
+
+def on_estimate(instance: InstanceLike, agent: AgentLike, seed: int = 0) -> Agent:
+    """Make an agent for `CloudRouteStale-v0` from one that needs fresh job counts.
+
+    The new agent keeps an estimate of each node's count. The estimate starts from the count at the
+    last refresh, rises by one with each job that joins, and falls at the rate at which so many jobs
+    finish or abandon. The given agent acts on the rounded estimates.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+        agent: As in `evaluate`.
+        seed: The seed of the agent's random choices.
+
+    Returns:
+        An agent whose `predict` returns the estimates as its state, and must be handed them again.
+
+    Examples:
+        >>> from cloudroute_baselines import estimate_gap, on_estimate
+        >>> def gap(agent):
+        ...     return estimate_gap("base1-dbs", agent, jobs=200_000, refresh=0.5).gap_percent
+        >>> gap(on_estimate("base1-dbs", "pi")) < 2 < 7 < gap("pi")
+        True
+    """
+    actor = examine(load_instance(instance), agent)
+    if actor.needs_rollouts:
+        raise ValueError(f"the agent cannot act on an estimate, because it {actor.obstacle}")
+    return _OnEstimate(actor, checks.whole("seed", seed))

@@ -1,0 +1,30 @@
+"""A user's runs beside the entries that come with the package.
+
+This folder offers `load_scorecard` and its result, and reads the runs of a folder and of the
+entries. Start reading at `_scorecard.py`.
+"""
+
+from ._entries import ENTRIES, POLICIES_FILE, entries_of, entry_text
+from ._runs import TRACK_JOURNAL, checked_run, folder_runs, policies_for
+from ._scorecard import Scorecard, load_scorecard, make_scorecard
+from ._standings import REGRET_STEPS, Standing, figure_text, regret_at, standings, steps_text
+
+__all__ = [
+    "ENTRIES",
+    "POLICIES_FILE",
+    "REGRET_STEPS",
+    "TRACK_JOURNAL",
+    "Scorecard",
+    "Standing",
+    "checked_run",
+    "entries_of",
+    "entry_text",
+    "figure_text",
+    "folder_runs",
+    "load_scorecard",
+    "make_scorecard",
+    "policies_for",
+    "regret_at",
+    "standings",
+    "steps_text",
+]

@@ -1,0 +1,58 @@
+"""A scorecard as one HTML page."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from cloudroute_baselines.plots import (
+    html_figures,
+    html_page,
+    plot_curves_over_seeds,
+    plot_intervals,
+    scrolling_table,
+)
+from cloudroute_env.support import html_text
+from cloudroute_training.protocols import TRACKS
+
+from ._entries import entries_of
+from ._standings import Standing, cells, is_index, label, verdict
+
+_HOW_TO_READ = (
+    "The gap is how many percent less an agent's final policy earns than the optimal one. Regret "
+    "is the profit that it has lost so far while learning. Less is better in both.",
+    "Each figure is the median over the seeds. The interval in brackets holds the true median with "
+    "a chance of about 95% if there are five seeds or more, and with fewer it is just their range.",
+    "A row that is marked as a policy learns nothing, and is told the true rates.",
+)
+_STALE = "Gaps here are to the optimum with fresh counts, so each is an upper limit."
+
+
+def _problem(rows: list[Standing]) -> Iterator[str]:
+    own, policies = ({label(r) for r in rows if r.kind == kind} for kind in ("yours", "policy"))
+    gaps = {label(row): (row.gap_percent, *row.gap_interval) for row in rows}
+    figures = [("The final gaps with their intervals", plot_intervals(gaps, own, policies))]
+    best = next((row for row in rows if row.kind == "policy" and is_index(row.agent)), None)
+    drawn = [row for row in rows if row.runs[0]["regret"] and (row.kind != "policy" or row is best)]
+    if curves := {label(row): [run["regret"] for run in row.runs] for row in drawn}:
+        figures.append(("Cumulative regret", plot_curves_over_seeds(curves, own, policies)))
+    yield f"<h3>{html_text(rows[0].problem)}</h3><p>{html_text(verdict(rows))}</p>"
+    yield scrolling_table(*cells(rows))
+    yield html_figures(figures, wide=True)
+
+
+def scorecard_page(tables: list[list[Standing]]) -> str:
+    parts = ["<h1>Scorecard</h1>", *(f"<p>{html_text(text)}</p>" for text in _HOW_TO_READ)]
+    for name, group in groupby(tables, lambda rows: rows[0].track):
+        track, shown = TRACKS[name], list(group)
+        parts.append(f'<h2>The {name} track</h2><section class="side-by-side">')
+        parts.append(f"<p>{track.question} This is version {track.version} of its protocol.")
+        parts.append(f"{_STALE * (name == 'stale')}</p>")
+        for rows in shown:
+            parts += _problem(rows)
+        entered = {row.agent for rows in shown for row in rows if row.kind == "entry"}
+        parts += [
+            f'<p class="note"><b>{html_text(agent)}</b>: {html_text(description)}</p>'
+            for agent, description in entries_of(name)[1].items()
+            if agent in entered
+        ]
+        parts.append("</section>")
+    return html_page("scorecard", parts)

@@ -1,0 +1,140 @@
+"""The runs on one problem, summed up over their seeds and put into words."""
+
+import math
+import statistics
+from dataclasses import dataclass, field
+
+from cloudroute_baselines.agents import ON_ESTIMATE
+from cloudroute_baselines.policies import INDEX_POLICIES
+from cloudroute_training.benchmark import Entry, grouped, median_interval
+
+REGRET_STEPS = (10_000, 100_000, 1_000_000)
+_ROUNDING = 1e-6  # In percent.
+
+
+@dataclass(frozen=True)
+class Standing:
+    """One agent on one problem. docs/tracks.md describes the fields."""
+
+    track: str
+    problem: str
+    agent: str
+    kind: str  # "yours", "entry" or "policy".
+    seeds: list[int]
+    steps: int
+    gap_percent: float
+    gap_interval: tuple[float, float]
+    regret: dict[int, tuple[float, float, float]]
+    wins: int | None
+    runs: list[Entry] = field(repr=False)
+
+
+def regret_at(run: Entry) -> dict[int, float]:
+    return {steps: regret for steps, regret in run["regret"] if steps in REGRET_STEPS}
+
+
+def is_index(agent: str) -> bool:
+    return agent.removesuffix(ON_ESTIMATE) in INDEX_POLICIES
+
+
+def _beats(run: Entry, rivals: list[Entry]) -> bool:
+    """Whether it is ahead of every index policy on its seed, by more than any noise."""
+    return all(
+        other["gap_percent"] - run["gap_percent"]
+        > math.hypot(run["gap_ci95"], other["gap_ci95"]) + _ROUNDING
+        for other in rivals
+        if other["seed"] == run["seed"]
+    )
+
+
+def _standing(
+    track: str, problem: str, kind: str, runs: list[Entry], rivals: list[Entry]
+) -> Standing:
+    runs = sorted(runs, key=lambda run: run["seed"])
+    gap, *ends = median_interval([run["gap_percent"] for run in runs])
+    marks = [regret_at(run) for run in runs]
+    is_judged = kind != "policy" and {r["seed"] for r in runs} <= {r["seed"] for r in rivals}
+    return Standing(
+        track,
+        problem,
+        runs[0]["agent"],
+        kind,
+        [run["seed"] for run in runs],
+        round(statistics.median(run["budget"] for run in runs)),
+        gap,
+        (ends[0], ends[1]),
+        {steps: median_interval([each[steps] for each in marks]) for steps in marks[0]},
+        sum(_beats(run, rivals) for run in runs) if is_judged else None,
+        runs,
+    )
+
+
+def standings(track: str, own: list[Entry], entries: list[Entry]) -> list[Standing]:
+    """The rows of one problem, best first. Entries keep to the user's seeds if they ran any."""
+    problem, seeds = (own or entries)[0]["problem"], {run["seed"] for run in own}
+    policies = {(r["agent"], r["seed"]): r for r in [*own, *entries] if r["is_policy"]}
+    rivals = [run for run in policies.values() if is_index(run["agent"])]
+    groups = {
+        "yours": [run for run in own if not run["is_policy"]],
+        "entry": [run for run in entries if not run["is_policy"]],
+        "policy": list(policies.values()),
+    }
+    rows = [
+        _standing(track, problem, kind, [r for r in runs if r["seed"] in seeds] or runs, rivals)
+        for kind, group in groups.items()
+        for runs in grouped(group, "agent").values()
+    ]
+    return sorted(rows, key=lambda row: row.gap_percent)
+
+
+def label(row: Standing) -> str:
+    return row.agent + {"yours": " (yours)", "entry": "", "policy": " (policy)"}[row.kind]
+
+
+def figure_text(median: float, low: float, high: float, places: int) -> str:
+    texts = [f"{value:z,.{places}f}" for value in (median, low, high)]
+    return texts[0] if texts[1] == texts[2] else "{} ({} to {})".format(*texts)
+
+
+def steps_text(steps: int) -> str:
+    return f"{float(f'{steps:.3g}'):,.0f}" if steps else ""
+
+
+def cells(rows: list[Standing]) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows of one problem's table."""
+    marks = sorted({steps for row in rows for steps in row.regret if row.track == "online"})
+    gap = "gap % at most" if rows[0].track == "stale" else "gap %"
+    header = [
+        "agent",
+        gap,
+        "beats every index",
+        *(f"regret at {n:,}" for n in marks),
+        "steps",
+        "seeds",
+    ]
+    return header, [
+        [
+            label(row),
+            figure_text(row.gap_percent, *row.gap_interval, 3),
+            "" if row.wins is None else f"{row.wins} of {len(row.seeds)}",
+            *(figure_text(*row.regret[n], 0) if n in row.regret else "" for n in marks),
+            "" if row.kind == "policy" else steps_text(row.steps),
+            str(len(row.seeds)),
+        ]
+        for row in rows
+    ]
+
+
+def verdict(rows: list[Standing]) -> str:
+    """Where learning beats the index policies, and where it does not."""
+    best = next((row for row in rows if row.kind == "policy" and is_index(row.agent)), None)
+    if best is None:
+        return "No index policy was scored."
+    judged = [row for row in rows if row.wins is not None]
+    ahead = [label(row) for row in judged if 2 * (row.wins or 0) > len(row.seeds)]
+    others = [label(row) for row in judged if label(row) not in ahead]
+    opening = f"The best index policy is {best.agent}."
+    if not ahead:
+        return f"{opening} No learner here beats the index policies on most seeds."
+    rest = f" These do not: {', '.join(others)}." if others else ""
+    return f"{opening} These beat every index policy on most seeds: {', '.join(ahead)}.{rest}"
