@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 PARALLEL := --numprocesses auto --maxprocesses 4
 UV_INSTALL := $(BIN)/uv pip install --quiet --python .venv-lowest/bin/python
 
-.PHONY: demo test test-lowest lint lessons bench bench-scale
+.PHONY: demo test test-lowest test-d3rlpy lint lessons bench bench-scale
 
 demo: .venv/.base
 	$(BIN)/cloudroute compare base1-dbs
@@ -18,6 +18,11 @@ test-lowest: .venv-lowest/.installed
 		--disable-warnings tests/release tests/env/envs tests/env/workloads/logs \
 		tests/project/test_docstrings.py tests/baselines/experiments tests/training/runs \
 		-k "not (mean_reward or published or beats or stopped or killed)"
+
+# d3rlpy asks for an older Gymnasium, so it is installed without its dependencies and kept apart.
+test-d3rlpy: .venv/d3rlpy/.installed
+	PYTHONPATH=.venv/d3rlpy $(BIN)/pytest --quiet --disable-warnings tests/project/test_libraries.py \
+		-k d3rlpy
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -45,6 +50,13 @@ $(BIN)/python:
 .venv/.dev .venv/.lessons: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) ".[$*]"
 	@touch $@ .venv/.base
+
+.venv/d3rlpy/.installed: .venv/.dev
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --upgrade --no-deps \
+		--target $(@D) d3rlpy colorama dataclasses-json gym gym-notices marshmallow narwhals \
+		scikit-learn structlog threadpoolctl tqdm typing-inspect
+	PYTHONPATH=$(@D) $(BIN)/python -c "import d3rlpy"
+	@touch $@
 
 .venv-lowest/.installed: .venv/.dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest

@@ -76,6 +76,8 @@ def test_minari_recovers_the_environment_of_a_dataset(tmp_path, monkeypatch):
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
 def test_an_example_learns_and_prints_its_gap(path, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
+    if "d3rlpy" in path.name:
+        pytest.importorskip("d3rlpy", reason="make test-d3rlpy runs it")
     monkeypatch.setattr("sys.argv", [path.name, "--steps", "40000"])
     runpy.run_path(str(path), run_name="__main__")
     gap = float(re.findall(r"gap to the optimum: ([\d.]+)", capsys.readouterr().out)[-1])

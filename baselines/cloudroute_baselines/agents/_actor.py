@@ -102,7 +102,9 @@ class Actor:
         env = CloudRouteStaleEnv(self.instance, self.refresh, reward, start)
         if self.sees_age:
             return env
-        return gym.wrappers.TransformObservation(env, self.view, observation_space(self.instance))
+        space = observation_space(self.instance)
+        # A bound method would make the wrapper copy the agent.
+        return gym.wrappers.TransformObservation(env, lambda seen: self.view(seen), space)
 
     def view(self, stale: Any) -> Any:
         """The part of stale observations that the agent is to get."""

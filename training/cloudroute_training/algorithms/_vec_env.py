@@ -9,9 +9,11 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from cloudroute_env.dynamics import require_fresh
 from cloudroute_env.envs import (
     AutoresetEnv,
     CloudRouteJobsVectorEnv,
+    CloudRouteStaleVectorEnv,
     CloudRouteVectorEnv,
     stagger_episodes,
 )
@@ -115,14 +117,18 @@ def make_vec_env(
         seed: Environment i is seeded with `seed` + i at the first reset.
         infos: If it is False, the infos hold only what training needs, which is faster.
         **options: Those of `gym.make`: `reward`, `start` and `max_episode_steps`. With a
-            `workload`, the environment is `CloudRouteJobs-v0`.
+            `workload`, the environment is `CloudRouteJobs-v0`, and with a `refresh` it is
+            `CloudRouteStale-v0`.
 
     Examples:
         >>> from cloudroute_training import make_vec_env
         >>> make_vec_env("tiny", 16, seed=0).reset().shape
         (16, 2)
     """
-    kind = CloudRouteJobsVectorEnv if "workload" in options else CloudRouteVectorEnv
+    kind: Any = CloudRouteStaleVectorEnv if "refresh" in options else CloudRouteVectorEnv
+    if "workload" in options:
+        require_fresh(options.get("refresh"))
+        kind = CloudRouteJobsVectorEnv
     n_envs = options.pop("num_envs", n_envs)  # Gymnasium's name for it.
     env = NativeVecEnv(
         kind(n_envs, instance, autoreset_mode=AutoresetMode.SAME_STEP, **options), infos

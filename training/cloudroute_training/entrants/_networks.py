@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 from gymnasium.vector import VectorEnv
 from numpy.typing import NDArray
+from stable_baselines3 import PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
+from torch.distributions import Distribution
 
 from cloudroute_env.dynamics import Batch
 from cloudroute_env.model import Instance
@@ -28,7 +30,12 @@ from ._estimating import best_index_policy, estimate_while_acting
 
 _OPENING_STEPS = 2000
 _COPIES, _STOCK_COPIES = 256, 16
-_RECURRENT_COPIES = 512
+_BORROWED = (
+    "features_extractor_class",
+    "features_extractor_kwargs",
+    "activation_fn",
+    "optimizer_kwargs",
+)
 
 
 class _BorrowedBatch(TrainingBatch):
@@ -76,16 +83,25 @@ def tuned(algorithm: str, env: MeteredEnv, seed: int) -> BaseAlgorithm:
 
 
 def _until_out_of_steps(model: BaseAlgorithm, env: MeteredEnv) -> BaseAlgorithm:
+    """Torch's checks of each distribution only cost time here."""
     model.set_logger(Logger(None, []))
-    with suppress(OutOfStepsError):
-        model.learn(env.steps_left)
+    checked = Distribution._validate_args
+    Distribution.set_default_validate_args(False)
+    try:
+        with suppress(OutOfStepsError):
+            model.learn(env.steps_left)
+    finally:
+        Distribution.set_default_validate_args(checked)
     return model
 
 
 def stock(algorithm: Any, env: MeteredEnv, seed: int) -> BaseAlgorithm:
+    """Every hyperparameter is the library's. PPO gets the quicker form of its own optimiser."""
+    quicker = {"optimizer_kwargs": {"fused": True, "eps": 1e-5}} if algorithm is PPO else None
     with one_thread():
         envs = env.vec_env(_STOCK_COPIES, infos=False)
-        return _until_out_of_steps(algorithm("MlpPolicy", envs, seed=seed, device="cpu"), env)
+        model = algorithm("MlpPolicy", envs, policy_kwargs=quicker, seed=seed, device="cpu")
+        return _until_out_of_steps(model, env)
 
 
 def recurrent_ppo(env: MeteredEnv, seed: int) -> BaseAlgorithm:
@@ -95,14 +111,14 @@ def recurrent_ppo(env: MeteredEnv, seed: int) -> BaseAlgorithm:
     except ImportError:
         raise ValueError("recurrent-ppo needs sb3-contrib; install that package") from None
     run = plan("ppo", env.instance, seed, env.steps_left, "tuned", {}, refresh=env.refresh)
-    network = {key: value for key, value in network_arguments(run).items() if "features" in key}
+    network = {key: value for key, value in network_arguments(run).items() if key in _BORROWED}
     with one_thread():
         model = RecurrentPPO(
             "MlpLstmPolicy",
-            around_batch(run, _borrowed(env.instance, env, _RECURRENT_COPIES), True),
+            around_batch(run, _borrowed(env.instance, env, _COPIES), True),
             learning_rate=schedule([5e-3, 0.0]),
             n_steps=32,
-            batch_size=4 * _RECURRENT_COPIES,
+            batch_size=4 * _COPIES,
             n_epochs=1,
             gamma=0.995,
             gae_lambda=0.9,

@@ -95,8 +95,17 @@ def _for_poisson_traffic(algorithm: str, instance: Instance, n_envs: int) -> Set
     return common | {"batch_size": 2 * n_envs, "n_epochs": 1, "ent_coef": [0.03, last]}
 
 
-def _for_stale_counts(algorithm: str, n_envs: int) -> Settings:
-    return dict.fromkeys(_NEED_FRESH_COUNTS, False)
+def _for_stale_counts(algorithm: str) -> Settings:
+    """The critic learns what an action did only at the next refresh, so PPO looks further ahead."""
+    common: Settings = dict.fromkeys(_NEED_FRESH_COUNTS, False)
+    if algorithm == "dqn":
+        return common
+    return common | {
+        "n_steps": 64,
+        "gae_lambda": 0.95,
+        "learning_rate": [3e-3, 0.0],
+        "ent_coef": [0.01, -0.01],
+    }
 
 
 def _shared(instance: Instance, n_envs: int) -> Settings:
@@ -157,7 +166,7 @@ def choose_settings(
             raise ValueError("the recipe 'shared' takes no refresh")
         for name in filter(overrides.get, _NEED_FRESH_COUNTS):
             raise ValueError(f"{name} needs fresh counts, and does not go with refresh")
-        settings |= _for_stale_counts(algorithm, n_envs) if recipe == "tuned" else {}
+        settings |= _for_stale_counts(algorithm) if recipe == "tuned" else {}
     return settings | overrides
 
 

@@ -7,7 +7,7 @@ entries. Start reading at `_scorecard.py`.
 from ._entries import ENTRIES, POLICIES_FILE, entries_of, entry_text
 from ._runs import TRACK_JOURNAL, checked_run, folder_runs, policies_for
 from ._scorecard import Scorecard, load_scorecard, make_scorecard
-from ._standings import REGRET_STEPS, Standing, figure_text, regret_at, standings, steps_text
+from ._standings import REGRET_STEPS, cells, regret_at, verdict
 
 __all__ = [
     "ENTRIES",
@@ -15,16 +15,14 @@ __all__ = [
     "REGRET_STEPS",
     "TRACK_JOURNAL",
     "Scorecard",
-    "Standing",
+    "cells",
     "checked_run",
     "entries_of",
     "entry_text",
-    "figure_text",
     "folder_runs",
     "load_scorecard",
     "make_scorecard",
     "policies_for",
     "regret_at",
-    "standings",
-    "steps_text",
+    "verdict",
 ]

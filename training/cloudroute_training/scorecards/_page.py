@@ -14,7 +14,7 @@ from cloudroute_env.support import html_text
 from cloudroute_training.protocols import TRACKS
 
 from ._entries import entries_of
-from ._standings import Standing, cells, is_index, label, verdict
+from ._standings import Standing, best_index, cells, label, verdict
 
 _HOW_TO_READ = (
     "The gap is how many percent less an agent's final policy earns than the optimal one. Regret "
@@ -30,7 +30,7 @@ def _problem(rows: list[Standing]) -> Iterator[str]:
     own, policies = ({label(r) for r in rows if r.kind == kind} for kind in ("yours", "policy"))
     gaps = {label(row): (row.gap_percent, *row.gap_interval) for row in rows}
     figures = [("The final gaps with their intervals", plot_intervals(gaps, own, policies))]
-    best = next((row for row in rows if row.kind == "policy" and is_index(row.agent)), None)
+    best = best_index(rows)
     drawn = [row for row in rows if row.runs[0]["regret"] and (row.kind != "policy" or row is best)]
     if curves := {label(row): [run["regret"] for run in row.runs] for row in drawn}:
         figures.append(("Cumulative regret", plot_curves_over_seeds(curves, own, policies)))

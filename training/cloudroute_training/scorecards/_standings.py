@@ -33,7 +33,7 @@ def regret_at(run: Entry) -> dict[int, float]:
     return {steps: regret for steps, regret in run["regret"] if steps in REGRET_STEPS}
 
 
-def is_index(agent: str) -> bool:
+def _is_index(agent: str) -> bool:
     return agent.removesuffix(ON_ESTIMATE) in INDEX_POLICIES
 
 
@@ -73,7 +73,7 @@ def standings(track: str, own: list[Entry], entries: list[Entry]) -> list[Standi
     """The rows of one problem, best first. Entries keep to the user's seeds if they ran any."""
     problem, seeds = (own or entries)[0]["problem"], {run["seed"] for run in own}
     policies = {(r["agent"], r["seed"]): r for r in [*own, *entries] if r["is_policy"]}
-    rivals = [run for run in policies.values() if is_index(run["agent"])]
+    rivals = [run for run in policies.values() if _is_index(run["agent"])]
     groups = {
         "yours": [run for run in own if not run["is_policy"]],
         "entry": [run for run in entries if not run["is_policy"]],
@@ -91,12 +91,12 @@ def label(row: Standing) -> str:
     return row.agent + {"yours": " (yours)", "entry": "", "policy": " (policy)"}[row.kind]
 
 
-def figure_text(median: float, low: float, high: float, places: int) -> str:
+def _figure_text(median: float, low: float, high: float, places: int) -> str:
     texts = [f"{value:z,.{places}f}" for value in (median, low, high)]
     return texts[0] if texts[1] == texts[2] else "{} ({} to {})".format(*texts)
 
 
-def steps_text(steps: int) -> str:
+def _steps_text(steps: int) -> str:
     return f"{float(f'{steps:.3g}'):,.0f}" if steps else ""
 
 
@@ -115,20 +115,23 @@ def cells(rows: list[Standing]) -> tuple[list[str], list[list[str]]]:
     return header, [
         [
             label(row),
-            figure_text(row.gap_percent, *row.gap_interval, 3),
+            _figure_text(row.gap_percent, *row.gap_interval, 3),
             "" if row.wins is None else f"{row.wins} of {len(row.seeds)}",
-            *(figure_text(*row.regret[n], 0) if n in row.regret else "" for n in marks),
-            "" if row.kind == "policy" else steps_text(row.steps),
+            *(_figure_text(*row.regret[n], 0) if n in row.regret else "" for n in marks),
+            "" if row.kind == "policy" else _steps_text(row.steps),
             str(len(row.seeds)),
         ]
         for row in rows
     ]
 
 
+def best_index(rows: list[Standing]) -> Standing | None:
+    return next((row for row in rows if row.kind == "policy" and _is_index(row.agent)), None)
+
+
 def verdict(rows: list[Standing]) -> str:
     """Where learning beats the index policies, and where it does not."""
-    best = next((row for row in rows if row.kind == "policy" and is_index(row.agent)), None)
-    if best is None:
+    if (best := best_index(rows)) is None:
         return "No index policy was scored."
     judged = [row for row in rows if row.wins is not None]
     ahead = [label(row) for row in judged if 2 * (row.wins or 0) > len(row.seeds)]

@@ -1,0 +1,138 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
+
+from cloudroute_baselines import (
+    compare,
+    estimate_gap,
+    evaluate,
+    make_policy,
+    on_estimate,
+    simulate,
+    solve,
+)
+from cloudroute_env import Instance, Node
+from cloudroute_training import make_vec_env
+from support import learned, with_everything
+
+STALE = "cloudroute_env:CloudRouteStale-v0"
+
+
+def mean_reward(instance, refresh, act, steps=1500):
+    """By a plain loop, with half the width of its 95% interval."""
+    envs = gym.make_vec(STALE, 100, instance=instance, refresh=refresh, max_episode_steps=-1)
+    seen, rewards = envs.reset(seed=11)[0], []
+    for _ in range(steps):
+        seen, earned, *_ = envs.step(act(seen))
+        rewards.append(earned)
+    means = np.mean(rewards[300:], axis=0)
+    return means.mean(), 2 * means.std() / 10
+
+
+def test_the_baselines_meet_the_figures_of_an_independent_simulation():
+    known = {"bs": 3.56, "pi": 7.52, "rb": 5.57, "residual": 7.58, "residual+estimate": 1.12}
+    result = compare("base1-dbs", list(known), refresh=0.5, jobs=200_000)
+    assert {row.name: row.gap_percent for row in result} == pytest.approx(known, abs=0.1)
+    assert (result.gap_to, result.best.name) == ("fresh optimum", "residual+estimate")
+    assert "gap % at most" in repr(result)
+    assert "upper limit" in repr(result)
+
+
+@pytest.mark.parametrize("instance", ["tiny", with_everything("des")], ids=["tiny", "mixed"])
+def test_a_refresh_of_zero_changes_no_figure(instance):
+    fresh = simulate(instance, "pi", 20_000)
+    for agent in ("pi", on_estimate(instance, "pi")):
+        stale = simulate(instance, agent, 20_000, refresh=0)
+        assert stale.profit == pytest.approx(fresh.profit, abs=1e-12)
+        assert np.allclose([c[1:] for c in stale.classes], [c[1:] for c in fresh.classes])
+
+
+@pytest.mark.parametrize("instance", ["tiny", with_everything("dbs")], ids=["tiny", "mixed"])
+def test_the_regret_of_the_true_states_gives_the_mean_reward(instance):
+    def shortest(seen):
+        return (seen[:, :2] + seen[:, -3:-1]).argmin(axis=1) + 1
+
+    def hiding(env):
+        return gym.wrappers.TransformObservation(env, lambda seen: seen, env.observation_space)
+
+    profit, noise = mean_reward(instance, 1.5, shortest)
+    for options in ({}, {"wrap": hiding}):  # All runs at once, and job by job.
+        found = estimate_gap(instance, shortest, 40_000, refresh=1.5, **options)
+        margin = found.ci95 * abs(solve(instance).profit) / 100
+        assert abs(found.profit - profit) < 1.5 * (noise + margin) < 0.04
+
+
+def test_a_model_for_fresh_counts_gets_the_snapshot():
+    model = learned(PPO, VecNormalize(make_vec_env("tiny", 4)))
+    profit, noise = mean_reward(
+        "tiny",
+        2,
+        lambda seen: model.predict(model.env.normalize_obs(seen[:, :2]), deterministic=True)[0],
+    )
+    assert simulate("tiny", model, 100_000, refresh=2).profit == pytest.approx(
+        profit, abs=3 * noise
+    )
+    stacked = learned(PPO, VecFrameStack(make_vec_env("tiny", 4), 2))
+    gaps = [estimate_gap("tiny", stacked, 4000, refresh=r).gap_percent for r in (None, 0, 2)]
+    assert gaps[0] == gaps[1] != gaps[2]
+
+
+def test_a_model_for_stale_counts_is_scored_behind_its_wrappers_and_only_with_a_refresh():
+    model = learned(PPO, VecNormalize(make_vec_env("tiny", 4, refresh=1)))
+    profit, noise = mean_reward(
+        "tiny", 1, lambda seen: model.predict(model.env.normalize_obs(seen), deterministic=True)[0]
+    )
+    assert estimate_gap("tiny", model, 100_000, refresh=1).profit == pytest.approx(
+        profit, abs=3 * noise
+    )
+    for agent in (model, on_estimate("tiny", "pi")):
+        with pytest.raises(ValueError, match="give refresh"):
+            evaluate("tiny", agent)
+
+
+def test_the_estimate_adds_the_jobs_sent_and_drains_at_the_death_rate():
+    instance, asked = Instance(9, 0.5, 0.5, "dbs", [Node(2, 2, 20), Node(9, 1, 20)]), []
+
+    def note(seen):
+        asked.append(seen[0].tolist())
+        return np.zeros(len(seen), int)
+
+    agent, state = on_estimate(instance, note), None
+    for seen in ([10, 8, 0, 0, 0], [10, 8, 1, 0, 0.25], [10, 8, 1, 1, 0.75], [3, 4, 0, 0, 0]):
+        _, state = agent.predict(np.array(seen, np.float32), state)
+    # Node 1 goes to 11 − (4 + 4.5) / 4 = 8.875, and then to 8.875 − (4 + 3.4375) / 2.
+    assert asked[-4:] == [[10, 8], [9, 6], [5, 4], [3, 4]]
+
+
+def test_the_unit_of_time_changes_no_gap():
+    def gap(unit):
+        system = Instance(9 * unit, unit, 0.4, "des", [Node(2, 2 * unit), Node(5, unit)])
+        return estimate_gap(
+            system, on_estimate(system, "pi"), 40_000, refresh=0.8 / unit
+        ).gap_percent
+
+    assert gap(1e-4) == pytest.approx(gap(4096), abs=0.01)
+
+
+def test_a_fleet_is_held_against_its_bound():
+    result = compare("fleet10-dbs", ["pi", "pi+estimate"], refresh=0.1, jobs=40_000)
+    assert result.gap_to == "upper bound"
+    assert result["pi+estimate"].profit > result["pi"].profit
+
+
+def test_too_few_refreshes_are_warned_of():
+    with pytest.warns(UserWarning, match="refreshes"):
+        estimate_gap("tiny", "pi", 2000, refresh=50)
+
+
+def test_what_does_not_go_with_stale_counts_is_refused():
+    with pytest.raises(ValueError, match="give refresh"):
+        compare("tiny", ["pi+estimate"])
+    with pytest.raises(ValueError, match="not a workload"):
+        compare("tiny", refresh=1, workload={"arrivals": "bursty"})
+    with pytest.raises(ValueError, match="not a workload"):
+        simulate("tiny", "pi", refresh=1, workload={"arrivals": "bursty"})
+    with pytest.raises(ValueError, match="5 numbers each"):
+        on_estimate("tiny", make_policy("pi", "tiny")).predict([0, 0])
