@@ -32,6 +32,10 @@ OPENING = """\
 [The tracks](tracks.md) has the protocols, says what the figures mean, and explains
 [how to add an entry](tracks.md#adding-an-entry). Each figure is the median over the seeds, with its
 interval in brackets. A row that is marked as a policy learns nothing, and is told the true rates.
+
+The entries of the standard track are in [the results](results.md#the-suite) and with
+[the scenarios](scenarios.md#results). `cloudroute scorecard --out FILE` draws all four tracks, with
+the regret curves.
 """
 
 
@@ -43,6 +47,8 @@ def _table(header: list[str], rows: list[list[str]]) -> str:
 def markdown() -> str:
     parts = [OPENING.rstrip()]
     for track, tables in groupby(load_scorecard().tables, lambda rows: rows[0].track):
+        if track == "standard":
+            continue
         descriptions = [[f"`{agent}`", text] for agent, text in entries_of(track)[1].items()]
         parts += [f"## The {track} track", _table(["entry", "what it is"], descriptions)]
         for rows in tables:

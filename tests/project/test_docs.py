@@ -19,7 +19,9 @@ from nbclient import NotebookClient
 import cloudroute_training.benchmark
 from cloudroute_baselines.comparison import DEFAULT_STEPS, _methods
 from cloudroute_baselines.experiments._study_grid import StudyGrid
+from cloudroute_baselines.scoring import _estimate
 from cloudroute_cli import main
+from cloudroute_training.protocols import TRACKS
 from cloudroute_training.runs import _exact_gap, _recipes
 from support import ROOT
 
@@ -43,6 +45,10 @@ def small_budgets(monkeypatch, tmp_path):
     monkeypatch.setattr(cloudroute_training.benchmark, "SUITE", ("tiny",))
     monkeypatch.setattr(_methods, "PRECISION", 1)
     monkeypatch.setattr(_methods, "_FIRST_JOBS", 20_000)
+    monkeypatch.setattr(_estimate, "DEFAULT_JOBS", 20_000)
+    for name in ("online", "stale"):
+        monkeypatch.setitem(TRACKS, name, TRACKS[name]._replace(steps=1000, instances=("tiny",)))
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "datasets"))
     monkeypatch.setattr(joblib, "cpu_count", lambda: 1)
     (tmp_path / "benchmarks").symlink_to(ROOT / "benchmarks")
     times = np.datetime64("2024-05-01", "ms") + np.random.default_rng(0).integers(10**6, size=900)

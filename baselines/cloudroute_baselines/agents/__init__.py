@@ -2,12 +2,13 @@
 
 This folder offers the `Agent` protocol, and `examine`, which finds out how an agent has to be
 called, what wrappers it needs, and whether its action depends on the state alone. An agent for
-which it does not is run by `Rollouts`. Start reading at `_actor.py`.
+which it does not is run by `Rollouts`. `on_estimate` adapts an agent to stale counts. Start
+reading at `_actor.py`.
 """
 
 from ._actor import Actor, Refitted, Wrap, examine, refitted
 from ._calls import RecurrentCall, as_probabilities
-from ._fit import resolve, sees_rates
+from ._fit import resolve, sees_age, sees_rates
 from ._generators import seeded_globals
 from ._on_estimate import ON_ESTIMATE, on_estimate
 from ._probes import Dependence
@@ -36,6 +37,7 @@ __all__ = [
     "refitted",
     "resolve",
     "seeded_globals",
+    "sees_age",
     "sees_rates",
     "wrapper_names",
 ]

@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from cloudroute_baselines.agents import ON_ESTIMATE
+from cloudroute_baselines.agents import ON_ESTIMATE, sees_age
 from cloudroute_baselines.policies import POLICIES, RoundRobin, TwoChoices
 from cloudroute_baselines.portable import is_exported
 from cloudroute_env.support import as_flags, file_name
@@ -24,11 +24,15 @@ def how_to_export(
     """
     lineup, name = result._lineup, result.best.name
     policy = lineup.exports.get(name, RIVAL if name == RIVAL else None)
-    if isinstance(lineup.agents.get(name), RoundRobin | TwoChoices):
+    if isinstance(agent := lineup.agents.get(name), RoundRobin | TwoChoices):
         yield "It is no table and cannot be exported, but common routers have it built in."
     elif name.endswith(ON_ESTIMATE) and name not in lineup.sources:
-        yield "It has memory and cannot be exported. docs/tracks.md describes its estimate."
-    elif lineup.traffic.refresh is not None and policy not in POLICIES:
+        yield "It has memory and cannot be exported. docs/stale.md describes its estimate."
+    elif (
+        lineup.traffic.refresh is not None
+        and agent is not None
+        and sees_age(lineup.instance, agent)
+    ):
         yield "An agent that observes stale counts cannot be exported."
     elif policy is None:
         yield "To export it, run this again with --out FOLDER, which keeps the agent."

@@ -75,7 +75,7 @@ def test_a_model_for_fresh_counts_gets_the_snapshot():
         profit, abs=3 * noise
     )
     stacked = learned(PPO, VecFrameStack(make_vec_env("tiny", 4), 2))
-    gaps = [estimate_gap("tiny", stacked, 4000, refresh=r).gap_percent for r in (None, 0, 2)]
+    gaps = [estimate_gap("tiny", stacked, 4000, refresh=r).gap_percent for r in (None, 0, 1)]
     assert gaps[0] == gaps[1] != gaps[2]
 
 

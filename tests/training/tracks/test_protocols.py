@@ -12,7 +12,7 @@ from cloudroute_env import Instance, Node, load_instance
 from cloudroute_training import OutOfStepsError
 from cloudroute_training.entrants import ENTRANTS
 from cloudroute_training.entrants._estimating import RateEstimate
-from cloudroute_training.protocols import TRACKS, Problem, attempt
+from cloudroute_training.protocols import Problem, attempt
 
 TINY = Problem("online", load_instance("tiny"))
 
@@ -164,7 +164,7 @@ def test_the_estimates_find_the_rates(deadline):
     np.testing.assert_allclose(rates(estimates[0]), rates(problem.system(0)), rtol=0.02)
 
 
-@pytest.mark.parametrize("name", [name for name in TRACKS["online"].instances if name != "tiers"])
+@pytest.mark.parametrize("name", ["base1-dbs", "hard-des"])
 def test_the_estimating_learner_beats_pi_after_twenty_thousand_steps(name):
     problem = Problem("online", load_instance(name))
     learner, pi = (

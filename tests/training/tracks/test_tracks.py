@@ -205,3 +205,17 @@ def test_the_manual_has_the_tables_of_the_entries(monkeypatch):
     import scorecard
 
     assert scorecard.markdown() == (ROOT / "docs" / "scorecard.md").read_text(encoding="utf-8")
+
+
+def test_folders_with_other_steps_and_seeds_share_a_page():
+    online(seeds=[0, 7], out="short")
+    online(seeds=[0], out="long", steps=20_000)
+    card = load_scorecard("short", "long", "./long")
+    card.save_html("card.html")
+    rows = {row.agent: (row.seeds, row.steps) for row in card.tables[0] if row.kind == "yours"}
+    assert rows == {MINE: ([0, 7], 1000), f"{MINE} in long": ([0], 20_000)}
+
+
+def test_the_standard_benchmark_does_not_ignore_another_tracks_arguments():
+    with pytest.raises(ValueError, match="run_track"):
+        run_benchmark("out", [MINE], ["tiny"], refresh=0.5)

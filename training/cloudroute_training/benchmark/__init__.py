@@ -1,6 +1,7 @@
 """Training and scoring agents over many instances and seeds.
 
 This folder offers `run_benchmark`, the suite of instances, and the `Benchmark` with its statistics.
+The other tracks share its checks on agents, instances and seeds.
 """
 
 from ._arguments import SUITE, chosen_runs, import_agent

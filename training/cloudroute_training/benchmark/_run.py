@@ -112,6 +112,8 @@ def run_benchmark(
         R. Agarwal et al. (2021), Deep reinforcement learning at the edge of the statistical
         precipice, NeurIPS 34.
     """
+    for name in settings.keys() & {"track", "refresh"}:
+        raise ValueError(f"{name} is an argument of run_track, and this is the standard track")
     folder, directory = Path(out).absolute(), os.getcwd()
     runs = itertools.product(*chosen_runs(agents, ALGORITHMS, instances, seeds))
     tasks = {(a, str(instance.name), seed): _Task(a, instance, seed) for a, instance, seed in runs}

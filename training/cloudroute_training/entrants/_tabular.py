@@ -11,7 +11,6 @@ from cloudroute_training.protocols import MeteredEnv, Terms
 
 _COPIES = 16
 _EXPLORATION = 0.1  # At the start. It falls to 0 by the end.
-_DECAY = 0.5  # A pair's step size is its number of visits to the power of minus this.
 _MEAN_STEP = 1e-4
 _DISCOUNT = 0.99
 _PENALTY = 0.25  # In standard deviations of the reward, over the root of a pair's visits.
@@ -37,41 +36,33 @@ def _greedy(values: Floats, visits: Array, number: Callable[[Array], Ints]) -> _
 
 @kernel
 def _update(
-    values: Floats,
-    visits: Floats,
-    mean: float,
-    now: Ints,
-    actions: Ints,
-    rewards: Floats,
-    then: Ints,
-    decay: float,
+    values: Floats, visits: Floats, now: Ints, actions: Ints, surpluses: Floats, then: Ints
 ) -> float:
+    """Learn from a step of each copy, and return the mean of their errors."""
+    total = 0.0
     for row in range(len(now)):
         state, action = now[row], actions[row]
         visits[state, action] += 1
-        error = rewards[row] - mean + values[then[row]].max() - values[state, action]
-        values[state, action] += error * visits[state, action] ** -decay
-        mean += _MEAN_STEP * error
-    return mean
+        error = surpluses[row] + values[then[row]].max() - values[state, action]
+        values[state, action] += error / np.sqrt(visits[state, action])
+        total += error
+    return total / len(now)
 
 
 def q_learning(env: MeteredEnv, seed: int) -> _Rule:
     """Differential Q-learning (Wan, Naik and Sutton, ICML 2021), with ε-greedy actions."""
-    (states, number), rng, steps = (
-        _numbering(env.terms),
-        np.random.default_rng(seed),
-        env.steps_left,
-    )
+    (states, number), rng = _numbering(env.terms), np.random.default_rng(seed)
     values, visits = np.zeros((2, states, len(env.terms["nodes"]) + 1))
-    envs, mean = env.vector(_COPIES, max_episode_steps=None), None
+    envs, mean, rounds = env.vector(_COPIES, max_episode_steps=None), 0.0, env.steps_left // _COPIES
     now = number(envs.reset()[0])
-    while env.steps_left >= _COPIES:
-        actions = values[now].argmax(axis=1)
-        explores = rng.random(_COPIES) < _EXPLORATION * env.steps_left / steps
-        actions = np.where(explores, rng.integers(values.shape[1], size=_COPIES), actions)
+    for done in range(rounds):
+        explores = rng.random(_COPIES) < _EXPLORATION * (1 - done / rounds)
+        lots = rng.integers(values.shape[1], size=_COPIES)
+        actions = np.where(explores, lots, values[now].argmax(axis=1))
         seen, rewards, *_ = envs.step(actions)
-        then, mean = number(seen), rewards.mean() if mean is None else mean
-        mean, now = _update(values, visits, mean, now, actions, rewards, then, _DECAY), then
+        before, now = now, number(seen)
+        error = _update(values, visits, before, actions, rewards - mean, now)
+        mean += error * max(_COPIES * _MEAN_STEP, 1 / (done + 1))
     return _greedy(values, visits, number)
 
 

@@ -51,9 +51,11 @@ class MeteredEnv(ScalarEnv, gym.Env):
         num_envs: int,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         max_episode_steps: int | None = _EPISODE_STEPS,
+        numpy_info: bool = False,
     ) -> AutoresetEnv:
         """So many more systems as a Gymnasium vector environment, on the same account."""
-        envs = _MeteredVectorEnv(self._meter.new_batch(num_envs), max_episode_steps, autoreset_mode)
+        batch = self._meter.new_batch(num_envs)
+        envs = _MeteredVectorEnv(batch, max_episode_steps, autoreset_mode, None, numpy_info)
         if self._hides_rates:
             del envs.instance
         return envs

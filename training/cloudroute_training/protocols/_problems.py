@@ -24,13 +24,11 @@ class Track(NamedTuple):
 
 TRACKS = {
     "standard": Track("How close to the optimum does an agent come?", 1, 10_000_000),
-    "online": Track(
-        "What does learning cost?", 1, 1_000_000, ("base1-dbs", "hard-des", "tiers"), True
-    ),
-    "stale": Track("How well can it route on old counts?", 1, 3_000_000, ("base1-dbs",)),
+    "online": Track("What does learning cost?", 1, 1_000_000, ("base1-dbs", "tiers"), True),
+    "stale": Track("How well can it route on old counts?", 1, 2_000_000, ("base1-dbs",)),
     "offline": Track("What can it learn from a log?", 1, 100_000, ("base1-dbs", "hard-des"), True),
 }
-_REFRESHES = (0.15, 0.5)
+_REFRESHES = (0.5,)
 _BEHAVIOURS = ("random", "medium", "expert")
 # The greatest factors by which a draw moves a service rate, the abandonment rate and the load.
 _SERVICE_SPREAD, _ABANDONMENT_SPREAD, _LOAD_SPREAD = 1.5, 2.0, 1.1

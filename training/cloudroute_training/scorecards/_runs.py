@@ -72,9 +72,9 @@ def _standard_runs(folder: Path) -> list[Entry]:
         own |= {"steps": steps, "budget": steps, "is_policy": False}
         kept = ("agent", "seed", "profit", "gap_percent", "method", "gap_ci95", "seconds")
         runs.append({key: entry[key] for key in kept} | own)
-        if problem not in policies:
-            policies[problem] = [
+        if problem.name not in policies:
+            policies[problem.name] = [
                 attempt(problem, name, name, 0, 0) for name in policies_for(problem)
             ]
-        runs += [run | {"seed": entry["seed"]} for run in policies[problem]]
+        runs += [run | {"seed": entry["seed"]} for run in policies[problem.name]]
     return runs

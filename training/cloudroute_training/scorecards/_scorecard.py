@@ -103,7 +103,8 @@ def load_scorecard(*folders: PathLike) -> Scorecard:
         >>> load_scorecard("online").save_html("scorecard.html")
     """
     own: dict[str, list[Entry]] = {}
-    for folder in dict.fromkeys(Path(each).expanduser().resolve() for each in folders):
+    paths = [Path(each).expanduser() for each in folders]
+    for folder in {path.resolve(): path for path in paths}.values():
         track, runs = folder_runs(folder)
         if not runs:
             raise ValueError(f"{folder} holds no finished run")

@@ -50,7 +50,11 @@ def _beats(run: Entry, rivals: list[Entry]) -> bool:
 def _standing(
     track: str, problem: str, kind: str, runs: list[Entry], rivals: list[Entry]
 ) -> Standing:
-    runs = sorted(runs, key=lambda run: run["seed"])
+    common = set.intersection(*({steps for steps, _ in run["regret"]} for run in runs))
+    runs = [
+        run | {"regret": [point for point in run["regret"] if point[0] in common]}
+        for run in sorted(runs, key=lambda run: run["seed"])
+    ]
     gap, *ends = median_interval([run["gap_percent"] for run in runs])
     marks = [regret_at(run) for run in runs]
     is_judged = kind != "policy" and {r["seed"] for r in runs} <= {r["seed"] for r in rivals}
@@ -72,7 +76,8 @@ def _standing(
 def standings(track: str, own: list[Entry], entries: list[Entry]) -> list[Standing]:
     """The rows of one problem, best first. Entries keep to the user's seeds if they ran any."""
     problem, seeds = (own or entries)[0]["problem"], {run["seed"] for run in own}
-    policies = {(r["agent"], r["seed"]): r for r in [*own, *entries] if r["is_policy"]}
+    longest_last = sorted([*entries, *own], key=lambda run: run["budget"])
+    policies = {(r["agent"], r["seed"]): r for r in longest_last if r["is_policy"]}
     rivals = [run for run in policies.values() if _is_index(run["agent"])]
     groups = {
         "yours": [run for run in own if not run["is_policy"]],
