@@ -13,6 +13,7 @@ from cloudroute_baselines.offline import behaviour_policy, log_episodes, store_e
 from cloudroute_baselines.scoring import GapEstimate, evaluate_or_estimate
 from cloudroute_env.envs import CloudRouteEnv
 from cloudroute_env.model import Instance
+from cloudroute_training.runs import one_thread
 
 from ._meter import Meter
 from ._metered_env import MeteredEnv
@@ -69,7 +70,8 @@ def attempt(
             agent = _learned(learn, MeteredEnv(problem, meter), seed)
             meter.is_open, used = False, meter.used
         seconds = round(time.monotonic() - started, 1)
-        score = evaluate_or_estimate(system, agent, seed, problem.refresh)
+        with one_thread():
+            score = evaluate_or_estimate(system, agent, seed, problem.refresh)
     is_estimated = isinstance(score, GapEstimate)
     return {
         "agent": name,
