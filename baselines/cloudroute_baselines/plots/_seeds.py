@@ -51,7 +51,9 @@ def plot_curves_over_seeds(
             band = regrets.min(axis=1), regrets.max(axis=1)
             ax.fill_between(steps[:, 0], *band, color=look["color"], alpha=0.15, lw=0)
     ax.set(xscale="log", yscale="log", xlabel="steps", ylabel="profit lost")
-    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.xaxis.set_major_formatter(short := EngFormatter(sep=""))
+    ax.yaxis.set_major_formatter(lambda y, _: short(y) if y >= 1 else f"≤{y:g}")
+    ax.yaxis.set_minor_formatter(NullFormatter())
     labels = [f" {literal(name, 20)}" for name in curves]  # One that starts with "_" is dropped.
     ax.legend(lines, labels, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
     return figure

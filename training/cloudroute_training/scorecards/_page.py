@@ -32,6 +32,7 @@ def _problem(rows: list[Standing]) -> Iterator[str]:
     figures = [("The final gaps with their intervals", plot_intervals(gaps, own, policies))]
     best = best_index(rows)
     drawn = [row for row in rows if row.runs[0]["regret"] and (row.kind != "policy" or row is best)]
+    drawn.sort(key=lambda row: (row.kind, row.agent))  # An entry keeps its colour on each problem.
     if curves := {label(row): [run["regret"] for run in row.runs] for row in drawn}:
         figures.append(("Cumulative regret", plot_curves_over_seeds(curves, own, policies)))
     yield f"<h3>{html_text(rows[0].problem)}</h3><p>{html_text(verdict(rows))}</p>"
@@ -41,9 +42,12 @@ def _problem(rows: list[Standing]) -> Iterator[str]:
 
 def scorecard_page(tables: list[list[Standing]]) -> str:
     parts = ["<h1>Scorecard</h1>", *(f"<p>{html_text(text)}</p>" for text in _HOW_TO_READ)]
+    if len(names := dict.fromkeys(rows[0].track for rows in tables)) > 1:
+        links = ", ".join(f'<a href="#{name}">{name}</a>' for name in names)
+        parts.append(f"<p>This page has these tracks: {links}.</p>")
     for name, group in groupby(tables, lambda rows: rows[0].track):
         track, shown = TRACKS[name], list(group)
-        parts.append(f'<h2>The {name} track</h2><section class="side-by-side">')
+        parts.append(f'<h2 id="{name}">The {name} track</h2><section class="side-by-side">')
         parts.append(f"<p>{track.question} This is version {track.version} of its protocol.")
         parts.append(f"{_STALE * (name == 'stale')}</p>")
         for rows in shown:
