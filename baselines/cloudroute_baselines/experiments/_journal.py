@@ -59,7 +59,8 @@ class Journal:
             try:
                 entries.append(checked(json.loads(line)))
             except (json.JSONDecodeError, UnicodeDecodeError):
-                continue
+                if line.rstrip(b", \t").endswith(b"}"):
+                    wrong.append(number)
             except (ValueError, TypeError, LookupError, RecursionError):
                 wrong.append(number)
         if wrong:

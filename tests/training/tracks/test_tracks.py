@@ -83,6 +83,15 @@ def test_a_track_resumes_and_widens_and_keeps_other_runs_apart():
         run_benchmark("out", [MINE], ["tiny"], 1)
 
 
+@pytest.mark.parametrize("damage", [('"profit"', '"other"'), ("}", ",}"), ("}", "},")])
+def test_a_scorecard_says_when_it_leaves_a_damaged_run_out(damage):
+    online()
+    journal = Path("out/track-journal.jsonl")
+    journal.write_text(journal.read_text().replace(*damage, 1))
+    with pytest.warns(UserWarning, match="line 2 is not a result"):
+        load_scorecard("out")
+
+
 def test_an_overrun_fails_its_own_run_and_no_other():
     line = f"benchmark --track online --agents {MINE},track_agents:endless --instances tiny"
     result = run(*line.split(), "--steps", 500, "--seeds", 1, "--workers", 2, "--json")
