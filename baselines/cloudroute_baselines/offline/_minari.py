@@ -23,7 +23,8 @@ def import_minari() -> Any:
 
 def dataset_folder(root: Path | None, dataset_id: str, overwrite: bool) -> tuple[Path, Path]:
     """The folder of all datasets and that of this one. Raise unless it may and can be written."""
-    root = root or import_minari().storage.get_dataset_path()
+    # Minari cannot write to a relative path.
+    root = Path(root or import_minari().storage.get_dataset_path()).absolute()
     check_folder(folder := root / dataset_id)
     if folder.exists() and not (folder / "data" / "metadata.json").exists():
         raise FileExistsError(f"{folder} exists and is no dataset; choose another version")

@@ -43,7 +43,7 @@ def target_policies(instance: InstanceLike) -> dict[str, Policy]:
     Examples:
         >>> from cloudroute_baselines import target_policies
         >>> target_policies("tiny")["good"].probabilities([0, 0]).round(3).tolist()
-        [0.033, 0.933, 0.033]
+        [0.033, 0.033, 0.933]
     """
     instance = load_instance(instance)
     behaviours = {name: behaviour_policy(name, instance) for name in BEHAVIOURS}

@@ -75,6 +75,14 @@ def test_the_command_writes_every_quality_and_replaces_nothing_unasked(root, cap
     assert minari.load_dataset("cloudroute/tiny/expert-v0").total_steps == 70
 
 
+@pytest.mark.parametrize("flags", [["--out", "logs"], []])
+def test_the_folder_may_be_relative(flags, root, monkeypatch):
+    monkeypatch.chdir(root)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(root / "unused") if flags else "logs")
+    assert main(["dataset", "tiny", "--behaviours", "good", "--steps", "50", *flags]) == 0
+    assert minari.MinariDataset(root / "logs/cloudroute/tiny/good-v0/data").total_steps == 50
+
+
 def test_a_failure_leaves_the_earlier_dataset_whole(root, monkeypatch):
     write_datasets("tiny", "good", 50)
     before, log = sorted(root.rglob("*")), _datasets.log_episodes
