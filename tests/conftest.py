@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 from importlib.util import find_spec
@@ -6,6 +7,9 @@ from importlib.util import find_spec
 # Test workers share the cores, so numerical libraries get one thread each.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+
+# A background job ignores Ctrl-C and passes that on, so the tests that send it would wait for ever.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 from hypothesis import settings  # noqa: E402
 

@@ -116,7 +116,7 @@ def test_a_file_that_appears_meanwhile_is_not_replaced(monkeypatch):
     ],
 )
 def test_outputs_are_checked_before_any_work(line, message, capsys, monkeypatch):
-    monkeypatch.setattr(_train, "_learn", None)
+    monkeypatch.setattr(_train, "learn", None)
     Path("file").touch()
     Path("taken/results.csv").mkdir(parents=True)
     write_atomically(Path("taken/dqn/agent.json"), "{}")
@@ -158,7 +158,7 @@ def test_a_narrower_benchmark_without_its_journal_drops_no_row(monkeypatch):
     first = benchmark(2, ["ppo", "entrant:make"])
     whole = Path("b/results.csv").read_text()
     Path("b/benchmark-journal.jsonl").unlink()
-    monkeypatch.setattr(_train, "_learn", None)
+    monkeypatch.setattr(_train, "learn", None)
     assert benchmark(1).runs == first.runs[:1]
     assert Path("b/results.csv").read_text() == whole
 

@@ -114,7 +114,7 @@ def test_an_agent_is_refused_where_it_does_not_fit(use, other):
         (lambda path, _: np.savez(path, w=np.array([print], dtype=object)), "pickle"),
         (lambda path, _: path.write_bytes(path.read_bytes()[:500]), "damaged"),
         (lambda path, _: np.savez(path, w=np.ones(2)), "not the weights"),
-        (lambda _, record: record.update(format_version=2), "format_version is 2"),
+        (lambda _, record: record.update(format_version=3), "format_version is 3"),
         (lambda _, record: record.pop("instance"), "instance is missing"),
         (lambda _, record: record["settings"].update(net_arch=[10**9]), "net_arch"),
     ],

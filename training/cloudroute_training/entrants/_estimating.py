@@ -14,7 +14,7 @@ from cloudroute_baselines.policies import Policy, draw_actions, index_policies, 
 from cloudroute_baselines.scoring import exact_profit
 from cloudroute_env.model import Instance, load_instance
 from cloudroute_env.support import Array, Info
-from cloudroute_training.protocols import MeteredEnv, Terms
+from cloudroute_training.protocols import KnownTerms, MeteredEnv
 
 _COPIES = 32
 _FIRST_STEPS = 128
@@ -24,7 +24,7 @@ _GUESSED_PATIENCE = 20  # In service times. Hoping for much makes the learner tr
 class RateEstimate:
     """Each rate starts from one imagined event, in a system of equal servers at load 1."""
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: KnownTerms) -> None:
         self._terms, self.steps = terms, 0
         self._servers = np.array([node["servers"] for node in terms["nodes"]])
         self._protected = self._servers * (terms["deadline"] == "dbs")

@@ -7,7 +7,7 @@ import numpy as np
 
 from cloudroute_env.model import strides_of
 from cloudroute_env.support import Array, Floats, Ints, kernel
-from cloudroute_training.protocols import MeteredEnv, Terms
+from cloudroute_training.protocols import KnownTerms, MeteredEnv
 
 _COPIES = 16
 _EXPLORATION = 0.1  # At the start. It falls to 0 by the end.
@@ -19,7 +19,7 @@ _SWEEPS = 1000
 _Rule = Callable[[Array], Floats]
 
 
-def _numbering(terms: Terms) -> tuple[int, Callable[[Array], Ints]]:
+def _numbering(terms: KnownTerms) -> tuple[int, Callable[[Array], Ints]]:
     """The number of states, and a function that numbers observations."""
     shape = tuple(node["capacity"] + 1 for node in terms["nodes"])
     cells, classes = int(np.prod(shape)), len(terms.get("classes", ())) or 1

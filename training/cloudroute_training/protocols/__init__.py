@@ -8,15 +8,15 @@ metered environment or a dataset. docs/tracks.md has the rules in words. Start r
 from ._attempt import BEHAVIOUR, attempt
 from ._meter import OutOfStepsError
 from ._metered_env import MeteredEnv
-from ._problems import TRACKS, Problem, Terms, Track, fingerprint, problems_of
+from ._problems import TRACKS, KnownTerms, Problem, Track, fingerprint, problems_of
 
 __all__ = [
     "BEHAVIOUR",
     "TRACKS",
+    "KnownTerms",
     "MeteredEnv",
     "OutOfStepsError",
     "Problem",
-    "Terms",
     "Track",
     "attempt",
     "fingerprint",

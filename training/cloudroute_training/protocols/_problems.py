@@ -11,7 +11,7 @@ import numpy as np
 from cloudroute_env.dynamics import checked_refresh
 from cloudroute_env.model import Instance, as_dict, throughput, title
 
-Terms = dict[str, Any]
+KnownTerms = dict[str, Any]
 
 
 class Track(NamedTuple):
@@ -65,7 +65,7 @@ class Problem(NamedTuple):
             abandonment_rate=base.abandonment_rate * _ABANDONMENT_SPREAD**patience,
         )
 
-    def terms(self) -> Terms:
+    def terms(self) -> KnownTerms:
         """What an agent is told: the content of the instance's file, without name and rates."""
         fields = as_dict(self.instance)
         sizes = zip(self.instance.nodes, self.instance.capacities, strict=True)
