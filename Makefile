@@ -1,23 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
-PARALLEL := --numprocesses auto --maxprocesses 4
+PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 UV_INSTALL := $(BIN)/uv pip install --quiet --python .venv-lowest/bin/python
 
-.PHONY: demo test test-lowest test-d3rlpy lint lessons bench bench-scale
+.PHONY: demo test test-slow test-lowest test-d3rlpy lint lessons bench bench-scale
 
 demo: .venv/.base
 	$(BIN)/cloudroute compare base1-dbs
 
 test: .venv/.dev
-	$(BIN)/pytest $(PARALLEL)
+	$(BIN)/pytest $(PARALLEL) -m "not slow"
+
+test-slow: .venv/.dev
+	$(BIN)/pytest $(PARALLEL) -m slow
 
 # The lowest version of every dependency that pyproject.toml allows, in an environment of its own.
 test-lowest: .venv-lowest/.installed
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest $(PARALLEL) --quiet \
 		--disable-warnings tests/release tests/env/envs tests/env/workloads/logs \
 		tests/project/test_docstrings.py tests/baselines/experiments tests/training/runs \
-		-k "not (mean_reward or published or beats or stopped or killed)"
+		-m "not slow" -k "not (mean_reward or published or beats or resumed_run or test_random_logs)"
 
 # d3rlpy asks for an older Gymnasium, so it is installed without its dependencies and kept apart.
 test-d3rlpy: .venv/d3rlpy/.installed

@@ -100,6 +100,7 @@ def test_the_reference_has_every_public_name(package):
 
 
 @pytest.mark.parametrize("number", [1, 2, 3, 4])
+@pytest.mark.slow
 def test_a_lesson_is_stored_clean_and_its_solutions_pass_its_checks(number, tmp_path):
     notebook = nbformat.read(next((ROOT / "lessons").glob(f"{number}-*.ipynb")), as_version=4)
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)

@@ -74,6 +74,7 @@ def test_minari_recovers_the_environment_of_a_dataset(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+@pytest.mark.slow
 def test_an_example_learns_and_prints_its_gap(path, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     if "d3rlpy" in path.name:

@@ -3,9 +3,12 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from support import ROOT, run
 
 
+@pytest.mark.slow
 def test_the_wheel_runs_read_only_beside_a_users_own_modules(tmp_path):
     site, work = tmp_path / "site", tmp_path / "work"
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]

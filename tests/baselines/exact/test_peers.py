@@ -39,7 +39,8 @@ def test_markovianbandit_finds_the_whittle_index(deadline):
     admit = reject + rate / ticks * (np.eye(41, k=1) - np.diag(jobs < 40))
     # The active action rejects. It is worth λ·φ(i) per unit of time in state i.
     bandit = markovianbandit.restless_bandit_from_P0P1_R0R1(admit, reject, -loss, -loss)
-    theirs = bandit.whittle_indices(check_indexability=False) / rate
+    with np.errstate(all="ignore"):  # The library also computes with memory that it never set.
+        theirs = bandit.whittle_indices(check_indexability=False) / rate
     instance = Instance(rate, theta, 1, deadline, [Node(servers, speed, 40)])
     assert make_policy("rb", instance).indices[0][:12] == pytest.approx(theirs[:12], abs=1e-8)
 

@@ -52,6 +52,7 @@ def test_the_solvers_agree_and_the_bounds_lie_above(instance):
 
 
 @pytest.mark.parametrize("kind", SCENARIOS)
+@pytest.mark.slow
 def test_an_outside_solver_on_the_exported_matrices(kind):
     drawn = make_scenario(kind, 1)
     instance = replace(drawn, nodes=[replace(n, capacity=n.servers + 3) for n in drawn.nodes])

@@ -21,6 +21,7 @@ SMALL = {
 }
 
 
+@pytest.mark.slow
 def test_a_seeded_sample_of_the_test_bed_against_the_published_tables():
     grid, rng = StudyGrid(), np.random.default_rng(0)
     for deadline, published in _published.PUBLISHED_GAPS.items():
@@ -82,6 +83,7 @@ def test_one_failure_loses_nothing_and_is_tried_again(tmp_path, monkeypatch):
     np.testing.assert_equal(run_study(tmp_path / "s", SMALL, workers=1).columns, clean.columns)
 
 
+@pytest.mark.slow
 def test_a_killed_study_resumes_to_the_same_file(tmp_path):
     (tmp_path / "grid.toml").write_text("mu1 = [2.5]\nload = [1.1, 1.4]\n")
     words = ["study", "--grid", "grid.toml", "--out"]

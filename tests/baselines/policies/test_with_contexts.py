@@ -130,6 +130,7 @@ def test_an_agent_with_memory():
     assert found.classes[1][1:] == pytest.approx(exact.classes[1][1:], abs=0.02)
 
 
+@pytest.mark.slow
 def test_a_fleet_that_cannot_be_solved():
     down = Regime("down", 1, speeds=[int(k % 4 > 0) for k in range(14)])
     fleet = replace(

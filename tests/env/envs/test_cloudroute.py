@@ -39,6 +39,7 @@ def mean_reward(instance, policy, reward):
 
 @pytest.mark.parametrize("reward", ["expected", "realized"])
 @pytest.mark.parametrize("name", ["base1-dbs", "base1-des"])
+@pytest.mark.slow
 def test_mean_reward_is_the_exact_profit_and_a_wrong_rate_would_show(name, reward):
     instance = load_instance(name)
     policy = make_policy("bs", instance, seed=0)

@@ -56,6 +56,7 @@ def test_poisson_and_exponential_give_the_exact_values(instance, name):
     assert abs(found.profit - evaluate(instance, name).profit) < 2 * found.ci95 < 0.003
 
 
+@pytest.mark.slow
 def test_lognormal_sizes_against_ciw():
     sigma = np.sqrt(np.log(1 + 2**2))
     network = ciw.create_network(

@@ -95,6 +95,7 @@ def test_an_agent_keeps_to_its_ceilings_after_the_librarys_own_save(algorithm, t
         assert loaded.predict(ceilings * [0, 1, 1, 1], deterministic=True)[0] in (0, 1)
 
 
+@pytest.mark.slow
 def test_ppo_beats_a_blind_split_on_the_web_tier():
     model = train("ppo", WEB_TIER, steps=300_000)
     assert simulate(WEB_TIER, model, 100_000, warmup=3000).profit > 0.9988
@@ -106,6 +107,7 @@ def test_what_rests_on_poisson_traffic_is_refused_on_a_workload():
 
 
 @pytest.mark.parametrize("instance", ["tiny", "fleet10-des"])
+@pytest.mark.slow
 def test_the_best_index_policy_stands_beside_the_agent(instance, tmp_path, capsys):
     words = ["train", "ppo", instance, "--steps", "1024", "--out", str(tmp_path), "--resume"]
     assert main([*words, "--json"]) == 0

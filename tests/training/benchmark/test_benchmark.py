@@ -56,6 +56,7 @@ def test_the_interquartile_mean_drops_the_outer_quarters_and_resamples_within_st
     assert low < mean < high
 
 
+@pytest.mark.slow
 def test_outside_agents_resuming_and_failures(tmp_path):
     (tmp_path / "mine.py").write_text(ENTRANT)
     words = ["benchmark", "--out", "b", "--instances", "tiny", "--steps", "4096"]

@@ -48,6 +48,7 @@ def test_stock_ppo_runs_and_can_be_watched(tmp_path):
 
 
 @both_algorithms
+@pytest.mark.slow
 def test_learning_on_tiny_beats_the_index_policies(algorithm):
     watcher = ExactGapCallback("tiny", every=10**9)
     model = train(algorithm, "tiny", steps=600_000, callback=watcher)
@@ -142,6 +143,7 @@ def test_bad_settings_are_named(settings, message):
 
 
 @pytest.mark.parametrize(("algorithm", "how"), [("ppo", signal.SIGKILL), ("dqn", signal.SIGINT)])
+@pytest.mark.slow
 def test_a_stopped_run_goes_on_from_its_checkpoint(algorithm, how, tmp_path):
     words = ["train", algorithm, "tiny", "--set", "n_envs=8", "--out", str(tmp_path)]
     with subprocess.Popen([*COMMAND, *words], stderr=subprocess.DEVNULL) as process:

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from sb3_contrib import MaskablePPO
 
 from cloudroute_baselines import evaluate, load_policy, make_policy
 from cloudroute_baselines.policies import index_policies
@@ -78,7 +77,7 @@ def test_an_agent_for_other_contexts_is_refused():
 
 
 def test_a_masked_model_of_another_library_keeps_its_masks_in_onnx(tmp_path):
-    model = learned(MaskablePPO, make_vec_env(MIXED, 2, seed=0))
+    model = learned(pytest.importorskip("sb3_contrib").MaskablePPO, make_vec_env(MIXED, 2, seed=0))
     export_policy(model, MIXED, tmp_path / "masked.onnx")
     network, states = load_policy(tmp_path / "masked.onnx", MIXED), FiniteMDP(MIXED).states
     actions = network(states)
@@ -111,6 +110,7 @@ def test_a_table_can_be_followed_by_its_rule_and_must_be_whole(tmp_path):
         load_policy(path, MIXED)
 
 
+@pytest.mark.slow
 def test_the_suite_of_scenarios_beside_a_plain_instance(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "by_index.py").write_text("def make(instance, seed):\n    return 'io'\n")

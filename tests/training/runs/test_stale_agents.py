@@ -29,6 +29,7 @@ def test_an_agent_for_stale_counts_is_saved_and_loaded(algorithm, instance, tmp_
         train(algorithm, instance, steps=4096, refresh=1, out=tmp_path, resume=True)
 
 
+@pytest.mark.slow
 def test_ppo_beats_every_policy_on_the_snapshot():
     result = compare(
         "base1-dbs",

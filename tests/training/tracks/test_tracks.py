@@ -47,6 +47,7 @@ def online(agents=(MINE,), instances=("tiny",), seeds=2, out="out", **options):
 
 
 @pytest.mark.parametrize("track", list(ENTRANTS))
+@pytest.mark.slow
 def test_every_entry_runs_within_its_steps(track):
     refresh = [0.3] * (track == "stale")
     card = run_track(
