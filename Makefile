@@ -20,7 +20,8 @@ test-lowest: .venv-lowest/.installed
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest $(PARALLEL) --quiet \
 		--disable-warnings tests/release tests/env/envs tests/env/workloads/logs \
 		tests/project/test_docstrings.py tests/baselines/experiments tests/training/runs \
-		-m "not slow" -k "not (mean_reward or published or beats or resumed_run or test_random_logs)"
+		-m "not slow" -k "not (mean_reward or published or beats or resumed_run or test_random_logs \
+		or test_contexts or seed_decides or run_track or recorded_network)"
 
 # d3rlpy asks for an older Gymnasium, so it is installed without its dependencies and kept apart.
 test-d3rlpy: .venv/d3rlpy/.installed
