@@ -19,6 +19,7 @@ from .commands import (
     export,
     fit,
     instances,
+    lab,
     play,
     plot,
     scorecard,
@@ -31,7 +32,7 @@ from .terminal import note
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (
     *(compare, solve, train, instances, study, benchmark, scorecard),
-    *(dataset, plot, play, fit, export),
+    *(dataset, plot, play, lab, fit, export),
 ):
     app.command()(command)
 

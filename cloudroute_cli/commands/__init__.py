@@ -9,6 +9,7 @@ from ._dataset import dataset
 from ._export import export
 from ._fit import fit
 from ._instances import instances
+from ._lab import lab
 from ._play import play
 from ._plot import plot
 from ._scorecard import scorecard
@@ -23,6 +24,7 @@ __all__ = [
     "export",
     "fit",
     "instances",
+    "lab",
     "play",
     "plot",
     "scorecard",

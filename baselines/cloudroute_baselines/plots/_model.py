@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from cloudroute_baselines.nodes import loss_and_slope
 from cloudroute_baselines.policies import (
     index_policies,
-    loss_and_slope,
     make_policy,
     node_indices,
     optimal_split,

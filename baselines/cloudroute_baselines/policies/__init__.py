@@ -16,13 +16,14 @@ from ._catalogue import (
     policy_label,
 )
 from ._common_rules import RoundRobin, TwoChoices
+from ._descriptions import DESCRIPTIONS
 from ._index_policy import CLOSED, TIE_RULES, IndexPolicy
-from ._loss_rate import loss_and_slope
 from ._optimal import Solution, solve
 from ._policy import Policy, StaticPolicy, TablePolicy, draw_actions
 
 __all__ = [
     "CLOSED",
+    "DESCRIPTIONS",
     "INDEX_POLICIES",
     "POLICIES",
     "RULES_IN_USE",
@@ -38,7 +39,6 @@ __all__ = [
     "baselines_for",
     "draw_actions",
     "index_policies",
-    "loss_and_slope",
     "make_policy",
     "node_indices",
     "optimal_split",

@@ -10,6 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from cloudroute_baselines.nodes import loss_and_slope
 from cloudroute_env.model import (
     Instance,
     InstanceLike,
@@ -23,7 +24,6 @@ from cloudroute_env.model import (
 )
 from cloudroute_env.support import Floats, kernel
 
-from ._loss_rate import loss_and_slope
 from ._split_by_context import split_by_context
 
 _LEAST_MARKUP = 1e-30  # Below this, no split loses a job that a float could count.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from cloudroute_baselines.nodes import loss_and_slope
 from cloudroute_env.model import Queue, death_rate, loss_rate, miss, mode
 from cloudroute_env.support import Floats, kernel
 
 from ._index_policy import running_maximum
-from ._loss_rate import loss_and_slope
 
 
 @kernel

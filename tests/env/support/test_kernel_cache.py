@@ -6,7 +6,7 @@ import sys
 from support import ROOT
 
 PROGRAM = """
-from cloudroute_baselines.policies import loss_and_slope
+from cloudroute_baselines.nodes import loss_and_slope
 from cloudroute_env.model import Queue
 print(loss_and_slope(Queue(1, 3.0, 1.0, 0), 0.0).slope)
 print(sum(loss_and_slope.stats.cache_hits.values()))

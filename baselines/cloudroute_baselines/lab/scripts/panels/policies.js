@@ -1,0 +1,27 @@
+/** The optimal policy, and the index policies beside it. */
+
+import { bestActions, score } from "../model/oracle.js";
+import { byId, field, SETTINGS } from "../widgets/dom.js";
+import { listPolicies, scoreFigures, showFigures, showRanking } from "../widgets/figures.js";
+import { Grid } from "../widgets/grid.js";
+import { drawPolicy } from "../widgets/maps.js";
+
+/** @returns {Panel} */
+export function policiesPanel() {
+  const grid = new Grid(byId("policies-map"));
+  const menu = field("policies-menu");
+  listPolicies(menu);
+
+  /** @param {Solved} solved */
+  function load(solved) {
+    const policy = menu.value === "optimal" ? bestActions(solved) : solved.policies[menu.value];
+    const result = score(solved, policy);
+    drawPolicy(grid, solved, policy, result.occupancy);
+    byId("policies-summary").textContent = SETTINGS.policies[menu.value].summary;
+    showFigures(byId("policies-figures"), scoreFigures(result));
+    showRanking(byId("policies-ranking"), solved, menu.value);
+    menu.onchange = () => load(solved);
+  }
+
+  return { load };
+}

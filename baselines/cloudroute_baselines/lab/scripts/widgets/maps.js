@@ -1,0 +1,101 @@
+/** The two kinds of picture on a grid: a policy's actions, and a number for each state. */
+
+import { ACTIONS, effectOf, row } from "../model/mdp.js";
+import { regretMap } from "../model/oracle.js";
+import { html, SETTINGS } from "./dom.js";
+import { actionNames, fixed, short } from "./figures.js";
+
+/** @import { Grid } from "./grid.js" */
+
+const MARKS = ["×", "1", "2"];
+const [LIGHTEST, DARKEST] = [
+  [252, 251, 253],
+  [63, 0, 125],
+];
+
+/** @param {string} background @param {string} label */
+export function key(background, label, mark = "") {
+  return html("span", {}, html("i", { style: `background:${background}` }, mark), label);
+}
+
+/** @param {System} system */
+export function actionKeys(system) {
+  return actionNames(system).map((name, a) => key(SETTINGS.fills[a], name, MARKS[a]));
+}
+
+/** @param {Solved} solved @param {number} state */
+function costsIn({ mdp, regrets }, state) {
+  const names = actionNames(mdp.system);
+  const open = ACTIONS.filter((a) => effectOf(mdp, state, a) === a);
+  const costs = open.map(
+    (a) => `${fixed(regrets[3 * state + a], 3)} ${a ? "at" : "to"} ${names[a]}`,
+  );
+  return `the cost over the best choice is ${new Intl.ListFormat("en-GB").format(costs)}.`;
+}
+
+/**
+ * @param {Grid} grid @param {Solved} solved @param {Policy} policy
+ * @param {Float64Array} [occupancy] If it is given, discs show it.
+ */
+export function drawPolicy(grid, solved, policy, occupancy) {
+  const { mdp } = solved;
+  const most = occupancy ? Math.max(...occupancy) : 1;
+  const cells = mdp.states.map((_, s) => {
+    const shares = row(policy, s);
+    const taken = ACTIONS.filter((a) => shares[a] > 0);
+    const stripes = taken.map((a) => ({ colour: SETTINGS.fills[a], share: shares[a] }));
+    const text = taken.length === 1 ? MARKS[taken[0]] : "";
+    return { stripes, text, disc: Math.round((200 * (occupancy?.[s] ?? 0)) / most) / 200 };
+  });
+  const legend = actionKeys(mdp.system);
+  if (cells.some((cell) => cell.stripes.length > 1)) {
+    const [, first, second] = SETTINGS.fills;
+    legend.push(key(`linear-gradient(90deg, ${first} 50%, ${second} 0)`, "a tie or a random draw"));
+  }
+  if (occupancy) {
+    legend.push(key("radial-gradient(#fff 50%, #bbb 56%)", "how often jobs arrive there"));
+  }
+  grid.draw(mdp, cells, legend, (s) => costsIn(solved, s));
+}
+
+/** @param {number} depth From 0 to 1. */
+function shade(depth) {
+  return `rgb(${LIGHTEST.map((light, c) => Math.round(light + depth * (DARKEST[c] - light)))})`;
+}
+
+/**
+ * @param {Grid} grid @param {Mdp} mdp @param {Float64Array} numbers None is below zero.
+ * @param {(value: number) => string} label What a cell shows.
+ * @param {(value: number) => string} describe
+ */
+export function drawNumbers(grid, mdp, numbers, label, describe) {
+  const most = Math.max(...numbers);
+  const cells = [...numbers].map((value) => {
+    const depth = most > 0 ? value / most : 0;
+    const stripes = [{ colour: shade(depth), share: 1 }];
+    return { stripes, text: label(value), isDark: depth > 0.58 };
+  });
+  const ramp = html("i", {
+    class: "ramp",
+    style: `background:linear-gradient(90deg, ${shade(0)}, ${shade(1)})`,
+  });
+  const legend = [html("span", {}, "0", ramp, short(most))];
+  grid.draw(mdp, cells, legend, (s) => describe(numbers[s]));
+}
+
+/**
+ * Each state's share of a policy's loss, in percent.
+ * @param {Grid} grid @param {Solved} solved @param {Policy} policy @param {Score} result
+ */
+export function drawRegret(grid, solved, policy, result) {
+  const regrets = regretMap(solved, policy, result.occupancy);
+  const total = regrets.reduce((sum, regret) => sum + regret);
+  drawNumbers(
+    grid,
+    solved.mdp,
+    regrets.map((regret) => (result.gap > 0 ? (100 * regret) / total : 0)),
+    (share) => (share >= 0.5 ? fixed(share, 0) : ""),
+    (share) => `the policy makes ${fixed(share, 1)}% of its loss.`,
+  );
+  if (result.gap === 0) grid.legend.replaceChildren("This policy loses nothing.");
+}

@@ -1,0 +1,240 @@
+"""The lab as a student uses it, with a mouse, a keyboard and a finger."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from cloudroute_baselines import evaluate, regret_map, solve
+from cloudroute_cli import main
+from cloudroute_env import FiniteMDP, Node, load_instance, save_instance
+from lab_support import (
+    POLICIES,
+    START,
+    actions,
+    as_agent,
+    figures,
+    marks,
+    on_sliders,
+    open_lab,
+    press,
+    ranking,
+)
+
+MDP = FiniteMDP(START)
+
+
+@pytest.fixture
+def tab(browser, tmp_path):
+    with open_lab(browser, tmp_path) as opened:
+        yield opened
+
+
+def assert_the_ranking_is_exact(tab, instance):
+    exact = {name: evaluate(instance, name).gap_percent for name in POLICIES}
+    assert ranking(tab, "policies") == pytest.approx(exact, abs=1e-6)
+
+
+def point(tab, grid, jobs):
+    cell = tab.locator(f"#{grid} .cell").nth(int(MDP.state_number(jobs)))
+    cell.scroll_into_view_if_needed()
+    box = cell.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def test_each_slider_redraws_the_optimal_policy(tab):
+    seen = [on_sliders(tab)]
+    assert seen == [START]
+    for slider in tab.locator("#system input").all():
+        slider.press("ArrowRight")
+        seen.append(instance := on_sliders(tab))
+        exact = evaluate(instance, as_agent(instance, actions(tab, "policies-map")))
+        assert exact.gap_percent == pytest.approx(0, abs=1e-6)
+        assert figures(tab, "policies")["Profit per job"] == pytest.approx(exact.profit, abs=1e-6)
+    tab.select_option("#deadline", "des")
+    assert_the_ranking_is_exact(tab, replace(seen[-1], deadline="des"))
+    assert len(set(seen)) == 10
+    press(tab, "#capacity-2", "Home")
+    assert on_sliders(tab).nodes[1] == Node(1, 1.1, 1)
+    tab.click("#reset")
+    assert_the_ranking_is_exact(tab, START)
+
+
+def test_ties_are_drawn_as_ties(browser, tmp_path):
+    twins = replace(START, nodes=[Node(2, 3, 4)] * 2)
+    save_instance(twins, tmp_path / "twins.toml")
+    with open_lab(browser, tmp_path, str(tmp_path / "twins.toml")) as tab:
+        split = np.reshape(marks(tab, "policies-map"), (5, 5)) == ""
+        # It makes no difference which of two idle servers gets the job, either.
+        assert np.argwhere(split).tolist() == [[0, 0], [0, 1], [1, 0], [1, 1], [2, 2], [3, 3]]
+        assert "a tie" in tab.inner_text("#policies-map .legend")
+
+
+@pytest.mark.parametrize("method", ["values", "outsource", "split"])
+def test_the_solvers_go_step_by_step_to_the_optimum(tab, method):
+    best = solve(START)
+    tab.click("#solving-tab")
+    tab.select_option("#solving-method", method)
+    first = figures(tab, "solving")
+    press(tab, "#solving-step", "Enter")
+    second = figures(tab, "solving")
+    assert (first["Step"], second["Step"]) == (0, 1)
+    assert first["Lower bound"] < second["Lower bound"] < best.profit < second["Upper bound"]
+    if method == "split":
+        assert first["Gap of this policy"] == pytest.approx(
+            evaluate(START, "bs").gap_percent, abs=1e-6
+        )
+    assert tab.inner_text("#solving-status") == ""
+    if method == "values":
+        press(tab, "#solving-ten", *["Enter"] * 20)
+        assert figures(tab, "solving")["Step"] == 201
+    tab.click("#solving-run")
+    tab.wait_for_selector("#solving-status:has-text('optimal')")
+    last = figures(tab, "solving")
+    assert [last["Lower bound"], last["Upper bound"]] == pytest.approx([best.profit] * 2, abs=1e-6)
+    staying = best.action_values[:, 0]
+    shown = list(map(float, marks(tab, "solving-values")))
+    assert shown == pytest.approx(staying[0] - staying, abs=0.0051)
+
+
+def test_a_painted_policy_gets_its_exact_gap_and_its_losses(tab):
+    tab.click("#painting-tab")
+    shortest = evaluate(START, "jsq").gap_percent
+    assert figures(tab, "painting")["Gap"] == pytest.approx(shortest, abs=1e-6)
+    tab.select_option("#painting-start", "outsource")
+    tab.click("#painting-copy")
+    tab.check("#brush-2")
+    tab.mouse.move(*point(tab, "painting-map", [0, 0]))
+    tab.mouse.down()
+    tab.mouse.move(*point(tab, "painting-map", [0, 4]))
+    tab.mouse.up()
+    tab.mouse.move(*point(tab, "painting-map", [0, 5]))
+    press(
+        tab, "#painting-map .grid", "1", "Shift+ArrowRight", "ArrowDown", "Space", "ArrowDown", "2"
+    )
+    tab.click("#painting-undo")
+    painted = np.zeros(MDP.shape, int)
+    painted[0, :5], painted[0, 5], painted[1, 4:6] = 2, 1, 1
+    assert actions(tab, "painting-map") == painted.ravel().tolist()
+    agent = as_agent(START, painted.ravel())
+    assert ranking(tab, "painting")["Your policy"] == pytest.approx(
+        evaluate(START, agent).gap_percent, abs=1e-6
+    )
+    regret = regret_map(START, agent).regret.ravel()
+    shown = [int(mark or 0) for mark in marks(tab, "painting-regret")]
+    assert shown == np.round(100 * regret / regret.sum()).tolist()
+
+    press(tab, "#arrivalRate", "ArrowLeft")
+    exact = evaluate(on_sliders(tab), agent)
+    assert figures(tab, "painting")["Gap"] == pytest.approx(exact.gap_percent, abs=1e-6)
+    tab.click("#live-tab")
+    tab.select_option("#live-router", "painted")
+    loss = solve(on_sliders(tab)).profit - exact.profit
+    assert figures(tab, "live")["Its exact long-run mean"] == pytest.approx(loss, abs=1e-6)
+
+
+def test_each_choice_by_hand_shows_its_exact_cost(tab):
+    press(tab, "#policies-tab", *["ArrowRight"] * 3, *"11201")
+    tab.click("#route-2")
+    values, costs = solve(START).action_values, []
+    for row, action in zip(tab.locator("#live-choices tr").all(), [2, 1, 0, 2, 1, 1], strict=True):
+        jobs = list(map(int, row.locator("td").first.inner_text().split(" and ")))
+        exact = values[MDP.state_number(jobs)].max() - values[MDP.state_number(jobs)]
+        shown = [float(cell.get_attribute("value")) for cell in row.locator("td data").all()]
+        assert shown == pytest.approx(exact, abs=1e-6)
+        costs.append(float(row.locator("mark data").get_attribute("value")))
+        assert costs[-1] == shown[action]
+    assert figures(tab, "live")["Mean cost of a choice"] == pytest.approx(np.mean(costs))
+    tab.wait_for_selector("#live-prompt:has-text('Where should it go?')")
+
+
+def test_the_queues_run_under_a_policy_until_they_are_paused(tab):
+    tab.click("#live-tab")
+    tab.select_option("#live-router", "io")
+    press(tab, "#live-speed", "End")
+    tab.click("#live-run")
+    tab.wait_for_function("() => document.querySelector('#live-figures data').value > 50000")
+    tab.click("#policies-tab")
+    shown = figures(tab, "live")
+    assert shown["Mean cost of a choice"] == pytest.approx(
+        shown["Its exact long-run mean"], rel=0.1
+    )
+    tab.click("#live-tab")
+    assert figures(tab, "live") == shown
+
+
+def test_q_learning_is_scored_exactly_and_follows_its_sliders(tab):
+    def learn():
+        tab.click("#learning-run")
+        tab.wait_for_selector("#learning-figures data[value='1000000']", timeout=120_000)
+        shown = figures(tab, "learning")
+        exact = evaluate(START, as_agent(START, actions(tab, "learning-map")))
+        assert shown["Exact gap"] == pytest.approx(exact.gap_percent, abs=1e-6)
+        return shown
+
+    tab.click("#learning-tab")
+    assert learn()["Exact gap"] < evaluate(START, "rb").gap_percent
+    press(tab, "#discount", "Home", "ArrowRight")
+    press(tab, "#exploration", "End")
+    shown, exact = learn(), evaluate(START, solve(START, discount=0.5).policy).gap_percent
+    assert shown["Gap of the best for this discount"] == pytest.approx(exact, abs=1e-6)
+    assert shown["Exact gap"] == pytest.approx(exact, abs=0.5)
+    legend = tab.inner_text("#learning-chart .legend")
+    assert "exploration 0.2, discount 0.99" in legend
+    assert "exploration 1, discount 0.5" in legend
+
+
+def test_a_puzzle_judges_the_guess_and_opens_its_system(tab):
+    tab.click("#puzzles-tab")
+    puzzle = tab.locator("article").first
+    for option, verdict in [("Send it to node 2", "No."), ("Send it to node 1", "Yes.")]:
+        puzzle.get_by_role("button", name=option).press("Enter")
+        assert puzzle.locator(".verdict").inner_text().startswith(verdict)
+    puzzle.get_by_role("button", name="Open this system").click()
+    assert tab.is_visible("#policies")
+    assert on_sliders(tab).deadline == "des"
+    assert_the_ranking_is_exact(tab, on_sliders(tab))
+
+
+def test_a_phone_shows_every_part_and_paints_by_touch(browser, tmp_path):
+    with open_lab(browser, tmp_path, width=375) as tab:
+        for each in tab.get_by_role("tab").all():
+            each.tap()
+            assert tab.locator("section:visible").count() == 1
+            assert tab.evaluate("document.documentElement.scrollWidth") == 375
+        tab.tap("#painting-tab")
+        tab.touchscreen.tap(*point(tab, "painting-map", [0, 0]))
+        assert figures(tab, "painting")["Profit per job"] == pytest.approx(0.5)
+
+
+def test_a_users_system_opens_with_its_names_as_text(browser, tmp_path):
+    tiny = load_instance("tiny")
+    nodes = [replace(tiny.nodes[0], name="</script><b>$x"), replace(tiny.nodes[1], name="雲")]
+    save_instance(replace(tiny, nodes=nodes), tmp_path / "mine.toml")
+    with open_lab(browser, tmp_path, str(tmp_path / "mine.toml")) as tab:
+        assert tab.locator("legend").all_inner_texts() == ["jobs", "</script><b>$x", "雲"]
+        assert_the_ranking_is_exact(tab, tiny)
+
+
+@pytest.mark.parametrize(
+    ("instance", "cause"),
+    [
+        ("base1-dbs", "needs two nodes"),
+        ("hard-dbs", "at most 30 jobs"),
+        ("outage", "regimes"),
+        (replace(START, abandonment_rate=1e-9), "within a factor"),
+    ],
+)
+def test_a_system_that_does_not_fit_is_refused(instance, cause, tmp_path, capsys):
+    save_instance(load_instance(instance), tmp_path / "i.json")
+    assert main(["lab", str(tmp_path / "i.json"), "--out", str(tmp_path / "lab.html")]) == 2
+    assert cause in capsys.readouterr().err
+    assert not (tmp_path / "lab.html").exists()
+
+
+def test_an_existing_file_is_kept(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "lab.html").write_text("mine")
+    assert main(["lab"]) == 2
+    assert (tmp_path / "lab.html").read_text() == "mine"
+    assert main(["lab", "--overwrite"]) == 0

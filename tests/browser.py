@@ -1,0 +1,33 @@
+"""Chromium for the tests of our pages. They are skipped where it is not installed."""
+
+import contextlib
+import shutil
+
+import pytest
+from playwright.sync_api import sync_playwright
+
+
+@contextlib.contextmanager
+def chromium():
+    names = ["chromium", "chromium-browser", "google-chrome"]
+    path = next(filter(None, map(shutil.which, names)), None)
+    if path is None:
+        pytest.skip("no Chromium on PATH; install it to test the pages in a browser")
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@contextlib.contextmanager
+def visit(browser, path, width=1280, script=""):
+    """A tab on the file. It must raise no error, and ask for nothing but local files."""
+    viewport = {"width": width, "height": 720}
+    with browser.new_context(viewport=viewport, has_touch=width < 500, offline=True) as context:
+        tab, faults, requests = context.new_page(), [], []
+        tab.on("pageerror", lambda error: faults.append(error))
+        tab.on("console", lambda line: line.type == "error" and faults.append(line.text))
+        tab.on("request", lambda request: requests.append(request.url))
+        tab.add_init_script(script)
+        tab.goto(path.as_uri())
+        yield tab
+    assert faults == []
+    assert [url for url in requests if not url.startswith(("data:", "file:"))] == []
