@@ -62,7 +62,8 @@ class Lineup:
     """Agents by the name of their row, where each saved one came from, and how it learned.
 
     Each method takes the `row` that the user chose, or None to leave the name to the agent.
-    `exports` has the name or the path by which `export_policy` knows a row.
+    `exports` has the name or the path by which `export_policy` knows a row, and `kinds` the name
+    of its policy or algorithm.
     """
 
     traffic: Traffic
@@ -71,6 +72,7 @@ class Lineup:
     sources: dict[str, str] = field(default_factory=dict)
     curves: dict[str, Sequence[Sequence[float]]] = field(default_factory=dict)
     exports: dict[str, str] = field(default_factory=dict)
+    kinds: dict[str, str] = field(default_factory=dict)
 
     @property
     def instance(self) -> Instance:
@@ -93,7 +95,7 @@ class Lineup:
         if name in POLICIES:
             row = self._unused(row or name)
             self.agents[row] = make_policy(name, self.instance, ties=self.ties)
-            self.exports[row] = name
+            self.exports[row] = self.kinds[row] = name
         elif shipped := _shipped_name(name, self.traffic.at_load):
             self.add_saved(shipped, row, f"shipped {shipped}")
         else:
@@ -105,7 +107,8 @@ class Lineup:
         fresh = Lineup(self.traffic, self.ties)
         fresh.add_named(name)
         name, agent = fresh.agents.popitem()
-        self.agents[self._unused(row or name + ON_ESTIMATE)] = on_estimate(self.instance, agent)
+        row = self._unused(row or name + ON_ESTIMATE)
+        self.agents[row], self.kinds[row] = on_estimate(self.instance, agent), name + ON_ESTIMATE
 
     def _fitted(self, agent: AgentLike) -> ResolvedAgent:
         return refitted(self.instance, agent, self.traffic.given, self.traffic.refresh is not None)
@@ -125,6 +128,7 @@ class Lineup:
         name = self._unused(row or usual)
         self.agents[name] = self._fitted(loaded.agent)
         self.sources[name], self.exports[name] = origin or str(source), str(source)
+        self.kinds[name] = loaded.algorithm
         if loaded.curve:
             self.curves[name] = loaded.curve
 

@@ -1,4 +1,4 @@
-"""The tables of the report that describe the system: its nodes, regimes and classes."""
+"""The part of the report that describes the system: its jobs, nodes, regimes and classes."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -6,7 +6,18 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from cloudroute_baselines.plots import scrolling_table
-from cloudroute_env.model import Instance, class_names, node_name, regime_names, scenario_of
+from cloudroute_env.model import (
+    Instance,
+    class_names,
+    count_states,
+    format_count,
+    mean_throughput,
+    node_name,
+    regime_names,
+    scenario_of,
+)
+
+from ._traffic import Traffic
 
 _MOST_LISTED_NODES = 20
 
@@ -30,7 +41,7 @@ def _classes(instance: Instance) -> Iterator[str]:
                 _numbers(scenario.fees[j]) if scenario.fees[j].any() else "none",
             ]
         )
-    yield "<h2>The classes</h2>"
+    yield "<h3>The classes</h3><p>Each job belongs to one class, which the router sees.</p>"
     yield scrolling_table(
         ["class", "share", "price", "outsourcing cost", "nodes", "fees by node"], rows
     )
@@ -51,7 +62,8 @@ def _regimes(instance: Instance) -> Iterator[str]:
             zip(regime_names(instance, 40), instance.regimes, strict=True)
         )
     ]
-    yield "<h2>The regimes</h2>"
+    yield "<h3>The regimes</h3>"
+    yield "<p>One regime holds at a time, for a random while. The router sees which.</p>"
     yield scrolling_table(
         [
             "regime",
@@ -71,13 +83,35 @@ def _nodes(instance: Instance) -> Iterator[str]:
         [node_name(instance, k, 40), f"{node.servers:,}", f"{node.service_rate:.4g}", f"{top:,}"]
         for k, (node, top) in shown
     ]
-    yield "<h2>The nodes</h2>"
-    yield scrolling_table(["node", "servers", "service rate", "capacity"], rows)
+    yield scrolling_table(["node", "servers", "rate of a server", "most jobs held"], rows)
     if (count := len(instance.nodes)) > len(rows):
         yield f'<p class="note">These are the first {len(rows)} of {count:,} nodes.</p>'
 
 
-def system_tables(instance: Instance) -> Iterator[str]:
+def _in_words(traffic: Traffic) -> Iterator[str]:
+    instance = traffic.instance
+    count, most = len(instance.nodes), mean_throughput(instance)
+    rate, moment = instance.arrival_rate, "begin" if instance.deadline == "dbs" else "end"
+    nodes = f"one of {count:,} nodes" if count > 1 else "the one node"
+    price, cost = "1", f"{instance.outsourcing_cost:g}"
+    if instance.classes:
+        price, cost = "the price of its class", "the amount that its class has below"
+    if traffic.scoring is not None:
+        yield "<p>The jobs come from a log or a workload, as the notes under the results say."
+        yield "This paragraph has the figures of the instance itself.</p>"
+    yield f"<p>Jobs arrive at a mean rate of {rate:.4g} per unit of time. Together the servers can"
+    yield f"handle {most:.4g}, so the load is {rate / most:.3g}. The router sends each job to"
+    yield f"{nodes}, where it waits for a server, or else outsources it. A job pays {price}."
+    yield f"It is refunded if its service does not {moment} by its deadline, which comes after a"
+    yield f"mean time of {1 / instance.abandonment_rate:.4g}. Outsourcing costs {cost}.</p>"
+    yield f'<p class="note">There are {format_count(count_states(instance))} states.'
+    yield "If the instance was written with units, the unit of time here is the second.</p>"
+
+
+def system_section(traffic: Traffic) -> Iterator[str]:
+    instance = traffic.instance
+    yield "<h2>The system</h2>"
+    yield from _in_words(traffic)
     yield from _nodes(instance)
     yield from _regimes(instance) if instance.regimes else ()
     yield from _classes(instance) if instance.classes else ()

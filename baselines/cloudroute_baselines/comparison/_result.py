@@ -130,7 +130,7 @@ class Comparison(Scores):
     def save_html(
         self, path: PathLike, *, overwrite: bool = False, progress: Progress = no_progress
     ) -> None:
-        """Write the report: one HTML file with the table, the index curves and the policy maps.
+        """Write the report: one HTML file with the conclusion, the table, the curves and the maps.
 
         Args:
             path: The file to write.
@@ -141,5 +141,5 @@ class Comparison(Scores):
 
         check_output(Path(path), overwrite)
         with task("drawing the report", also=progress) as told:
-            page = report(self._lineup, self, self.notes + self.conclusion, told)
+            page = report(self._lineup, self, self.notes, self.conclusion, told)
         write_atomically(Path(path), page, overwrite=overwrite)

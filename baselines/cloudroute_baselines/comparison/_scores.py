@@ -157,7 +157,7 @@ def footnotes(result: Scores, sources: dict[str, str]) -> list[str]:
             "is an upper limit. They are measured by regret."
         )
     elif result.gap_to is None:
-        notes.append("The oracle does not apply to this traffic, so there is no gap to show.")
+        notes.append("No optimum is known for this traffic, so there is no gap to show.")
     shares = [
         f"{100 * s.turned_away:.2g}% under {s.name}" for s in result.policies if s.turned_away
     ]

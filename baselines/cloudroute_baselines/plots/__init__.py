@@ -7,7 +7,6 @@ The other names are offered only to the HTML pages, and `FORMATS` to the command
 from ._canvas import FORMATS as FORMATS
 from ._canvas import image as image
 from ._canvas import save_figure
-from ._canvas import tint as tint
 from ._maps import MapProjection as MapProjection
 from ._maps import plot_policy, plot_regret
 from ._model import plot_demand, plot_indices, plot_loss, plot_split

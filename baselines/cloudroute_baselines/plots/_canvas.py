@@ -7,9 +7,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 
 from cloudroute_env.model import Instance, node_name
@@ -59,11 +57,6 @@ def line(number: int) -> dict[str, Any]:
     """The look of series `number`. Dashes differ too, for print."""
     colour = palette.series(number)
     return {"color": colour, "linestyle": _DASHES[number % len(_DASHES)]}
-
-
-def tint(colour: str) -> str:
-    """A lighter `colour`, on which dark dots and text can be read."""
-    return to_hex(0.3 + 0.7 * np.array(to_rgb(colour)))
 
 
 def image(figure: Figure, kind: str, dpi: int = 150) -> bytes:

@@ -5,14 +5,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from cloudroute_baselines.agents import AgentLike, agent_name
-from cloudroute_baselines.scoring import RegretMap, regret_map
+from cloudroute_baselines.scoring import RegretMap, regret_map, shown_actions
 from cloudroute_env.model import (
     Instance,
     InstanceLike,
@@ -26,7 +23,8 @@ from cloudroute_env.model import (
 )
 from cloudroute_env.support import Floats, checks, palette
 
-from ._canvas import literal, node_label, panels, tint
+from ._actions import action_keys, draw_shares
+from ._canvas import literal, node_label, panels
 from ._model import chosen_nodes, shown_contexts
 
 Panel = tuple[int, Sequence[int]]  # A context, and the job counts of the nodes that are not axes.
@@ -38,14 +36,17 @@ _UNSEEN = 1e-3  # A picture may leave out levels that this share of a context's 
 class MapProjection:
     """A policy's maps, turned so that the context and the two nodes on show come first."""
 
-    def __init__(self, instance: Instance, maps: RegretMap, nodes: Sequence[int] | None) -> None:
+    def __init__(
+        self, instance: Instance, agent: AgentLike, maps: RegretMap, nodes: Sequence[int] | None
+    ) -> None:
         self.instance, self.shown = instance, chosen_nodes(instance, nodes, 2)
         if len(self.shown) < min(2, len(instance.nodes)):
             raise ValueError("nodes must list two nodes")
         self.others = [k for k in range(len(instance.nodes)) if k not in self.shown]
         self.contexts, self._names = shown_contexts(instance), context_names(instance, 20)
         self.occupancy, self.regret = self._turn(maps.occupancy), self._turn(maps.regret)
-        self.probabilities = self._turn(maps.probabilities)
+        self.is_optimal = checks.canonical(agent_name(agent)) == "optimal"
+        self.shares = self._turn(shown_actions(instance, maps, with_ties=self.is_optimal))
         seen = self._summed(self.occupancy)[self.contexts]
         seen /= seen.sum(axis=(1, 2), keepdims=True)
         self.window = tuple(
@@ -75,7 +76,7 @@ class MapProjection:
         """
         if slices:
             return [(context, levels) for context in self.contexts for levels in slices]
-        shares = (0.5,) if self._names else (0.15, 0.5, 0.85)
+        shares = (0.5,) if any(self._names) else (0.15, 0.5, 0.85)
         return list({(c, self._percentile(c, share)): 0 for c in self.contexts for share in shares})
 
     def _figure(self, count: int, heading: str) -> tuple[Figure, list[Axes], int]:
@@ -89,7 +90,7 @@ class MapProjection:
         return figure, axes, columns
 
     def _context_title(self, context: int) -> list[str]:
-        return [literal(self._names[context], 44)] if self._names else []
+        return [literal(self._names[context], 44)] if any(self._names) else []
 
     def _label(self, ax: Axes) -> None:
         ax.set_xlabel(f"jobs at {node_label(self.instance, self.shown[0])}")
@@ -101,26 +102,19 @@ class MapProjection:
             ax.set_yticks([])
 
     def draw_actions(self, name: str, chosen: Sequence[Panel]) -> Figure:
-        count = len(self.instance.nodes)
-        fills = [palette.PALE, *(tint(palette.series(k)) for k in range(count))]
-        colours = np.array([to_rgb(fill) for fill in fills])
         figure, axes, across = self._figure(len(chosen), name)
+        drawn = []
         for ax, (context, levels) in zip(axes, chosen, strict=True):
             if len(levels) != len(self.others):
                 raise ValueError(f"a slice needs a job count for {len(self.others)} other nodes")
             pairs = list(zip(self.others, levels, strict=True))
             fixed = [checks.whole("a slice", i, 0, self.instance.capacities[k]) for k, i in pairs]
             where: Any = (context, *self.window, *fixed)
-            blend = self.probabilities[where] @ colours
-            ax.imshow(
-                blend.clip(0, 1).swapaxes(0, 1),
-                origin="lower",
-                aspect="auto",
-                interpolation="nearest",
-            )
+            drawn.append(self.shares[where])
+            draw_shares(ax, drawn[-1])
             mass = self.occupancy[where]
             x, y = np.nonzero(mass > 1e-3 * mass.max())
-            largest = min(150 / max(mass.shape), 12) ** 2
+            largest = np.clip(150 / max(mass.shape), 2.5, 12) ** 2
             ax.scatter(
                 x, y, largest * mass[x, y] / max(mass.max(), 1e-300), palette.INK, linewidths=0
             )
@@ -128,18 +122,13 @@ class MapProjection:
             per_line = 2 if has_node_names(self.instance) else 3
             lines = (", ".join(held[j : j + per_line]) for j in range(0, len(held), per_line))
             heading = [*self._context_title(context), ",\n".join(lines)]
-            ax.set_title("\n".join(filter(None, heading)), fontsize=10 if len(held) < 3 else 9)
+            ax.set_title("\n".join(filter(None, heading)), fontsize=10 if len(held) < 3 else 8.5)
             self._label(ax)
-        labels = ["outsource", *(node_label(self.instance, k) for k in range(count))]
-        keys: list[Any] = [
-            Patch(color=c, label=text) for c, text in zip(colours, labels, strict=True)
-        ]
-        keys.append(Line2D([], [], color=palette.INK, marker="o", ls="", label="how often"))
-        columns = (2 if has_node_names(self.instance) else 3) * across
+        stripes = "a tie" if self.is_optimal else "drawn by lot"
         figure.legend(
-            handles=keys,
+            handles=action_keys(self.instance, drawn, stripes),
             loc="outside lower center",
-            ncols=columns,
+            ncols=(2 if has_node_names(self.instance) else 3) * across,
             frameon=False,
             fontsize=9,
             columnspacing=1,
@@ -172,7 +161,7 @@ class MapProjection:
 
 def _plane(instance: InstanceLike, agent: AgentLike, nodes: Sequence[int] | None) -> MapProjection:
     instance = load_instance(instance)
-    return MapProjection(instance, regret_map(instance, agent), nodes)
+    return MapProjection(instance, agent, regret_map(instance, agent), nodes)
 
 
 def plot_policy(
@@ -183,8 +172,9 @@ def plot_policy(
 ) -> Figure:
     """Draw the action in each state as a colour, and how often jobs find that state as a dot.
 
-    Where the policy chooses at random, the colours mix. Each regime and class has a panel of its
-    own, up to the 24 most frequent.
+    Stripes show where a policy draws lots, and where the optimal one has actions that are equally
+    good, to a millionth of a job's price. Each regime and class has a panel of its own, up to the
+    24 most frequent.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from cloudroute_baselines.nodes import loss_and_slope
@@ -91,6 +92,8 @@ def _varied(
 def plot_loss(instance: InstanceLike, nodes: Sequence[int] | None = None) -> Figure:
     """Draw each node's mean loss rate ℓ and its slope ℓ', against the rate at which it is fed.
 
+    The best split feeds no node past the point where its slope meets the outsourcing cost C.
+
     Args:
         instance: A name, a file, a dict or an `Instance`.
         nodes: The numbers of the nodes to show; by default the first seven.
@@ -111,7 +114,13 @@ def plot_loss(instance: InstanceLike, nodes: Sequence[int] | None = None) -> Fig
             ax.plot(rates, curve, label=node_label(instance, k), **line(number))
             ax.set(xlabel="rate λ into the node", ylabel=label)
     axes[0].legend(frameon=False)
+    level = _cost_line(axes[1], instance)
+    axes[1].legend(handles=[level], frameon=False, loc="lower right")
     return figure
+
+
+def _cost_line(ax: Axes, instance: Instance) -> Line2D:
+    return ax.axhline(instance.outsourcing_cost, color=palette.GREY, lw=1, label="cost C")
 
 
 def plot_demand(instance: InstanceLike) -> Figure:
@@ -183,8 +192,9 @@ def plot_indices(
 ) -> Figure:
     """Draw the individually optimal, policy-improvement and restless-bandit indices of each node.
 
-    With classes or regimes, each pair of them has a row of panels, against the job count only. The
-    Lagrangian and the mean-field index then take the place of the restless-bandit one.
+    Against the job count, the residual index is drawn as well. With classes or regimes, each pair
+    of them has a row of panels, against the job count only. The Lagrangian and the mean-field index
+    then take the place of the restless-bandit and the residual one.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.
@@ -210,7 +220,9 @@ def plot_indices(
         state = max(instance.nodes[k].servers for k in chosen) + 4
     state = checks.whole("state", state, 0, MAX_CAPACITY)
     where = "" if against == "state" else f" at {state} jobs"
-    figure, axes = panels(len(chosen), f"{title(instance)}: indices{where}", sharey=True)
+    figure, axes = panels(
+        len(chosen), f"{title(instance)}: indices{where}", size=(3.7, 3.4), sharey=True
+    )
     for ax, k in zip(axes, chosen, strict=True):
         if against == "state":
             _against_state(ax, instance, k)
@@ -219,7 +231,8 @@ def plot_indices(
             ax.set_xlabel(LABELS[against])
         ax.set(title=node_label(instance, k), ylim=(-0.03, 1.03))
     axes[0].set_ylabel("index")
-    axes[0].legend(frameon=False)
+    keys, columns = axes[0].get_legend_handles_labels(), 3 * min(len(axes), 2)
+    figure.legend(*keys, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1)
     return figure
 
 
@@ -249,13 +262,13 @@ def _by_context(instance: Instance, chosen: list[int]) -> Figure:
 
 
 def _against_state(ax: Axes, instance: Instance, k: int) -> None:
-    for number, name in enumerate(_INDICES):
+    for number, name in enumerate(index_policies(instance)):
         index = node_indices(name, instance, instance.capacities)[k]
         marker = "." if len(index) < 40 else None
-        ax.plot(index, label=name.upper(), marker=marker, **line(number))
-    ax.axhline(instance.outsourcing_cost, color=palette.GREY, linestyle=":", label="cost C")
-    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    ax.set_xlabel("jobs at the node")
+        ax.plot(index, label=policy_label(name), marker=marker, **line(number))
+    _cost_line(ax, instance)
+    ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    ax.set(xlabel="jobs at the node", xlim=(-0.5, instance.capacities[k] - 0.5))
 
 
 def _against_parameter(

@@ -59,6 +59,10 @@ def node_indices(name: str, instance: Instance, sizes: tuple[int, ...]) -> list[
         return list(map(io_index, nodes, sizes))
     if name == "pi":
         return list(map(pi_index, nodes, sizes, optimal_split(instance).rates[1:]))
+    if name == "residual":
+        return [
+            index[:size] for index, size in zip(residual_indices(instance)[0], sizes, strict=True)
+        ]
     return list(map(whittle_index, nodes, sizes, [instance.arrival_rate] * len(nodes)))
 
 

@@ -14,7 +14,7 @@ from ._evaluate import (
     gap_percent,
     percent_of,
 )
-from ._regret import RegretMap, action_regrets, map_actor, regret_map, served_shares
+from ._regret import RegretMap, action_regrets, map_actor, regret_map, served_shares, shown_actions
 from ._simulate import Simulation, Simulator, half_width, simulate, simulation_seconds, warmup_jobs
 from ._tables import tabulate
 from ._tracking import track_regret
@@ -38,6 +38,7 @@ __all__ = [
     "percent_of",
     "regret_map",
     "served_shares",
+    "shown_actions",
     "simulate",
     "simulate_regret",
     "simulation_seconds",

@@ -1,5 +1,6 @@
 """Where a policy loses what it loses."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -12,6 +13,8 @@ from cloudroute_env.model import Instance, InstanceLike, load_instance, require_
 from cloudroute_env.support import Floats
 
 from ._tables import reachable_chain, tabulate
+
+_TIE = 1e-6  # Of a price. It is well above the error in the action values, and too small to print.
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +78,22 @@ def map_actor(actor: Actor) -> RegretMap:
     occupancy = (rates[..., None] * times.reshape(grid.regimes, 1, -1)).reshape(shape)
     costs = (table * action_regrets(instance)).sum(axis=1).reshape(shape)
     return RegretMap(table.reshape(*shape, -1), occupancy, occupancy * costs)
+
+
+def shown_actions(instance: Instance, maps: RegretMap, with_ties: bool) -> Floats:
+    """The share of the jobs that goes each way. What is sent to a full node counts as outsourced.
+
+    `with_ties`, a state in which the agent does what is best is shared by all the best actions.
+    """
+    grid = StateGrid(instance)
+    is_open = grid.action_costs(np.zeros(grid.regimes * math.prod(grid.shape)), 1.0).T < NO_ROOM / 2
+    shares = maps.probabilities.reshape(is_open.shape) * is_open
+    shares[:, 0] += (maps.probabilities.reshape(is_open.shape) * ~is_open).sum(axis=1)
+    if with_ties:
+        best = is_open & (action_regrets(instance) < _TIE * grid.scenario.unit)
+        is_best = (best | (shares == 0)).all(axis=1, keepdims=True)
+        shares = np.where(is_best, best / best.sum(axis=1, keepdims=True), shares)
+    return shares.reshape(maps.probabilities.shape)
 
 
 def served_shares(instance: Instance, maps: RegretMap) -> list[float]:

@@ -1,9 +1,11 @@
-import shutil
 from dataclasses import replace
 
 import pytest
-from playwright.sync_api import sync_playwright
 
+from browser import chromium, visit
+from cloudroute_baselines import compare
+from cloudroute_baselines.comparison._learners import LEARNED
+from cloudroute_baselines.policies import DESCRIPTIONS, POLICIES
 from cloudroute_cli import main
 from cloudroute_env import (
     load_instance,
@@ -31,21 +33,33 @@ def test_the_report_escapes_names(page):
 
 @pytest.mark.parametrize("width", [1280, 360])
 def test_the_report_in_a_browser(page, width):
-    chromium = next(
-        filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-    )
-    if chromium is None:
-        pytest.skip("no Chromium on PATH; install it to test the report in a browser")
-    requests = []
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=["--disable-quic"])
-        tab = browser.new_page(viewport={"width": width, "height": 800})
-        tab.on("request", lambda request: requests.append(request.url))
-        tab.goto(page.as_uri())
+    with chromium() as browser, visit(browser, page, width) as tab:
         assert NASTY in tab.inner_text("h1")
+        assert tab.inner_text("h1 + *").startswith("The best policy is optimal")
         names = ["optimal", "bs", "io", "pi", "rb", "residual", "ppo"]
         assert tab.locator("tbody th").all_inner_texts() == [*names, NASTY, "node 2"]
-        drawn = tab.evaluate("[...document.images].map(image => image.naturalWidth > 100)")
-        assert drawn == [True] * (2 + 1 + 2 * len(names))
+        assert tab.locator("dt").all_inner_texts() == names
+        assert tab.locator("dd").nth(4).inner_text().startswith("Restless-bandit index (RB).")
+        drawn = tab.evaluate(
+            "[...document.images].filter(x => x.naturalWidth > 100).map(x => x.alt)"
+        )
+        assert drawn[:3] == [f"Indices of {NASTY}", "Indices of node 2", "Learning curve of ppo"]
+        assert {f"Actions of {name}" for name in names} <= set(drawn)
+        assert "Regret of io" in drawn
+        assert "Regret of optimal" not in drawn
         assert tab.evaluate("document.documentElement.scrollWidth") <= width
-    assert [url for url in requests if not url.startswith("data:")] == [page.as_uri()]
+
+
+def test_every_policy_has_a_description():
+    assert set(DESCRIPTIONS) == {*POLICIES, *LEARNED}
+
+
+def test_the_report_describes_the_system_and_a_renamed_row(tmp_path):
+    instance = replace(load_instance("tiny"), deadline="des", arrival_rate=4)
+    rows = {"pi": "rb", "mine": lambda seen: 0 * seen[:, 0].astype(int)}
+    compare(instance, rows, html=tmp_path / "report.html")
+    text = " ".join((tmp_path / "report.html").read_text(encoding="utf-8").split())
+    assert "the servers can handle 5, so the load is 0.8" in text
+    assert "does not end by its deadline, which comes after a mean time of 2." in text
+    assert "<dt>pi</dt><dd><strong>Restless-bandit" in text
+    assert "<dt>mine</dt><dd><strong>Your own agent" in text

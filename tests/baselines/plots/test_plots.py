@@ -18,6 +18,9 @@ from cloudroute_env import (
 def test_figures_draw_the_numbers_of_the_model(tmp_path):
     axes = plots.plot_indices("base1-dbs").axes
     assert axes[2].lines[1].get_ydata() == pytest.approx(make_policy("pi", "base1-dbs").indices[2])
+    residual = make_policy("residual", "base1-dbs").indices[2]
+    assert axes[2].lines[3].get_ydata() == pytest.approx(residual)
+    assert plots.plot_loss("base1-dbs").axes[1].lines[-1].get_ydata() == [0.2, 0.2]
     for against, value in [("arrival_rate", 60), ("service_rate", 4), ("servers", 5)]:
         (ax,) = plots.plot_indices("base1-dbs", against, [value], nodes=[2], state=14).axes
         assert ax.lines[1].get_ydata() == pytest.approx([0.4627994858])

@@ -1,8 +1,9 @@
 """A scorecard as one HTML page."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import groupby
 
+from cloudroute_baselines.agents import ON_ESTIMATE
 from cloudroute_baselines.plots import (
     html_figures,
     html_page,
@@ -10,6 +11,7 @@ from cloudroute_baselines.plots import (
     plot_intervals,
     scrolling_table,
 )
+from cloudroute_baselines.policies import DESCRIPTIONS
 from cloudroute_env.support import html_text
 from cloudroute_training.protocols import TRACKS
 
@@ -21,7 +23,10 @@ _HOW_TO_READ = (
     "is the profit that it has lost so far while learning. Less is better in both.",
     "Each figure is the median over the seeds. The interval in brackets holds the true median with "
     "a chance of about 95% if there are five seeds or more, and with fewer it is just their range.",
-    "A row that is marked as a policy learns nothing, and is told the true rates.",
+    "A row that is marked as a policy learns nothing, and is told the true rates. The notes at the "
+    "end of each track say what every row is.",
+    "PPO is proximal policy optimization, DQN a deep Q-network, and A2C an advantage actor-critic. "
+    "In an instance's name, dbs and des put the deadline at the beginning or the end of service.",
 )
 _STALE = "Gaps here are to the optimum with fresh counts, so each is an upper limit."
 
@@ -40,6 +45,16 @@ def _problem(rows: list[Standing]) -> Iterator[str]:
     yield html_figures(figures, wide=True)
 
 
+def _note(agent: str, description: str) -> str:
+    return f'<p class="note"><b>{html_text(agent)}</b>: {html_text(description)}</p>'
+
+
+def _policies(names: Iterable[str]) -> Iterator[str]:
+    for name in dict.fromkeys(each.removesuffix(ON_ESTIMATE) for each in names):
+        if name in DESCRIPTIONS:
+            yield _note(name, ". ".join(DESCRIPTIONS[name]))
+
+
 def scorecard_page(tables: list[list[Standing]]) -> str:
     parts = ["<h1>Scorecard</h1>", *(f"<p>{html_text(text)}</p>" for text in _HOW_TO_READ)]
     if len(names := dict.fromkeys(rows[0].track for rows in tables)) > 1:
@@ -53,10 +68,7 @@ def scorecard_page(tables: list[list[Standing]]) -> str:
         for rows in shown:
             parts += _problem(rows)
         entered = {row.agent for rows in shown for row in rows if row.kind == "entry"}
-        parts += [
-            f'<p class="note"><b>{html_text(agent)}</b>: {html_text(description)}</p>'
-            for agent, description in entries_of(name)[1].items()
-            if agent in entered
-        ]
+        parts += [_note(*entry) for entry in entries_of(name)[1].items() if entry[0] in entered]
+        parts += _policies(row.agent for rows in shown for row in rows if row.kind == "policy")
         parts.append("</section>")
     return html_page("scorecard", parts)
