@@ -4,7 +4,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 UV_INSTALL := $(BIN)/uv pip install --quiet --python .venv-lowest/bin/python
 
-.PHONY: demo test test-slow test-lowest test-d3rlpy lint lessons bench bench-scale
+.PHONY: demo test test-slow test-lowest test-d3rlpy lint docs docs-output lessons bench bench-scale
 
 demo: .venv/.base
 	$(BIN)/cloudroute compare base1-dbs
@@ -28,17 +28,30 @@ test-d3rlpy: .venv/d3rlpy/.installed
 	PYTHONPATH=.venv/d3rlpy $(BIN)/pytest --quiet --disable-warnings tests/project/test_libraries.py \
 		-k d3rlpy
 
-lint: .venv/.dev
+lint: .venv/.dev node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+	node_modules/.bin/biome check --error-on-warnings
+	node_modules/.bin/tsc
+
+docs: .venv/.dev node_modules/.installed
+	rm -rf site build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/docs \
+		. build/docs/html
+	mv build/docs/html site
+
+docs-output: .venv/.dev
+	$(BIN)/python docs/site/run_lessons.py lessons/*.ipynb
+	$(BIN)/python docs/site/lab_picture.py
 
 lessons: .venv/.lessons
 	$(BIN)/jupyter notebook lessons
 
 bench: .venv/.dev
 	$(BIN)/python benchmarks/speed.py
+	$(BIN)/python benchmarks/lab.py
 
 bench-scale: .venv/.base
 	$(BIN)/python benchmarks/scale.py
@@ -46,6 +59,10 @@ bench-scale: .venv/.base
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
+
+node_modules/.installed: package.json package-lock.json
+	npm ci --silent --no-audit --no-fund
+	@touch $@
 
 .venv/.base: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) .

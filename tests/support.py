@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from cloudroute_env import FiniteMDP, Instance, JobClass, Node, Regime
 
 ROOT = Path(__file__).parents[1]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").glob("*.md"))]
 ID = "cloudroute_env:CloudRoute-v0"
 COMMAND = [sys.executable, "-m", "cloudroute_cli"]
 both_algorithms = pytest.mark.parametrize("algorithm", ["ppo", "dqn"])

@@ -77,8 +77,8 @@ class Instance:
         deadline: "dbs" if the deadline is to the beginning of service, or "des" if to its end.
         nodes: The nodes, which actions and messages number from 1.
         name: What tables call the instance. It plays no part in equality.
-        classes: The `JobClass`es. Without any, all jobs are alike.
-        regimes: The `Regime`s. Without any, the rates and costs never change.
+        classes: A `JobClass` for each. Without any, all jobs are alike.
+        regimes: A `Regime` for each. Without any, the rates and costs never change.
         capacities: Each node's capacity, with the defaults filled in.
 
     Examples:

@@ -1,7 +1,7 @@
 """Every example in the README, the manual and the lessons runs.
 
 A page's blocks run in order, in one empty folder. A block that opens with a comment naming a file
-is saved as that file. Long jobs get a small budget.
+is saved as that file. Long jobs get a small budget. The tutorial must show what its commands print.
 """
 
 import contextlib
@@ -17,21 +17,17 @@ import pytest
 from nbclient import NotebookClient
 
 import cloudroute_training.benchmark
+from cloudroute_baselines import compare
 from cloudroute_baselines.comparison import DEFAULT_STEPS, _methods
 from cloudroute_baselines.experiments._study_grid import StudyGrid
 from cloudroute_baselines.scoring import _estimate
 from cloudroute_cli import main
 from cloudroute_training.protocols import TRACKS
 from cloudroute_training.runs import _exact_gap, _recipes
-from support import ROOT
+from support import PAGES, ROOT
 
-PAGES = [
-    ROOT / "README.md",
-    ROOT / "CONTRIBUTING.md",
-    ROOT / "CHANGELOG.md",
-    *sorted((ROOT / "docs").glob("*.md")),
-]
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+ITERATIONS = re.compile(r"\d+ iterations")  # Their number can depend on the processor.
 
 
 @pytest.fixture
@@ -72,9 +68,14 @@ def run_command(line):
 
 @pytest.mark.usefixtures("small_budgets")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_run_and_links_lead_somewhere(page):
+def test_examples_run_and_links_lead_somewhere(page, capsys):
     text, names = page.read_text(encoding="utf-8"), {}
+    last = ""
     for language, code in BLOCK.findall(text):
+        output = capsys.readouterr().out
+        if language == "text" and page.name == "tutorial.md" and "cloudroute train" not in last:
+            assert ITERATIONS.sub("", output) == ITERATIONS.sub("", code)
+        last = code
         if file := re.match(r"# (\w+\.\w+)\n", code):
             Path(file[1]).write_text(code, encoding="utf-8")
             importlib.invalidate_caches()
@@ -87,9 +88,11 @@ def test_examples_run_and_links_lead_somewhere(page):
         assert (page.parent / target).exists(), target
 
 
-def test_the_readme_shows_the_real_output(capsys):
-    main(["compare", "base1-dbs"])
-    assert capsys.readouterr().out in PAGES[0].read_text(encoding="utf-8")
+def test_the_readme_shows_the_real_gaps():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    shown = dict(re.findall(r"^\| `(\w+)` .* \| ([\d.]+) \|$", readme, re.MULTILINE))
+    rows = compare("base1-dbs").policies[1:]
+    assert shown == {row.name: f"{row.gap_percent:.3f}" for row in rows}
 
 
 @pytest.mark.parametrize("package", ["env", "baselines", "baselines.plots", "training"])
@@ -99,11 +102,26 @@ def test_the_reference_has_every_public_name(package):
     assert [name for name in names if not re.search(rf"`{name}\b", reference)] == []
 
 
-@pytest.mark.parametrize("number", [1, 2, 3, 4])
+def printed(notebook):
+    """What each cell prints, except those whose figures depend on the processor."""
+    cells = [cell for cell in notebook.cells if "varies" not in cell.metadata.get("tags", [])]
+    return [
+        "".join(o.text for o in cell.get("outputs", []) if o.get("name") == "stdout")
+        for cell in cells
+    ]
+
+
+def count_pictures(notebook):
+    outputs = [each for cell in notebook.cells for each in cell.get("outputs", [])]
+    return sum("image/png" in each.get("data", {}) for each in outputs)
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "lessons").glob("*.ipynb")), ids=lambda p: p.stem)
 @pytest.mark.slow
-def test_a_lesson_is_stored_clean_and_its_solutions_pass_its_checks(number, tmp_path):
-    notebook = nbformat.read(next((ROOT / "lessons").glob(f"{number}-*.ipynb")), as_version=4)
-    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+def test_a_lesson_passes_its_checks_and_holds_its_real_output(path, tmp_path):
+    stored, notebook = (nbformat.read(path, as_version=4) for _ in range(2))
     tags = [tag for cell in notebook.cells for tag in cell.metadata.get("tags", [])]
     assert tags.count("exercise") == tags.count("solution") >= 2
     NotebookClient(notebook, timeout=400, resources={"metadata": {"path": tmp_path}}).execute()
+    assert printed(notebook) == printed(stored)
+    assert count_pictures(notebook) == count_pictures(stored) >= 2

@@ -93,7 +93,7 @@ def write_datasets(
         overwrite: Whether a dataset with the same id may be replaced.
 
     Returns:
-        A list of `MinariDataset`s.
+        A list with a `MinariDataset` for each behaviour.
 
     Examples:
         >>> from cloudroute_baselines import write_datasets

@@ -76,7 +76,8 @@ def plot_learning_curves(
         2
     """
     columns = 3 if len(curves) == 6 else 4
-    figure, axes = panels(len(curves), "Exact gap while learning", columns, (3.5, 3), sharey=True)
+    size = (3.5, 3) if len(curves) > 1 else (5, 3.5)
+    figure, axes = panels(len(curves), "Exact gap while learning", columns, size, sharey=True)
     policies = list(dict.fromkeys(policy for gaps in baselines.values() for policy in gaps))
     for ax, (name, agents) in zip(axes, curves.items(), strict=True):
         for number, (agent, seeds) in enumerate(agents.items()):

@@ -52,7 +52,7 @@ class Evaluation:
 
     Attributes:
         profit: The long-run profit per job.
-        gap_percent: 100·(optimum − profit) / |optimum|.
+        gap_percent: How many percent the profit lies below the optimum.
         outsourced: The share of the jobs that are outsourced.
         abandoned: The share of the jobs that miss their deadline at a node.
         excess_cost_percent: How many percent more the agent pays in refunds and fees than the
