@@ -43,6 +43,7 @@ toc_object_entries_show_parents = "hide"
 html_theme = "furo"
 html_title = "CloudRoute"
 html_show_copyright = False
+html_show_search_summary = False  # A browser does not let a local file fetch the other pages.
 html_css_files = ["site.css"]
 html_static_path = ["site.css", "../../node_modules/mathjax/es5/tex-svg.js"]
 mathjax_path = "tex-svg.js"  # A copy of our own, so that the site needs no network.

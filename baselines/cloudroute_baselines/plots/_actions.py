@@ -60,8 +60,6 @@ def action_keys(instance: Instance, panels: list[Floats], stripes: str) -> list[
     ]
     if len(mixed := taken[taken.sum(axis=1) > 1]):
         first, second = np.flatnonzero(mixed[0])[-2:]
-        look: Any = {"facecolor": fills[first], "edgecolor": fills[second], "hatch": "\\" * 3}
+        look: Any = {"facecolor": fills[first], "edgecolor": fills[second], "hatch": "\\" * 4}
         keys.append(Patch(label=stripes, linewidth=0, **look))
-        if hasattr(keys[-1], "set_hatch_linewidth"):  # From matplotlib 3.10 on.
-            keys[-1].set_hatch_linewidth(3)
     return [*keys, Line2D([], [], color=palette.INK, marker="o", ls="", label="how often")]

@@ -69,7 +69,7 @@ export function livePanel() {
     listChoices(run);
     showFigures(byId("live-figures"), {
       Jobs: count(run.jobs),
-      "Profit per job": figure(run.profit(), 4),
+      "Profit per job so far": figure(run.profit(), 4),
       "Mean cost of a choice": figure(run.regret / Math.max(run.jobs, 1), 4),
       ...(policy ? { "Its exact long-run mean": figure(exactLoss, 4) } : {}),
     });

@@ -70,7 +70,7 @@ export function solvingPanel() {
     drawNumbers(
       values,
       solved.mdp,
-      present.values.map((value) => Math.max(present.values[0] - value, 0)),
+      present.values.map((value) => present.values[0] - value),
       (cost) => fixed(cost, 2),
       (cost) => `later jobs earn ${fixed(cost, 6)} less than from the empty state.`,
     );

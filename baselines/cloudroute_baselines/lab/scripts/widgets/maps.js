@@ -64,14 +64,14 @@ function shade(depth) {
 }
 
 /**
- * @param {Grid} grid @param {Mdp} mdp @param {Float64Array} numbers None is below zero.
+ * @param {Grid} grid @param {Mdp} mdp @param {Float64Array} numbers The shades start at zero.
  * @param {(value: number) => string} label What a cell shows.
  * @param {(value: number) => string} describe
  */
 export function drawNumbers(grid, mdp, numbers, label, describe) {
   const most = Math.max(...numbers);
   const cells = [...numbers].map((value) => {
-    const depth = most > 0 ? value / most : 0;
+    const depth = most > 0 ? Math.max(value, 0) / most : 0;
     const stripes = [{ colour: shade(depth), share: 1 }];
     return { stripes, text: label(value), isDark: depth > 0.58 };
   });
