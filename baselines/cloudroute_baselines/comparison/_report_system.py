@@ -98,7 +98,7 @@ def _in_words(traffic: Traffic) -> Iterator[str]:
         price, cost = "the price of its class", "the amount that its class has below"
     if traffic.scoring is not None:
         yield "<p>The jobs come from a log or a workload, as the notes under the results say."
-        yield "This paragraph has the figures of the instance itself.</p>"
+        yield "The figures below are those of the instance itself.</p>"
     yield f"<p>Jobs arrive at a mean rate of {rate:.4g} per unit of time. Together the servers can"
     yield f"handle {most:.4g}, so the load is {rate / most:.3g}. The router sends each job to"
     yield f"{nodes}, where it waits for a server, or else outsources it. A job pays {price}."

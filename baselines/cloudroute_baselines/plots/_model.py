@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -231,8 +232,8 @@ def plot_indices(
             ax.set_xlabel(LABELS[against])
         ax.set(title=node_label(instance, k), ylim=(-0.03, 1.03))
     axes[0].set_ylabel("index")
-    keys, columns = axes[0].get_legend_handles_labels(), 3 * min(len(axes), 2)
-    figure.legend(*keys, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1)
+    below: Any = {"loc": "upper center", "bbox_to_anchor": (0.45, -0.22), "columnspacing": 0.8}
+    axes[0].legend(ncols=3, frameon=False, fontsize=9, **below)
     return figure
 
 
