@@ -30,14 +30,14 @@ OPENING = """\
 
 These are the entries to beat on [the tracks](tracks.md). That page has the protocols, and explains
 [how to add an entry](tracks.md#adding-an-entry). A gap is how many percent an agent's final policy
-earns less than the optimum, and its [regret](glossary.md#regret) is the profit that it has lost while
-learning. Each figure is the median over the seeds, with its interval in brackets.
+earns less than the optimum, and its [regret](glossary.md#regret) is the profit that it has lost
+while learning. Each figure is the median over the seeds, with its interval in brackets.
 
 Among the learners are proximal policy optimization (PPO), a deep Q-network (DQN) and advantage
-actor-critic (A2C). A row that is marked as a policy learns nothing, and is told the true rates. Among
-those are the Bernoulli split (BS), and the individually optimal (IO), policy-improvement (PI) and
-restless-bandit (RB) indices. An instance's name says whether its deadlines are to the beginning of
-service (DBS) or to the end of service (DES).
+actor-critic (A2C). A row that is marked as a policy learns nothing, and is told the true rates.
+Among those are the Bernoulli split (BS), and the individually optimal (IO), policy-improvement (PI)
+and restless-bandit (RB) indices. An instance's name says whether its deadlines are to the beginning
+of service (DBS) or to the end of service (DES).
 
 The entries of the standard track are in [the results](results.md#the-suite) and with
 [the scenarios](scenarios.md#results). `cloudroute scorecard --out FILE` draws all four tracks, with
