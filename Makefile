@@ -1,8 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
-UV_INSTALL := $(BIN)/uv pip install --quiet --python .venv-lowest/bin/python
+UV := build/uv/bin/uv
+UV_INSTALL := $(UV) pip install --quiet --python .venv-lowest/bin/python
 
 .PHONY: demo test test-slow test-lowest test-d3rlpy lint docs docs-output lessons bench bench-scale
 
@@ -79,8 +80,12 @@ node_modules/.installed: package.json package-lock.json
 	PYTHONPATH=$(@D) $(BIN)/python -c "import d3rlpy"
 	@touch $@
 
-.venv-lowest/.installed: .venv/.dev
-	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+# uv has a folder of its own, so that the two environments can be installed side by side.
+$(UV): constraints.txt | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --upgrade --target build/uv uv
+
+.venv-lowest/.installed: pyproject.toml $(UV)
+	$(UV) venv --quiet --clear --python $(BIN)/python .venv-lowest
 	$(UV_INSTALL) --resolution lowest-direct --requirements pyproject.toml \
 		--extra dask --extra minari --extra tensorboard --extra video
 	$(UV_INSTALL) --constraints constraints.txt pytest pytest-xdist hypothesis xlsxwriter

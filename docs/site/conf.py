@@ -22,6 +22,7 @@ project = "CloudRoute"
 release = version_of("cloudroute-env")
 root_doc = "README"
 include_patterns = ["*.md", "docs/**", "lessons/*.ipynb"]
+exclude_patterns = [".*", "build", "node_modules"]
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton"]
 
 myst_enable_extensions = ["dollarmath"]
