@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 UV := build/uv/bin/uv
 UV_INSTALL := $(UV) pip install --quiet --python .venv-lowest/bin/python
