@@ -27,5 +27,7 @@ def test_the_wheel_runs_read_only_beside_a_users_own_modules(tmp_path):
     result = run("compare", "base1-dbs", "--policies", "pi,ppo", cwd=work, env=env)
     assert result.returncode == 0, result.stderr
     assert "0.973873" in result.stdout
+    assert run("lab", cwd=work, env=env | {"PATH": ""}).returncode == 0  # It needs no Node.js.
+    assert '"lab/model/solvers.js"' in (work / "lab.html").read_text(encoding="utf-8")
     where = [sys.executable, "-c", "import cloudroute_baselines as b; print(b.__file__)"]
     assert subprocess.check_output(where, cwd=work, env=env, text=True).startswith(str(site))
