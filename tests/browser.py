@@ -18,8 +18,8 @@ def chromium():
 
 
 @contextlib.contextmanager
-def visit(browser, path, width=1280, script=""):
-    """A tab on the file. It must raise no error, and ask for nothing but local files."""
+def visit(browser, path, width=1280, script="", folder=None):
+    """A tab on the file. It must raise no error, and load no other file unless from `folder`."""
     viewport = {"width": width, "height": 720}
     with browser.new_context(viewport=viewport, has_touch=width < 500, offline=True) as context:
         tab, faults, requests = context.new_page(), [], []
@@ -30,4 +30,8 @@ def visit(browser, path, width=1280, script=""):
         tab.goto(path.as_uri())
         yield tab
     assert faults == []
-    assert [url for url in requests if not url.startswith(("data:", "file:"))] == []
+    loaded = [url for url in requests if not url.startswith("data:")]
+    if folder is None:
+        assert loaded == [path.as_uri()]
+    else:
+        assert [url for url in loaded if not url.startswith(f"{folder.as_uri()}/")] == []

@@ -40,9 +40,10 @@ def test_the_report_in_a_browser(page, width):
         assert tab.locator("tbody th").all_inner_texts() == [*names, NASTY, "node 2"]
         assert tab.locator("dt").all_inner_texts() == names
         assert tab.locator("dd").nth(4).inner_text().startswith("Restless-bandit index (RB).")
-        drawn = tab.evaluate(
-            "[...document.images].filter(x => x.naturalWidth > 100).map(x => x.alt)"
-        )
+        drawn = tab.evaluate("[...document.images].map(image => image.alt)")
+        loaded = tab.evaluate("[...document.images].map(image => image.naturalWidth > 100)")
+        losers = tab.locator("h3 small", has_text="has a gap").count()
+        assert loaded == [True] * (2 + 1 + len(names) + losers)
         assert drawn[:3] == [f"Indices of {NASTY}", "Indices of node 2", "Learning curve of ppo"]
         assert {f"Actions of {name}" for name in names} <= set(drawn)
         assert "Regret of io" in drawn
