@@ -73,6 +73,8 @@ interface Solved {
   regrets: ActionTable;
   /** By name: the optimal policy and the index policies. */
   policies: Record<string, Policy>;
+  /** Their gaps, in percent. */
+  gaps: Record<string, number>;
 }
 
 /** What `cloudroute lab` writes into the page. */

@@ -12,11 +12,10 @@ export class Learner {
   /**
    * @param {Mdp} mdp
    * @param {{ exploration: number, discount: number, isCentred: boolean }} options
-   * @param {() => number} random
    */
-  constructor(mdp, options, random = Math.random) {
+  constructor(mdp, options) {
     this.options = options;
-    this.queues = new Simulation(mdp, random);
+    this.queues = new Simulation(mdp);
     this.table = new Float64Array(3 * mdp.size);
     this.visits = new Float64Array(3 * mdp.size);
   }
@@ -26,8 +25,8 @@ export class Learner {
     const { queues, table, visits } = this;
     const { exploration, discount, isCentred } = this.options;
     while (this.steps < steps) {
-      const explores = queues.random() < exploration;
-      const action = explores ? Math.floor(3 * queues.random()) : bestAction(table, queues.state);
+      const explores = Math.random() < exploration;
+      const action = explores ? Math.floor(3 * Math.random()) : bestAction(table, queues.state);
       const entry = 3 * queues.state + action;
       const reward = queues.mdp.rewards[entry];
       queues.route(action);

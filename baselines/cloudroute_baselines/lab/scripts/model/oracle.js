@@ -2,7 +2,7 @@
 
 import { evaluate } from "./evaluation.js";
 import { indexPolicies } from "./indices.js";
-import { buildMdp, meanUnder, policyFrom, row } from "./mdp.js";
+import { buildMdp, effectOf, meanUnder, policyFrom, row } from "./mdp.js";
 import { actionValues, optimum, TOLERANCE } from "./solvers.js";
 
 /** Throws a RangeError if the bounds do not meet. @param {System} system @returns {Solved} */
@@ -17,10 +17,12 @@ export function solve(system) {
     (value, entry) => Math.max(...row(table, Math.floor(entry / 3))) - value,
   );
   const policies = { optimal: policy, ...indexPolicies(mdp) };
-  return { mdp, profit: evaluate(mdp, policy).profit, regrets, policies };
+  const best = { mdp, profit: evaluate(mdp, policy).profit };
+  const gaps = Object.entries(policies).map(([name, each]) => [name, score(best, each).gap]);
+  return { ...best, regrets, policies, gaps: Object.fromEntries(gaps) };
 }
 
-/** @param {Solved} solved @param {Policy} policy @returns {Score} */
+/** @param {Pick<Solved, "mdp" | "profit">} solved @param {Policy} policy @returns {Score} */
 export function score(solved, policy) {
   const evaluation = evaluate(solved.mdp, policy);
   const loss = solved.profit - evaluation.profit;
@@ -35,10 +37,13 @@ export function regretMap(solved, policy, occupancy) {
   return meanUnder(policy, solved.regrets).map((cost, s) => cost * occupancy[s]);
 }
 
-/** The policy that shares each job between all the best actions. @param {Solved} solved */
-export function bestActions({ mdp, regrets }) {
-  return policyFrom(mdp, (s) => {
-    const isOpen = (/** @type {number} */ a) => a === 0 || mdp.successors[3 * s + a] !== s;
-    return row(regrets, s).map((cost, a) => Number(isOpen(a) && cost < TOLERANCE));
-  });
+/**
+ * A policy as a map shows it. The optimal one shares each job between all the best actions.
+ * @param {Solved} solved @param {string} name
+ */
+export function shownPolicy({ mdp, regrets, policies }, name) {
+  if (name !== "optimal") return policies[name];
+  return policyFrom(mdp, (s) =>
+    row(regrets, s).map((cost, a) => Number(effectOf(mdp, s, a) === a && cost < TOLERANCE)),
+  );
 }

@@ -8,10 +8,9 @@ import { lossRate } from "./queue.js";
 export class Simulation {
   state = 0;
 
-  /** @param {Mdp} mdp @param {() => number} random Uniform on [0, 1). */
-  constructor(mdp, random = Math.random) {
+  /** @param {Mdp} mdp */
+  constructor(mdp) {
     this.mdp = mdp;
-    this.random = random;
   }
 
   /** The next event, whose wait is in mean gaps between jobs. @returns {QueueEvent} */
@@ -19,8 +18,8 @@ export class Simulation {
     const { system, deaths, queues, states } = this.mdp;
     const [first, second] = deaths[this.state];
     const total = system.arrivalRate + first + second;
-    const wait = (-Math.log(1 - this.random()) * system.arrivalRate) / total;
-    const lot = this.random() * total;
+    const wait = (-Math.log(1 - Math.random()) * system.arrivalRate) / total;
+    const lot = Math.random() * total;
     if (lot >= first + second) return { wait, node: -1, kind: "arrival" };
     const node = lot < first ? 0 : 1;
     const isLost = lot - node * first < lossRate(queues[node], states[this.state][node]);
@@ -41,7 +40,7 @@ export class Simulation {
 
   /** Draw an action from a policy. @param {Policy} policy */
   choose(policy) {
-    const lot = this.random() - policy[3 * this.state];
+    const lot = Math.random() - policy[3 * this.state];
     if (lot < 0) return 0;
     return lot < policy[3 * this.state + 1] ? 1 : 2;
   }

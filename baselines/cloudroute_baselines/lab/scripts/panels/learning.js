@@ -35,6 +35,13 @@ function runName({ exploration, discount, isCentred }) {
   return `exploration ${exploration}, discount ${discount}${isCentred ? "" : ", not centred"}`;
 }
 
+/** @param {Solved} solved @returns {Series[]} */
+function rivalLines({ gaps }) {
+  return Object.entries(RIVALS).map(([name, dashes]) => {
+    return { label: SETTINGS.policies[name].name, colour: "#555", dashes, points: gaps[name] };
+  });
+}
+
 /** @returns {Panel} */
 export function learningPanel() {
   const grid = new Grid(byId("learning-map"));
@@ -46,7 +53,7 @@ export function learningPanel() {
   /** @type {Learner} */ let learner;
   /** @type {number[][]} */ let curve = [];
   /** @type {{ label: string, points: number[][] }[]} */ let earlier = [];
-  /** @type {Series[]} */ let rivals;
+
   let goal = 0;
 
   const player = new Player(byId("learning-run"), (seconds) => {
@@ -68,7 +75,7 @@ export function learningPanel() {
     drawPolicy(grid, solved, policy, occupancy);
     const dashes = ["6 2", "2 2"];
     drawChart(byId("learning-chart"), ACROSS, UP, [
-      ...rivals,
+      ...rivalLines(solved),
       { label: "the best for this discount", colour: SETTINGS.lines[5], points: goal },
       ...earlier.map((run, n) => ({ ...run, colour: SETTINGS.lines[n + 2], dashes: dashes[n] })),
       { label: runName(learner.options), colour: SETTINGS.lines[0], points: curve },
@@ -104,10 +111,6 @@ export function learningPanel() {
   return {
     load(system) {
       [solved, curve, earlier] = [system, [], []];
-      rivals = Object.entries(RIVALS).map(([name, dashes]) => {
-        const points = score(solved, solved.policies[name]).gap;
-        return { label: SETTINGS.policies[name].name, colour: "#555", dashes, points };
-      });
       restart();
     },
     pause: () => player.pause(),

@@ -1,7 +1,7 @@
 /** A policy that the reader paints, with its exact gap and where it loses. */
 
 import { shortestQueue } from "../model/indices.js";
-import { only, policyFrom, row } from "../model/mdp.js";
+import { ACTIONS, only, policyFrom, row } from "../model/mdp.js";
 import { score } from "../model/oracle.js";
 import { outsourceAll } from "../model/solvers.js";
 import { actionOfKey, byId, field, onClick } from "../widgets/dom.js";
@@ -31,7 +31,7 @@ function cellsBetween(from, to) {
 /** @returns {Panel} */
 export function paintingPanel() {
   const [canvas, losses] = ["map", "regret"].map((id) => new Grid(byId(`painting-${id}`)));
-  const brushes = [0, 1, 2].map((action) => field(`brush-${action}`));
+  const brushes = ACTIONS.map((action) => field(`brush-${action}`));
   const start = field("painting-start");
   listPolicies(start);
   /** @type {(typeof painting)[]} */ const earlier = [];
@@ -44,7 +44,7 @@ export function paintingPanel() {
     drawPolicy(canvas, solved, policy, result.occupancy);
     drawRegret(losses, solved, policy, result);
     showFigures(byId("painting-figures"), scoreFigures(result));
-    showRanking(byId("painting-ranking"), solved, YOURS, { [YOURS]: policy });
+    showRanking(byId("painting-ranking"), { ...solved.gaps, [YOURS]: result.gap }, YOURS);
   }
 
   /** @param {number[][]} cells */

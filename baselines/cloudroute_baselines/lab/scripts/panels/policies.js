@@ -1,6 +1,6 @@
 /** The optimal policy, and the index policies beside it. */
 
-import { bestActions, score } from "../model/oracle.js";
+import { score, shownPolicy } from "../model/oracle.js";
 import { byId, field, SETTINGS } from "../widgets/dom.js";
 import { listPolicies, scoreFigures, showFigures, showRanking } from "../widgets/figures.js";
 import { Grid } from "../widgets/grid.js";
@@ -14,12 +14,12 @@ export function policiesPanel() {
 
   /** @param {Solved} solved */
   function load(solved) {
-    const policy = menu.value === "optimal" ? bestActions(solved) : solved.policies[menu.value];
+    const policy = shownPolicy(solved, menu.value);
     const result = score(solved, policy);
     drawPolicy(grid, solved, policy, result.occupancy);
     byId("policies-summary").textContent = SETTINGS.policies[menu.value].summary;
     showFigures(byId("policies-figures"), scoreFigures(result));
-    showRanking(byId("policies-ranking"), solved, menu.value);
+    showRanking(byId("policies-ranking"), solved.gaps, menu.value);
     menu.onchange = () => load(solved);
   }
 

@@ -1,6 +1,6 @@
 /** The puzzles: a question, the reader's guess, and then the solver's answer. */
 
-import { bestActions, score, solve } from "../model/oracle.js";
+import { score, shownPolicy, solve } from "../model/oracle.js";
 import { PUZZLES } from "../model/puzzles.js";
 import { byId, html, SETTINGS } from "../widgets/dom.js";
 import { figure } from "../widgets/figures.js";
@@ -13,7 +13,7 @@ import { drawPolicy } from "../widgets/maps.js";
 function picture({ policy: name = "optimal", jobs }, solved) {
   const place = html("figure", {}, html("figcaption", {}, SETTINGS.policies[name].name));
   const grid = new Grid(place);
-  const policy = name === "optimal" ? bestActions(solved) : solved.policies[name];
+  const policy = shownPolicy(solved, name);
   drawPolicy(grid, solved, policy, score(solved, policy).occupancy);
   if (jobs) grid.moveTo(jobs);
   return place;

@@ -1,6 +1,5 @@
 /** Numbers and names as the reader sees them. A figure keeps its full value in the markup. */
 
-import { score } from "../model/oracle.js";
 import { html, SETTINGS } from "./dom.js";
 
 /** @param {number} value @param {number} places */
@@ -27,8 +26,8 @@ export function count(value) {
 }
 
 /** @param {number} share From 0 to 1. */
-export function percent(share, places = 1) {
-  return figure(100 * share, places, "%");
+function percent(share) {
+  return figure(100 * share, 1, "%");
 }
 
 /** @param {System} system */
@@ -64,16 +63,14 @@ export function scoreFigures(result) {
 
 /**
  * A table of gaps with bars, from the best policy to the worst.
- * @param {HTMLElement} body @param {Solved} solved
- * @param {string} marked The row to point out. @param {Record<string, Policy>} others
+ * @param {HTMLElement} body @param {Record<string, number>} gaps
+ * @param {string} marked The row to point out.
  */
-export function showRanking(body, solved, marked, others = {}) {
-  const rows = Object.entries({ ...solved.policies, ...others })
-    .map(([key, policy]) => ({ key, gap: score(solved, policy).gap }))
-    .sort((a, b) => a.gap - b.gap);
-  const widest = rows[rows.length - 1].gap || 1;
+export function showRanking(body, gaps, marked) {
+  const rows = Object.entries(gaps).sort(([, a], [, b]) => a - b);
+  const widest = Math.max(...Object.values(gaps)) || 1;
   body.replaceChildren(
-    ...rows.map(({ key, gap }) =>
+    ...rows.map(([key, gap]) =>
       html(
         "tr",
         { "data-policy": key, "aria-current": String(key === marked) },

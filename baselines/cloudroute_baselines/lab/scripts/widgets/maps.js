@@ -14,7 +14,7 @@ const [LIGHTEST, DARKEST] = [
 ];
 
 /** @param {string} background @param {string} label */
-export function key(background, label, mark = "") {
+function key(background, label, mark = "") {
   return html("span", {}, html("i", { style: `background:${background}` }, mark), label);
 }
 

@@ -24,11 +24,10 @@ export class Slider {
   /**
    * @param {string} id @param {string} label
    * @param {number[]} values @param {number} value It joins the values if it is not among them.
-   * @param {(value: number) => void} onChange @param {(value: number) => string} format
+   * @param {(value: number) => void} onChange
    */
-  constructor(id, label, values, value, onChange, format = short) {
+  constructor(id, label, values, value, onChange) {
     this.values = [...new Set([...values, value])].sort((a, b) => a - b);
-    this.format = format;
     this.input = html("input", { id, type: "range", min: 0, max: this.values.length - 1 });
     this.shown = html("data");
     this.element = html(
@@ -52,8 +51,8 @@ export class Slider {
   /** @param {number} value One of the values. */
   set(value) {
     this.input.valueAsNumber = this.values.indexOf(value);
-    this.input.setAttribute("aria-valuetext", this.format(value));
+    this.input.setAttribute("aria-valuetext", short(value));
     this.shown.value = String(value);
-    this.shown.textContent = this.format(value);
+    this.shown.textContent = short(value);
   }
 }
