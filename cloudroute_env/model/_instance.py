@@ -278,8 +278,9 @@ def regime_names(instance: Instance, longest: int | None = None) -> list[str]:
 
 def context_names(instance: Instance, longest: int | None = None) -> list[str]:
     """As in "peak, premium". The regime or the class is left out if there is only one."""
-    parts = regime_names(instance, longest), class_names(instance, longest)
-    return list(map(", ".join, itertools.product(*(part for part in parts if len(part) > 1))))
+    both = regime_names(instance, longest), class_names(instance, longest)
+    parts = [part for part in both if len(part) > 1]
+    return list(map(", ".join, itertools.product(*parts))) if parts else []
 
 
 def _shortened(name: str, longest: int | None) -> str:

@@ -21,11 +21,11 @@ def series(number: int) -> str:
     return _mixed(_SERIES[place], 0.6**rounds, 0)
 
 
-def tint(colour: str) -> str:
+def _tint(colour: str) -> str:
     """A lighter `colour`, on which dark dots and text can be read."""
     return _mixed(colour, 0.7, 255)
 
 
 def action_fills(nodes: int) -> list[str]:
     """The background for outsourcing, and then that for each node."""
-    return [PALE, *(tint(series(k)) for k in range(nodes))]
+    return [PALE, *(_tint(series(k)) for k in range(nodes))]

@@ -3,17 +3,10 @@
 from collections.abc import Iterable, Iterator
 
 from cloudroute_baselines.agents import ON_ESTIMATE, examine
-from cloudroute_baselines.plots import (
-    html_page,
-    scrolling_table,
-)
+from cloudroute_baselines.plots import html_page, scrolling_table
 from cloudroute_baselines.policies import DESCRIPTIONS
 from cloudroute_baselines.scoring import map_actor, served_shares
-from cloudroute_env.model import (
-    Instance,
-    count_states,
-    title,
-)
+from cloudroute_env.model import Instance, count_states, title
 from cloudroute_env.support import Progress, html_text
 
 from ._conclusion import RIVAL

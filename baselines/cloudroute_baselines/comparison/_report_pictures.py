@@ -1,6 +1,6 @@
 """The pictures of the report: where the jobs went, the curves, and the maps."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from cloudroute_baselines.plots import (
     MapProjection,
@@ -8,15 +8,9 @@ from cloudroute_baselines.plots import (
     plot_indices,
     plot_learning_curves,
 )
-from cloudroute_baselines.policies import DESCRIPTIONS, index_policies
+from cloudroute_baselines.policies import DESCRIPTIONS, baselines_for, index_policies
 from cloudroute_baselines.scoring import RegretMap
-from cloudroute_env.model import (
-    Instance,
-    count_flags,
-    is_plain,
-    node_name,
-    title,
-)
+from cloudroute_env.model import Instance, count_flags, is_plain, node_name, title
 from cloudroute_env.support import html_text, palette
 
 from ._lineup import Lineup
@@ -34,10 +28,8 @@ def destination_bars(
     pooled = len(shares) < len(scores)
     labels = [f"served at {html_text(node_name(instance, k, 28))}" for k in range(nodes)]
     labels += ["served at any node" if nodes else "served"] * pooled
-    colours = [palette.tint(palette.series(k)) for k in range(len(labels))] + [
-        palette.PALE,
-        palette.INK,
-    ]
+    outside, *inside = palette.action_fills(len(labels))
+    colours = [*inside, outside, palette.INK]
     labels += ["outsourced", "abandoned"]
     yield "<h2>Where the jobs went</h2><p>"
     for label, colour in zip(labels, colours, strict=True):
@@ -59,22 +51,15 @@ def destination_bars(
     yield "</div>"
 
 
-def _spelled_out(names: Iterable[str]) -> str:
-    return ", ".join(DESCRIPTIONS[name].name for name in names)
-
-
 def index_curves(instance: Instance) -> Iterator[str]:
     count, plain = len(instance.nodes), is_plain(instance)
     shown = range(1, min(count, _MOST_INDEX_PANELS if plain else _MOST_INDEX_COLUMNS) + 1)
     yield "<h2>Index curves</h2>"
     yield "<p>An index policy gives each node a price, which depends on how many jobs it holds."
     yield "A job goes to the node with the lowest price, unless outsourcing costs less.</p>"
-    yield f'<p class="note">The curves are: {_spelled_out(index_policies(instance))}.'
-    yield (
-        f"These are the first {len(shown)} of {count:,} nodes.</p>"
-        if count > len(shown)
-        else "</p>"
-    )
+    names = ", ".join(DESCRIPTIONS[name].name for name in index_policies(instance))
+    part = f" These are the first {len(shown)} of {count:,} nodes." if count > len(shown) else ""
+    yield f'<p class="note">The curves are: {names}.{part}</p>'
     if not plain:
         yield html_figures([("Indices", plot_indices(instance, nodes=shown))], wide=True)
         return
@@ -99,7 +84,7 @@ def policy_maps(lineup: Lineup, score: Score, maps: RegretMap) -> str:
 
 
 def learning_curves(lineup: Lineup, result: Scores) -> Iterator[str]:
-    rivals = [name for name in index_policies(lineup.instance) if name != "io"]
+    rivals = (*baselines_for(lineup.instance), "residual")
     gaps = {s.name: s.gap_percent or 0.0 for s in result.policies if s.name in rivals}
     yield "<h2>Learning curves</h2><p>Each curve is an agent's exact gap as its training went on."
     yield "The level lines are the gaps of index policies.</p>" if gaps else "</p>"

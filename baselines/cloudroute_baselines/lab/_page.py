@@ -13,7 +13,7 @@ from urllib.parse import quote
 
 from cloudroute_baselines.policies import DESCRIPTIONS
 from cloudroute_env.model import Instance, Node, node_name, require_plain, title
-from cloudroute_env.support import palette, printable
+from cloudroute_env.support import palette
 
 MAX_CAPACITY = 30
 _WIDEST_RATIO = 1e5  # Between two rates. The sliders can widen it a hundredfold.
@@ -46,7 +46,7 @@ def _settings(instance: Instance) -> dict[str, Any]:
     """What `scripts/types.d.ts` calls `Settings`."""
     nodes = [
         {
-            "name": printable(node_name(instance, k, 16)),
+            "name": node_name(instance, k, 16),
             "servers": node.servers,
             "serviceRate": node.service_rate,
             "capacity": instance.capacities[k],

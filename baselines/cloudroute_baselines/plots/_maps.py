@@ -1,6 +1,7 @@
 """Pictures of a policy over the job counts of two nodes."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -46,13 +47,17 @@ class MapProjection:
         self.contexts, self._names = shown_contexts(instance), context_names(instance, 20)
         self.occupancy, self.regret = self._turn(maps.occupancy), self._turn(maps.regret)
         self.is_optimal = checks.canonical(agent_name(agent)) == "optimal"
-        self.shares = self._turn(shown_actions(instance, maps, with_ties=self.is_optimal))
+        self._maps = maps
         seen = self._summed(self.occupancy)[self.contexts]
         seen /= seen.sum(axis=(1, 2), keepdims=True)
         self.window = tuple(
             slice(int((seen.sum(axis=axis).cumsum(axis=1) < 1 - _UNSEEN).sum(axis=1).max()) + 4)
             for axis in (2, 1)
         )
+
+    @cached_property
+    def shares(self) -> Floats:
+        return self._turn(shown_actions(self.instance, self._maps, with_ties=self.is_optimal))
 
     def _turn(self, array: Floats) -> Floats:
         leading = len(state_shape(self.instance)) - len(self.instance.nodes)
@@ -76,7 +81,7 @@ class MapProjection:
         """
         if slices:
             return [(context, levels) for context in self.contexts for levels in slices]
-        shares = (0.5,) if any(self._names) else (0.15, 0.5, 0.85)
+        shares = (0.5,) if self._names else (0.15, 0.5, 0.85)
         return list({(c, self._percentile(c, share)): 0 for c in self.contexts for share in shares})
 
     def _figure(self, count: int, heading: str) -> tuple[Figure, list[Axes], int]:
@@ -90,7 +95,7 @@ class MapProjection:
         return figure, axes, columns
 
     def _context_title(self, context: int) -> list[str]:
-        return [literal(self._names[context], 44)] if any(self._names) else []
+        return [literal(self._names[context], 44)] if self._names else []
 
     def _label(self, ax: Axes) -> None:
         ax.set_xlabel(f"jobs at {node_label(self.instance, self.shown[0])}")

@@ -1,6 +1,5 @@
 """Where a policy loses what it loses."""
 
-import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -86,14 +85,14 @@ def shown_actions(instance: Instance, maps: RegretMap, with_ties: bool) -> Float
     `with_ties`, a state in which the agent does what is best is shared by all the best actions.
     """
     grid = StateGrid(instance)
-    is_open = grid.action_costs(np.zeros(grid.regimes * math.prod(grid.shape)), 1.0).T < NO_ROOM / 2
-    shares = maps.probabilities.reshape(is_open.shape) * is_open
-    shares[:, 0] += (maps.probabilities.reshape(is_open.shape) * ~is_open).sum(axis=1)
+    shares = maps.probabilities.reshape(grid.states, -1).T.copy()
+    grid.outsource_where_closed(shares)
     if with_ties:
-        best = is_open & (action_regrets(instance) < _TIE * grid.scenario.unit)
-        is_best = (best | (shares == 0)).all(axis=1, keepdims=True)
-        shares = np.where(is_best, best / best.sum(axis=1, keepdims=True), shares)
-    return shares.reshape(maps.probabilities.shape)
+        marks = (action_regrets(instance) < _TIE * grid.scenario.unit).T.astype(float, order="C")
+        grid.outsource_where_closed(marks)
+        best = marks > 0
+        shares = np.where((best | (shares == 0)).all(axis=0), best / best.sum(axis=0), shares)
+    return shares.T.reshape(maps.probabilities.shape)
 
 
 def served_shares(instance: Instance, maps: RegretMap) -> list[float]:
