@@ -1,7 +1,7 @@
 """What a program can observe of CloudRoute through its public interface, as plain JSON values.
 
 `record.py` stores these observations for a release, and `test_release.py` repeats them on today's
-code. This file must therefore run on every release, and may use only public names.
+code. This file may therefore use only public names.
 """
 
 import contextlib
@@ -18,17 +18,28 @@ from pathlib import Path
 from unittest import mock
 
 import gymnasium as gym
+import minari
 import numpy as np
 import torch
 from stable_baselines3 import DQN, PPO
 
-from cloudroute_baselines import evaluate, load_study, run_study
+from cloudroute_baselines import (
+    Policy,
+    estimate_gap,
+    evaluate,
+    load_policy,
+    load_study,
+    run_study,
+    simulate,
+    track_regret,
+)
 from cloudroute_cli import main
 from cloudroute_env import FiniteMDP, Instance, Node, load_instance, load_workload
-from cloudroute_training import load_agent, run_benchmark
+from cloudroute_training import load_agent, load_scorecard, run_benchmark, run_track
 
 PACKAGES = [f"cloudroute_{name}" for name in ("env", "baselines", "baselines.plots", "training")]
 COMMANDS = ["compare", "solve", "train", "instances", "study", "benchmark", "plot", "play", "fit"]
+COMMANDS += ["scorecard", "dataset", "lab", "export"]
 RECIPES = ["ppo-tuned", "dqn-tuned", "ppo-stock", "dqn-stock", "ppo-shared"]
 GRID = {"mu1": [1, 2], "load": [0.9, 1.2], "abandonment_rate": 0.5, "outsourcing_cost": 0.3}
 GRID |= {"servers": [2, 3], "capacity": 12}
@@ -42,7 +53,24 @@ ENVIRONMENTS = {
     "stiff": ("CloudRoute-v0", {"instance": STIFF, "start": "random"}),
     "jobs": ("CloudRouteJobs-v0", {"instance": "tiny"}),
     "bursty": ("CloudRouteJobs-v0", {"workload": BURSTY, "observe_rates": True, "start": "random"}),
+    "classes": ("CloudRoute-v0", {"instance": "tiers", "reward": "realized", "start": "random"}),
+    "regimes": ("CloudRoute-v0", {"instance": "outage"}),
+    "stale": ("CloudRouteStale-v0", {"instance": "tiny", "start": "random"}),
+    "stale classes": ("CloudRouteStale-v0", {"instance": "tiers", "refresh": 0.2}),
 }
+# The instance of each further agent, and what else it learned on.
+OTHER_AGENTS = {
+    "ppo-stale": ("tiny", {"refresh": 0.5}),
+    "dqn-mixed": ("mixed.toml", {}),
+    "ppo-bursty": ("mine.toml", {"workload": BURSTY}),
+}
+EXPORTS = {
+    f"{policy}-{instance.removesuffix('.toml')}.{ending}": (policy, instance)
+    for instance, network in [("tiny", "ppo-tuned"), ("mixed.toml", "dqn-mixed")]
+    for policy in ("bs", "pi", "optimal", network)
+    for ending in (["onnx"] if policy == network else ["json", "csv"])
+}
+TRACK_RUNS = {"online": "q-learning", "stale": "ppo", "offline": "pessimistic"}
 JSON_LINES = [
     "compare base1-dbs",
     "compare tiny --jobs 20000 --ties first --seed 3",
@@ -58,6 +86,12 @@ JSON_LINES = [
     "plot loss tiny",
     "play --jobs 2",
     "study --out new-study --grid grid.json --workers 1",
+    "compare mixed.toml --policies all",
+    "compare tiny --refresh 0.5 --jobs 20000",
+    "compare fleet10-dbs --policies pi,pi+estimate --refresh 0.01 --jobs 4000",
+    "dataset tiny --behaviours good --steps 200 --out new-datasets",
+    "export pi tiny --out new.json",
+    "scorecard online benchmark",
 ]
 # Training gives other weights on another kind of processor, so only the keys of these are compared.
 TRAINING_LINES = [
@@ -119,7 +153,7 @@ def flags():
 
 
 def json_output(line):
-    return json.loads(output(f"{line} --json"))
+    return json.loads(output(f"{line} --json").replace(json.dumps(str(Path.cwd()))[1:-1], "."))
 
 
 def trajectory(name, vector):
@@ -174,6 +208,80 @@ def pickled_objects():
     )
 
 
+def pickled_results():
+    found = pickle.loads(Path("results.pickle").read_bytes())
+    found["comparison"].save_html("report.html")
+    stale = simulate("tiny", found["on estimate"], 4000, refresh=0.5)
+    return plain(
+        {
+            "comparison": found["comparison"].to_dict(),
+            "scorecard": found["scorecard"].to_dict(),
+            "benchmark": found["benchmark"].summary(),
+            "profits": [found["estimate"].profit, stale.profit],
+            "policies": [evaluate("tiny", policy).profit for policy in found["policies"]],
+            "environments": [env.step(action)[:4] for env, action in found["environments"]],
+        }
+    )
+
+
+def other_agent(name):
+    """From its folder, and from the file of Stable-Baselines3's `save`."""
+    instance, options = OTHER_AGENTS[name]
+    models = [agent := load_agent(name), type(agent).load(f"{name}.zip")]
+    return [simulate(instance, model, 4000, **options).profit for model in models]
+
+
+def exported_policies():
+    return {
+        name: evaluate(instance, load_policy(name, instance)).profit
+        for name, (_, instance) in EXPORTS.items()
+    }
+
+
+def stored_dataset():
+    dataset = minari.MinariDataset(Path("datasets/cloudroute/tiny/good-v0/data").absolute())
+    (episode,), env = dataset, dataset.recover_environment()
+    env.reset(seed=int(next(iter(dataset.storage.get_episode_metadata([0])))["seed"]))
+    rewards = [env.step(action)[1] for action in episode.actions]
+    return plain([rewards, episode.rewards, dataset.storage.metadata["behaviour"]])
+
+
+def reopened_track(track):
+    counts = []
+    card = run_track(
+        track,
+        track,
+        [TRACK_RUNS[track]],
+        ["tiny"],
+        1,
+        steps=1000,
+        progress=lambda *both: counts.append(both),
+    )
+    return plain([counts, card.runs, card.to_dict(), load_scorecard(track).to_dict()])
+
+
+def own_agents():
+    """A subclass of `Policy`, a function behind a wrapper, and regret while stepping."""
+
+    class Shortest(Policy):
+        def _probabilities(self, states):
+            return np.eye(3)[1 + states.argmin(axis=1)]
+
+    def delayed(env):
+        return gym.wrappers.DelayObservation(env, 2)
+
+    policy, env = Shortest("mine", load_instance("tiny")), gym.make_vec("CloudRoute-v0", 2)
+    (env := track_regret(env)).reset(seed=0)
+    return plain(
+        [
+            dataclasses.asdict(evaluate("tiny", policy)),
+            dataclasses.asdict(estimate_gap("tiny", policy, 2000, wrap=delayed)),
+            dataclasses.asdict(estimate_gap("tiny", "pi", 4000, refresh=0.5)),
+            [env.step([1, 3])[4]["regret"] for _ in range(8)],
+        ]
+    )
+
+
 def instance_and_workload_files():
     instances = [load_instance(f"mine.{ending}") for ending in ("toml", "json")]
     described = [dataclasses.asdict(instance) for instance in instances]
@@ -205,6 +313,12 @@ def observations():
         "pickles": pickled_objects,
         "study": resumed_study,
         "benchmark": reopened_benchmark,
+        "results": pickled_results,
+        "exports": exported_policies,
+        "stored dataset": stored_dataset,
+        "own agents": own_agents,
+        **{f"track {name}": partial(reopened_track, name) for name in TRACK_RUNS},
+        **{f"agent {name}": partial(other_agent, name) for name in OTHER_AGENTS},
         **{f"agent {name}": partial(saved_agent, name) for name in [*RECIPES, "unfinished"]},
         **{f"model {name}": partial(saved_model, name) for name in RECIPES},
         **{f"scalar {name}": partial(trajectory, name, False) for name in ENVIRONMENTS},

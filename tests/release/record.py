@@ -15,16 +15,21 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 
+import cloudroute_baselines as baselines
 from cloudroute_baselines import evaluate, make_policy, optimal_split, run_study, simulate, solve
-from cloudroute_env import Instance, Node, load_workload, read_log, save_instance
-from cloudroute_training import run_benchmark, train
-from observations import GRID, RECIPES, SMALL, observations
+from cloudroute_env import Instance, JobClass, Node, Regime, load_workload, read_log, save_instance
+from cloudroute_training import export_policy, run_benchmark, run_track, train
+from observations import EXPORTS, GRID, OTHER_AGENTS, RECIPES, SMALL, TRACK_RUNS, observations
 
 
 def write_inputs():
     instance = Instance(7, 0.5, 0.4, "des", [Node(1, 3.5), Node(3, 1.25, 7)], "mine")
     save_instance(instance, "mine.toml")
     save_instance(instance, "mine.json")
+    nodes = [Node(1, 3, 3, "fast"), Node(2, 1, 3, "slow")]
+    classes = [JobClass("gold", 1, 3, fees=[0, 0.1]), JobClass("local", 2, nodes=["slow"])]
+    regimes = [Regime("calm", 4), Regime("busy", 1, arrivals=2, speeds=[0.5, 1])]
+    save_instance(Instance(4, 0.5, 0.4, "dbs", nodes, "mixed", classes, regimes), "mixed.toml")
     Path("grid.json").write_text(json.dumps(GRID) + "\n")
     Path("workload.toml").write_text(
         'format_version = 1\narrivals = { kind = "daily", rates = [1, 3], period = 40 }\n'
@@ -59,6 +64,10 @@ def write_agents():
         algorithm, recipe = name.split("-")
         model = train(algorithm, "tiny", recipe=recipe, out=name, **SMALL)
         model.save(f"{name}.zip")
+    for name, (instance, options) in OTHER_AGENTS.items():
+        train(name[:3], instance, out=name, **options, **SMALL).save(f"{name}.zip")
+    for name, (policy, instance) in EXPORTS.items():
+        export_policy(policy, instance, name)
 
     def halfway(local, _):
         return local["self"].num_timesteps < SMALL["steps"] // 2
@@ -66,8 +75,35 @@ def write_agents():
     train("ppo", "tiny", out="unfinished", callback=halfway, **SMALL)
 
 
+def write_results(benchmark, scorecard):
+    environments = [
+        (gym.make("CloudRouteStale-v0", instance="mixed.toml").unwrapped, 1),
+        (gym.make_vec("CloudRouteStale-v0", 2, instance="tiny"), [1, 2]),
+        (gym.make_vec("CloudRouteJobs-v0", 2, instance="tiny", observe_rates=True), [1, 2]),
+        (baselines.track_regret(gym.make("CloudRoute-v0", instance="tiny").unwrapped), 1),
+        (baselines.track_regret(gym.make_vec("CloudRoute-v0", 2, instance="tiny")), [1, 2]),
+    ]
+    for env, _ in environments:
+        env.reset(seed=0)
+    objects = {
+        "comparison": baselines.compare("tiny", ["pi", "pi+estimate"], refresh=0.5, jobs=4000),
+        "scorecard": scorecard,
+        "benchmark": benchmark,
+        "estimate": baselines.estimate_gap("tiny", "pi", 2000),
+        "on estimate": baselines.on_estimate("tiny", "pi"),
+        "policies": [baselines.target_policies("tiny")["good"], make_policy("two-choices", "tiny")],
+        "environments": environments,
+    }
+    Path("results.pickle").write_bytes(pickle.dumps(objects))
+
+
 def write_experiments():
-    run_benchmark("benchmark", ["ppo"], ["tiny"], 2, workers=1, **SMALL)
+    benchmark = run_benchmark("benchmark", ["ppo"], ["tiny"], 2, workers=1, **SMALL)
+    for track, agent in TRACK_RUNS.items():
+        scorecard = run_track(track, track, [agent], ["tiny"], 1, steps=1000, workers=1)
+        Path(track, "scorecard.html").unlink()  # It is large, and is written again.
+    write_results(benchmark, scorecard)
+    baselines.write_datasets("tiny", ["good"], 20, out="datasets")
     run_study("study", GRID, workers=1)
     # Leave the study as a kill would: no results, and a journal whose last line is cut short.
     Path("study/results.csv").unlink()
@@ -82,6 +118,8 @@ if __name__ == "__main__":
         write_pickles(write_inputs())
         write_agents()
         write_experiments()
+    for lock in folder.rglob(".cloudroute.lock"):
+        lock.unlink()
     with tempfile.TemporaryDirectory() as scratch:
         shutil.copytree(folder, scratch, dirs_exist_ok=True)
         with contextlib.chdir(scratch):
