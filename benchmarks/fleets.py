@@ -11,7 +11,7 @@ from cloudroute_baselines.scoring import half_width
 from cloudroute_env import Instance, Node, load_instance
 from cloudroute_env.model import count_states
 from cloudroute_training import load_agent, train
-from cloudroute_training.benchmark import SUITE
+from cloudroute_training.benchmark.tracks import SUITE
 from unseen import gaps
 
 DEADLINES = ("dbs", "des")

@@ -12,7 +12,7 @@ import numpy as np
 
 from cloudroute_baselines import evaluate, make_policy, plots, solve, upper_bound
 from cloudroute_env import make_scenario
-from cloudroute_env.model import SCENARIOS
+from cloudroute_env.model import NAMED_SCENARIOS
 from cloudroute_training import run_benchmark
 
 ROOT = Path(__file__).parents[1]
@@ -30,7 +30,7 @@ def row(*cells):
 
 def named():
     row("instance", "optimum", "bs", *INDICES, "io, ties to the fastest", "bound's excess")
-    for name in SCENARIOS:
+    for name in NAMED_SCENARIOS:
         best = solve(name).profit
         policies = ["bs", *INDICES, make_policy("io", name, ties="fastest")]
         gaps = [evaluate(name, policy).gap_percent for policy in policies]
@@ -39,7 +39,7 @@ def named():
 
 def generated():
     row("kind", "median of bs", *INDICES, "median of the best", "its worst")
-    for kind in SCENARIOS:
+    for kind in NAMED_SCENARIOS:
         instances = [make_scenario(kind, seed) for seed in GENERATED]
         gaps = np.array([[evaluate(i, p).gap_percent for p in ("bs", *INDICES)] for i in instances])
         best = gaps[:, 1:].min(axis=1)
@@ -47,7 +47,7 @@ def generated():
 
 
 def agents():
-    instances = [make_scenario(kind, seed) for kind in SCENARIOS for seed in UNSEEN]
+    instances = [make_scenario(kind, seed) for kind in NAMED_SCENARIOS for seed in UNSEEN]
     with tempfile.TemporaryDirectory() as folder:
         result = run_benchmark(folder, ["ppo"], instances, seeds=1)
         shutil.copy(Path(folder, "results.csv"), ROOT / "benchmarks/results/generated-ppo.csv")

@@ -9,12 +9,12 @@ import re
 from itertools import groupby
 from pathlib import Path
 
+from cloudroute_baselines.comparison import DEFAULT_STEPS
 from cloudroute_env import instance_names, load_instance
 from cloudroute_env.support import write_atomically
 from cloudroute_training import load_scorecard
-from cloudroute_training.benchmark import Entry
-from cloudroute_training.protocols import TRACKS, fingerprint, problems_of
-from cloudroute_training.scorecards import (
+from cloudroute_training.benchmark.protocol import Problem, RunResult, Track, fingerprint
+from cloudroute_training.benchmark.scorecard import (
     ENTRIES,
     POLICIES_FILE,
     cells,
@@ -23,6 +23,7 @@ from cloudroute_training.scorecards import (
     folder_runs,
     verdict,
 )
+from cloudroute_training.benchmark.tracks import TRACKS
 
 PAGE = Path(__file__).parents[1] / "docs" / "scorecard.md"
 OPENING = """\
@@ -53,19 +54,26 @@ def _table(header: list[str], rows: list[list[str]]) -> str:
 def markdown() -> str:
     parts = [OPENING.rstrip()]
     for track, tables in groupby(load_scorecard().tables, lambda rows: rows[0].track):
-        if track == "standard":
+        if TRACKS[track].report:
             continue
-        descriptions = [[f"`{agent}`", text] for agent, text in entries_of(track)[1].items()]
+        descriptions = [
+            [f"`{agent}`", text] for agent, text in entries_of(TRACKS[track])[1].items()
+        ]
         parts += [f"## The {track} track", _table(["entry", "what it is"], descriptions)]
         for rows in tables:
             parts += [f"### {rows[0].problem}", verdict(rows), _table(*cells(rows))]
     return "\n\n".join(parts) + "\n"
 
 
-def _on_the_protocol(track: str, runs: list[Entry]) -> list[Entry]:
+def _problems(track: Track) -> list[Problem]:
+    """A track that has its own report takes entries on any named instance."""
+    names = instance_names() if track.report else track.instances
+    return [problem for name in names for problem in track.problems(load_instance(name), {})]
+
+
+def _on_the_protocol(track: Track, runs: list[RunResult]) -> list[RunResult]:
     """The runs of the track's own problems and seeds, in order."""
-    instances = map(load_instance, TRACKS[track].instances or instance_names())
-    problems = [(p.name, fingerprint(p.instance)) for p in problems_of(track, instances)]
+    problems = [(p.name, fingerprint(p.instance)) for p in _problems(track)]
     places = {
         (*problem, seed): (n, seed) for n, problem in enumerate(problems) for seed in range(5)
     }
@@ -82,17 +90,18 @@ def add(folder: Path, agent: str, description: str, name: str, overwrite: bool) 
     if not re.fullmatch(r"[a-z][a-z0-9-]*", name) or f"{name}.json" == POLICIES_FILE:
         raise SystemExit("Give the entry a --name of small letters, digits and dashes.")
     own = _on_the_protocol(track, [run | {"agent": name} for run in runs if run["agent"] == agent])
-    problems = problems_of(track, map(load_instance, TRACKS[track].instances))
-    if not own or len(own) != 5 * (len(problems) or len({run["problem"] for run in own})):
+    problems = {run["problem"] for run in own} if track.report else _problems(track)
+    if not own or len(own) != 5 * len(problems):
         raise SystemExit(f"{agent} needs the seeds 0 to 4 on each of the track's problems.")
-    if max(run["budget"] for run in own) > TRACKS[track].steps:
-        raise SystemExit(f"An entry may take at most {TRACKS[track].steps:,} steps.")
+    if max(run["budget"] for run in own) > (steps := track.steps or DEFAULT_STEPS["tuned"]):
+        raise SystemExit(f"An entry may take at most {steps:,} steps.")
     known = [*runs, *entries_of(track)[0]]
     policies = _on_the_protocol(track, [run for run in known if run["is_policy"]])
-    text = entry_text(track, description, own)
-    write_atomically(ENTRIES / track / f"{name}.json", text, overwrite=overwrite)
+    extras = ("instance", "parameters", "curve", "recipe_version")
+    text = entry_text(track, description, [{k: r[k] for k in r if k not in extras} for r in own])
+    write_atomically(ENTRIES / track.name / f"{name}.json", text, overwrite=overwrite)
     text = entry_text(track, "Policies that are told the true rates.", policies)
-    write_atomically(ENTRIES / track / POLICIES_FILE, text, overwrite=True)
+    write_atomically(ENTRIES / track.name / POLICIES_FILE, text, overwrite=True)
 
 
 def main() -> None:

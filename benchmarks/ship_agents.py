@@ -10,15 +10,16 @@ import sys
 from itertools import groupby
 from pathlib import Path
 
-from cloudroute_env.model import SCENARIOS
-from cloudroute_training.benchmark import BENCHMARK_RESULTS, CURVES_PICTURE, run_folder
+from cloudroute_env.model import NAMED_SCENARIOS
+from cloudroute_training.benchmark.protocol import RESULTS_FILE
+from cloudroute_training.benchmark.tracks import CURVES_PICTURE, run_folder
 from cloudroute_training.runs import SHIPPED
 
 ROOT = Path(__file__).parents[1]
 
 if __name__ == "__main__":
     out = Path(sys.argv[1])
-    with (out / BENCHMARK_RESULTS).open() as file:
+    with (out / RESULTS_FILE).open() as file:
         rows = list(csv.DictReader(file))
     for (agent, instance), runs in groupby(rows, lambda row: (row["agent"], row["instance"])):
         ranked = sorted(runs, key=lambda row: float(row["gap_percent"]))
@@ -29,7 +30,7 @@ if __name__ == "__main__":
             target,
             ignore=shutil.ignore_patterns(".*"),
         )
-    name = "scenario" if rows[0]["instance"] in SCENARIOS else "learning"
+    name = "scenario" if rows[0]["instance"] in NAMED_SCENARIOS else "learning"
     table = "scenarios.csv" if name == "scenario" else "learning.csv"
-    shutil.copy(out / BENCHMARK_RESULTS, ROOT / "benchmarks" / "results" / table)
+    shutil.copy(out / RESULTS_FILE, ROOT / "benchmarks" / "results" / table)
     shutil.copy(out / CURVES_PICTURE, ROOT / "docs" / "images" / f"{name}-curves.png")

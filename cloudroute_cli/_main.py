@@ -90,14 +90,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 130
     except MemoryError:
         return _fail("there is not enough memory for this; try fewer states or environments", 1)
+    except (ConvergenceError, ChildProcessError) as error:
+        return _fail(error, 1)
     except OSError as error:
         if is_full_disk(error):
             return _full_disk(error)
         return _fail(f"{error.filename}: {error.strerror}" if error.filename else error, 2)
     except ValueError as error:
         return _fail(error, 2)
-    except ConvergenceError as error:
-        return _fail(error, 1)
     except Exception as error:
         if hasattr(error, "format_message"):  # A usage error; typer does not export its class.
             return _fail(error.format_message(), 2)

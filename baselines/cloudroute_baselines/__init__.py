@@ -12,7 +12,7 @@ from .comparison import Comparison, Score, compare
 from .exact import ConvergenceError, upper_bound
 from .experiments import Study, load_study, run_study
 from .offline import expected_return, target_policies, write_datasets
-from .policies import Policy, Solution, Split, make_policy, optimal_split, solve
+from .policies import IndexPolicy, Policy, Solution, Split, make_policy, optimal_split, solve
 from .portable import load_policy
 from .scoring import (
     Evaluation,
@@ -33,6 +33,7 @@ __all__ = [
     "ConvergenceError",
     "Evaluation",
     "GapEstimate",
+    "IndexPolicy",
     "Policy",
     "RegretMap",
     "Score",

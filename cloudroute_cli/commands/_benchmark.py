@@ -8,6 +8,7 @@ from typer import Option
 
 from cloudroute_baselines.comparison import LOADING_SECONDS
 from cloudroute_baselines.policies import policy_label
+from cloudroute_baselines.scoring import UPPER_BOUND
 from cloudroute_cli.terminal import options, print_json, print_table, report_failures, say
 from cloudroute_env.support import checks, task
 
@@ -60,46 +61,32 @@ def benchmark(
     if not numbers or not all(number.isdecimal() for number in numbers):
         raise ValueError(f"seeds must be a count or a list of whole numbers, not {seeds!r}")
     with task("loading the benchmark", LOADING_SECONDS):
-        from cloudroute_training.benchmark import BENCHMARK_RESULTS, SUITE, run_benchmark
-        from cloudroute_training.protocols import TRACKS
-        from cloudroute_training.tracks import SCORECARD_PAGE, run_track
+        from cloudroute_training.benchmark import run
+        from cloudroute_training.benchmark.protocol import RESULTS_FILE, SCORECARD_PAGE, TrackFolder
+        from cloudroute_training.benchmark.scorecard import Scorecard
+        from cloudroute_training.benchmark.tracks import TRACKS
 
-    chosen = map(int, numbers) if "," in seeds else int(seeds)
-    if (track := checks.choice("track", track, TRACKS)) != "standard":
-        if overrides or recipe != "tuned":
-            raise ValueError("--set and --recipe apply only to the standard track")
-        out = out or Path("runs", track)
-        card = run_track(
-            track,
-            out,
-            options.listed(",".join(agents or ["all"])),
-            options.listed(instances) or None,
-            chosen,
-            steps=steps,
-            refresh=options.listed(refresh),
-            workers=workers,
-            scheduler=scheduler,
-        )
-        show_scorecard(card, as_json, f"The results and {SCORECARD_PAGE} are in {out}")
-        return
-    if refresh is not None:
-        raise ValueError("refresh applies only to the stale track")
-    out = out or Path("runs", "benchmark")
-    result = run_benchmark(
+    kind = TRACKS[track := checks.choice("track", track, TRACKS)].folder.kind
+    out = out or Path("runs", track if kind == TrackFolder.kind else kind)
+    own = {"refresh": options.listed(refresh), "settings": options.settings(overrides)}
+    result = run(
+        track,
         out,
-        options.listed(",".join(agents or ["ppo", "dqn"])),
-        options.listed(instances) or SUITE,
-        chosen,
-        steps=steps,
-        recipe=recipe,
-        workers=workers,
-        scheduler=scheduler,
-        **options.settings(overrides),
+        options.listed(",".join(agents or ["all"])),
+        options.listed(instances) or None,
+        map(int, numbers) if "," in seeds else int(seeds),
+        steps,
+        {name: v for name, v in (own | {"recipe": recipe != "tuned" and recipe}).items() if v},
+        workers,
+        scheduler,
     )
+    if isinstance(result, Scorecard):
+        show_scorecard(result, as_json, f"The results and {SCORECARD_PAGE} are in {out}")
+        return
     report_failures(result.failures)
     if as_json:
         found = {"agents": result.summary(), "baselines": result.baselines}
-        print_json(found | {"results": str(out / BENCHMARK_RESULTS), "failures": result.failures})
+        print_json(found | {"results": str(out / RESULTS_FILE), "failures": result.failures})
     else:
         for agent, summary in result.summary().items():
             _print(agent, summary, result.baselines)
@@ -117,7 +104,10 @@ def _gap(part: dict[str, Any], seed: int) -> str:
 
 def _print(agent: str, summary: dict[str, Any], baselines: dict[str, dict[str, float]]) -> None:
     seeds = sorted({seed for part in summary["instances"].values() for seed in part["gaps"]})
-    if any(part["estimated"] for part in summary["instances"].values()):
+    if fleets := [n for n, part in summary["instances"].items() if part["gap_to"] == UPPER_BOUND]:
+        say(f"{agent}: gap, %; a gap with ± (95%) is not exact")
+        say(f"Gaps on {', '.join(fleets)} are simulated, and to an upper bound: each is a limit.")
+    elif any(part["estimated"] for part in summary["instances"].values()):
         say(f"{agent}: gap to the optimum, %; a gap with ± (95%) is estimated from regret")
     else:
         say(f"{agent}: exact gap to the optimum, %")

@@ -7,6 +7,7 @@ from typer import Option
 
 import cloudroute_baselines as baselines
 from cloudroute_baselines.comparison import how_to_export, tables
+from cloudroute_baselines.scoring import UPPER_BOUND, method_for
 from cloudroute_cli.terminal import (
     note,
     options,
@@ -15,7 +16,7 @@ from cloudroute_cli.terminal import (
     reads_a_log,
     say,
 )
-from cloudroute_env.model import headline, is_plain, is_solvable
+from cloudroute_env.model import headline, is_plain
 from cloudroute_env.support import check_output, require_apart
 
 
@@ -83,10 +84,13 @@ def compare(
             print_table(*cells)
         for line in result.notes:
             say(line)
+        method = method_for(result._lineup.traffic.scoring)
+        if method.gap_to == UPPER_BOUND:
+            say(f"The policies are simulated, because {method.reason}.")
         if not policies:
             say("Add --policies all to compare round robin and the other common rules too.")
         if not result.agents and not policies:
-            is_fleet = is_plain(result.instance) and not is_solvable(result.instance)
+            is_fleet = is_plain(result.instance) and method.gap_to == UPPER_BOUND
             option = "--agent ppo/fleet" if is_fleet else "--train ppo,dqn"
             say(f"Add {option} to compare learned policies too.")
         jobs_from = {"trace": trace, "workload": workload} | reading

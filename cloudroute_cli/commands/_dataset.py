@@ -1,5 +1,10 @@
 """`cloudroute dataset`"""
 
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -9,6 +14,20 @@ from cloudroute_baselines.offline import BEHAVIOURS, DATASET_STEPS, write_datase
 from cloudroute_cli.terminal import options, print_json, print_table, say
 
 
+@contextmanager
+def _tidy_if_terminated() -> Iterator[None]:
+    """Turn `kill` into an exit, during which an unfinished dataset is removed."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
+
+
+@_tidy_if_terminated()
 def dataset(
     source: options.InstanceName,
     behaviours: Annotated[

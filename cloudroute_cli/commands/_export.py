@@ -25,6 +25,7 @@ def export(
         Path | None, Option(metavar="LOG", help="Leave room for this log's bursts.")
     ] = None,
     workload: Annotated[Path | None, Option(help="Leave room for this workload's bursts.")] = None,
+    refresh: options.Refresh = None,
     *,
     reading: dict[str, Any],
     overwrite: options.Overwrite = False,
@@ -34,7 +35,8 @@ def export(
     with task(f"exporting {policy}", LOADING_SECONDS):
         from cloudroute_training import export_policy  # Only here, as torch is slow to load.
 
-        traffic: dict[str, Any] = {"load": load, "trace": trace, "workload": workload} | reading
+        traffic: dict[str, Any] = {"load": load, "trace": trace, "workload": workload}
+        traffic |= {"refresh": refresh} | reading
         export_policy(policy, source, out, ties=ties, overwrite=overwrite, **traffic)
     if as_json:
         print_json({"policy": policy, "instance": source, "out": str(out)})

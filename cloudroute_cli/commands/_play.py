@@ -15,11 +15,11 @@ from cloudroute_env.envs import CloudRouteEnv
 from cloudroute_env.model import (
     FiniteMDP,
     Instance,
+    context_arrays,
     context_names,
     is_plain,
     load_instance,
     node_name,
-    scenario_of,
 )
 from cloudroute_env.support import Array
 
@@ -59,17 +59,17 @@ def _rules(instance: Instance) -> Iterator[str]:
         cost = instance.outsourcing_cost
         yield f"A job pays 1. Missing its deadline costs 1, and outsourcing it {cost:g}."
         return
-    scenario = scenario_of(instance)
+    arrays = context_arrays(instance)
     yield "A job gets its price back if it misses its deadline."
     for name, (z, j) in zip(
-        context_names(instance) or ["a job"], np.ndindex(scenario.shape), strict=True
+        context_names(instance) or ["a job"], np.ndindex(arrays.shape), strict=True
     ):
-        fees = ", ".join(f"{fee:g}" for fee in scenario.fees[j])
+        fees = ", ".join(f"{fee:g}" for fee in arrays.fees[j])
         yield (
-            f"{name}: the price is {scenario.prices[j]:g}, and outsourcing costs "
-            f"{scenario.outsourcing[z, j]:g}."
+            f"{name}: the price is {arrays.prices[j]:g}, and outsourcing costs "
+            f"{arrays.outsourcing[z, j]:g}."
             + f" The nodes' fees are {fees}."
-            * bool(scenario.fees[j].any())
+            * bool(arrays.fees[j].any())
         )
 
 
@@ -119,7 +119,9 @@ def _ask(keys: Iterator[str], job: str, nodes: int) -> int | None:
 
 
 def _verdict(instance: Instance, costs: Any, action: int) -> str:
-    best = action if costs[action] < _NOTHING * scenario_of(instance).unit else int(costs.argmin())
+    best = (
+        action if costs[action] < _NOTHING * context_arrays(instance).unit else int(costs.argmin())
+    )
     words = node_name(instance, best - 1) if best else "to outsource"
     return f"The optimal action was {words}. Your choice cost {costs[action]:.4f}."
 

@@ -9,7 +9,7 @@ import cloudroute_baselines as baselines
 from cloudroute_baselines.comparison import money
 from cloudroute_baselines.exact import TOLERANCE
 from cloudroute_cli.terminal import options, print_json, say
-from cloudroute_env.model import count_states, headline, load_instance, scenario_of
+from cloudroute_env.model import context_arrays, count_states, headline, load_instance
 
 
 def solve(
@@ -33,7 +33,7 @@ def solve(
         print_json(about | {name: getattr(solution, name) for name in fields})
         return
     say(headline(instance))
-    shown = partial(money, scenario_of(instance).unit / 10**4)
+    shown = partial(money, context_arrays(instance).unit / 10**4)
     whose = f", of the best policy at discount {solution.discount}" if solution.discount else ""
     say(f"profit  {shown(solution.profit)} per job{whose}")
     say(f"bounds  {shown(solution.bounds[0])} to {shown(solution.bounds[1])}")

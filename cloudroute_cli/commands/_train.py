@@ -17,7 +17,7 @@ from cloudroute_baselines.comparison import (
     training_task,
 )
 from cloudroute_cli.terminal import note, options, print_json, reads_a_log, say
-from cloudroute_env.model import load_instance, scenario_of
+from cloudroute_env.model import context_arrays, load_instance
 from cloudroute_env.support import check_folder, file_name
 
 
@@ -48,22 +48,17 @@ def train(
     traffic = choose_traffic(
         load_instance(source), trace, workload, load, train_share, refresh, **reading
     )
-    instance = traffic.at_load
+    instance = traffic.training.instance
     out = out or Path("runs", f"{file_name(algorithm)}-{file_name(str(instance.name))}-seed{seed}")
     settings = options.settings(overrides)
-    keywords: dict[str, Any] = {
-        "steps": steps,
-        "recipe": recipe,
-        "workload": traffic.training,
-        "refresh": traffic.refresh,
-        "out": out,
-    }
+    keywords: dict[str, Any] = {"steps": steps, "recipe": recipe, "out": out}
+    keywords |= traffic.training.keywords
     keywords |= {"resume": resume, "overwrite": overwrite, "tensorboard": tensorboard}
     check_folder(out)
     with training_task(algorithm.lower(), instance, steps or DEFAULT_STEPS.get(recipe.lower())):
         from cloudroute_training import runs  # Only here, as torch is slow to load.
     try:
-        model = runs.train(algorithm, instance, seed, **keywords, **settings)
+        model = runs.train(algorithm, seed=seed, **keywords, **settings)
     except KeyboardInterrupt:
         note(f"Stopped. The same command with --resume goes on from {out}.")
         raise
@@ -97,8 +92,8 @@ def _figures(score: Score, unit: float, stale: bool) -> str:
 
 
 def _sentences(scores: BriefScores, traffic: Traffic) -> Iterator[str]:
-    (agent, rival), unit = scores, scenario_of(traffic.instance).unit
-    stale = traffic.refresh is not None
+    (agent, rival), unit = scores, context_arrays(traffic.instance).unit
+    stale = traffic.scoring.refresh is not None and agent.gap_percent is not None
     yield _figures(agent, unit, stale)
     yield f"The best index policy is {rival.name}: {_figures(rival, unit, stale)}"
     lead, noise = agent.profit - rival.profit, agent.behind_best_ci95 or rival.behind_best_ci95 or 0

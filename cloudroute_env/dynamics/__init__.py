@@ -1,7 +1,7 @@
 """The two simulators, compiled: the uniformized chain and the job-level replay.
 
 This folder offers each as a `Batch` of independent copies, and offers its one-job kernel and the
-random streams to other kernels. `StaleBatch` hides the present counts of the chain. Start
+random streams to other kernels. `StaleBatch` hides the present counts of either. Start
 reading at `_uniformized.py`.
 """
 
@@ -15,9 +15,8 @@ from ._stale import (
     StaleBatch,
     checked_refresh,
     jobs_per_refresh,
-    require_fresh,
+    polled,
     stale_parts,
-    stale_space,
     stale_step_one,
 )
 from ._ticks import departed_from
@@ -41,10 +40,9 @@ __all__ = [
     "next_key",
     "numbered_context",
     "numpy_types",
-    "require_fresh",
+    "polled",
     "scramble",
     "stale_parts",
-    "stale_space",
     "stale_step_one",
     "step_one",
     "transition",

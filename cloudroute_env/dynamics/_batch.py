@@ -6,9 +6,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cloudroute_env.model import Instance, action_masks, count_flags, observation_space
-from cloudroute_env.support import Array, Info, checks
+from cloudroute_env.model import (
+    Instance,
+    action_masks,
+    context_arrays,
+    count_flags,
+    observation_space,
+)
+from cloudroute_env.support import Array, Floats, Info, checks
 
+from ._contexts import draw_uniforms
 from ._random import seed_streams
 
 UNLIMITED = 2**62
@@ -28,6 +35,12 @@ def numpy_types(info: Info) -> Info:
     """`info` with NumPy scalars in place of Python's, and with a mask of booleans."""
     converted = {key: np.asarray(value)[()] for key, value in info.items()}
     return converted | {"action_mask": info["action_mask"].astype(bool)}
+
+
+def picked(weights: Floats, draws: Floats) -> Array:
+    """For each draw from 0 to 1, an entry that is chosen in proportion to its weight."""
+    sums = weights.cumsum()
+    return sums[:-1].searchsorted(draws * sums[-1], "right")
 
 
 class Batch(ABC):
@@ -59,6 +72,17 @@ class Batch(ABC):
     def advance(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
         """Step the rows that are not `paused`. Return observations, rewards (0 if so), infos."""
 
+    def follow(self, actions: Array, paused: Array, infos: Info) -> None:
+        """Bring the observations up to a step that another kernel has taken on `jobs`."""
+        return
+
+    def _draw_contexts(self, rows: NDArray[np.intp]) -> None:
+        """Set the flags of `rows` as an arriving job finds them in the long run."""
+        if count_flags(self.instance):
+            arrays, draws = context_arrays(self.instance), draw_uniforms(self.streams, rows, 1)
+            flags = arrays.flags[picked(arrays.flows.ravel(), draws[:, 0])]
+            self.jobs[rows, len(self.instance.nodes) :] = flags
+
     def jobs_left(self, rows: NDArray[np.intp]) -> Any:
         """How many more jobs will arrive in each of `rows`."""
         return UNLIMITED
@@ -67,15 +91,22 @@ class Batch(ABC):
         """Draw jobs for the copies that have run out. Return how many they all now have."""
         return UNLIMITED
 
-    def with_rates(self, counts: Array) -> Array:
-        """Observations, from the job counts as floats."""
-        return counts
+    def take_turned_away(self) -> Any:
+        """Since the last call, each copy's jobs that were outsourced while a node was full.
+
+        They are counted only on a workload, for which the capacities may be too small.
+        """
+        return 0
+
+    def observations(self) -> Array:
+        """What a router sees now. It may be the batch's own array, and in whole numbers."""
+        return self.jobs
 
     def observe(self) -> tuple[Array, Info]:
         """New arrays of the observations, and of the infos that a reset reports."""
         zeros = np.zeros(len(self.jobs))
         infos = make_info(zeros, zeros.astype(np.int64), zeros.astype(bool), self.masks())
-        return self.with_rates(self.jobs.astype(np.float32)), infos
+        return self.observations().astype(np.float32), infos
 
     def masks(self) -> NDArray[np.int8]:
         return action_masks(self.instance, self.jobs)
@@ -93,14 +124,29 @@ class WrappedBatch(Batch):
         self.jobs, self.streams = inner.jobs, inner.streams
         self.observation_space = inner.observation_space
 
+    def seed(self, rows: list[int], seeds: list[int]) -> None:
+        self.inner.seed(rows, seeds)
+
+    def reseed(self, rows: list[int], seeds: list[int]) -> None:
+        self.inner.reseed(rows, seeds)
+
     def restart(self, rows: NDArray[np.intp], options: dict[str, Any] | None = None) -> None:
         self.inner.restart(rows, options)
 
     def advance(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
         return self.inner.advance(actions, paused)
 
-    def observe(self) -> tuple[Array, Info]:
-        return self.inner.observe()
+    def jobs_left(self, rows: NDArray[np.intp]) -> Any:
+        return self.inner.jobs_left(rows)
+
+    def refill(self) -> int:
+        return self.inner.refill()
+
+    def take_turned_away(self) -> Any:
+        return self.inner.take_turned_away()
+
+    def observations(self) -> Array:
+        return self.inner.observations()
 
     def masks(self) -> NDArray[np.int8]:
         return self.inner.masks()

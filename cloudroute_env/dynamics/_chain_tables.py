@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cloudroute_env.model import Instance, is_plain, loss_rate, node_rates, queues, scenario_of
+from cloudroute_env.model import Instance, context_arrays, is_plain, loss_rate, node_rates, queues
 from cloudroute_env.support import Array, Floats
 
 _MOST_SWITCHES = 100_000  # Changes of regime between two arrivals, on average.
@@ -63,8 +63,8 @@ class ChainTables(NamedTuple):
 
 
 def build_tables(instance: Instance, realized: bool = False, copies: int = 1) -> ChainTables:
-    scenario, sizes = scenario_of(instance), np.array(instance.capacities) + 1
-    regimes, firsts = len(scenario.arrivals), np.cumsum(sizes) - sizes
+    arrays, sizes = context_arrays(instance), np.array(instance.capacities) + 1
+    regimes, firsts = len(arrays.arrivals), np.cumsum(sizes) - sizes
     nodes, levels = np.zeros((regimes, len(sizes)), _NODE), np.zeros((regimes, sizes.sum()), _LEVEL)
     nodes["capacity"], nodes["first"] = (
         sizes - 1,
@@ -76,8 +76,8 @@ def build_tables(instance: Instance, realized: bool = False, copies: int = 1) ->
         rows["death"], rows["miss"] = rates
         rows["loss"] = loss_rate(queue, np.arange(rows.shape[1]))
     nodes["top_rate"] = levels["death"][:, firsts + sizes - 1]
-    arrivals = np.outer(instance.arrival_rate * scenario.arrivals, scenario.shares)
-    endings, system = np.hstack([arrivals, scenario.switching]).cumsum(axis=1), []
+    arrivals = np.outer(instance.arrival_rate * arrays.arrivals, arrays.shares)
+    endings, system = np.hstack([arrivals, arrays.switching]).cumsum(axis=1), []
     for row, rate in zip(nodes, endings[:, -1], strict=True):
         row["keep"], row["alias"] = _alias_table(row["top_rate"])
         tick_rate = rate + row["top_rate"].sum()
@@ -99,16 +99,16 @@ def remembered_jobs(instance: Instance, realized: bool) -> int:
 
 
 def _contexts(instance: Instance, endings: Floats, realized: bool, copies: int) -> ContextTables:
-    scenario = scenario_of(instance)
-    switches = scenario.time_shares @ scenario.switching.sum(axis=1) / instance.arrival_rate
+    arrays = context_arrays(instance)
+    switches = arrays.time_shares @ arrays.switching.sum(axis=1) / instance.arrival_rate
     if switches > _MOST_SWITCHES:
         raise ValueError(
             f"regimes: the durations are so short that the regime changes {switches:.2g} times "
             f"between two jobs; a simulation takes up to {_MOST_SWITCHES:,}"
         )
-    terms, routes = np.zeros(scenario.shape, _TERMS), np.zeros(scenario.fees.shape, _ROUTE)
-    terms["price"], terms["cost"] = scenario.prices, scenario.outsourcing
-    routes["fee"], routes["is_open"] = scenario.fees, scenario.allowed
+    terms, routes = np.zeros(arrays.shape, _TERMS), np.zeros(arrays.fees.shape, _ROUTE)
+    terms["price"], terms["cost"] = arrays.prices, arrays.outsourcing
+    routes["fee"], routes["is_open"] = arrays.fees, arrays.allowed
     held = np.zeros((copies, remembered_jobs(instance, realized)), np.uint8)
     return ContextTables(terms, routes, endings, held)
 

@@ -1,4 +1,4 @@
-"""The part that classes and regimes play in the uniformized chain.
+"""The part that classes and regimes play in the uniformized chain, and classes in a replay.
 
 A row of the state holds the flags of the observation after the job counts. Each regime is a chain
 of its own, which runs until a job arrives or another regime begins. One draw then says which of
@@ -79,7 +79,7 @@ def _set_flags(known: ContextTables, state: Counts, context: Context, value: int
 
 
 @inlined
-def terms_at(tables: ChainTables, contexts: Any, context: Context, k: Any) -> Terms:
+def terms_at(tables: Any, contexts: Any, context: Context, k: Any) -> Terms:
     if contexts is None:
         return Terms(1.0, tables.system[0].cost, 0.0, True)
     known = ContextTables(*contexts)

@@ -3,6 +3,7 @@
 Under first come first served, a job's fate is settled when it joins: it starts when the node's
 earliest server comes free, and later jobs cannot change that. So its reward is paid at once, and
 no outcome is left open when an episode ends. A heap of leaving times keeps the job counts.
+The class of each job is drawn by the shares, as in the chain.
 """
 
 import math
@@ -11,20 +12,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cloudroute_env.model import Instance
-from cloudroute_env.support import Array, Bools, Counts, Floats, Ints, inlined, kernel
+from cloudroute_env.model import Instance, context_arrays, is_plain
+from cloudroute_env.support import Array, Bools, Counts, Floats, Ints, Streams, inlined, kernel
 
+from ._chain_tables import build_tables
+from ._contexts import close_nodes, context_in, end_stretch, terms_at
+from ._random import next_key
 from ._results import Transition, Transitions, empty_transitions, write_observations
 
 WINDOWS = (4, 32, 256)  # How many mean gaps each recent arrival rate looks back.
 
 _SYSTEM = np.dtype([("arrival_rate", "f8"), ("cost", "f8"), ("des", "?")])
 _NODE = np.dtype([("capacity", "i8"), ("servers", "i8"), ("first_server", "i8"), ("speed", "f8")])
-_RUN = np.dtype([("clock", "f8"), ("cursor", "i8"), ("present", "i8")])
+RUN = np.dtype([("clock", "f8"), ("cursor", "i8"), ("present", "i8"), ("turned_away", "i8")])
 
 
 class Replay(NamedTuple):
-    """An instance and the state of its copies. The last six arrays have a row per copy."""
+    """An instance and the state of its copies. The arrays from `runs` on have a row per copy."""
 
     system: Array
     nodes: Array
@@ -35,25 +39,27 @@ class Replay(NamedTuple):
     exit_times: Floats  # A heap of the times at which the jobs present will leave,
     exit_nodes: NDArray[np.uint32]  # and their nodes.
     rates: Floats  # Recent arrival rates, relative to λ.
+    contexts: tuple[Array, ...] | None = None  # As in `ChainTables`.
 
 
 def build_replay(instance: Instance, copies: int, chunk: int, track_rates: bool) -> Replay:
     nodes, room = np.zeros(len(instance.nodes), _NODE), sum(instance.capacities) + 1
     nodes["capacity"] = instance.capacities
     nodes["servers"] = [node.servers for node in instance.nodes]
-    nodes["speed"] = [node.service_rate for node in instance.nodes]
+    nodes["speed"] = context_arrays(instance).speeds[0] * [n.service_rate for n in instance.nodes]
     nodes["first_server"] = nodes["servers"].cumsum() - nodes["servers"]
     system = instance.arrival_rate, instance.outsourcing_cost, instance.deadline == "des"
     return Replay(
         np.array([system], _SYSTEM),
         nodes,
         np.zeros(room, np.uint32),
-        np.zeros(copies, _RUN),
+        np.zeros(copies, RUN),
         np.zeros((copies, chunk, 3)),
         np.zeros((copies, nodes["servers"].sum())),
         np.zeros((copies, room)),
         np.zeros((copies, room), np.uint32),
         np.ones((copies, len(WINDOWS) * track_rates)),
+        None if is_plain(instance) else build_tables(instance).contexts,
     )
 
 
@@ -86,16 +92,28 @@ def _push(times: Floats, labels: NDArray[np.uint32], size: int, time: float, lab
 
 
 @inlined
-def job_transition(replay: Replay, row: int, jobs: Counts, action: int) -> Transition:
-    """Route the next job of copy `row`."""
+def _meets_a_full_node(nodes: Array, jobs: Counts, action: int) -> bool:
+    """Whether the job's node is full or, if it is sent to none, any node is."""
+    for k in range(max(action - 1, 0), action if action else len(nodes)):
+        if jobs[k] == nodes[k].capacity:
+            return True
+    return False
+
+
+@inlined
+def job_transition(replay: Replay, row: int, jobs: Counts, action: int, key: Any) -> Transition:
+    """Route the next job of copy `row`. `key` decides the class of the one after it."""
     system, run = replay.system[0], replay.runs[row]
     times, labels = replay.exit_times[row], replay.exit_nodes[row]
     gap, size, patience = replay.upcoming[row, run.cursor]
     run.cursor += 1
     k = max(action - 1, 0)
-    node = replay.nodes[k]
-    outsourced, lost = action == 0 or jobs[k] == node.capacity, False
-    if not outsourced:
+    node, context = replay.nodes[k], context_in(replay.contexts, jobs)
+    terms = terms_at(replay, replay.contexts, context, k)
+    outsourced, lost = action == 0 or jobs[k] == node.capacity or not terms.is_open, False
+    if outsourced:
+        run.turned_away += _meets_a_full_node(replay.nodes, jobs, action)
+    else:
         free = replay.free[row, node.first_server :]
         start, deadline = max(run.clock, free[0]), run.clock + patience
         lost, end = start > deadline, deadline
@@ -118,18 +136,23 @@ def job_transition(replay: Replay, row: int, jobs: Counts, action: int) -> Trans
     for w in range(replay.rates.shape[1]):
         fading = math.exp(-gap * system.arrival_rate / WINDOWS[w])
         replay.rates[row, w] = (replay.rates[row, w] + 1 / WINDOWS[w]) * fading
-    reward = 1 - system.cost * outsourced - lost
+    end_stretch(replay.contexts, context, jobs, key)
+    reward = terms.price * (not lost) - (terms.outsourcing_cost if outsourced else terms.fee)
     return Transition(reward, gap, int(lost), outsourced, departed, 1.0 * lost)
 
 
 @kernel
-def step_jobs(replay: Replay, jobs: Counts, actions: Ints, paused: Bools) -> Transitions:
+def step_jobs(
+    replay: Replay, jobs: Counts, streams: Streams, actions: Ints, paused: Bools
+) -> Transitions:
     """A `job_transition` for each row that is not `paused`."""
-    result = empty_transitions(len(jobs), jobs.shape[1], jobs.shape[1])
+    result = empty_transitions(len(jobs), jobs.shape[1], len(replay.nodes))
     for row in range(len(jobs)):
         if not paused[row]:
-            step = job_transition(replay, row, jobs[row], actions[row])
+            step = job_transition(replay, row, jobs[row], actions[row], next_key(streams, row))
             result.rewards[row], result.elapsed[row] = step.reward, step.elapsed
             result.abandoned[row], result.outsourced[row] = step.abandoned, step.outsourced
     write_observations(replay.nodes, jobs, result.observations, result.masks)
+    for row in range(len(jobs)):
+        close_nodes(replay.contexts, jobs[row], result.masks[row])
     return result

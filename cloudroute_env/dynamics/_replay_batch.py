@@ -16,7 +16,7 @@ from cloudroute_env.workloads import (
 )
 
 from ._batch import UNLIMITED, Batch, make_info
-from ._replay import WINDOWS, build_replay, step_jobs
+from ._replay import RUN, WINDOWS, build_replay, step_jobs
 
 
 class ReplayBatch(Batch):
@@ -43,6 +43,13 @@ class ReplayBatch(Batch):
         # The jobs to come, counted from the start of `upcoming`.
         self._ends = np.zeros(len(self.jobs), np.int64)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In a pickle from before 0.3.0, the runs have one field fewer."""
+        vars(self).update(state)
+        runs = np.zeros(len(self.jobs), RUN)
+        runs[list(self.tables.runs.dtype.names)] = self.tables.runs
+        self.tables = self.tables._replace(runs=runs)
+
     def seed(self, rows: list[int], seeds: list[int]) -> None:
         super().seed(rows, seeds)
         for row, seed in zip(rows, seeds, strict=True):
@@ -62,6 +69,7 @@ class ReplayBatch(Batch):
             raise ValueError("state cannot be set here: job counts do not say how old the jobs are")
         replay = self.tables
         self.jobs[rows], replay.runs[rows], replay.free[rows], replay.rates[rows] = 0, 0, 0, 1
+        self._draw_contexts(rows)
         for row in rows.tolist():
             self._ends[row] = self._sources[row].rewind(self.random_start) or UNLIMITED
             self._sources[row].fill(replay.upcoming[row])
@@ -80,7 +88,15 @@ class ReplayBatch(Batch):
             cursors[row] = 0
         return chunk - int(cursors.max())
 
-    def with_rates(self, counts: Array) -> Array:
+    def take_turned_away(self) -> Array:
+        counts = self.tables.runs["turned_away"].copy()
+        self.tables.runs["turned_away"] = 0
+        return counts
+
+    def observations(self) -> Array:
+        return self._with_rates(self.jobs)
+
+    def _with_rates(self, counts: Array) -> Array:
         rates = self.tables.rates
         return (
             np.hstack([counts, np.minimum(rates, MAX_RATE)], dtype="f4") if rates.size else counts
@@ -88,6 +104,6 @@ class ReplayBatch(Batch):
 
     def advance(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
         self.refill()
-        step = step_jobs(self.tables, self.jobs, actions, paused)
+        step = step_jobs(self.tables, self.jobs, self.streams, actions, paused)
         infos = make_info(step.elapsed, step.abandoned, step.outsourced, step.masks)
-        return self.with_rates(step.observations), step.rewards, infos
+        return self._with_rates(step.observations), step.rewards, infos

@@ -1,7 +1,7 @@
-"""The uniformized chain as a router sees it that polls its nodes only now and then.
+"""Either simulator as a router sees it that polls its nodes only now and then.
 
-An observation has four parts: the job counts at the last refresh, any flags of the present class
-and regime, the jobs that have joined each node since that refresh, and the time since it.
+An observation has four parts: the job counts at the last refresh, any present flags and arrival
+rates, the jobs that have joined each node since that refresh, and the time since it.
 """
 
 import math
@@ -14,9 +14,8 @@ from numpy.typing import NDArray
 from cloudroute_env.model import (
     Instance,
     action_masks,
-    observation_space,
+    context_arrays,
     read_time,
-    scenario_of,
 )
 from cloudroute_env.support import (
     Array,
@@ -32,11 +31,10 @@ from cloudroute_env.support import (
     inlined,
 )
 
-from ._batch import WrappedBatch
-from ._chain_tables import ChainTables
+from ._batch import Batch, WrappedBatch
 from ._contexts import close_nodes
+from ._replay import Replay
 from ._uniformized import step_one
-from ._uniformized_batch import UniformizedBatch
 
 _MOST_JOBS = 1_000_000  # Between two refreshes, on average.
 
@@ -62,26 +60,28 @@ def checked_refresh(instance: Instance, refresh: Any) -> float:
     return time
 
 
-def require_fresh(refresh: Any) -> None:
-    """For jobs that come from a workload."""
-    if refresh is not None:
-        raise ValueError("refresh needs the model's own traffic, and not a workload or a log")
-
-
 def jobs_per_refresh(instance: Instance, refresh: float) -> float:
     return 1 + instance.arrival_rate * refresh
 
 
-def stale_space(instance: Instance, refresh: float) -> spaces.Box:
-    """The jobs that join are counted up to a number that a Poisson stream hardly ever meets."""
-    mean = instance.arrival_rate * scenario_of(instance).arrivals.max() * refresh
+def _stale_space(inner: Batch, refresh: float) -> spaces.Box:
+    """The jobs that join are counted up to a number that the traffic hardly ever meets."""
+    instance = inner.instance
+    mean = instance.arrival_rate * context_arrays(instance).arrivals.max() * refresh
     most = math.ceil(mean + 10 * math.sqrt(mean) + 30)
-    highest = [*observation_space(instance).high, *[most] * len(instance.nodes), refresh or 1]
+    if isinstance(inner.tables, Replay):  # No mean says how large the bursts of a workload are.
+        most = 10 * _MOST_JOBS
+    highest = [*inner.observation_space.high, *[most] * len(instance.nodes), refresh or 1]
     return spaces.Box(0, np.array(highest, np.float32), dtype=np.float32)
 
 
+def polled(batch: Batch, refresh: Any) -> Batch:
+    """`batch` with stale counts, unless `refresh` is None."""
+    return batch if refresh is None else StaleBatch(batch, refresh)
+
+
 def stale_parts(observations: Any, nodes: int) -> tuple[Any, Any, Any]:
-    """The snapshot with its flags, the jobs that have joined since, and the age as a column."""
+    """The fresh observation's part, the jobs that have joined since, and the age as a column."""
     return (
         observations[..., : -nodes - 1],
         observations[..., -nodes - 1 : -1],
@@ -92,11 +92,10 @@ def stale_parts(observations: Any, nodes: int) -> tuple[Any, Any, Any]:
 class StaleBatch(WrappedBatch):
     """`jobs` has the true states, and `seen` the observations."""
 
-    def __init__(self, inner: UniformizedBatch, refresh: Any) -> None:
+    def __init__(self, inner: Batch, refresh: Any) -> None:
         super().__init__(inner)
-        self.tables: ChainTables = inner.tables
         self.refresh = checked_refresh(inner.instance, refresh)
-        self.observation_space = stale_space(inner.instance, self.refresh)
+        self.observation_space = _stale_space(inner, self.refresh)
         self.seen = np.zeros((len(inner.jobs), len(self.observation_space.high)), np.float32)
         most = float(self.observation_space.high[-2])
         # What the kernels take after the tables and the true states.
@@ -114,7 +113,8 @@ class StaleBatch(WrappedBatch):
     def poll(self, rows: NDArray[np.intp] | slice = slice(None)) -> None:
         """Refresh the counts of `rows` now."""
         self.seen[rows] = self.polling[1][rows] = 0
-        self.seen[rows, : self.jobs.shape[1]] = self.jobs[rows]
+        fresh = self.inner.observations()
+        self.seen[rows, : fresh.shape[1]] = fresh[rows]
 
     def advance(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
         _, rewards, infos = super().advance(actions, paused)
@@ -124,10 +124,14 @@ class StaleBatch(WrappedBatch):
     def follow(self, actions: Array, paused: Array, infos: Info) -> None:
         """Bring `seen`, and the masks in `infos`, up to a step that the true states have taken."""
         step = actions, paused, infos["outsourced"], infos["elapsed"], infos["action_mask"]
-        _age_many(self.tables.nodes, self.tables.contexts, self.jobs, *self.polling, *step)
+        nodes, fresh = np.atleast_2d(self.tables.nodes), self.inner.observations()
+        _age_many(nodes, self.tables.contexts, self.jobs, *self.polling, *step)
+        if fresh is not self.jobs:
+            rates = slice(self.jobs.shape[1], fresh.shape[1])
+            self.seen[:, rates] = fresh[:, rates]
 
-    def observe(self) -> tuple[Array, Info]:
-        return self.seen.copy(), super().observe()[1] | {"action_mask": self.masks()}
+    def observations(self) -> Array:
+        return self.seen
 
     def masks(self) -> NDArray[np.int8]:
         return action_masks(self.instance, self.seen)
@@ -138,14 +142,14 @@ def _age(
     count: int, state: Counts, seen: Floats32, age: float, refresh: float, most: float, joined: int
 ) -> float:
     """Bring `seen` up to the next arrival, and return its age. `joined` is the node, or 0."""
-    width = len(state)
+    width = len(seen) - count - 1
     if age >= refresh:
         age = 0.0
         for k in range(count):
             seen[k], seen[width + k] = state[k], 0
     elif joined:
         seen[width + joined - 1] = min(seen[width + joined - 1] + 1, most)
-    for flag in range(count, width):
+    for flag in range(count, len(state)):
         seen[flag] = state[flag]
     seen[width + count] = age
     return age

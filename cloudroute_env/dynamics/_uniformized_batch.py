@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cloudroute_env.model import Instance, checked_states, scenario_of
-from cloudroute_env.support import Array, Floats, Info, checks
+from cloudroute_env.model import Instance, checked_states, context_arrays
+from cloudroute_env.support import Array, Info, checks
 
-from ._batch import Batch, make_info
+from ._batch import Batch, make_info, picked
 from ._chain_tables import ChainTables, ContextTables, build_tables, remembered_jobs
 from ._contexts import draw_uniforms
 from ._results import Transitions
@@ -39,9 +39,7 @@ class UniformizedBatch(Batch):
         else:
             self._draw_counts(rows)
         if given < self.jobs.shape[1]:
-            scenario = scenario_of(self.instance)
-            contexts = _picked(scenario.flows.ravel(), draw_uniforms(self.streams, rows, 1)[:, 0])
-            self.jobs[rows, given:] = scenario.flags[contexts]
+            self._draw_contexts(rows)
         if self.tables.contexts and (held := ContextTables(*self.tables.contexts).held).size:
             held[rows] = self._classes_at_the_start(rows, held.shape[1])
 
@@ -53,10 +51,10 @@ class UniformizedBatch(Batch):
 
     def _classes_at_the_start(self, rows: NDArray[np.intp], places: int) -> Array:
         """The jobs that an episode starts with get classes by the shares of those a node takes."""
-        scenario, firsts = scenario_of(self.instance), self.tables.nodes["first"][0, 1:].tolist()
+        arrays, firsts = context_arrays(self.instance), self.tables.nodes["first"][0, 1:].tolist()
         draws = np.split(draw_uniforms(self.streams, rows, places), firsts, axis=1)
-        weights = scenario.shares * scenario.allowed.T
-        return np.hstack(list(map(_picked, weights, draws)))
+        weights = arrays.shares * arrays.allowed.T
+        return np.hstack(list(map(picked, weights, draws)))
 
     def advance(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
         step = Transitions(*step_many(*self.tables, self.jobs, self.streams, actions, paused))
@@ -65,9 +63,3 @@ class UniformizedBatch(Batch):
 
     def reward_kind(self) -> str:
         return "realized" if self.tables.system[0]["realized"] else "expected"
-
-
-def _picked(weights: Floats, draws: Floats) -> Array:
-    """For each draw from 0 to 1, an entry that is chosen in proportion to its weight."""
-    sums = weights.cumsum()
-    return sums[:-1].searchsorted(draws * sums[-1], "right")

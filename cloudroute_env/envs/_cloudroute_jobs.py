@@ -4,10 +4,10 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from cloudroute_env.dynamics import ReplayBatch
-from cloudroute_env.model import Instance, InstanceLike, load_instance
+from cloudroute_env.dynamics import ReplayBatch, polled
+from cloudroute_env.model import InstanceLike, load_instance
 from cloudroute_env.support import Array, Info
-from cloudroute_env.workloads import Workload, WorkloadLike
+from cloudroute_env.workloads import WorkloadLike
 
 from ._scalar import ScalarEnv, first_row
 from ._vector import AutoresetEnv
@@ -20,13 +20,15 @@ class CloudRouteJobsEnv(ScalarEnv, gym.Env):  # skrl looks at the direct bases.
     and rendering are those of `CloudRouteEnv`.
 
     Observation:
-        The job count at each node. With `observe_rates=True` it goes on with three recent arrival
-        rates, relative to λ, which look back about 4, 32 and 256 mean gaps between arrivals.
+        That of `CloudRouteEnv`. With `observe_rates=True` it goes on with three recent arrival
+        rates, relative to λ, which look back about 4, 32 and 256 mean gaps between arrivals. With a
+        `refresh` the counts are stale, and it ends as that of `CloudRouteStaleEnv` does.
 
     Reward:
         The job's own profit, which is known as soon as it is routed. It is 1 if the job meets its
         deadline, 0 if it does not, and 1 − C if it is outsourced. `info["abandoned"]` is 1 if this
-        job misses its deadline.
+        job misses its deadline. With classes, each job's class is drawn by their shares, its price
+        takes the place of 1, and a node's fee is taken off.
 
     Start:
         The system starts empty.
@@ -40,6 +42,7 @@ class CloudRouteJobsEnv(ScalarEnv, gym.Env):  # skrl looks at the direct bases.
         observe_rates: Whether the observation includes the recent arrival rates.
         start: "empty" begins at the first job of a log or of a day, and "random" at any job.
         render_mode: As in `CloudRouteEnv`, like `numpy_info`.
+        refresh: As in `CloudRouteStaleEnv`. By default the counts are fresh.
 
     Examples:
         >>> import gymnasium as gym
@@ -61,9 +64,10 @@ class CloudRouteJobsEnv(ScalarEnv, gym.Env):  # skrl looks at the direct bases.
         start: str = "empty",
         render_mode: str | None = None,
         numpy_info: bool = False,
+        refresh: float | str | None = None,
     ) -> None:
         batch = ReplayBatch(load_instance(instance), 1, workload, start, observe_rates)
-        super().__init__(batch, render_mode, numpy_info)
+        super().__init__(polled(batch, refresh), render_mode, numpy_info)
 
     def _step(self, action: int) -> tuple[Array, float, bool, Info]:
         left = int(self._batch.jobs_left(np.arange(1))[0])
@@ -78,7 +82,8 @@ class CloudRouteJobsVectorEnv(AutoresetEnv, VectorEnv):  # skrl looks at the dir
 
     Args:
         num_envs: The number of copies.
-        instance: As in `CloudRouteJobsEnv`, like `workload`, `observe_rates` and `start`.
+        instance: As in `CloudRouteJobsEnv`, like `workload`, `observe_rates`, `start` and
+            `refresh`.
         max_episode_steps: The time limit of an episode. None or -1 means that there is none.
         autoreset_mode: When a finished copy starts again; any of Gymnasium's three modes.
         render_mode: It must be None. To render, use scalar environments.
@@ -102,15 +107,8 @@ class CloudRouteJobsVectorEnv(AutoresetEnv, VectorEnv):  # skrl looks at the dir
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: None = None,
         numpy_info: bool = False,
+        refresh: float | str | None = None,
     ) -> None:
-        batch = ReplayBatch(load_instance(instance), num_envs, workload, start, observe_rates)
+        replay = ReplayBatch(load_instance(instance), num_envs, workload, start, observe_rates)
+        batch = polled(replay, refresh)
         super().__init__(batch, max_episode_steps, autoreset_mode, render_mode, numpy_info)
-
-
-def jobs_env(
-    instance: Instance, workload: Workload, start: str, observe_rates: bool, chunk: int
-) -> CloudRouteJobsEnv:
-    """An environment that meets the same jobs as a row of a `ReplayBatch` with these arguments."""
-    env = CloudRouteJobsEnv(instance, workload, observe_rates, start)
-    env._batch = ReplayBatch(instance, 1, workload, start, observe_rates, chunk)
-    return env

@@ -4,7 +4,13 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
-from cloudroute_env.dynamics import StaleBatch, UniformizedBatch, make_info, stale_step_one
+from cloudroute_env.dynamics import (
+    ChainTables,
+    StaleBatch,
+    UniformizedBatch,
+    make_info,
+    stale_step_one,
+)
 from cloudroute_env.model import InstanceLike, load_instance
 from cloudroute_env.support import Array, Info
 
@@ -67,9 +73,10 @@ class CloudRouteStaleEnv(ScalarEnv, gym.Env):  # skrl looks at the direct bases.
         batch = self._batch
         observation = np.empty(batch.seen.size, np.float32)
         mask = np.empty(self._nodes + 1, np.int8)
+        tables: ChainTables = batch.tables
         seen, ages, refresh, most = batch.polling
         reward, elapsed, abandoned, outsourced = stale_step_one(
-            *batch.tables,
+            *tables,
             batch.jobs,
             batch.streams,
             seen,

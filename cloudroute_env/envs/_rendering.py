@@ -13,11 +13,11 @@ from numpy.typing import NDArray
 from cloudroute_env.model import (
     Instance,
     class_names,
+    context_arrays,
     contexts_of,
     is_plain,
     node_name,
     regime_names,
-    scenario_of,
     title,
 )
 from cloudroute_env.support import Array, checks, palette, printable
@@ -47,7 +47,7 @@ class Scene:
 
     def show(self, state: Array) -> None:
         self.counts = state[: len(self.instance.nodes)].astype(int).tolist()
-        classes = len(scenario_of(self.instance).shares)
+        classes = len(context_arrays(self.instance).shares)
         self.regime, self.job_class = divmod(int(contexts_of(self.instance, state)), classes)
 
     def step(self, state: Array, action: int, info: dict[str, Any], reward: float) -> None:
@@ -80,11 +80,11 @@ class Scene:
         return "   ".join(parts + ([f"next job: {classes[self.job_class]}"] if classes else []))
 
     def is_closed(self, node: int) -> bool:
-        return not scenario_of(self.instance).allowed[self.job_class, node - 1]
+        return not context_arrays(self.instance).allowed[self.job_class, node - 1]
 
     def condition(self, node: int) -> str:
         """What is unusual about a node for the next job."""
-        speed = scenario_of(self.instance).speeds[self.regime, node - 1]
+        speed = context_arrays(self.instance).speeds[self.regime, node - 1]
         pace = [] if speed == 1 else [f"speed {speed:.2g}" if speed else "down"]
         return ", ".join(["closed"] * self.is_closed(node) + pace)
 

@@ -22,6 +22,7 @@ class ScalarEnv(gym.Env[Array, Any], ABC):
     _numpy_info = False
 
     def __init__(self, batch: Batch, render_mode: str | None, numpy_info: bool = False) -> None:
+        self.metadata = dict(self.metadata)  # Gymnasium 1.2 writes a vector's mode into it.
         self._numpy_info = numpy_info
         self.instance: Instance = batch.instance
         self.observation_space = batch.observation_space
@@ -70,11 +71,15 @@ class ScalarEnv(gym.Env[Array, Any], ABC):
         """The current action mask, where sb3-contrib's MaskablePPO looks for it."""
         return self._batch.masks()[0].astype(bool)
 
+    @property
+    def _true_state(self) -> Array:
+        """For a vector environment that has this one in another process."""
+        return self._batch.jobs[0].copy()
 
-def true_state(env: gym.Env) -> list[int]:
-    """The present job counts and flags under any wrappers, whatever the observation shows."""
-    inner: Any = env.unwrapped
-    return inner._batch.jobs[0].tolist()
+
+def batch_of(env: Any) -> Batch:
+    """The simulator under any wrappers. Its `jobs` are the true states, whatever is observed."""
+    return env.unwrapped._batch
 
 
 def first_row(infos: Info) -> Info:

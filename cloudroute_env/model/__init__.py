@@ -5,6 +5,7 @@ the spaces of observations and actions, and the finite MDP. Start reading at `_q
 """
 
 from ._classes_and_regimes import JobClass, Regime
+from ._context_arrays import ContextArrays, describe_contexts, flag_values, generator
 from ._files import InstanceLike, as_dict, as_toml, load_instance, save_instance
 from ._instance import (
     DEADLINES,
@@ -13,6 +14,7 @@ from ._instance import (
     Node,
     allows_capacities,
     class_names,
+    context_arrays,
     context_names,
     context_shape,
     has_node_names,
@@ -23,7 +25,6 @@ from ._instance import (
     queues,
     regime_names,
     require_plain,
-    scenario_of,
     system_key,
     throughput,
     title,
@@ -31,9 +32,9 @@ from ._instance import (
     worth_joining,
 )
 from ._mdp import FiniteMDP
-from ._modulated_queue import NodeRates, modulated_rates
+from ._modulated_queue import NodeRates, modulated_rates, most_worth_holding
 from ._named import TEST_BED_CAPACITY, instance_names, make_fleet
-from ._named_scenarios import SCENARIOS, make_scenario
+from ._named_scenarios import NAMED_SCENARIOS, make_scenario
 from ._queue import (
     TIE,
     Queue,
@@ -45,7 +46,6 @@ from ._queue import (
     mode,
     stationary,
 )
-from ._scenario import Scenario, describe_contexts, flag_values, generator
 from ._spaces import (
     MAX_RATE,
     action_masks,
@@ -80,11 +80,12 @@ __all__ = [
     "MAX_CAPACITY",
     "MAX_RATE",
     "MAX_SOLVED_STATES",
-    "SCENARIOS",
+    "NAMED_SCENARIOS",
     "SECONDS",
     "SPELLINGS",
     "TEST_BED_CAPACITY",
     "TIE",
+    "ContextArrays",
     "FiniteMDP",
     "Instance",
     "InstanceLike",
@@ -93,7 +94,6 @@ __all__ = [
     "NodeRates",
     "Queue",
     "Regime",
-    "Scenario",
     "TooLargeError",
     "action_masks",
     "action_space",
@@ -105,6 +105,7 @@ __all__ = [
     "checked_actions",
     "checked_states",
     "class_names",
+    "context_arrays",
     "context_names",
     "context_shape",
     "contexts_of",
@@ -132,6 +133,7 @@ __all__ = [
     "miss",
     "mode",
     "modulated_rates",
+    "most_worth_holding",
     "node_name",
     "node_rates",
     "numbered_states",
@@ -143,7 +145,6 @@ __all__ = [
     "require_small",
     "rounded",
     "save_instance",
-    "scenario_of",
     "state_shape",
     "state_strides",
     "stationary",

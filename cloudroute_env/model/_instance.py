@@ -14,9 +14,9 @@ import numpy as np
 from cloudroute_env.support import Ints, checks, printable
 
 from ._classes_and_regimes import JobClass, Regime, check_name, listed, set_fields
+from ._context_arrays import ContextArrays, build_context_arrays, label
 from ._modulated_queue import NodeRates, lossless_levels, modulated_capacity, modulated_rates
 from ._queue import Queue, default_capacity, lossless_capacity
-from ._scenario import Scenario, build_scenario, label
 
 DEADLINES = ("dbs", "des")
 MAX_NODES = 100_000
@@ -119,11 +119,13 @@ class Instance:
         set_fields(self, capacities=_capacities(self))
 
     @cached_property
-    def _scenario(self) -> Scenario:
-        return build_scenario(self.classes, self.regimes, len(self.nodes), self.outsourcing_cost)
+    def _arrays(self) -> ContextArrays:
+        return build_context_arrays(
+            self.classes, self.regimes, len(self.nodes), self.outsourcing_cost
+        )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_scenario"}
+        return {name: value for name, value in vars(self).items() if name != "_arrays"}
 
 
 def _checked_list(name: str, given: Any, kind: type, least: int, most: int) -> tuple[Any, ...]:
@@ -178,7 +180,7 @@ def _capacities(instance: Instance) -> tuple[int, ...]:
         capacity = node.capacity or (
             default_capacity(queue, rate, instance.outsourcing_cost, limit)
             if plain
-            else modulated_capacity(queue, scenario_of(instance), k, rate, limit)
+            else modulated_capacity(queue, context_arrays(instance), k, rate, limit)
         )
         if capacity > limit and not node.capacity:
             raise ValueError(
@@ -192,8 +194,8 @@ def _capacities(instance: Instance) -> tuple[int, ...]:
     return tuple(capacities)
 
 
-def scenario_of(instance: Instance) -> Scenario:
-    return instance._scenario
+def context_arrays(instance: Instance) -> ContextArrays:
+    return instance._arrays
 
 
 def context_shape(instance: Instance) -> tuple[int, int]:
@@ -205,7 +207,7 @@ def is_plain(instance: Instance) -> bool:
     """Whether this is the paper's model, even if it lists a class and a regime."""
     if not (instance.classes or instance.regimes):
         return True
-    found = scenario_of(instance)
+    found = context_arrays(instance)
     return bool(
         found.shape == (1, 1)
         and (found.prices[0], found.outsourcing[0, 0]) == (1, instance.outsourcing_cost)
@@ -222,7 +224,7 @@ def require_plain(instance: Instance, what: str, why: str) -> None:
 def node_rates(instance: Instance, tops: Sequence[int] | None = None) -> list[NodeRates]:
     """Each node's rates, up to its capacity or to its entry of `tops`."""
     nodes = enumerate(zip(queues(instance), tops or instance.capacities, strict=True))
-    return [modulated_rates(queue, scenario_of(instance), k, top) for k, (queue, top) in nodes]
+    return [modulated_rates(queue, context_arrays(instance), k, top) for k, (queue, top) in nodes]
 
 
 def worth_joining(instance: Instance) -> Ints:
@@ -231,8 +233,8 @@ def worth_joining(instance: Instance) -> Ints:
     if is_plain(instance):
         cost = instance.outsourcing_cost
         return np.array([[[min(lossless_capacity(queue, cost), top) for _, (queue, top) in nodes]]])
-    scenario = scenario_of(instance)
-    return np.stack([lossless_levels(queue, scenario, k, top) for k, (queue, top) in nodes], axis=2)
+    arrays = context_arrays(instance)
+    return np.stack([lossless_levels(queue, arrays, k, top) for k, (queue, top) in nodes], axis=2)
 
 
 def queues(instance: Instance) -> list[Queue]:
@@ -253,9 +255,9 @@ def mean_throughput(instance: Instance) -> float:
     """The instance's `throughput`, at the long-run mean of each node's speed."""
     if not instance.regimes:
         return throughput(instance.nodes)
-    scenario = scenario_of(instance)
+    arrays = context_arrays(instance)
     work = [throughput([node]) for node in instance.nodes]
-    return float((scenario.time_shares[:, None] * scenario.speeds * work).sum())
+    return float((arrays.time_shares[:, None] * arrays.speeds * work).sum())
 
 
 def title(instance: Instance) -> str:

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 
 from cloudroute_env.support import Counts, Floats, Floats32, Ints
 
+from ._context_arrays import generator
 from ._files import InstanceLike, load_instance
-from ._instance import node_rates, scenario_of
-from ._scenario import generator
+from ._instance import context_arrays, node_rates
 from ._spaces import action_masks, checked_states
 from ._states import (
     contexts_of,
@@ -78,10 +78,10 @@ class FiniteMDP:
         self.num_states = count_states(self.instance)
         self.num_actions = len(self.instance.nodes) + 1
         self._strides = state_strides(self.instance)
-        scenario = scenario_of(self.instance)
+        arrays = context_arrays(self.instance)
         busiest = sum(rates.deaths[:, -1] for rates in node_rates(self.instance))
-        busiest += scenario.switching.sum(axis=1)
-        self.tick_rate = float((self.instance.arrival_rate * scenario.arrivals + busiest).max())
+        busiest += arrays.switching.sum(axis=1)
+        self.tick_rate = float((self.instance.arrival_rate * arrays.arrivals + busiest).max())
 
     @cached_property
     def states(self) -> Counts:
@@ -89,8 +89,8 @@ class FiniteMDP:
         return numbered_states(self.instance, np.arange(self.num_states))
 
     def _regimes_and_classes(self) -> tuple[Ints, Ints]:
-        scenario = scenario_of(self.instance)
-        return np.divmod(contexts_of(self.instance, self.states), len(scenario.shares))
+        arrays = context_arrays(self.instance)
+        return np.divmod(contexts_of(self.instance, self.states), len(arrays.shares))
 
     def state_number(self, observations: ArrayLike) -> Any:
         """The number of one observation's state, or an array of them for a batch."""
@@ -107,24 +107,24 @@ class FiniteMDP:
     @cached_property
     def rewards(self) -> Floats:
         """The expected profit of the arriving job, (states, actions)."""
-        arrivals = scenario_of(self.instance).arrivals[self._regimes_and_classes()[0]]
+        arrivals = context_arrays(self.instance).arrivals[self._regimes_and_classes()[0]]
         return self._profits() * arrivals[:, None]
 
     def _profits(self) -> Floats:
         """`rewards` for each job, and not for each tick."""
-        scenario, (z, j) = scenario_of(self.instance), self._regimes_and_classes()
-        costs = np.repeat(scenario.outsourcing[z, j][:, None], self.num_actions, axis=1)
+        arrays, (z, j) = context_arrays(self.instance), self._regimes_and_classes()
+        costs = np.repeat(arrays.outsourcing[z, j][:, None], self.num_actions, axis=1)
         masks = action_masks(self.instance, self.states)
         for k, rates in enumerate(node_rates(self.instance)):
-            joining = scenario.joining_costs(k, rates.misses)[z, j, self.states[:, k]]
+            joining = arrays.joining_costs(k, rates.misses)[z, j, self.states[:, k]]
             np.copyto(costs[:, k + 1], joining, where=masks[:, k + 1] == 1)
-        return scenario.prices[j][:, None] - costs
+        return arrays.prices[j][:, None] - costs
 
     def _between_arrivals(self) -> csr_matrix:
         """The generator of the departures and of the changes of regime."""
         from scipy.sparse import identity, kron
 
-        switching, (z, _) = scenario_of(self.instance).switching, self._regimes_and_classes()
+        switching, (z, _) = context_arrays(self.instance).switching, self._regimes_and_classes()
         result = kron(generator(switching), identity(self.num_states // len(switching)), "csr")
         for k, rates in enumerate(node_rates(self.instance)):
             result += _moves(rates.deaths[z, self.states[:, k]], -self._strides[k])
@@ -135,12 +135,12 @@ class FiniteMDP:
         """One sparse (states, states) matrix of probabilities per action."""
         from scipy.sparse import diags, identity, kron
 
-        scenario, (z, _) = scenario_of(self.instance), self._regimes_and_classes()
-        (regimes, classes), cells = scenario.shape, math.prod(count_shape(self.instance))
+        arrays, (z, _) = context_arrays(self.instance), self._regimes_and_classes()
+        (regimes, classes), cells = arrays.shape, math.prod(count_shape(self.instance))
         idle = identity(self.num_states) * self.tick_rate + self._between_arrivals()
         # An arrival is followed by a draw of the next job's class.
-        redraw = kron(kron(identity(regimes), [scenario.shares] * classes), identity(cells), "csr")
-        arrivals = self.instance.arrival_rate * scenario.arrivals[z]
+        redraw = kron(kron(identity(regimes), [arrays.shares] * classes), identity(cells), "csr")
+        arrivals = self.instance.arrival_rate * arrays.arrivals[z]
         idle += diags(arrivals) @ (redraw - identity(self.num_states))
         masks = action_masks(self.instance, self.states)[:, 1:].T
         joins = [_moves(arrivals * mask, self._strides[k]) @ redraw for k, mask in enumerate(masks)]

@@ -14,8 +14,8 @@ import numpy as np
 
 from cloudroute_env.support import Floats, Ints
 
+from ._context_arrays import ContextArrays, generator
 from ._queue import TIE, Queue, death_rate, lossless_capacity, miss, rarely_passed
-from ._scenario import Scenario, generator
 
 _SLOWEST = 1e-9  # Stands for the speed 0 where only a bound on the queue is needed.
 
@@ -27,14 +27,14 @@ class NodeRates(NamedTuple):
     misses: Floats
 
 
-def modulated_rates(queue: Queue, scenario: Scenario, k: int, top: int) -> NodeRates:
+def modulated_rates(queue: Queue, arrays: ContextArrays, k: int, top: int) -> NodeRates:
     """For node k + 1 with up to `top` jobs."""
-    speeds, jobs = scenario.speeds[:, k, None], np.arange(top + 1)
+    speeds, jobs = arrays.speeds[:, k, None], np.arange(top + 1)
     by_regime = queue._replace(service_rate=queue.service_rate * speeds)  # type: ignore[arg-type]
     deaths = death_rate(by_regime, jobs)
     if len(speeds) == 1 or (speeds == speeds[0]).all():
         return NodeRates(deaths, miss(by_regime, jobs))
-    theta, moves = queue.abandonment_rate, generator(scenario.switching)
+    theta, moves = queue.abandonment_rate, generator(arrays.switching)
     misses = np.zeros(deaths.shape)
     if not queue.protected:
         in_service = np.linalg.solve(np.diag(deaths[:, 1]) - moves, np.full(len(moves), theta))
@@ -47,32 +47,36 @@ def modulated_rates(queue: Queue, scenario: Scenario, k: int, top: int) -> NodeR
     return NodeRates(deaths, misses.clip(0, 1))
 
 
-def lossless_levels(queue: Queue, scenario: Scenario, k: int, top: int) -> Ints:
+def lossless_levels(queue: Queue, arrays: ContextArrays, k: int, top: int) -> Ints:
     """[z, j] The first job count, up to `top`, at which joining is no better than outsourcing."""
-    costs = scenario.joining_costs(k, modulated_rates(queue, scenario, k, top).misses[:, :-1])
-    margins = scenario.outsourcing - TIE * scenario.prices
+    costs = arrays.joining_costs(k, modulated_rates(queue, arrays, k, top).misses[:, :-1])
+    margins = arrays.outsourcing - TIE * arrays.prices
     return (costs < margins[..., None]).sum(axis=2)
 
 
+def most_worth_holding(queue: Queue, arrays: ContextArrays, k: int, limit: int) -> int:
+    """Up to `limit`, a level beyond which no job gains by joining node k + 1, in any context."""
+    margins = (arrays.outsourcing - arrays.fees[:, k]) / arrays.prices
+    worth = margins[:, arrays.allowed[:, k]].max(initial=0)
+    fastest = queue._replace(service_rate=queue.service_rate * arrays.speeds[:, k].max())
+    return min(lossless_capacity(fastest, worth), limit) if worth < 1 else limit
+
+
 def modulated_capacity(
-    queue: Queue, scenario: Scenario, k: int, arrival_rate: float, limit: int
+    queue: Queue, arrays: ContextArrays, k: int, arrival_rate: float, limit: int
 ) -> int:
     """`default_capacity`, for the most favourable context and for the busiest one.
 
     No job gains by joining beyond the lossless level of any context. And the node hardly ever
     passes the level that it would reach at its lowest speed, with all jobs at their highest rate.
     """
-    allowed, speeds = scenario.allowed[:, k], scenario.speeds[:, k]
+    allowed, speeds = arrays.allowed[:, k], arrays.speeds[:, k]
     if not allowed.any():
         return queue.servers
-    worth = ((scenario.outsourcing - scenario.fees[:, k]) / scenario.prices)[:, allowed].max()
-    fastest, slowest = (
-        queue._replace(service_rate=queue.service_rate * speed)
-        for speed in (speeds.max(), max(speeds.min(), _SLOWEST))
-    )
-    top = min(lossless_capacity(fastest, worth), limit + 1) if worth < 1 else limit + 1
-    rate = arrival_rate * scenario.arrivals.max() * scenario.shares[allowed].sum()
+    slowest = queue._replace(service_rate=queue.service_rate * max(speeds.min(), _SLOWEST))
+    top = most_worth_holding(queue, arrays, k, limit + 1)
+    rate = arrival_rate * arrays.arrivals.max() * arrays.shares[allowed].sum()
     top = rarely_passed(slowest, rate, top)
     if top > limit:
         return top
-    return max(int(lossless_levels(queue, scenario, k, top).max()), queue.servers)
+    return max(int(lossless_levels(queue, arrays, k, top).max()), queue.servers)

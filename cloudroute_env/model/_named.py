@@ -8,7 +8,7 @@ import numpy as np
 from cloudroute_env.support import checks
 
 from ._instance import DEADLINES, MAX_NODES, Instance, Node, throughput
-from ._named_scenarios import SCENARIOS
+from ._named_scenarios import NAMED_SCENARIOS
 
 TEST_BED_CAPACITY = 80
 
@@ -66,7 +66,7 @@ NAMED: dict[str, Callable[[], Instance]] = {
     "hard-dbs": lambda: Instance(80, 1.0, 0.4, "dbs", _test_bed_nodes(4)),
     "hard-des": lambda: Instance(135, 0.8, 0.7, "des", _test_bed_nodes(5)),
     **{f"fleet{n}-{kind}": partial(make_fleet, n, kind) for n in (10, 100) for kind in DEADLINES},
-    **SCENARIOS,
+    **NAMED_SCENARIOS,
 }
 
 

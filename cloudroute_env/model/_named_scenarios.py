@@ -71,7 +71,7 @@ def _system(
     return Instance(rate, theta, cost, deadline, built, None, **parts)
 
 
-SCENARIOS: dict[str, Callable[[], Instance]] = {
+NAMED_SCENARIOS: dict[str, Callable[[], Instance]] = {
     "tiers": partial(_system, 13, 1, 0.2, "dbs", _TWO_FAST, _tiers(0.5, 3, 3)),
     "regions": partial(_system, 16, 0.5, 0.3, "dbs", _EVEN, _regions(0.3, 0.8, 0.05)),
     "spot": partial(_system, 16, 1, 0.1, "dbs", _MIXED, _spot(0.5, 0.5, 2, 7)),

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cloudroute_env.support import Array, Ints
 
-from ._instance import Instance, context_shape, scenario_of
+from ._instance import Instance, context_arrays, context_shape
 from ._states import contexts_of, count_flags
 
 MAX_RATE = 1000.5  # The most that an observed arrival rate can be. No capacity has a fraction.
@@ -36,7 +36,7 @@ def action_masks(instance: Instance, states: Array) -> NDArray[np.int8]:
     masks[..., 1:] = states[..., :count] < instance.capacities
     if instance.classes:
         classes = contexts_of(instance, states) % len(instance.classes)
-        masks[..., 1:] &= scenario_of(instance).allowed[classes]
+        masks[..., 1:] &= context_arrays(instance).allowed[classes]
     return masks
 
 

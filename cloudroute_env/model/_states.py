@@ -14,11 +14,11 @@ from cloudroute_env.support import Array, Counts, Ints
 
 from ._instance import (
     Instance,
+    context_arrays,
     context_shape,
     has_node_names,
     mean_throughput,
     node_name,
-    scenario_of,
     title,
 )
 
@@ -62,7 +62,7 @@ def strides_of(shape: tuple[int, ...]) -> tuple[int, ...]:
 def state_strides(instance: Instance) -> tuple[int, ...]:
     """A state's number is the product of its observation with these."""
     shape = count_shape(instance)
-    by_flag = scenario_of(instance).flag_values.tolist()
+    by_flag = context_arrays(instance).flag_values.tolist()
     return (*strides_of(shape), *(value * math.prod(shape) for value in by_flag))
 
 
@@ -73,13 +73,13 @@ def count_flags(instance: Instance) -> int:
 
 def contexts_of(instance: Instance, states: Array) -> Ints:
     """The number of each state's context."""
-    values, first = scenario_of(instance).flag_values, len(instance.nodes)
+    values, first = context_arrays(instance).flag_values, len(instance.nodes)
     return states[..., first : first + len(values)].astype(np.int64) @ values
 
 
 def in_contexts(instance: Instance, counts: Array, contexts: Any) -> Array:
     """Whole states, from job counts and the numbers of their contexts."""
-    flags = scenario_of(instance).flags
+    flags = context_arrays(instance).flags
     if not flags.size:
         return counts
     chosen = np.broadcast_to(flags[contexts], (*counts.shape[:-1], flags.shape[1]))

@@ -1,6 +1,7 @@
 """The units of time, and times as people write them, such as "5 min"."""
 
 import re
+import warnings
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86_400.0}
 SPELLINGS = {
@@ -13,6 +14,7 @@ SPELLINGS = {
     "ns": "nanoseconds?|nanos?|nsecs?|ns",
 }
 NUMBER = r"(?:\d++(?:[.,]\d++)?|\.\d++)(?:e[-+]?\d++)?"
+_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _PART = re.compile(rf"({NUMBER}) ?([^\W\d]++)\.? ?")
 
 
@@ -22,8 +24,14 @@ def unit_of(word: str) -> str | None:
 
 
 def read_number(text: str) -> float:
-    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text):
-        raise ValueError(f"{text} can be read in two ways; leave the comma out, or use a point")
+    if _MAYBE_THOUSANDS.fullmatch(text):
+        if "," in text:
+            raise ValueError(f"{text} can be read in two ways; leave the comma out, or use a point")
+        warnings.warn(
+            f"{text} is taken to have a decimal point. If you mean {text.replace('.', '')}, leave "
+            f"the point out, and otherwise write {text}0",
+            stacklevel=2,
+        )
     return float(text.replace(",", "."))
 
 
@@ -42,7 +50,8 @@ def read_time(text: str) -> float | None:
 
 def rounded(value: float, digits: int) -> str:
     """A number to so many significant digits, without an exponent where it can do without."""
-    return f"{float(f'{value:.{digits}g}'):.12g}"
+    text = f"{float(f'{value:.{digits}g}'):.12g}"
+    return text + "0" * bool(_MAYBE_THOUSANDS.fullmatch(text))
 
 
 def write_time(seconds: float, digits: int = 3) -> str:

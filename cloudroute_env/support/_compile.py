@@ -6,6 +6,7 @@ carries a digest of all the source that the kernel can reach, and any change lea
 """
 
 import hashlib
+import pickle
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -49,8 +50,18 @@ def _remove_stale_kernels(folder: str, digest: str) -> None:
 
 
 def _if_possible(save: Callable[..., None], *arguments: Any) -> None:
-    with suppress(OSError):
+    """A kernel that cannot be kept, as on a full disk, is no reason to stop."""
+    with suppress(OSError, EOFError, pickle.UnpicklingError):
         save(*arguments)
+
+
+def _unless_damaged(load: Callable[..., Any], forget: Callable[[], None], *arguments: Any) -> Any:
+    """None makes numba compile the kernel again."""
+    try:
+        return load(*arguments)
+    except Exception:  # A file that is cut short can fail in any way.
+        _if_possible(forget)
+        return None
 
 
 def _compile(function: F, **options: Any) -> F:
@@ -62,9 +73,9 @@ def _compile(function: F, **options: Any) -> F:
     with suppress(RuntimeError):  # Neither the package nor the user's cache folder is writable.
         dispatcher.enable_caching()
         _remove_stale_kernels(dispatcher.stats.cache_path, digest)
-        # A kernel that cannot be kept, as on a full disk, is no reason to stop.
-        if saving := getattr(getattr(dispatcher, "_cache", None), "save_overload", None):
-            dispatcher._cache.save_overload = partial(_if_possible, saving)
+        if (kept := getattr(dispatcher, "_cache", None)) is not None:
+            kept.save_overload = partial(_if_possible, kept.save_overload)
+            kept.load_overload = partial(_unless_damaged, kept.load_overload, kept.flush)
     function.__qualname__ = name
     return cast(F, dispatcher)
 

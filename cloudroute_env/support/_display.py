@@ -34,11 +34,12 @@ def _line(activities: list[Activity]) -> str:
 
 
 class _Display:
-    """On a terminal one line is written over and over. A pipe gets new lines, ever less often."""
+    """On a terminal one line is written over and over. A pipe gets each line once, ever less often."""
 
     def __init__(self, running: list[Activity], stream: IO[str]) -> None:
         self._running, self._stream, self._in_place = running, stream, stream.isatty()
         self._subject: Activity | None = None
+        self._written: set[str] = set()
         self._due, self._pause, self._width = 0.0, _PAUSES[0], 0
         self.stopped, self.lock = threading.Event(), threading.RLock()
 
@@ -66,7 +67,9 @@ class _Display:
             longer = min(1.5 * self._pause, _PAUSES[1])
             self._pause = longer if activities[0] is self._subject else _PAUSES[0]
             self._subject, self._due = activities[0], now + self._pause
-            self._write(_line(activities) + "\n")
+            if (line := _line(activities)) not in self._written:
+                self._written.add(line)
+                self._write(line + "\n")
 
     def _write(self, text: str) -> None:
         self._stream.write(text)

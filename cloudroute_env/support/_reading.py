@@ -5,7 +5,9 @@ import csv
 import itertools
 import json
 import os
+import re
 import tomllib
+import warnings
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -56,7 +58,13 @@ def read_text(path: Path, limit: int = MAX_SETTINGS_BYTES) -> str:
         if size > limit:
             raise ValueError(f"the file is over the limit of {limit // 2**20:,} MB")
         data = file.read(size or limit)  # A pipe has no size.
-    text = data.decode(detect_encoding(data), errors="replace")
+    text = data.decode(encoding := detect_encoding(data), errors="replace")
+    if encoding == "cp1252" and (garbled := re.search(r"[^\0-\x7f\xa0]{4,}", text)):
+        warnings.warn(
+            f"{path} is not Unicode, and as Windows-1252 it has {garbled[0][:20]!r}; if that is "
+            "not what it should say, save the file as UTF-8",
+            stacklevel=2,
+        )
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").strip("\ufeff\x1a")
 
 

@@ -1,19 +1,30 @@
 """Users' text, made safe for where it is going."""
 
-import re
+import hashlib
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import IO
+from unicodedata import category
+
+_JOINERS = "\u200c\u200d\u3000"  # Words in Persian, Hindi and Japanese need these.
 
 
 def printable(text: str) -> str:
     """`text` without the control characters that a terminal would obey."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    return "".join(c if c.isprintable() or c in _JOINERS else repr(c)[1:-1] for c in text)
 
 
-def file_name(text: str) -> str:
-    """A user's text as one harmless part of a path."""
-    return re.sub(r"[^\w-]", "_", text)[:60]
+def file_name(text: str, marks: bool = True) -> str:
+    """A user's text, in any script, as one harmless part of a path.
+
+    If more than punctuation is lost, a digest keeps it apart from others. `marks` are such as the
+    vowels of Indian scripts.
+    """
+    kinds = ("L", "N", "M") if marks else ("L", "N")
+    kept = "".join(c if c == "-" or category(c).startswith(kinds) else "_" for c in text)
+    if text.isascii() or (len(text) <= 50 and all(a == b or a.isascii() for a, b in zip(text, kept, strict=True))):
+        return kept[:60]
+    return f"{kept[:50]}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:8]}"
 
 
 def write_table(

@@ -4,7 +4,7 @@ import difflib
 import math
 import numbers
 import reprlib
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -40,6 +40,12 @@ def whole(field: str, value: Any, low: int = 0, high: float = math.inf) -> int:
     if value > high:
         raise ValueError(f"{field} must be at most {high:,}, not {value}")
     return int(value)
+
+
+def several(value: Any) -> list[Any]:
+    """The entries of `value`. A name, a table or a network is one, though it can be iterated."""
+    is_one = isinstance(value, str | bytes | Mapping) or callable(value)
+    return [value] if is_one or not isinstance(value, Iterable) else list(value)
 
 
 def hint(word: Any, known: Collection[str]) -> str:

@@ -11,9 +11,10 @@ import numpy as np
 from cloudroute_env.model import (
     MAX_CAPACITY,
     Instance,
-    lossless_capacity,
+    context_arrays,
+    most_worth_holding,
     queues,
-    require_plain,
+    title,
     with_capacities,
 )
 
@@ -47,10 +48,11 @@ def _most_unexpired(instance: Instance, workload: Workload) -> int:
 
 
 def require_replayable(instance: Instance) -> None:
-    why = "it does not say which class each job has"
-    if instance.regimes:
-        why = "it sets the arrival times itself, and does not say when each regime holds"
-    require_plain(instance, "a log or a workload", why)
+    if len(instance.regimes) > 1:
+        raise ValueError(
+            f"a log or a workload does not apply to {title(instance)}, which has regimes: it sets "
+            "the arrival times itself, and does not say when each regime holds"
+        )
 
 
 def with_room_for(instance: Instance, workload: Workload) -> Instance:
@@ -61,11 +63,11 @@ def with_room_for(instance: Instance, workload: Workload) -> Instance:
     """
     require_replayable(instance)
     kinds = workload.arrivals.kind, workload.sizes.kind, workload.deadlines.kind
+    arrays = context_arrays(instance)
     limits = [
-        node.capacity
-        or max(min(lossless_capacity(queue, instance.outsourcing_cost), MAX_CAPACITY), top)
-        for node, queue, top in zip(
-            instance.nodes, queues(instance), instance.capacities, strict=True
+        node.capacity or max(most_worth_holding(queue, arrays, k, MAX_CAPACITY), top)
+        for k, (node, queue, top) in enumerate(
+            zip(instance.nodes, queues(instance), instance.capacities, strict=True)
         )
     ]
     if kinds == ("poisson", "exponential", "exponential") or tuple(limits) == instance.capacities:

@@ -16,13 +16,12 @@ import numpy as np
 import pytest
 from nbclient import NotebookClient
 
-import cloudroute_training.benchmark
 from cloudroute_baselines import compare
 from cloudroute_baselines.comparison import DEFAULT_STEPS, _methods
 from cloudroute_baselines.experiments._study_grid import StudyGrid
 from cloudroute_baselines.scoring import _estimate
 from cloudroute_cli import main
-from cloudroute_training.protocols import TRACKS
+from cloudroute_training.benchmark.tracks import TRACKS
 from cloudroute_training.runs import _exact_gap, _recipes
 from support import PAGES, ROOT
 
@@ -38,7 +37,7 @@ def small_budgets(monkeypatch, tmp_path):
     for recipe in _recipes.RECIPES:
         monkeypatch.setitem(DEFAULT_STEPS, recipe, 1024)
     monkeypatch.setattr(_exact_gap, "_CURVE_POINTS", 1)
-    monkeypatch.setattr(cloudroute_training.benchmark, "SUITE", ("tiny",))
+    monkeypatch.setitem(TRACKS, "standard", TRACKS["standard"]._replace(instances=("tiny",)))
     monkeypatch.setattr(_methods, "PRECISION", 1)
     monkeypatch.setattr(_methods, "_FIRST_JOBS", 20_000)
     monkeypatch.setattr(_estimate, "DEFAULT_JOBS", 20_000)

@@ -7,11 +7,11 @@ from cloudroute_env.support import keep_old_paths
 
 from ._old_paths import OLD_PATHS
 from .algorithms import make_vec_env
-from .benchmark import Benchmark, run_benchmark
-from .protocols import OutOfStepsError
+from .benchmark import run_benchmark, run_track
+from .benchmark.protocol import OutOfStepsError
+from .benchmark.scorecard import Scorecard, load_scorecard
+from .benchmark.tracks import Benchmark
 from .runs import ExactGapCallback, export_policy, load_agent, train
-from .scorecards import Scorecard, load_scorecard
-from .tracks import run_track
 
 __all__ = [
     "Benchmark",

@@ -6,11 +6,12 @@ which it does not is run by `Rollouts`. `on_estimate` adapts an agent to stale c
 reading at `_actor.py`.
 """
 
-from ._actor import Actor, Refitted, Wrap, examine, refitted
-from ._calls import RecurrentCall, as_probabilities
-from ._fit import resolve, sees_age, sees_rates
-from ._generators import seeded_globals
-from ._on_estimate import ON_ESTIMATE, on_estimate
+from ._actor import Actor, Refitted, Wrap, examine, own_setting, refitted
+from ._calls import RecurrentCall
+from ._fit import resolve, sees_age, sees_rates, space_for
+from ._generators import GLOBAL_GENERATORS, seeded_globals
+from ._on_estimate import ON_ESTIMATE, acting_on_estimate, on_estimate
+from ._order import require_same_order
 from ._probes import Dependence
 from ._protocol import Agent, AgentLike, ResolvedAgent, agent_name
 from ._rollouts import Rollouts
@@ -18,6 +19,7 @@ from ._systems import empty_totals
 from ._wrappers import keeps_observations, wrapper_names
 
 __all__ = [
+    "GLOBAL_GENERATORS",
     "ON_ESTIMATE",
     "Actor",
     "Agent",
@@ -28,16 +30,19 @@ __all__ = [
     "ResolvedAgent",
     "Rollouts",
     "Wrap",
+    "acting_on_estimate",
     "agent_name",
-    "as_probabilities",
     "empty_totals",
     "examine",
     "keeps_observations",
     "on_estimate",
+    "own_setting",
     "refitted",
+    "require_same_order",
     "resolve",
     "seeded_globals",
     "sees_age",
     "sees_rates",
+    "space_for",
     "wrapper_names",
 ]

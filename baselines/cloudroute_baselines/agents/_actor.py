@@ -3,31 +3,45 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, TypeAlias
 
 import gymnasium as gym
 import numpy as np
 
-from cloudroute_baselines.policies import Policy, RoundRobin
-from cloudroute_env.dynamics import WINDOWS, checked_refresh, stale_parts
-from cloudroute_env.envs import CloudRouteEnv, CloudRouteJobsEnv, CloudRouteStaleEnv
-from cloudroute_env.model import Instance, action_masks, observation_space
+from cloudroute_baselines.policies import Policy, RoundRobin, as_probabilities
+from cloudroute_env.dynamics import WINDOWS, stale_parts
+from cloudroute_env.envs import Setting
+from cloudroute_env.model import Instance, action_masks
 from cloudroute_env.support import Array, Bools, Floats, Floats32, Ints
 
-from ._calls import RecurrentCall, as_probabilities, memoryless_call, takes
-from ._fit import as_object, own_instance, resolve, sees_age, sees_rates
+from ._calls import RecurrentCall, memoryless_call, takes
+from ._fit import (
+    as_object,
+    own_instance,
+    own_refresh,
+    plainest_setting,
+    require_observations,
+    require_order,
+    resolve,
+    sees_age,
+    sees_rates,
+    space_for,
+)
 from ._generators import snapshot
+from ._networks import networks_unchanged
 from ._probes import Dependence, probe, sample_states
 from ._protocol import AgentLike, ResolvedAgent, agent_name
 from ._systems import stacked
 from ._wrapper_checks import (
     Trial,
+    keeping_statistics,
     require_no_lost_wrapper,
     require_statistics,
     require_whole_model,
     trust_or_refuse,
     try_out,
+    warn_of_another_space,
 )
 from ._wrappers import Wrappers
 
@@ -46,18 +60,37 @@ _OBSTACLES = {
 class Actor:
     """What `examine` found. `wrap` is set if the agent's wrappers have to be run, job by job.
 
-    With a `refresh` the counts are stale. The agent gets only their snapshot, unless it `sees_age`.
+    Of stale counts the agent gets only the snapshot, unless it `sees_age`.
     """
 
-    instance: Instance
+    setting: Setting
     agent: ResolvedAgent
     deterministic: bool = True
     masked: bool = False
     wrappers: Wrappers = field(default_factory=Wrappers)
     wrap: Wrap | None = None
     dependence: Dependence = Dependence.NOTHING
-    refresh: float | None = None
     sees_age: bool = False
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "setting" not in state:  # As in a pickle from 0.2.0.
+            state["setting"] = Setting(state.pop("instance"), None, state.pop("refresh"))
+        vars(self).update(state)
+
+    @property
+    def instance(self) -> Instance:
+        return self.setting.instance
+
+    @cached_property
+    def rule(self) -> Policy | None:
+        """The agent, if it is a policy whose code is all ours, and so may take a short cut."""
+        agent = self.agent
+        return agent if isinstance(agent, Policy) and not self.wrap and agent._is_ours() else None
+
+    @property
+    def plainest_setting(self) -> Setting:
+        refresh = self.setting.refresh if self.sees_age else None
+        return plainest_setting(self.instance, self.agent, refresh)
 
     @property
     def obstacle(self) -> str | None:
@@ -86,37 +119,35 @@ class Actor:
 
     def sample_observations(self) -> Floats32:
         """Raw observations of all kinds, always the same ones."""
-        states = sample_states(self.instance)
-        if self.sees_age and self.refresh is not None:
-            rng, count = np.random.default_rng(0), len(self.instance.nodes)
-            ages = rng.uniform(0, self.refresh, (len(states), 1))
-            joined = rng.poisson(ages * self.instance.arrival_rate / count, (len(states), count))
-            return np.hstack([states, joined, ages], dtype="f4")
-        shape = len(states), len(WINDOWS) * sees_rates(self.agent)
-        return np.hstack([states, np.random.default_rng(0).lognormal(0, 0.5, shape)], dtype="f4")
+        states, rng = sample_states(self.instance), np.random.default_rng(0)
+        rows, count = len(states), len(self.instance.nodes)
+        parts = [states, rng.lognormal(0, 0.5, (rows, len(WINDOWS) * sees_rates(self.agent)))]
+        if self.sees_age:
+            ages = rng.uniform(0, self.setting.refresh or 0, (rows, 1))
+            parts += [rng.poisson(ages * self.instance.arrival_rate / count, (rows, count)), ages]
+        return np.hstack(parts, dtype="f4")
 
     def make_env(self, reward: str, start: str = "empty") -> gym.Env:
-        """The model's own traffic, with the observations that the agent is to get."""
-        if self.refresh is None:
-            return CloudRouteEnv(self.instance, reward, start)
-        env = CloudRouteStaleEnv(self.instance, self.refresh, reward, start)
-        if self.sees_age:
+        """One system of the setting, with the observations that the agent is to get."""
+        env = self.setting.env(reward, start, rates := sees_rates(self.agent))
+        if self.setting.refresh is None or self.sees_age:
             return env
-        space = observation_space(self.instance)
+        space = space_for(self.instance, rates, None)
         # A bound method would make the wrapper copy the agent.
         return gym.wrappers.TransformObservation(env, lambda seen: self.view(seen), space)
 
-    def view(self, stale: Any) -> Any:
-        """The part of stale observations that the agent is to get."""
-        return stale if self.sees_age else stale_parts(stale, len(self.instance.nodes))[0]
+    def view(self, seen: Any) -> Any:
+        """The part of the setting's observations that the agent is to get."""
+        is_whole = self.setting.refresh is None or self.sees_age
+        return seen if is_whole else stale_parts(seen, len(self.instance.nodes))[0]
 
     def masks(self, states: Array) -> Bools | None:
         return action_masks(self.instance, states).astype(bool) if self.masked else None
 
     def probabilities(self, states: Array) -> Floats:
         """The chance of each action, for a batch of valid raw observations."""
-        if isinstance(self.agent, Policy):
-            return self.agent._probabilities(states)
+        if self.rule:
+            return self.rule._probabilities(states.astype(np.int64, copy=False))
         call = memoryless_call(self.agent, self.deterministic)
         output = call(self.wrappers.observe(states.astype(np.float32)), self.masks(states))
         return as_probabilities(output, len(states), len(self.instance.nodes) + 1)
@@ -130,27 +161,29 @@ class Refitted:
 
     def __init__(self, actor: Actor, instance: Instance) -> None:
         self.actor, self.name = actor, agent_name(actor.agent)
-        self.observation_space = observation_space(instance, len(WINDOWS) * sees_rates(actor.agent))
+        refresh = actor.plainest_setting.refresh
+        self.observation_space = space_for(instance, sees_rates(actor.agent), refresh)
 
     def probabilities(self, observations: Array) -> Floats:
         tops, seen = self.actor.instance.capacities, np.array(observations)
         np.minimum(seen[:, : len(tops)], tops, out=seen[:, : len(tops)], casting="unsafe")
-        if isinstance(self.actor.agent, Policy):
-            seen = seen.astype(np.int64)
         chances = self.actor.probabilities(seen) * action_masks(self.actor.instance, seen)
         chances[:, 0] = (1 - chances[:, 1:].sum(axis=1)).clip(0)
         return chances
 
 
-def refitted(
-    instance: Instance, agent: AgentLike, given: Instance | None = None, stale: bool = False
-) -> ResolvedAgent:
+def refitted(instance: Instance, agent: AgentLike, given: Instance | None = None) -> ResolvedAgent:
     """`resolve`, for an instance that may have other default capacities than the one `given`."""
     agent = as_object(instance, agent)
     own = own_instance(instance, agent, given)
     if own.capacities == instance.capacities:
-        return resolve(instance, agent, rates=True, stale=stale)
-    return _refit(examine(own, agent, rates=True), instance).agent
+        return resolve(instance, agent)
+    return _refit(examine(own_setting(own, agent), agent), instance).agent
+
+
+def own_setting(instance: Instance, agent: ResolvedAgent) -> Setting:
+    """The plainest one that has all that the agent's observation space asks for."""
+    return plainest_setting(instance, agent, own_refresh(instance, agent))
 
 
 def _refit(actor: Actor, instance: Instance) -> Actor:
@@ -159,57 +192,69 @@ def _refit(actor: Actor, instance: Instance) -> Actor:
             f"the agent {actor.obstacle}, and was made for the capacities "
             f"{actor.instance.capacities}; give the nodes those capacities"
         )
-    return Actor(instance, Refitted(actor, instance), dependence=actor.dependence)
+    agent, setting = Refitted(actor, instance), actor.setting.on(instance)
+    return Actor(setting, agent, dependence=actor.dependence, sees_age=actor.sees_age)
 
 
 def examine(
-    instance: Instance,
+    where: Setting | Instance,
     agent: AgentLike,
     deterministic: bool = True,
-    rates: bool = False,
     wrap: Wrap | None = None,
-    refresh: float | str | None = None,
 ) -> Actor:
     """Find out how to run an agent, or refuse one that cannot be run rightly.
 
-    `rates` is as in `resolve`. `wrap` takes the place of a model's own scalar wrappers.
+    `wrap` takes the place of a model's own scalar wrappers.
     """
-    if not (wrap is None or callable(wrap)):
+    setting = where if isinstance(where, Setting) else Setting(where)
+    instance = setting.instance
+    if wrap is None:
+        require_observations(setting, agent := resolve(instance, agent))
+        if (own := own_instance(instance, agent)).capacities != instance.capacities:
+            return _refit(examine(setting.on(own), agent, deterministic), instance)
+    elif callable(wrap):
+        require_order(instance, agent := as_object(instance, agent))
+        wrap = keeping_statistics(wrap)
+    else:
         raise ValueError(f"wrap must be a function of an environment, not {type(wrap).__name__}")
-    period = None if refresh is None else checked_refresh(instance, refresh)
-    stale = period is not None
-    agent = resolve(instance, agent, rates, stale) if wrap is None else as_object(instance, agent)
-    if stale and wrap is None and not sees_age(instance, agent):
-        return replace(examine(instance, agent, deterministic), refresh=period)
-    if wrap is None and (own := own_instance(instance, agent)).capacities != instance.capacities:
-        return _refit(examine(own, agent, deterministic, rates), instance)
-    if isinstance(agent, Policy) and wrap is None:
-        if isinstance(agent, RoundRobin):
-            return Actor(
-                instance, RoundRobin(agent.name, agent.instance), dependence=Dependence.TURNS
-            )
-        return Actor(instance, agent)
-    wrappers, masked = Wrappers.of(agent), takes(agent, "action_masks")
-    actor = Actor(
-        instance, agent, deterministic, masked, wrappers, wrap, refresh=period, sees_age=stale
-    )
+    wrappers = Wrappers.of(agent)
+    actor = Actor(setting, agent, deterministic, takes(agent, "action_masks"), wrappers, wrap)
+    if isinstance(actor.rule, RoundRobin):
+        fresh = RoundRobin(actor.rule.name, actor.rule.instance)
+        return Actor(setting, fresh, dependence=Dependence.TURNS)
+    if actor.rule:
+        return actor
     require_statistics(agent, wrappers)
     rewind = snapshot()  # Wrappers and agents may draw from the global generators.
     try:
-        actor, trial = _with_wrappers(actor)
-        return replace(actor, dependence=_dependence(actor, trial))
+        is_stale = setting.refresh is not None
+        actor, trial = _with_wrappers(replace(actor, sees_age=is_stale and _takes_it_all(actor)))
+        with networks_unchanged():
+            return replace(actor, dependence=_dependence(actor, trial))
     finally:
         rewind()
+
+
+def _takes_it_all(actor: Actor) -> bool:
+    """Whether a stale observation, after any `wrap`, has the shape that the agent takes."""
+    instance, agent = actor.instance, actor.agent
+    if actor.wrap is None or actor.wrappers.vector:
+        return sees_age(instance, agent)
+    shape = getattr(getattr(agent, "observation_space", None), "shape", None)
+    if isinstance(agent, Policy) or hasattr(agent, "for_instance"):
+        shape = space_for(instance, False, None).shape
+    try:
+        return shape is None or np.shape(actor.wrap(actor.setting.env()).reset()[0]) == shape
+    except Exception:  # These wrappers are for fresh counts.
+        return False
 
 
 def _with_wrappers(actor: Actor) -> tuple[Actor, Trial | None]:
     """The actor with the wrappers that it needs, and their trial if they have to be run."""
     instance, agent, wrappers = actor.instance, actor.agent, actor.wrappers
-    make_env: Callable[[], gym.Env] = partial(actor.make_env, wrappers.reward, "random")
+    make_env = partial(actor.plainest_setting.env, wrappers.reward, "random", sees_rates(agent))
     if actor.wrap is not None:
         return actor, try_out(instance, wrappers, actor.wrap, make_env, actor.masked)
-    if sees_rates(agent):
-        make_env = partial(CloudRouteJobsEnv, instance, observe_rates=True)
     if names := wrappers.remote_names():
         kinds = (gym.ObservationWrapper, gym.ActionWrapper)
         changing = any(wrappers.vector[0].env_is_wrapped(kind, 0)[0] for kind in kinds)
@@ -226,12 +271,14 @@ def _with_wrappers(actor: Actor) -> tuple[Actor, Trial | None]:
             if not trial.memoryless:
                 return replace(actor, wrap=wrappers.around), trial
             wrappers = wrappers.copied_for(make_env())
-    if hasattr(agent, "get_env") and not hasattr(agent, "for_instance"):
+    is_model = hasattr(agent, "get_env")
+    if (is_model or hasattr(agent, "obs_to_tensor")) and not hasattr(agent, "for_instance"):
         states = actor.sample_observations()[:64]
-        if np.array_equal(wrappers.observe(states.copy()), states):
-            require_no_lost_wrapper(instance, agent, wrappers)
-    elif hasattr(agent, "obs_to_tensor"):
-        require_whole_model(instance, agent)
+        is_normalised = any(wrapper.norm_obs for wrapper in wrappers.normalisers)
+        if not is_normalised and np.array_equal(wrappers.observe(states.copy()), states):
+            (require_no_lost_wrapper if is_model else require_whole_model)(instance, agent)
+            if not wrappers.vector:
+                warn_of_another_space(agent)
     return replace(actor, wrappers=wrappers), None
 
 

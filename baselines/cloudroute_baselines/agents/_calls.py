@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cloudroute_env.support import Bools, Floats
+from cloudroute_env.support import Bools
 
 from ._protocol import ResolvedAgent
 
@@ -51,7 +51,7 @@ def _call_function(function: Any, observations: Any) -> Any:
 
 
 def _sampling_probabilities(model: Any, observations: Any, masks: Bools | None) -> Any:
-    """The distribution that a Stable-Baselines3 model samples from."""
+    """The distribution that a model samples from or, if it does not tell that, a sample."""
     if hasattr(model, "exploration_rate"):
         count, rate = int(model.action_space.n), model.exploration_rate
         greedy = model.predict(observations, deterministic=True, **_masking(masks))[0]
@@ -59,8 +59,8 @@ def _sampling_probabilities(model: Any, observations: Any, masks: Bools | None) 
     if hasattr(model, "sampling_probabilities"):
         return model.sampling_probabilities(observations)
     policy = getattr(model, "policy", model)
-    if not hasattr(policy, "get_distribution"):
-        raise ValueError("deterministic=False needs a Stable-Baselines3 model")
+    if not (hasattr(policy, "get_distribution") and hasattr(model.action_space, "n")):
+        return model.predict(observations, deterministic=False, **_masking(masks))[0]
     policy.set_training_mode(False)  # As `predict` does.
     with sys.modules["torch"].no_grad():
         seen = policy.obs_to_tensor(observations)[0]
@@ -85,27 +85,3 @@ class RecurrentCall:
             observations, state=self.state, deterministic=self._deterministic, **more
         )
         return actions
-
-
-def as_probabilities(output: Any, rows: int, actions: int) -> Floats:
-    """An agent's actions or probabilities, checked, as an array of shape (rows, actions)."""
-    if isinstance(output, tuple) and any(part is None for part in output):
-        raise ValueError("the agent returned a tuple; pass a model itself, and not its predict")
-    array = np.asarray(output.detach().cpu() if hasattr(output, "detach") else output)
-    if rows == 1 and array.shape in ((), (actions,)):  # The agent has squeezed the batch away.
-        array = array[None]
-    if array.dtype.kind not in "biuf" or array.shape not in ((rows,), (rows, 1), (rows, actions)):
-        raise ValueError(
-            f"for {rows} observations the agent must return actions of shape ({rows},) or "
-            f"probabilities of shape ({rows}, {actions}), not {array.dtype} of shape {array.shape}"
-        )
-    if array.size == rows:
-        chosen = array.reshape(rows, 1) == np.arange(actions)
-        if np.count_nonzero(chosen) < rows:
-            wrong = array.ravel()[chosen.any(axis=1).argmin()]
-            raise ValueError(f"the agent chose action {wrong}; actions are 0 to {actions - 1}")
-        return chosen.astype(float)
-    sums = array.sum(axis=1, keepdims=True, dtype=float)
-    if not ((array >= 0).all() and (abs(sums - 1) < 1e-4).all()):
-        raise ValueError("the agent's action probabilities must be at least 0 and sum to 1")
-    return array / sums

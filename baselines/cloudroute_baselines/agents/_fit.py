@@ -1,22 +1,31 @@
-"""Whether an agent was made for an instance."""
+"""Whether an agent was made for an instance, and what it observes."""
+
+from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from cloudroute_baselines.policies import Policy, make_policy
+from cloudroute_env.dynamics import WINDOWS
+from cloudroute_env.envs import Setting
 from cloudroute_env.model import (
     MAX_RATE,
     Instance,
     allows_capacities,
+    as_dict,
     context_shape,
     count_flags,
     describe_contexts,
+    observation_space,
     system_key,
     title,
     with_capacities,
 )
+from cloudroute_env.workloads import load_workload
 
+from ._order import require_same_order
 from ._protocol import AgentLike, ResolvedAgent
-from ._wrappers import innermost_space, training_env
+from ._wrappers import Wrappers, innermost_space, training_env
 
 LOAD_WITH_WRAPPERS = (
     "load it with the environment that it learned on, as in PPO.load(path, env=env), "
@@ -35,22 +44,37 @@ def as_object(instance: Instance, agent: AgentLike) -> ResolvedAgent:
             "agent must be a policy, its name, a model with a predict method or a function, "
             f"not {type(agent).__name__}"
         )
+    if getattr(agent, "__name__", "") == "predict" and hasattr(
+        getattr(agent, "__self__", None), "observation_space"
+    ):
+        raise ValueError("pass a model itself, and not its predict, which knows no wrappers")
     return agent
 
 
-def resolve(
-    instance: Instance, agent: AgentLike, rates: bool = False, stale: bool = False
-) -> ResolvedAgent:
-    """`as_object`, and a refusal of an agent that was made for other spaces.
-
-    `rates` says whether there are recent arrival rates for an agent to observe, and `stale`
-    whether there is the age of the counts.
-    """
+def resolve(instance: Instance, agent: AgentLike) -> ResolvedAgent:
+    """`as_object`, and a refusal of an agent that was made for another system."""
     found = as_object(instance, agent)
-    own = own_instance(instance, found)
-    if not hasattr(found, "for_instance") and (reason := _misfit(own, found, rates, stale)):
-        raise ValueError(f"the agent does not fit {title(instance)}: {reason}")
+    if not hasattr(found, "for_instance"):
+        require_order(instance, found)
+        if reason := _misfit(own_instance(instance, found), found):
+            raise ValueError(f"the agent does not fit {title(instance)}: {reason}")
     return found
+
+
+def require_order(instance: Instance, agent: ResolvedAgent) -> None:
+    """A policy knows its instance, and so do a model's environment and the models that we train."""
+    holder = agent if isinstance(agent, Policy) else Wrappers.of(agent).bottom
+    own: Any = getattr(agent, "made_on", None) or getattr(holder, "instance", None)
+    if own is not instance and not hasattr(agent, "for_instance"):
+        require_same_order(as_dict(own) if isinstance(own, Instance) else own, instance)
+
+
+def space_for(instance: Instance, rates: bool, refresh: float | None) -> spaces.Box:
+    """The observation space by which an agent of ours says what it takes."""
+    highest = observation_space(instance, len(WINDOWS) * rates).high.tolist()
+    if refresh is not None:
+        highest += [*[np.inf] * len(instance.nodes), refresh or 1]
+    return spaces.Box(0, np.array(highest, np.float32))
 
 
 def _highest(agent: ResolvedAgent) -> list[float]:
@@ -59,48 +83,70 @@ def _highest(agent: ResolvedAgent) -> list[float]:
 
 def sees_rates(agent: ResolvedAgent) -> bool:
     """Whether the agent's observation space is one with `observe_rates`."""
-    return _highest(agent)[-2:] == [MAX_RATE] * 2
+    return _highest(agent).count(MAX_RATE) > 1
 
 
-def _has_stale_space(instance: Instance, agent: ResolvedAgent) -> bool:
+def _fresh_width(instance: Instance, agent: ResolvedAgent) -> int:
+    return len(instance.nodes) + count_flags(instance) + len(WINDOWS) * sees_rates(agent)
+
+
+def own_refresh(instance: Instance, agent: ResolvedAgent) -> float | None:
+    """The greatest age in the agent's observation space, if that is one of stale counts."""
     highest, count = _highest(agent), len(instance.nodes)
-    return (
-        len(highest) == 2 * count + count_flags(instance) + 1
+    is_stale = (
+        len(highest) == _fresh_width(instance, agent) + count + 1
         and len(set(highest[-count - 1 : -1])) == 1
-        and highest[-2] > 1
-        and not sees_rates(agent)
+        and 1 < highest[-2] != MAX_RATE
         and getattr(getattr(agent, "action_space", None), "n", count + 1) == count + 1
     )
+    return highest[-1] if is_stale else None
 
 
 def sees_age(instance: Instance, agent: ResolvedAgent) -> bool:
     """Whether the agent is to get all of a stale observation, and not just the snapshot."""
     if isinstance(agent, Policy) or hasattr(agent, "for_instance"):
         return False
-    return _has_stale_space(instance, agent) or not _highest(agent)
+    return own_refresh(instance, agent) is not None or not _highest(agent)
+
+
+def plainest_setting(instance: Instance, agent: ResolvedAgent, refresh: float | None) -> Setting:
+    """One that has what the agent observes, and the model's traffic."""
+    return Setting(instance, load_workload() if sees_rates(agent) else None, refresh)
+
+
+def require_observations(setting: Setting, agent: ResolvedAgent) -> None:
+    """Refuse an agent that observes what this setting does not have."""
+    opening = f"the agent does not fit {title(setting.instance)}: it observes"
+    if sees_rates(agent) and setting.workload is None:
+        raise ValueError(
+            f"{opening} arrival rates, so it can only be simulated on a workload or a log"
+        )
+    if own_refresh(setting.instance, agent) and setting.refresh is None:
+        raise ValueError(
+            f"{opening} stale counts and their age, so give refresh to estimate_gap or compare"
+        )
 
 
 def _capacities(instance: Instance, agent: ResolvedAgent) -> list[float]:
     """Those that the agent was made for. There are none if it does not say."""
     if isinstance(agent, Policy):
         return list(agent.instance.capacities)
-    tops, count = [top for top in _highest(agent) if top != MAX_RATE], len(instance.nodes)
-    is_known = len(tops) == count + count_flags(instance) or _has_stale_space(instance, agent)
-    return tops[:count] if is_known else tops
+    highest = _highest(agent)
+    if len(highest) == _fresh_width(instance, agent) or own_refresh(instance, agent):
+        return highest[: len(instance.nodes)]
+    return [top for top in highest if top != MAX_RATE]
 
 
 def _other_contexts(instance: Instance, agent: ResolvedAgent) -> str | None:
     """Why the agent does not see the instance's classes and regimes, if it is known not to."""
-    highest, flags = _highest(agent), count_flags(instance)
     theirs, ours = getattr(agent, "made_for_contexts", None), context_shape(instance)
     if isinstance(agent, Policy):
         theirs = context_shape(agent.instance)
     if theirs is not None and tuple(theirs) != ours:
         return f"it was made for {describe_contexts(*theirs)}, not {describe_contexts(*ours)}"
-    width = len(instance.nodes) + flags
-    is_other = len(highest) != width or MAX_RATE in highest
-    if flags and highest and is_other and not _has_stale_space(instance, agent):
-        return f"it observes {len(highest)} numbers, and not the {width} job counts and flags"
+    seen, width = len(_highest(agent)), _fresh_width(instance, agent)
+    if count_flags(instance) and seen not in (0, width) and not own_refresh(instance, agent):
+        return f"it observes {seen} numbers, and not {width} with the job counts and flags"
     return None
 
 
@@ -112,8 +158,6 @@ def own_instance(
     They are if the user gave the instance as `given` and the agent fits that, or if we trained the
     agent on the same system and the user has not set the capacities.
     """
-    if _has_stale_space(instance, agent):
-        return instance
     tops, given = _capacities(instance, agent), given or instance
     is_ours = hasattr(agent, "made_for") and agent.made_for == system_key(given)
     if tuple(tops) == given.capacities or (is_ours and allows_capacities(given, tops)):
@@ -121,7 +165,7 @@ def own_instance(
     return instance
 
 
-def _misfit(instance: Instance, agent: ResolvedAgent, rates: bool, stale: bool) -> str | None:
+def _misfit(instance: Instance, agent: ResolvedAgent) -> str | None:
     """An agent fits if it was made for the same nodes, capacities, classes and regimes."""
     made_for = _capacities(instance, agent)
     may_lack_wrappers = hasattr(agent, "get_env") and training_env(agent) is None
@@ -135,8 +179,4 @@ def _misfit(instance: Instance, agent: ResolvedAgent, rates: bool, stale: bool) 
     if any(np.isfinite(a) and a != b for a, b in zip(made_for, instance.capacities, strict=True)):
         own = ", ".join(f"{capacity:.0f}" for capacity in made_for)
         return f"it was made for the capacities ({own}), not {instance.capacities}{advice}"
-    if sees_rates(agent) and not rates:
-        return "it observes arrival rates, so it can only be simulated on a workload or a log"
-    if _has_stale_space(instance, agent) and not stale:
-        return "it observes stale counts and their age, so give refresh to estimate_gap or compare"
     return None

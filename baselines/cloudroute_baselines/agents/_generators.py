@@ -4,6 +4,7 @@ import inspect
 import itertools
 import random
 import sys
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -12,6 +13,8 @@ from typing import Any
 import numpy as np
 
 _MOST_OBJECTS = 2000
+# Work that draws from the global generators holds this, so that threads take turns.
+GLOBAL_GENERATORS = threading.RLock()
 
 
 def _rewinder(item: Any) -> Callable[[], Any] | None:
@@ -44,7 +47,13 @@ def _parts(item: Any) -> Iterable[Any]:
 
 
 def snapshot(agent: Any = None) -> Callable[[], None]:
-    """A function that rewinds the global generators, and those that can be found in `agent`."""
+    """A function that rewinds the global generators, and those that can be found in `agent`.
+
+    It does nothing if another thread is using the global ones.
+    """
+    if not GLOBAL_GENERATORS.acquire(blocking=False):
+        return lambda: None
+    GLOBAL_GENERATORS.release()
     torch = sys.modules.get("torch")
     items = [random, np.random, torch and torch.default_generator, agent]
     for item in items:  # The list grows as it is walked, so the nearest objects come first.
@@ -53,8 +62,10 @@ def snapshot(agent: Any = None) -> Callable[[], None]:
     rewinders = list(filter(None, map(_rewinder, {id(item): item for item in items}.values())))
 
     def rewind() -> None:
-        for rewinder in rewinders:
-            rewinder()
+        if GLOBAL_GENERATORS.acquire(blocking=False):
+            for rewinder in rewinders:
+                rewinder()
+            GLOBAL_GENERATORS.release()
 
     return rewind
 
@@ -62,12 +73,13 @@ def snapshot(agent: Any = None) -> Callable[[], None]:
 @contextmanager
 def seeded_globals(seed: int) -> Iterator[None]:
     """Seed the global generators of Python, NumPy and PyTorch, and put them back afterwards."""
-    rewind, word = snapshot(), int(np.random.SeedSequence(seed).generate_state(1)[0])
-    random.seed(word)
-    np.random.seed(word)  # noqa: NPY002
-    if torch := sys.modules.get("torch"):
-        torch.default_generator.manual_seed(word)
-    try:
-        yield
-    finally:
-        rewind()
+    with GLOBAL_GENERATORS:
+        rewind, word = snapshot(), int(np.random.SeedSequence(seed).generate_state(1)[0])
+        random.seed(word)
+        np.random.seed(word)  # noqa: NPY002
+        if torch := sys.modules.get("torch"):
+            torch.default_generator.manual_seed(word)
+        try:
+            yield
+        finally:
+            rewind()

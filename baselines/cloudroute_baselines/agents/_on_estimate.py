@@ -3,7 +3,6 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 from numpy.typing import ArrayLike
 
 from cloudroute_baselines.policies import draw_actions
@@ -11,17 +10,18 @@ from cloudroute_env.dynamics import stale_parts
 from cloudroute_env.model import (
     InstanceLike,
     Queue,
+    as_dict,
+    context_arrays,
     context_shape,
     contexts_of,
     death_rate,
     load_instance,
-    observation_space,
     queues,
-    scenario_of,
 )
 from cloudroute_env.support import Floats, Ints, checks
 
 from ._actor import Actor, examine
+from ._fit import space_for
 from ._protocol import Agent, AgentLike, agent_name
 
 ON_ESTIMATE = "+estimate"  # After the name of a policy.
@@ -38,14 +38,13 @@ class _OnEstimate:
     def __init__(self, actor: Actor, seed: int) -> None:
         self._actor, self._seed, instance = actor, seed, actor.instance
         self.name = agent_name(actor.agent) + ON_ESTIMATE
-        self.made_for_contexts = context_shape(instance)
+        self.made_on, self.made_for_contexts = as_dict(instance), context_shape(instance)
         self._nodes: Any = Queue(*np.transpose(queues(instance)))
-        highest = [*observation_space(instance).high, *[np.inf] * (len(instance.nodes) + 1)]
-        self.observation_space = spaces.Box(0, np.array(highest, np.float32))
+        self.observation_space = space_for(instance, False, np.inf)
 
     def _drained(self, counts: Floats, snapshot: Floats, time: Floats) -> Floats:
-        scenario = scenario_of(self._actor.instance)
-        speeds = scenario.speeds[contexts_of(self._actor.instance, snapshot) // scenario.shape[1]]
+        arrays = context_arrays(self._actor.instance)
+        speeds = arrays.speeds[contexts_of(self._actor.instance, snapshot) // arrays.shape[1]]
         nodes = self._nodes._replace(service_rate=self._nodes.service_rate * speeds)
         return np.maximum(counts - time * death_rate(nodes, counts), 0)
 
@@ -73,6 +72,11 @@ class _OnEstimate:
         states[:, :count] = counts.round().clip(0, instance.capacities)
         actions = draw_actions(self._actor.probabilities(states), last.rng.random(len(states)))
         return actions.reshape(given.shape[:-1]), _Memory(counts, joined, age, last.rng)
+
+
+def acting_on_estimate(agent: object) -> Actor | None:
+    """The agent for fresh counts inside, if `on_estimate` made this one."""
+    return agent._actor if isinstance(agent, _OnEstimate) else None
 
 
 def on_estimate(instance: InstanceLike, agent: AgentLike, seed: int = 0) -> Agent:

@@ -8,7 +8,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from cloudroute_env.model import Instance, count_states, in_contexts, scenario_of
+from cloudroute_env.model import Instance, context_arrays, count_states, in_contexts
 from cloudroute_env.support import Floats, Ints
 
 from ._generators import snapshot
@@ -40,7 +40,9 @@ def sample_states(instance: Instance) -> Ints:
     rows = max(min(_SAMPLES, 16 * count_states(instance), 2**20 // len(tops)), 16)
     busy = np.minimum(tops, [node.servers + 3 for node in instance.nodes])
     counts = rng.integers(np.where(rng.random((rows, 1)) < 0.5, busy, tops) + 1)
-    return in_contexts(instance, counts, rng.integers(scenario_of(instance).flows.size, size=rows))
+    return in_contexts(
+        instance, counts, rng.integers(context_arrays(instance).flows.size, size=rows)
+    )
 
 
 def _differ(first: Floats | None, second: Floats | None) -> float:

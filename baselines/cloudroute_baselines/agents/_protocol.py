@@ -14,7 +14,8 @@ class Agent(Protocol):
     - an `Agent`;
     - the name of one of our policies, such as "pi";
     - a function from a float32 batch of observations, of shape (batch, ...), to actions of shape
-      (batch,) or to action probabilities of shape (batch, n + 1), which may be a PyTorch module;
+      (batch,) or to action probabilities of shape (batch, n + 1), which may be a PyTorch module.
+      If it returns a tuple, the first part counts;
     - an object with such a function as its method `probabilities`.
 
     If `predict` takes `action_masks`, it is given them. If it takes a `state` and returns one, the

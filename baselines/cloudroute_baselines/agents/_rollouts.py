@@ -6,11 +6,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from cloudroute_baselines.policies import draw_actions
+from cloudroute_baselines.policies import as_probabilities, draw_actions
 from cloudroute_env.support import Floats
 
 from ._actor import Actor
-from ._calls import Call, RecurrentCall, as_probabilities, memoryless_call
+from ._calls import Call, RecurrentCall, memoryless_call
 from ._probes import Dependence
 from ._systems import SideBySide, System
 

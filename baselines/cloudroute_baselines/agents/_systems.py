@@ -8,13 +8,14 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector.utils import concatenate, create_empty_array
 
-from cloudroute_env.envs import CloudRouteStaleEnv, true_state
+from cloudroute_env.dynamics import StaleBatch
+from cloudroute_env.envs import CloudRouteJobsEnv, batch_of
 from cloudroute_env.model import (
     Instance,
+    context_arrays,
     contexts_of,
     is_plain,
     node_rates,
-    scenario_of,
     state_strides,
 )
 from cloudroute_env.support import Array, Bools, Floats, Info
@@ -34,7 +35,9 @@ def empty_totals(instance: Instance, runs: int) -> Floats:
     With classes or regimes, four more totals follow for each class: its jobs, those outsourced,
     those expected to miss their deadline, and its expected profit.
     """
-    return np.zeros((runs, 4 if is_plain(instance) else 4 + 4 * len(scenario_of(instance).shares)))
+    return np.zeros(
+        (runs, 4 if is_plain(instance) else 4 + 4 * len(context_arrays(instance).shares))
+    )
 
 
 class System(gym.Wrapper):
@@ -50,9 +53,9 @@ class System(gym.Wrapper):
         self._strides = () if regrets is None else state_strides(self._instance)
         self._by_class = empty_totals(self._instance, 1)[0, 4:].reshape(-1, 4)
         self._rates = node_rates(self._instance) if self._by_class.size else []
-        self.profit = self.regret = self.outsourced = self.turned_away = self.jobs = 0.0
+        self.profit = self.regret = self.outsourced = self.jobs = 0.0
         self.action: Any = None
-        self._is_stale = isinstance(env.unwrapped, CloudRouteStaleEnv)
+        self._is_stale = isinstance(batch_of(env), StaleBatch)
         self.restart(seed)
 
     def restart(self, seed: int | None = None) -> None:
@@ -63,8 +66,7 @@ class System(gym.Wrapper):
         return np.array(self.state, np.float32), dict(self._info)
 
     def step(self, action: Any) -> tuple[Array, Any, bool, bool, Info]:
-        mask = self._info["action_mask"]
-        state: Sequence[float] = true_state(self.env) if self._is_stale else self.state
+        state = batch_of(self.env).jobs[0].tolist() if self._is_stale else self.state
         observation, reward, _, _, self._info = self.env.step(action)
         if self._regrets is not None:
             self.regret += self._regrets.item(
@@ -74,18 +76,19 @@ class System(gym.Wrapper):
             self._count_by_class(state, int(action) - 1, self._info["outsourced"])
         self.profit += float(reward)
         self.outsourced += self._info["outsourced"]
-        self.turned_away += self._info["outsourced"] and not mask.all()
         self.jobs += 1
         self.state, self.action = observation.tolist(), action
         return observation, reward, False, False, self._info
 
     def _count_by_class(self, state: Sequence[float], k: int, outsourced: bool) -> None:
-        scenario = scenario_of(self._instance)
+        arrays = context_arrays(self._instance)
         context = contexts_of(self._instance, np.array(state))
-        z, j = divmod(int(context), len(scenario.shares))
+        z, j = divmod(int(context), len(arrays.shares))
         risk = 0.0 if outsourced else self._rates[k].misses[z, int(state[k])]
-        cost = scenario.outsourcing[z, j] if outsourced else scenario.fees[j, k]
-        self._by_class[j] += 1, outsourced, risk, scenario.prices[j] * (1 - risk) - cost
+        if isinstance(self.unwrapped, CloudRouteJobsEnv):  # There a job's fate is known at once.
+            risk = self._info["abandoned"]
+        cost = arrays.outsourcing[z, j] if outsourced else arrays.fees[j, k]
+        self._by_class[j] += 1, outsourced, risk, arrays.prices[j] * (1 - risk) - cost
 
     def take_totals(self) -> tuple[float, ...]:
         """Since the last call: a row as in `empty_totals`, and then the number of jobs."""
@@ -93,12 +96,12 @@ class System(gym.Wrapper):
             self.profit,
             self.outsourced,
             self.regret,
-            self.turned_away,
+            float(np.sum(batch_of(self.env).take_turned_away())),
             *self._by_class.flat,
             self.jobs,
         )
         self._by_class[:] = 0
-        self.profit = self.regret = self.outsourced = self.turned_away = self.jobs = 0.0
+        self.profit = self.regret = self.outsourced = self.jobs = 0.0
         return totals
 
 

@@ -15,7 +15,7 @@ from cloudroute_env.support import Array, Bools
 
 from ._fit import LOAD_WITH_WRAPPERS
 from ._systems import System, stacked
-from ._wrappers import Wrappers
+from ._wrappers import Wrappers, scalar_layers
 
 _STEPS = 1024
 _EPISODE = 16
@@ -104,16 +104,31 @@ def _is_counts(observations: Any, nodes: int) -> bool:
     return not ((counts < 0).any() or (counts % 1).any())
 
 
-def require_no_lost_wrapper(instance: Instance, model: Any, wrappers: Wrappers) -> None:
+def _learned_on_other_observations(instance: Instance, records: dict[str, Any]) -> bool:
+    """By a model's attributes: its last observation, or else the trace of a `VecNormalize`."""
+    last, normaliser = records.get("_last_obs"), records.get("_vec_normalize_env")
+    if last is not None and not _is_counts(last, len(instance.nodes)):
+        return True
+    if normaliser is not None:
+        return normaliser.norm_obs
+    if records.get("_last_original_obs") is None or "replay_buffer" in records:
+        return False  # A model that learns off-policy has that trace in any case.
+    if "rollout_buffer" not in records:  # Such as ARS, which keeps only its first observation.
+        return True
+    if last is None:  # Loading with an environment clears it.
+        warnings.warn(
+            "the model learned behind a VecNormalize that it no longer has. The score is wrong "
+            "unless that normalised only rewards. Load the model with VecNormalize.load(path, "
+            "env), or with VecNormalize(env, norm_obs=False) if it did",
+            stacklevel=2,
+        )
+    return False
+
+
+def require_no_lost_wrapper(instance: Instance, model: Any) -> None:
     """Refuse a model that is about to be given job counts, if its records show anything else."""
-    nodes, last = len(instance.nodes), getattr(model, "_last_obs", None)
-    if last is None:
-        # Loading with an environment clears the record. On-policy models keep a trace all the same.
-        traced = getattr(model, "_last_original_obs", None) is not None
-        lost = traced and hasattr(model, "rollout_buffer") and not wrappers.normalisers
-    else:
-        lost = not _is_counts(last, nodes)
-    if lost or getattr(getattr(model, "action_space", None), "n", None) != nodes + 1:
+    actions = getattr(getattr(model, "action_space", None), "n", None)
+    if _learned_on_other_observations(instance, vars(model)) or actions != len(instance.nodes) + 1:
         raise ValueError(
             "the model learned behind VecNormalize or another wrapper that it no longer has; "
             f"{LOAD_WITH_WRAPPERS}. VecNormalize.load(path, env) brings back saved statistics"
@@ -124,20 +139,58 @@ def require_whole_model(instance: Instance, policy: Any) -> None:
     """Refuse `model.policy` where `model` has wrappers. Only the garbage collector can find it."""
     for holder in gc.get_referrers(policy):
         model = holder if isinstance(holder, dict) else getattr(holder, "__dict__", {})
-        last = model.get("_last_obs") if model.get("policy") is policy else None
-        if last is not None and not _is_counts(last, len(instance.nodes)):
+        if model.get("policy") is policy and _learned_on_other_observations(instance, model):
             raise ValueError(
                 "this is the policy of a model that learned behind VecNormalize or another "
                 "wrapper; pass the model itself, which knows its environment"
             )
 
 
+def warn_of_another_space(model: Any) -> None:
+    """For a model that is about to be given job counts. Our spaces go from 0 to a finite bound."""
+    space = model.observation_space
+    if not (isinstance(space, gym.spaces.Box) and space.is_bounded() and not space.low.any()):
+        warnings.warn(
+            f"the model's observation space, {space}, is not the environment's, so it seems to "
+            f"have learned behind a wrapper. It is scored on raw job counts; {LOAD_WITH_WRAPPERS}",
+            stacklevel=2,
+        )
+
+
+def _statistics(wrapper: Any) -> list[Any]:
+    """The running statistics of observations, in Gymnasium's wrapper or Stable-Baselines3's."""
+    found = vars(wrapper).get("obs_rms", {}) if vars(wrapper).get("norm_obs", True) else {}
+    return [
+        s for s in (found.values() if isinstance(found, dict) else [found]) if hasattr(s, "count")
+    ]
+
+
 def require_statistics(model: Any, wrappers: Wrappers) -> None:
-    for wrapper in wrappers.normalisers:
-        found = wrapper.obs_rms if wrapper.norm_obs else {}
-        for each in found.values() if isinstance(found, dict) else [found]:
-            if each.count < model.num_timesteps and not each.mean.any():
+    for wrapper in (*wrappers.scalar, *wrappers.vector):
+        for each in _statistics(wrapper):
+            if each.count < min(model.num_timesteps, 1000) and not each.mean.any():
                 raise ValueError(
-                    "the model's VecNormalize is a new one, without the statistics that the model "
-                    "learned with; load the saved ones with VecNormalize.load(path, env)"
+                    f"the model's {type(wrapper).__name__} is a new one, without the statistics "
+                    "that the model learned with; load the saved ones with "
+                    "VecNormalize.load(path, env), or set the wrapper's obs_rms"
                 )
+
+
+def keeping_statistics(wrap: Callable[[gym.Env], gym.Env]) -> Callable[[gym.Env], gym.Env]:
+    """A user's `wrap`, whose normalisers no longer learn. One that has seen nothing has to."""
+
+    def wrapped(env: gym.Env) -> gym.Env:
+        if not isinstance(outer := wrap(env), gym.Env):
+            raise ValueError(f"wrap must return an environment, not {type(outer).__name__}")
+        for wrapper in filter(_statistics, scalar_layers(outer)):
+            if any(each.mean.any() for each in _statistics(wrapper)):
+                wrapper.update_running_mean = False
+            else:
+                warnings.warn(
+                    f"the {type(wrapper).__name__} that wrap makes has seen nothing, so the agent "
+                    "gets other numbers than it learned on; set its obs_rms to that of training",
+                    stacklevel=1,
+                )
+        return outer
+
+    return wrapped

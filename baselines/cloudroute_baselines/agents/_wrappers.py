@@ -48,6 +48,11 @@ def _layers(env: Any, inner: str) -> Iterator[Any]:
         yield from _layers(vars(env)[inner], inner)
 
 
+def scalar_layers(env: gym.Env) -> list[Any]:
+    """`env` and all that it wraps, from the inside out."""
+    return list(_layers(env, "env"))[::-1]
+
+
 def training_env(agent: Any) -> Any:
     """A model's `VecEnv`, or None. The shared agent has one, but takes raw observations."""
     library = sys.modules.get("stable_baselines3.common.vec_env")
@@ -111,7 +116,7 @@ class Wrappers:
             return cls()
         vector = list(_layers(env, "venv"))[::-1]
         envs = vars(vector[0]).get("envs")
-        return cls(list(_layers(envs[0], "env"))[::-1] if envs else [], vector)
+        return cls(scalar_layers(envs[0]) if envs else [], vector)
 
     @property
     def active(self) -> list[Any]:
@@ -119,10 +124,14 @@ class Wrappers:
         return [w for w in (*self.scalar[1:], *self.vector[1:]) if not keeps_observations(w)]
 
     @property
+    def bottom(self) -> Any:
+        """The environment under all wrappers, if it is in this process."""
+        return next(iter(self.scalar or [vars(venv).get("env") for venv in self.vector]), None)
+
+    @property
     def reward(self) -> str:
         """The kind of reward that the wrappers got. One of them may pass it on to the agent."""
-        bottom = self.scalar[:1] or [vars(venv).get("env") for venv in self.vector[:1]]
-        return reward_kind(bottom[0] if bottom else None)
+        return reward_kind(self.bottom)
 
     @property
     def normalisers(self) -> list[Any]:
@@ -194,4 +203,4 @@ class Wrappers:
 
     def copied_for(self, env: gym.Env) -> "Wrappers":
         """The same wrappers, but with copies of the scalar ones, so that `observe` changes none."""
-        return Wrappers(list(_layers(self.around(env), "env"))[::-1], self.vector)
+        return Wrappers(scalar_layers(self.around(env)), self.vector)

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, ExitStack
 from functools import partial
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from cloudroute_baselines.exact import solving_seconds
+from cloudroute_baselines.scoring import EXACT, checked_jobs, method_for
 from cloudroute_env.model import InstanceLike, count_states, format_count, load_instance
 from cloudroute_env.support import (
     PathLike,
@@ -25,20 +26,20 @@ from cloudroute_env.workloads.logs import Log
 
 from ._conclusion import RIVAL
 from ._learners import LEARNED, learners, training_task
-from ._lineup import Entrant, Lineup, usual_policies
+from ._lineup import AgentOrPath, Lineup, usual_policies
 from ._methods import has_quick_optimum, score_all
 from ._result import Comparison
 from ._scores import footnotes
 from ._traffic import Traffic, choose_traffic
 
-_Entrants = Entrant | Iterable[Entrant] | Mapping[str, Entrant]
+_Rows = AgentOrPath | Iterable[AgentOrPath] | Mapping[str, AgentOrPath]
 
 
 def compare(
     instance: InstanceLike,
-    policies: _Entrants | None = None,
+    policies: _Rows | None = None,
     *,
-    agents: _Entrants = (),
+    agents: _Rows = (),
     train: str | Iterable[str] = (),
     steps: int | None = None,
     seed: int = 0,
@@ -112,7 +113,7 @@ def compare(
     """
     algorithms = [checks.choice("train", name, LEARNED) for _, name in _rows(train, commas=True)]
     seed = checks.whole("seed", seed)
-    jobs = None if jobs is None else checks.whole("jobs", jobs, 1)
+    jobs = None if jobs is None else checked_jobs(jobs)
     if html is not None:
         check_output(Path(html), overwrite)
         if algorithms and out is not None:
@@ -131,16 +132,18 @@ def compare(
                     learners().check_folder(folder, overwrite)
                 _add_extras(Lineup(traffic), extras)  # A wrong path must not wait either.
         with _preparing(traffic, len(rows), jobs):
-            for row, entrant in rows:
-                if row is not None or not isinstance(entrant, str):
-                    lineup.add(entrant, row)
-                elif entrant.lower() not in algorithms:  # A trained agent replaces the shipped one.
-                    lineup.add_named(entrant)
+            for row, agent in rows:
+                if row is not None or not isinstance(agent, str):
+                    lineup.add(agent, row)
+                elif agent.lower() not in algorithms:  # A trained agent replaces the shipped one.
+                    lineup.add_named(agent)
         if algorithms:
             locks.enter_context(locked(Path(out or scratch)))
         for name in algorithms:
             report = partial(progress, f"training {name}")
-            taken = learners().train(name, traffic, seed, steps, folders[name], overwrite, report)
+            taken = learners().train(
+                name, traffic.training, seed, steps, folders[name], overwrite, report
+            )
             origin = f"trained for {taken:,} steps with seed {seed}"
             lineup.add_saved(folders[name], name if name in lineup.agents else None, origin)
             if out is None:  # The agent is about to be lost.
@@ -149,7 +152,9 @@ def compare(
     if not lineup.agents:
         raise ValueError("there is nothing to compare; name at least one policy or agent")
 
-    scores = score_all(traffic, lineup.agents, seed, jobs, partial(progress, "scoring"), RIVAL)
+    scores = score_all(
+        traffic.scoring, lineup.agents, seed, jobs, partial(progress, "scoring"), RIVAL
+    )
     notes = [*traffic.describe(), *footnotes(scores, lineup.sources)]
     result = Comparison(
         **vars(scores),
@@ -164,54 +169,51 @@ def compare(
 
 
 def _policy_rows(
-    traffic: Traffic, policies: _Entrants | None, jobs: int | None
-) -> list[tuple[str | None, Entrant]]:
+    traffic: Traffic, policies: _Rows | None, jobs: int | None
+) -> list[tuple[str | None, AgentOrPath]]:
     """The rows of `policies`, with the usual ones in the place of None or of "all"."""
     optimal = jobs is None or has_quick_optimum(traffic.instance)
     if policies is None:
-        return _rows(usual_policies(traffic, optimal), True)
+        return _rows(usual_policies(traffic.scoring, optimal), True)
     rows = _rows(policies, True)
-    others = [(row, entrant) for row, entrant in rows if not _is_called(row, entrant, ["all"])]
+    others = [(row, agent) for row, agent in rows if not _is_called(row, agent, ["all"])]
     if len(others) == len(rows):
         return rows
-    usual = usual_policies(traffic, optimal, everything=True)
+    usual = usual_policies(traffic.scoring, optimal, everything=True)
     return _rows(usual, True) + [pair for pair in others if not _is_called(*pair, usual)]
 
 
-def _is_called(row: str | None, entrant: Entrant, names: list[str]) -> bool:
-    return row is None and isinstance(entrant, str) and entrant in names
+def _is_called(row: str | None, agent: AgentOrPath, names: list[str]) -> bool:
+    return row is None and isinstance(agent, str) and agent in names
 
 
 def _preparing(traffic: Traffic, count: int, jobs: int | None) -> AbstractContextManager[Progress]:
     """The optimal policy is found here. The time is that of the exact scoring to come as well."""
-    instance = traffic.instance
-    seconds = solving_seconds(instance) * (1 + count) if traffic.is_exact and not jobs else None
+    instance, is_exact = traffic.instance, method_for(traffic.scoring).name == EXACT
+    seconds = solving_seconds(instance) * (1 + count) if is_exact and not jobs else None
     return task(f"preparing policies for {format_count(count_states(instance))} states", seconds)
 
 
-def _rows(given: _Entrants, commas: bool = False) -> list[tuple[str | None, Entrant]]:
-    """Each entrant, after the name that the user gave it.
+def _rows(given: _Rows, commas: bool = False) -> list[tuple[str | None, AgentOrPath]]:
+    """Each agent, after the name that the user gave it.
 
     With `commas`, text is a list of names as on the command line, and a repeated name counts once.
     """
     if isinstance(given, Mapping):
-        return [(str(row), entrant) for row, entrant in given.items()]
-    # A network such as torch's Sequential can be iterated over, and is still one agent.
-    many = isinstance(given, Iterable) and not isinstance(given, str) and not callable(given)
-    entrants: list[Any] = list(cast(Iterable[Entrant], given)) if many else [given]
-    rows: list[tuple[str | None, Entrant]] = []
-    for entrant in entrants:
-        if commas and isinstance(entrant, str):
-            names = dict.fromkeys(name.strip().lower() for name in entrant.split(","))
+        return [(str(row), agent) for row, agent in given.items()]
+    rows: list[tuple[str | None, AgentOrPath]] = []
+    for agent in checks.several(given):
+        if commas and isinstance(agent, str):
+            names = dict.fromkeys(name.strip().lower() for name in agent.split(","))
             rows += [(None, name) for name in names if name and (None, name) not in rows]
         else:
-            rows.append((None, entrant))
+            rows.append((None, agent))
     return rows
 
 
-def _add_extras(lineup: Lineup, extras: list[tuple[str | None, Entrant]]) -> None:
-    for row, entrant in extras:
-        if row is None and isinstance(entrant, str):
-            lineup.add_saved(entrant)
+def _add_extras(lineup: Lineup, extras: list[tuple[str | None, AgentOrPath]]) -> None:
+    for row, agent in extras:
+        if row is None and isinstance(agent, str):
+            lineup.add_saved(agent)
         else:
-            lineup.add(entrant, row)
+            lineup.add(agent, row)

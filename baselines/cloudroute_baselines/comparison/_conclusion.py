@@ -1,5 +1,6 @@
 """The answer of a comparison: which policy is best, and what it gains over today's usual rule."""
 
+import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -26,34 +27,51 @@ def find_best(scores: Sequence[Score], lead: Lead, unit: float) -> Best:
     tied = [
         score.name
         for score in scores
-        if score is not best and best.profit - score.profit <= max(_noise(best, score), least)
+        if score is not best and best.profit - score.profit <= _margin(best, score, unit)
     ]
     return Best(best.name, lead.gain, lead.ci95, lead.gain > max(lead.ci95, least), tied)
 
 
-def _noise(best: Score, other: Score) -> float:
-    if other.behind_best_ci95 is not None:
-        return other.behind_best_ci95
-    return (best.ci95**2 + other.ci95**2) ** 0.5
+def _margin(best: Score, other: Score, unit: float) -> float:
+    """How far behind `other` may be, and still not be told apart."""
+    noise = other.behind_best_ci95
+    return max(math.hypot(best.ci95, other.ci95) if noise is None else noise, _LEAST_GAIN * unit)
 
 
-def sentences(best: Best, lead: Lead, unit: float) -> Iterator[str]:
-    *others, last = best.tied_with or [""]
-    tied = f"{', '.join(others)} and {last}" if others else last
-    doubt = f", though {tied} cannot be told apart from it" if tied else ""
-    yield f"The best policy is {best.name}{doubt}."
+def _nearest(scores: Sequence[Score], unit: float) -> str:
+    """That the optimum is best is no news. How close the others come to it is."""
+    first, *rest = sorted(scores, key=lambda score: -score.profit)
+    level = [first, *(s for s in rest if first.profit - s.profit <= _margin(first, s, unit))]
+    gap, names = first.gap_percent or 0, _listed([score.name for score in level])
+    distance = f"{gap:.2g}% below it" if gap > 0 else "level with it"
+    text = f"Closest to the optimum {'are' if level[1:] else 'is'} {names}, {distance}."
+    if len(level) <= len(rest):
+        text += f" Furthest is {rest[-1].name}, {rest[-1].gap_percent:.2g}% below it."
+    return text
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+
+
+def sentences(best: Best, lead: Lead, unit: float, others: Sequence[Score]) -> Iterator[str]:
+    """`others` are the other rows if the best is the optimal policy itself, and else none."""
+    subject = "The optimal policy" if others else "It"
+    doubt = best.tied_with and f", though {_listed(best.tied_with)} cannot be told apart from it"
+    yield _nearest(others, unit) if others else f"The best policy is {best.name}{doubt or ''}."
     if lead.name == RIVAL:
         return
     gain, loser = abs(lead.gain), RIVAL if best.name == lead.name else lead.name
     if lead.ci95:
         noise = "beyond" if gain > lead.ci95 else "within"
         yield (
-            f"It earns {money(unit, gain, lead.ci95)} more per job than {loser}, which is {noise} "
-            "the noise."
+            f"{subject} earns {money(unit, gain, lead.ci95)} more per job than {loser}, which is "
+            f"{noise} the noise."
         )
     elif gain > _LEAST_GAIN * unit:
         yield (
-            f"It earns {money(unit, gain)} more per job than {loser}. That is exact, with no noise."
+            f"{subject} earns {money(unit, gain)} more per job than {loser}. That is exact, "
+            "with no noise."
         )
     else:
-        yield f"It earns the same as {loser}, so there is nothing to gain."
+        yield f"{subject} earns the same as {loser}, so there is nothing to gain."

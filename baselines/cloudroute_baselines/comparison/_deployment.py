@@ -6,7 +6,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from cloudroute_baselines.agents import ON_ESTIMATE, sees_age
+from cloudroute_baselines.agents import ON_ESTIMATE
 from cloudroute_baselines.policies import POLICIES, RoundRobin, TwoChoices
 from cloudroute_baselines.portable import is_exported
 from cloudroute_env.support import as_flags, file_name
@@ -24,25 +24,19 @@ def how_to_export(
     """
     lineup, name = result._lineup, result.best.name
     policy = lineup.exports.get(name, RIVAL if name == RIVAL else None)
-    if isinstance(agent := lineup.agents.get(name), RoundRobin | TwoChoices):
+    if isinstance(lineup.agents.get(name), RoundRobin | TwoChoices):
         yield "It is no table and cannot be exported, but common routers have it built in."
-    elif name.endswith(ON_ESTIMATE) and name not in lineup.sources:
-        yield "It has memory and cannot be exported. docs/stale.md describes its estimate."
-    elif (
-        lineup.traffic.refresh is not None
-        and agent is not None
-        and sees_age(lineup.instance, agent)
-    ):
-        yield "An agent that observes stale counts cannot be exported."
     elif policy is None:
         yield "To export it, run this again with --out FOLDER, which keeps the agent."
     elif is_exported(policy):
         yield f"It is already exported, as {policy}."
     else:
-        has_more_room = lineup.instance.capacities != lineup.traffic.at_load.capacities
+        has_more_room = lineup.instance.capacities != lineup.traffic.training.instance.capacities
         ties = None if lineup.ties == "share" else lineup.ties
-        out = _unused_file(name, ".json" if policy in POLICIES else ".onnx")
-        options = {"load": load, **(jobs if has_more_room else {}), "ties": ties, "out": out}
+        is_table = policy in POLICIES or policy.endswith(ON_ESTIMATE)
+        out = _unused_file(name, ".json" if is_table else ".onnx")
+        options = {"load": load, **(jobs if has_more_room else {}), "ties": ties}
+        options |= {"refresh": lineup.traffic.scoring.refresh, "out": out}
         yield f"To export it: cloudroute export {shlex.join([policy, source])} {as_flags(options)}"
 
 

@@ -12,10 +12,9 @@ from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from cloudroute_baselines.agents import ResolvedAgent
+from cloudroute_env.envs import Setting
 from cloudroute_env.model import Instance
 from cloudroute_env.support import PathLike, Progress, task
-
-from ._traffic import Traffic
 
 LEARNED = ("ppo", "dqn")
 DEFAULT_STEPS = dict.fromkeys(("tuned", "plain", "shared"), 10_000_000) | {"stock": 200_000}
@@ -43,7 +42,7 @@ class Learners(Protocol):
     def train(
         self,
         algorithm: str,
-        traffic: Traffic,
+        setting: Setting,
         seed: int,
         steps: int | None,
         folder: Path,

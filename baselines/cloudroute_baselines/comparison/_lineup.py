@@ -16,13 +16,15 @@ from cloudroute_baselines.agents import (
 )
 from cloudroute_baselines.policies import POLICIES, RULES_IN_USE, index_policies, make_policy
 from cloudroute_baselines.portable import is_exported, load_policy
+from cloudroute_baselines.scoring import EXACT, method_for
+from cloudroute_env.envs import Setting
 from cloudroute_env.model import Instance, instance_names, load_instance
 from cloudroute_env.support import PathLike, checks
 
 from ._learners import LEARNED, LoadedAgent, learners
 from ._traffic import Traffic
 
-Entrant = AgentLike | os.PathLike[str]
+AgentOrPath = AgentLike | os.PathLike[str]
 
 
 def _shipped_name(algorithm: str, instance: Instance) -> str | None:
@@ -40,20 +42,20 @@ def _is_name(text: str) -> bool:
     return known or (text.replace("-", "").isalpha() and not Path(text).exists())
 
 
-def index_rivals(traffic: Traffic) -> list[str]:
+def index_rivals(setting: Setting) -> list[str]:
     """The index policies. With stale counts, each also acts on an estimate of the present ones."""
-    endings = [""] if traffic.refresh is None else ["", ON_ESTIMATE]
-    return [name + ending for ending in endings for name in index_policies(traffic.instance)]
+    endings = [""] if setting.refresh is None else ["", ON_ESTIMATE]
+    return [name + ending for ending in endings for name in index_policies(setting.instance)]
 
 
-def usual_policies(traffic: Traffic, optimal: bool, everything: bool = False) -> list[str]:
+def usual_policies(setting: Setting, optimal: bool, everything: bool = False) -> list[str]:
     """With `everything`, also the rules that routers use today."""
-    heuristics = ["bs", *index_policies(traffic.instance), *RULES_IN_USE * everything]
-    if traffic.refresh is not None:
-        return list(dict.fromkeys(["bs", "two-choices", *heuristics, *index_rivals(traffic)]))
-    if not traffic.is_exact:
+    heuristics = ["bs", *index_policies(setting.instance), *RULES_IN_USE * everything]
+    if setting.refresh is not None:
+        return list(dict.fromkeys(["bs", "two-choices", *heuristics, *index_rivals(setting)]))
+    if method_for(setting).name != EXACT:
         return heuristics
-    shipped = [name for name in LEARNED if _shipped_name(name, traffic.instance)]
+    shipped = [name for name in LEARNED if _shipped_name(name, setting.instance)]
     return [*["optimal"] * optimal, *heuristics, *shipped]
 
 
@@ -78,14 +80,14 @@ class Lineup:
     def instance(self) -> Instance:
         return self.traffic.instance
 
-    def add(self, entrant: Entrant, row: str | None = None) -> None:
+    def add(self, agent: AgentOrPath, row: str | None = None) -> None:
         """Add an agent, a policy's name or a saved agent. Text that is no name is a path."""
-        if isinstance(entrant, str) and _is_name(entrant):
-            self.add_named(entrant, row)
-        elif isinstance(entrant, str | os.PathLike):
-            self.add_saved(entrant, row)
+        if isinstance(agent, str) and _is_name(agent):
+            self.add_named(agent, row)
+        elif isinstance(agent, str | os.PathLike):
+            self.add_saved(agent, row)
         else:
-            self.agents[self._unused(row or agent_name(entrant))] = self._fitted(entrant)
+            self.agents[self._unused(row or agent_name(agent))] = self._fitted(agent)
 
     def add_named(self, name: str, row: str | None = None) -> None:
         """Add one of our policies, or the agent that is shipped for the instance."""
@@ -96,22 +98,23 @@ class Lineup:
             row = self._unused(row or name)
             self.agents[row] = make_policy(name, self.instance, ties=self.ties)
             self.exports[row] = self.kinds[row] = name
-        elif shipped := _shipped_name(name, self.traffic.at_load):
+        elif shipped := _shipped_name(name, self.traffic.training.instance):
             self.add_saved(shipped, row, f"shipped {shipped}")
         else:
             raise ValueError(f"no {name} agent is shipped for this instance; train one")
 
     def _add_on_estimate(self, name: str, row: str | None) -> None:
-        if self.traffic.refresh is None:
+        if self.traffic.scoring.refresh is None:
             raise ValueError(f"{name}{ON_ESTIMATE} acts on stale counts; give refresh")
         fresh = Lineup(self.traffic, self.ties)
         fresh.add_named(name)
         name, agent = fresh.agents.popitem()
         row = self._unused(row or name + ON_ESTIMATE)
         self.agents[row], self.kinds[row] = on_estimate(self.instance, agent), name + ON_ESTIMATE
+        self.exports[row] = self.kinds[row]
 
     def _fitted(self, agent: AgentLike) -> ResolvedAgent:
-        return refitted(self.instance, agent, self.traffic.given, self.traffic.refresh is not None)
+        return refitted(self.instance, agent, self.traffic.given)
 
     def add_saved(
         self, source: PathLike, row: str | None = None, origin: str | None = None
@@ -123,7 +126,7 @@ class Lineup:
         if is_exported(source):
             loaded = LoadedAgent(Path(source).name, self._exported(source), [])
         else:
-            loaded = learners().load(source, self.traffic.at_load)
+            loaded = learners().load(source, self.traffic.training.instance)
         usual = str(source) if loaded.algorithm in self.agents else loaded.algorithm
         name = self._unused(row or usual)
         self.agents[name] = self._fitted(loaded.agent)

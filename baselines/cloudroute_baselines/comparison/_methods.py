@@ -1,4 +1,4 @@
-"""The choice between exact, simulated and replayed scoring, and each of those methods."""
+"""Scoring several policies in the same way, so that their figures can be compared."""
 
 import math
 from collections.abc import Mapping
@@ -11,28 +11,34 @@ from cloudroute_baselines.exact import (
     ConvergenceError,
     optimal_profit,
     solving_seconds,
-    upper_bound,
 )
 from cloudroute_baselines.scoring import (
+    EXACT,
+    OPTIMUM,
+    UPPER_BOUND,
     Evaluation,
     GapEstimate,
     Simulation,
     Simulator,
     evaluate,
-    evaluate_or_estimate,
     excess_percent,
     gap_percent,
     half_width,
+    measure,
+    method_for,
     percent_of,
+    reference_profit,
     simulate,
+    simulate_in,
     simulate_regret,
     simulation_seconds,
 )
-from cloudroute_env.model import Instance, count_states, is_solvable, scenario_of
+from cloudroute_env.envs import Setting
+from cloudroute_env.model import Instance, context_arrays, count_states, is_solvable
 from cloudroute_env.support import Progress, no_progress, task
 
 from ._lineup import Lineup, index_rivals
-from ._scores import FRESH_OPTIMUM, Lead, Score, Scores
+from ._scores import Lead, Score, Scores
 from ._traffic import Traffic
 
 PRECISION = 1e-4  # The interval for a policy near the reference; up to 4 times that far from it.
@@ -46,7 +52,7 @@ _STALE_SECONDS = 2e-6  # For a job, roughly.
 
 
 def score_all(
-    traffic: Traffic,
+    setting: Setting,
     agents: Mapping[str, AgentLike],
     seed: int,
     jobs: int | None,
@@ -57,29 +63,26 @@ def score_all(
 
     The best agent is also held against the policy called `rival`, which need not have a row.
     """
-    instance, workload = traffic.instance, traffic.scoring
-    if jobs is None and traffic.is_exact:
+    instance, method = setting.instance, method_for(setting)
+    if jobs is None and method.name == EXACT:
         scores = _exactly(instance, agents, seed, progress)
         return (
             replace(scores, _lead=_exact_lead(instance, scores, rival, seed)) if rival else scores
         )
-    if workload is None and traffic.refresh is None:
-        gap_to, reference = _reference(instance, agents)
+    gap_to = method.gap_to
+    if gap_to == OPTIMUM and not (has_quick_optimum(instance) or "optimal" in agents):
+        gap_to = UPPER_BOUND
+    reference = None if gap_to is None else reference_profit(instance, gap_to)
+    if setting.is_the_model and reference is not None:
         results = _by_simulation(instance, agents, reference, seed, jobs, progress)
-        scores = _paired(instance, results, gap_to, reference)
-        jobs = scores.jobs
     else:
-        results = _off_the_model(traffic, agents, seed, jobs or _FIRST_JOBS, progress)
-        if workload is not None:
-            scores = _paired(instance, results)
-        elif is_solvable(instance):
-            scores = _paired(instance, results, FRESH_OPTIMUM, optimal_profit(instance))
-        else:
-            scores = _paired(instance, results, "upper bound", upper_bound(instance))
+        results = _off_the_model(setting, agents, seed, jobs or _FIRST_JOBS, progress)
+    scores = _paired(instance, results, gap_to, reference)
+    jobs = scores.jobs if setting.is_the_model else jobs
     if rival is None:
         return scores
     with task(f"simulating {rival}"):
-        other = results.get(rival) or _simulated(traffic, rival, jobs or _FIRST_JOBS, seed)
+        other = results.get(rival) or _simulated(setting, rival, jobs or _FIRST_JOBS, seed)
     name = max(results, key=lambda name: results[name].profit)
     best = results[name]
     return replace(
@@ -117,14 +120,14 @@ def score_briefly(traffic: Traffic, agent: AgentLike) -> BriefScores | None:
 
     It is None if no jobs are left to score on.
     """
-    workload = traffic.scoring
-    if workload is not None and workload.rows is not None and len(workload.rows) < 2:
+    setting = traffic.scoring
+    if setting.log_rows is not None and len(setting.log_rows) < 2:
         return None
     lineup = Lineup(traffic)
-    for entrant in (agent, *index_rivals(traffic)):
-        lineup.add(entrant)
-    jobs = None if traffic.is_exact or traffic.refresh is not None else _BRIEF_JOBS
-    mine, *others = score_all(traffic, lineup.agents, 0, jobs).policies
+    for each in (agent, *index_rivals(setting)):
+        lineup.add(each)
+    jobs = None if method_for(setting).knows_regret else _BRIEF_JOBS
+    mine, *others = score_all(setting, lineup.agents, 0, jobs).policies
     return BriefScores(mine, max(others, key=lambda score: score.profit))
 
 
@@ -166,7 +169,7 @@ def _exactly(
         for name, agent in agents.items():
             report(len(scores), len(agents))
             with task(name):
-                found = evaluate_or_estimate(instance, agent, seed)
+                found = measure(examine(instance, agent), seed)
             if isinstance(found, GapEstimate):
                 score = _score(
                     instance,
@@ -179,18 +182,12 @@ def _exactly(
                 scores.append(replace(score, gap_percent=found.gap_percent))
             else:
                 scores.append(_score(instance, name, found, best, "exact", 0.0))
-    return Scores(scores, "optimum", best, None, None, scenario_of(instance).unit)
+    return Scores(scores, OPTIMUM, best, None, None, context_arrays(instance).unit)
 
 
 def has_quick_optimum(instance: Instance) -> bool:
     """A simulation is asked for to save time, so it waits for no slow optimum."""
     return is_solvable(instance) and solving_seconds(instance) < _QUICK_OPTIMUM
-
-
-def _reference(instance: Instance, agents: Mapping[str, AgentLike]) -> tuple[str, float]:
-    if has_quick_optimum(instance) or ("optimal" in agents and is_solvable(instance)):
-        return "optimum", optimal_profit(instance)
-    return "upper bound", upper_bound(instance)
 
 
 def _by_simulation(
@@ -204,7 +201,7 @@ def _by_simulation(
     """Give all policies the same `jobs` jobs; by default, enough for tight intervals."""
     simulators: dict[str, Simulator] = {}
     results: dict[str, Simulation] = {}
-    done, goal, precision = 0, jobs or _FIRST_JOBS, PRECISION * scenario_of(instance).unit
+    done, goal, precision = 0, jobs or _FIRST_JOBS, PRECISION * context_arrays(instance).unit
     while goal > done:
         label = f"simulating {_policies(len(agents))} on {goal:,} jobs"
         seconds = simulation_seconds(instance, agents.values(), goal - done, warmed_up=done > 0)
@@ -227,27 +224,27 @@ def _by_simulation(
     return results
 
 
-def _simulated(traffic: Traffic, agent: AgentLike, jobs: int, seed: int) -> Simulation:
-    instance, refresh = traffic.instance, traffic.refresh
-    if refresh is not None and is_solvable(instance):
-        return simulate_regret(examine(instance, agent, refresh=refresh), jobs, seed)
-    return simulate(instance, agent, jobs, seed, workload=traffic.scoring, refresh=refresh)
+def _simulated(setting: Setting, agent: AgentLike, jobs: int, seed: int) -> Simulation:
+    """Rows are compared run by run, so even a policy that has an exact figure is simulated."""
+    if not setting.is_the_model and method_for(setting).knows_regret:
+        return simulate_regret(examine(setting, agent), jobs, seed)
+    return simulate_in(setting, agent, jobs, seed)
 
 
 def _off_the_model(
-    traffic: Traffic, agents: Mapping[str, AgentLike], seed: int, jobs: int, progress: Progress
+    setting: Setting, agents: Mapping[str, AgentLike], seed: int, jobs: int, progress: Progress
 ) -> dict[str, Simulation]:
     """On a workload or on stale counts, give all policies the very same jobs."""
     results: dict[str, Simulation] = {}
-    is_log = traffic.scoring is not None and traffic.scoring.rows is not None
-    seconds = simulation_seconds(traffic.instance, agents.values(), jobs, is_log)
-    if traffic.refresh is not None:
+    is_log = setting.log_rows is not None
+    seconds = simulation_seconds(setting.instance, agents.values(), jobs, is_log)
+    if setting.refresh is not None:
         seconds = len(agents) * jobs * _STALE_SECONDS
     with task(f"simulating {_policies(len(agents))} on {jobs:,} jobs", seconds, progress) as report:
         for name, agent in agents.items():
             report(len(results), len(agents))
             with task(name):
-                results[name] = _simulated(traffic, agent, jobs, seed)
+                results[name] = _simulated(setting, agent, jobs, seed)
     return results
 
 
@@ -268,4 +265,4 @@ def _paired(
         )
         for name, result in results.items()
     ]
-    return Scores(scores, gap_to, reference, best.jobs, None, scenario_of(instance).unit)
+    return Scores(scores, gap_to, reference, best.jobs, None, context_arrays(instance).unit)

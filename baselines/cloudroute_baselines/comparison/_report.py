@@ -38,18 +38,6 @@ def _results(instance: Instance, result: Scores, notes: list[str]) -> Iterator[s
         yield from ("<h3>Outcomes by class</h3>", scrolling_table(*class_cells(result)))
 
 
-def _spread(result: Scores) -> str:
-    """How far the policies other than the optimal one lie below it."""
-    gaps = {s.name: s.gap_percent or 0.0 for s in result.policies if s.name != "optimal"}
-    if result.gap_to != "optimum" or len(set(gaps.values())) < 2:
-        return ""
-    low, high = min(gaps, key=gaps.__getitem__), max(gaps, key=gaps.__getitem__)
-    return (
-        f"The gaps to the optimum range from {gaps[low]:z.3f}% for {low} "
-        f"to {gaps[high]:z.3f}% for {high}."
-    )
-
-
 def _columns(*parts: Iterable[str], wide: bool = False) -> str:
     """Sections side by side where there is room, unless they are `wide`."""
     opening = f'<section class="{"wide" * wide}">'
@@ -77,7 +65,7 @@ def report(
     rival = DESCRIPTIONS[RIVAL].summary.removeprefix("It")
     parts = [
         f"<h1>Policies on {html_text(title(instance))}</h1>",
-        f'<div class="conclusion"><p>{html_text(" ".join([*conclusion, _spread(result)]))}</p>',
+        f'<div class="conclusion"><p>{html_text(" ".join(conclusion))}</p>',
         f'<p class="note">The yardstick, {RIVAL}, is a rule of many routers. It{rival}</p></div>',
         _columns(_results(instance, result, notes), _policies(lineup), wide=has_intervals),
         _columns(

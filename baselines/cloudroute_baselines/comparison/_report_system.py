@@ -9,12 +9,12 @@ from cloudroute_baselines.plots import scrolling_table
 from cloudroute_env.model import (
     Instance,
     class_names,
+    context_arrays,
     count_states,
     format_count,
     mean_throughput,
     node_name,
     regime_names,
-    scenario_of,
 )
 
 from ._traffic import Traffic
@@ -27,18 +27,18 @@ def _numbers(values: Iterable[float]) -> str:
 
 
 def _classes(instance: Instance) -> Iterator[str]:
-    scenario, rows = scenario_of(instance), []
+    arrays, rows = context_arrays(instance), []
     for j, name in enumerate(class_names(instance, 40)):
-        nodes = np.flatnonzero(scenario.allowed[j]) + 1
-        costs = sorted(set(scenario.outsourcing[:, j].tolist()))
+        nodes = np.flatnonzero(arrays.allowed[j]) + 1
+        costs = sorted(set(arrays.outsourcing[:, j].tolist()))
         rows.append(
             [
                 name,
-                f"{scenario.shares[j]:.1%}",
-                f"{scenario.prices[j]:g}",
+                f"{arrays.shares[j]:.1%}",
+                f"{arrays.prices[j]:g}",
                 " to ".join(f"{cost:g}" for cost in dict.fromkeys([costs[0], costs[-1]])),
-                "all" if scenario.allowed[j].all() else _numbers(nodes),
-                _numbers(scenario.fees[j]) if scenario.fees[j].any() else "none",
+                "all" if arrays.allowed[j].all() else _numbers(nodes),
+                _numbers(arrays.fees[j]) if arrays.fees[j].any() else "none",
             ]
         )
     yield "<h3>The classes</h3><p>Each job belongs to one class, which the router sees.</p>"
@@ -48,15 +48,15 @@ def _classes(instance: Instance) -> Iterator[str]:
 
 
 def _regimes(instance: Instance) -> Iterator[str]:
-    scenario = scenario_of(instance)
+    arrays = context_arrays(instance)
     rows = [
         [
             name,
             f"{regime.duration:.4g}",
-            f"{scenario.time_shares[z]:.1%}",
-            f"{instance.arrival_rate * scenario.arrivals[z]:.4g}",
+            f"{arrays.time_shares[z]:.1%}",
+            f"{instance.arrival_rate * arrays.arrivals[z]:.4g}",
             f"× {regime.outsourcing:g}",
-            _numbers(scenario.speeds[z]) if (scenario.speeds[z] != 1).any() else "full",
+            _numbers(arrays.speeds[z]) if (arrays.speeds[z] != 1).any() else "full",
         ]
         for z, (name, regime) in enumerate(
             zip(regime_names(instance, 40), instance.regimes, strict=True)
@@ -96,7 +96,7 @@ def _in_words(traffic: Traffic) -> Iterator[str]:
     price, cost = "1", f"{instance.outsourcing_cost:g}"
     if instance.classes:
         price, cost = "the price of its class", "the amount that its class has below"
-    if traffic.scoring is not None:
+    if traffic.scoring.workload is not None:
         yield "<p>The jobs come from a log or a workload, as the notes under the results say."
         yield "The figures below are those of the instance itself.</p>"
     yield f"<p>Jobs arrive at a mean rate of {rate:.4g} per unit of time. Together the servers can"

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from cloudroute_baselines.scoring import OPTIMUM
 from cloudroute_env.model import Instance, headline
 from cloudroute_env.support import (
     PathLike,
@@ -70,7 +71,10 @@ class Comparison(Scores):
     @property
     def conclusion(self) -> list[str]:
         assert self._lead is not None
-        return list(sentences(self.best, self._lead, self._unit))
+        best = self.best
+        is_optimum = self.gap_to == OPTIMUM and self._lineup.kinds.get(best.name) == "optimal"
+        others = [score for score in self.policies if is_optimum and score.name != best.name]
+        return list(sentences(best, self._lead, self._unit, others))
 
     def __getitem__(self, name: str) -> Score:
         rows = {score.name: score for score in self.policies}

@@ -5,9 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
-from cloudroute_baselines.scoring import ClassOutcome
-
-FRESH_OPTIMUM = "fresh optimum"
+from cloudroute_baselines.scoring import FRESH_OPTIMUM, OPTIMUM, UPPER_BOUND, ClassOutcome
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,14 +111,14 @@ def _cells(result: Scores, score: Score) -> dict[str, str]:
     profit = money(result._unit, score.profit, score.ci95 if result.jobs else None)
     cells = {"policy": score.name, "profit": profit}
     if score.gap_percent is not None:
-        heading = "gap %" if result.gap_to == "optimum" else "gap % at most"
+        heading = "gap %" if result.gap_to == OPTIMUM else "gap % at most"
         cells[heading] = f"{score.gap_percent:z.{3 if result.jobs else 4}f}"
     if _estimated(result) and result.reference:
         margin = f" ± {100 * score.ci95 / abs(result.reference):.4f}"
         cells["gap %"] += margin if score.method == "estimated" else ""
         cells["method"] = score.method
     if score.excess_cost_percent is not None:
-        heading = "excess cost" if result.gap_to == "optimum" else "excess cost at most"
+        heading = "excess cost" if result.gap_to == OPTIMUM else "excess cost at most"
         cells[heading] = f"{score.excess_cost_percent:z,.1f}%"
     if score.behind_best is not None:
         behind = money(result._unit, score.behind_best, score.behind_best_ci95)
@@ -146,7 +144,7 @@ def footnotes(result: Scores, sources: dict[str, str]) -> list[str]:
         notes.append("The excess cost is how much more than need be goes on refunds and fees.")
     if len(result.policies[0].classes) > 1:
         notes.append("The figures of a class are over its own jobs.")
-    if result.gap_to == "upper bound":
+    if result.gap_to == UPPER_BOUND:
         notes.append(
             f"Gaps are to the upper bound {money(10 * result._unit, result.reference or 0)}, so "
             "each is an upper limit on the true gap."

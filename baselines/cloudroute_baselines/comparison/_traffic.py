@@ -4,48 +4,48 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
-from cloudroute_env.dynamics import checked_refresh, jobs_per_refresh, require_fresh
-from cloudroute_env.model import Instance, is_solvable, mean_throughput, throughput
+from cloudroute_env.dynamics import jobs_per_refresh
+from cloudroute_env.envs import Setting
+from cloudroute_env.model import Instance, mean_throughput, throughput
 from cloudroute_env.support import PathLike, checks
-from cloudroute_env.workloads import (
-    Workload,
-    WorkloadLike,
-    load_workload,
-    require_replayable,
-    with_room_for,
-)
+from cloudroute_env.workloads import WorkloadLike, require_replayable
 from cloudroute_env.workloads.logs import READER_OPTIONS, Log, quietly_read_log
 
 
 @dataclass(frozen=True)
 class Traffic:
-    """The instance in three steps and, if jobs come from a workload, the two parts of that."""
+    """The two settings are at the chosen load, and each has its own part of a log."""
 
     given: Instance  # As the user gave it.
-    at_load: Instance  # At the chosen load, which the default capacities follow.
-    instance: Instance  # With room for the workload. Policies are scored on this one.
-    training: Workload | None = None
-    scoring: Workload | None = None
-    refresh: float | None = None  # The time between two refreshes of stale counts.
+    training: Setting
+    scoring: Setting  # Its capacities have room for the workload.
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "at_load" in state:  # As in a pickle from 0.2.0.
+            refresh = state.pop("refresh")
+            for part, instance in (("training", "at_load"), ("scoring", "instance")):
+                state[part] = Setting(state.pop(instance), state[part], refresh)
+        vars(self).update(state)
 
     @property
-    def is_exact(self) -> bool:
-        """Whether the jobs follow the model, the counts are fresh, and the states few enough."""
-        return self.scoring is None and self.refresh is None and is_solvable(self.instance)
+    def instance(self) -> Instance:
+        return self.scoring.instance
 
     def describe(self) -> Iterator[str]:
-        if self.refresh is not None:
-            jobs = jobs_per_refresh(self.instance, self.refresh)
+        if (refresh := self.scoring.refresh) is not None:
+            jobs = jobs_per_refresh(self.instance, refresh)
             yield (
-                f"The counts are refreshed after a time of {self.refresh:g}, which is about once "
+                f"The counts are refreshed after a time of {refresh:g}, which is about once "
                 f"in {jobs:,.0f} job{'s' * (jobs >= 1.5)}."
             )
-        if self.scoring is None:
+        if (workload := self.scoring.workload) is None:
             return
-        arrivals, sizes, rows = self.scoring.arrivals, self.scoring.sizes, self.scoring.rows
+        if len(self.instance.classes) > 1:
+            yield "Each job's class is drawn by the shares, whatever its time and size are."
+        arrivals, sizes, rows = workload.arrivals, workload.sizes, workload.rows
         origins = [
             f"{name} from the log" if part.kind == "log" else f"{part.kind} {name}"
-            for name, part in (("sizes", sizes), ("deadlines", self.scoring.deadlines))
+            for name, part in (("sizes", sizes), ("deadlines", workload.deadlines))
         ]
         if arrivals.log is None or rows is None:
             yield f"Jobs have {arrivals.kind} arrivals, {' and '.join(origins)}."
@@ -85,18 +85,15 @@ def choose_traffic(
         at_load = replace(instance, arrival_rate=rate)
     if trace is not None and workload is not None:
         raise ValueError("give a trace or a workload, not both; a workload file can name a log")
-    if trace is not None or workload is not None:
-        require_replayable(instance)  # Before a long log is read.
-        require_fresh(refresh)
     reading = checks.table("the options", reading, READER_OPTIONS)
     given = {name: value for name, value in reading.items() if value is not None}
     if given and (trace is None or isinstance(trace, Log)):
         raise ValueError(f"{next(iter(given))} applies only to the file of a trace")
     if trace is not None:
+        require_replayable(instance)  # Before a long log is read.
         log = trace if isinstance(trace, Log) else quietly_read_log(trace, given)
         workload = {"arrivals": log} | ({} if log.durations is None else {"sizes": "log"})
-    if workload is None:
-        period = None if refresh is None else checked_refresh(at_load, refresh)
-        return Traffic(instance, at_load, at_load, refresh=period)
-    jobs = load_workload(workload)
-    return Traffic(instance, at_load, with_room_for(at_load, jobs), *jobs.split(train_share))
+    whole = Setting.of(at_load, workload, refresh)
+    earlier, later = whole.workload.split(train_share) if whole.workload else (None, None)
+    scoring = replace(whole.with_room(), workload=later)
+    return Traffic(instance, replace(whole, workload=earlier), scoring)

@@ -9,12 +9,12 @@ from cloudroute_env.model import (
     Instance,
     InstanceLike,
     NodeRates,
+    context_arrays,
     death_rate,
     is_plain,
     load_instance,
     loss_rate,
     queues,
-    scenario_of,
 )
 from cloudroute_env.support import Floats
 
@@ -35,7 +35,7 @@ def _under_thresholds(arrival_rate: float, loss: Floats, death: Floats) -> tuple
 def lagrangian_bound(instance: Instance) -> float:
     """Each node faces the whole stream alone, and is paid r for every job that it admits."""
     cost = _plain_relaxation(instance)[0] if is_plain(instance) else relax(instance).cost
-    return scenario_of(instance).mean_price - cost
+    return context_arrays(instance).mean_price - cost
 
 
 def lagrangian_pay(instance: Instance) -> Floats:
@@ -86,14 +86,14 @@ def _deaths(instance: Instance) -> Floats:
     servers, rates = zip(
         *((node.servers, node.service_rate) for node in instance.nodes), strict=True
     )
-    speeds = -np.sort(-np.repeat(scenario_of(instance).speeds * rates, servers, axis=1))
+    speeds = -np.sort(-np.repeat(context_arrays(instance).speeds * rates, servers, axis=1))
     served, losses = np.pad(speeds.cumsum(axis=1), [(0, 0), (1, 0)]), _losses(instance)
     return losses + served[:, np.minimum(np.arange(len(losses)), sum(servers))]
 
 
 def _least_fees(instance: Instance) -> Floats:
-    scenario = scenario_of(instance)
-    return np.where(scenario.allowed, scenario.fees, np.inf).min(axis=1, keepdims=True)
+    arrays = context_arrays(instance)
+    return np.where(arrays.allowed, arrays.fees, np.inf).min(axis=1, keepdims=True)
 
 
 def pooled_chain(instance: Instance) -> NodeChain:
@@ -101,7 +101,7 @@ def pooled_chain(instance: Instance) -> NodeChain:
     deaths, losses = _deaths(instance), _losses(instance)
     risks = np.roll(losses / np.maximum(deaths, 1e-300), -1, axis=1)
     chain = NodeChain(instance, 0, NodeRates(deaths, risks))
-    chain.costs = scenario_of(instance).prices[:, None] * risks[:, None, :-1] + _least_fees(
+    chain.costs = context_arrays(instance).prices[:, None] * risks[:, None, :-1] + _least_fees(
         instance
     )
     chain.is_open = np.ones_like(chain.is_open)
@@ -119,19 +119,19 @@ def pooled_bound(instance: Instance) -> float:
     """Jobs may change nodes at any time, which can only help."""
     if is_plain(instance):
         return float(1 - pooled_queue(instance).costs.min())
-    scenario, chain, losses = scenario_of(instance), pooled_chain(instance), _losses(instance)
-    refund, most = scenario.prices.min(), np.arange(len(losses)) * instance.abandonment_rate
+    arrays, chain, losses = context_arrays(instance), pooled_chain(instance), _losses(instance)
+    refund, most = arrays.prices.min(), np.arange(len(losses)) * instance.abandonment_rate
     chain.costs[:] = _least_fees(instance)
     chain.holding[:] = refund * losses / instance.arrival_rate
-    found = chain.at_its_best(scenario.outsourcing)
-    residuals, steps = chain.residuals(found, scenario.outsourcing), np.diff(found.values)
+    found = chain.at_its_best(arrays.outsourcing)
+    residuals, steps = chain.residuals(found, arrays.outsourcing), np.diff(found.values)
     # The real nodes lose more jobs and finish fewer. Where that would pay, it has to be allowed.
     residuals[:, 1:] += np.minimum(refund - steps, 0) * (most - losses)[1:] / instance.arrival_rate
     residuals[:, 1:] += (
         np.minimum(steps, 0) * (chain.deaths - losses / instance.arrival_rate)[:, 1:]
     )
-    outsourcing = float((scenario.flows * scenario.outsourcing).sum())
-    return scenario.mean_price - outsourcing - chain.least_cost(residuals)
+    outsourcing = float((arrays.flows * arrays.outsourcing).sum())
+    return arrays.mean_price - outsourcing - chain.least_cost(residuals)
 
 
 def upper_bound(instance: InstanceLike) -> float:
@@ -149,4 +149,6 @@ def upper_bound(instance: InstanceLike) -> float:
         True
     """
     instance = load_instance(instance)
-    return min(lagrangian_bound(instance), pooled_bound(instance), scenario_of(instance).mean_price)
+    return min(
+        lagrangian_bound(instance), pooled_bound(instance), context_arrays(instance).mean_price
+    )

@@ -7,7 +7,7 @@ of its own, and a job that finds it full or closed is outsourced.
 import numpy as np
 
 from cloudroute_baselines.nodes import NodeChain, node_chains
-from cloudroute_env.model import Instance, scenario_of
+from cloudroute_env.model import Instance, context_arrays
 from cloudroute_env.support import Bools, Floats, Ints, task
 
 from ._policy_chain import Outcomes
@@ -18,21 +18,21 @@ _SLACK = 4  # give or take a few jobs.
 
 def _outcomes(instance: Instance, sent: list[tuple[NodeChain, Floats]]) -> Outcomes:
     """With each node comes the share [z, j, i] of a context's jobs that it gets with i present."""
-    scenario = scenario_of(instance)
-    joined, abandoned, costs = np.zeros((3, *scenario.shape))
+    arrays = context_arrays(instance)
+    joined, abandoned, costs = np.zeros((3, *arrays.shape))
     for chain, shares in sent:
         joining = shares[..., :-1] * chain.is_open
         joined += joining.sum(axis=2)
         abandoned += (joining * chain.misses[:, None, :-1]).sum(axis=2)
         costs += (joining * chain.costs).sum(axis=2)
-    outsourced, weights = (1 - joined).clip(0), scenario.flows.sum(axis=1, keepdims=True)
-    parts = outsourced, abandoned, costs + outsourced * scenario.outsourcing
+    outsourced, weights = (1 - joined).clip(0), arrays.flows.sum(axis=1, keepdims=True)
+    parts = outsourced, abandoned, costs + outsourced * arrays.outsourcing
     return Outcomes(*((weights * part).sum(axis=0) for part in parts))
 
 
 def outcomes_of_split(instance: Instance, split: Floats) -> Outcomes:
     """For the policy that takes the action a with the probability `split[..., a]`."""
-    shares = np.broadcast_to(split, (*scenario_of(instance).shape, split.shape[-1]))
+    shares = np.broadcast_to(split, (*context_arrays(instance).shape, split.shape[-1]))
     nodes = zip(node_chains(instance), np.moveaxis(shares, 2, 0)[1:, ..., None], strict=True)
     return _outcomes(instance, [(chain, s * chain.law(s)[:, None]) for chain, s in nodes])
 
@@ -72,7 +72,7 @@ def _found_in_turn(chain: NodeChain, turns: Bools) -> Floats:
     inflow = sparse.csc_array((rates, (targets, np.resize(number, rates.size))), [number.size] * 2)
     inflow.eliminate_zeros()
     # Giving a likely state the weight 1 keeps the balance equations well conditioned.
-    usual, pinned = chain.scenario.flows.sum(axis=1).argmax(), np.zeros(number.size)
+    usual, pinned = chain.arrays.flows.sum(axis=1).argmax(), np.zeros(number.size)
     pinned[number[usual, at_random[usual].argmax() - low, turns.argmax() - len(turns) + 1]] = 1
     balance = sparse.diags_array(inflow.sum(axis=0) + pinned) - inflow
     law = np.maximum(spsolve(balance.tocsc(), pinned), 0).reshape(number.shape)

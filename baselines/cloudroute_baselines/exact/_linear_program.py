@@ -8,8 +8,8 @@ from cloudroute_env.model import (
     FiniteMDP,
     Instance,
     action_masks,
+    context_arrays,
     count_states,
-    scenario_of,
     state_strides,
 )
 from cloudroute_env.support import Floats, Ints
@@ -64,7 +64,7 @@ def _frequencies(mdp: FiniteMDP, max_iterations: int | None) -> Floats:
     totals = np.zeros(mdp.num_states)
     totals[0] = mdp.num_states
     matrix = sparse.vstack([np.ones((1, len(distinct))), balance])
-    losses = -rewards[distinct] / scenario_of(mdp.instance).unit
+    losses = -rewards[distinct] / context_arrays(mdp.instance).unit
     for method, presolve in _ATTEMPTS:
         options = {"maxiter": max_iterations, "presolve": presolve}
         result = linprog(losses, None, None, matrix, totals, method=method, options=options)

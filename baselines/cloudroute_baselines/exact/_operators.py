@@ -78,9 +78,9 @@ class OptimalityOperator(BellmanOperator):
     grid: StateGrid
 
     def __init__(self, grid: StateGrid, discount: float, real: Any = np.float64) -> None:
-        scenario = grid.scenario
-        self._costs = grid.cost_tables.astype(real, copy=False), scenario.outsourcing.astype(real)
-        arrivals = np.outer(grid.arrivals, scenario.shares).astype(real)
+        arrays = grid.arrays
+        self._costs = grid.cost_tables.astype(real, copy=False), arrays.outsourcing.astype(real)
+        arrivals = np.outer(grid.arrivals, arrays.shares).astype(real)
         super().__init__(grid, discount, 1, real, best_sweeps, *self._costs, arrivals)
 
     def actions(self) -> Array:

@@ -60,7 +60,7 @@ class PolicyChain:
 
     def _money(self, shares: Floats) -> _Tariff:
         """The true costs, with each class weighed by its entry of `shares`."""
-        known = self.grid.scenario
+        known = self.grid.arrays
         return _Tariff(
             known.outsourcing * shares, known.prices * shares, known.fees * shares[:, None]
         )
@@ -103,7 +103,7 @@ class PolicyChain:
 
     def values(self, discount: float, tolerance: float, start: Floats | float = 0.0) -> Floats:
         """The policy's costs to go, up to a constant for each regime."""
-        costs = self._costs(self._money(self.grid.scenario.shares))
+        costs = self._costs(self._money(self.grid.arrays.shares))
         estimates = self._iterate(costs, discount, tolerance, start)
         if estimates is None:
             with self._eliminating(2):
@@ -126,12 +126,12 @@ class PolicyChain:
 
     def profit(self) -> float:
         grid = self.grid
-        cost = self._means(self._money(grid.scenario.shares / grid.unit))[0]
+        cost = self._means(self._money(grid.arrays.shares / grid.unit))[0]
         return grid.mean_price - grid.unit * cost
 
     def outcomes(self, profit: float | None = None) -> Outcomes:
         """A known `profit` saves work on the paper's model."""
-        grid, scenario = self.grid, self.grid.scenario
+        grid, arrays = self.grid, self.grid.arrays
         nothing, alone = self._money(np.zeros(grid.classes)), np.eye(grid.classes)
         outsourcing = [nothing._replace(outsourcing=nothing.outsourcing + one) for one in alone]
         refunds = [nothing._replace(refund=one) for one in alone]
@@ -139,7 +139,7 @@ class PolicyChain:
             money = list(map(self._money, alone / grid.unit))
             means = np.reshape(self._means(*outsourcing, *refunds, *money), (3, -1))
             return Outcomes(means[0].clip(0, 1), means[1].clip(0, 1), grid.unit * means[2])
-        cost = scenario.outsourcing[0, 0]
+        cost = arrays.outsourcing[0, 0]
         if not any(risks.any() for risks in grid.misses):  # No job ever waits.
             shares = [*self._means(*outsourcing), 0.0]
         elif profit is not None:

@@ -21,7 +21,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cloudroute_env.model import Instance, generator, in_contexts, node_rates, scenario_of
+from cloudroute_env.model import Instance, context_arrays, generator, in_contexts, node_rates
 from cloudroute_env.support import Array, Counts, Floats, kernel
 
 from ._lattice import Lattice, RegimeRates
@@ -39,16 +39,16 @@ class StateGrid(Lattice):
     """
 
     def __init__(self, instance: Instance, max_jobs: Sequence[int] | None = None) -> None:
-        self.instance, self.scenario = instance, scenario_of(instance)
-        scenario, rate = self.scenario, instance.arrival_rate
-        self.unit, self.mean_price = scenario.unit, scenario.mean_price
+        self.instance, self.arrays = instance, context_arrays(instance)
+        arrays, rate = self.arrays, instance.arrival_rate
+        self.unit, self.mean_price = arrays.unit, arrays.mean_price
         deaths, self.misses = zip(*node_rates(instance, max_jobs), strict=True)
-        self.costs = [scenario.joining_costs(k, m, NO_ROOM) for k, m in enumerate(self.misses)]
+        self.costs = [arrays.joining_costs(k, m, NO_ROOM) for k, m in enumerate(self.misses)]
         for misses, costs in zip(self.misses, self.costs, strict=True):
             misses[:, -1], costs[..., -1] = 0, NO_ROOM
-        regimes = RegimeRates(scenario.arrivals, scenario.switching / rate, scenario.time_shares)
+        regimes = RegimeRates(arrays.arrivals, arrays.switching / rate, arrays.time_shares)
         super().__init__([death / rate for death in deaths], regimes)
-        self.classes = len(scenario.shares)
+        self.classes = len(arrays.shares)
         self.states = self.size * self.classes
 
     @cached_property
@@ -73,7 +73,7 @@ class StateGrid(Lattice):
         """Move the weight of each action that cannot be carried out to action 0."""
         self.outsource_at_the_top(weights)
         split = self.by_context(weights)
-        for j, k in np.argwhere(~self.scenario.allowed):
+        for j, k in np.argwhere(~self.arrays.allowed):
             split[0, :, j] += split[k + 1, :, j]
             split[k + 1, :, j] = 0
 
@@ -82,7 +82,7 @@ class StateGrid(Lattice):
         if self.classes == 1:
             return weights
         split, merged = self.by_context(weights), np.zeros((len(weights), self.size))
-        for j, share in enumerate(self.scenario.shares):
+        for j, share in enumerate(self.arrays.shares):
             self.by_regime(merged)[...] += split[:, :, j] * (share / split[:, :, j].sum(axis=0))
         return merged
 
@@ -110,7 +110,7 @@ class StateGrid(Lattice):
         """The terms of the minimum above, (actions, states)."""
         costs = np.empty((len(self.shape) + 1, self.states))
         split, ahead = self.by_context(costs), discount * self.by_regime(values)[:, None]
-        split[0] = self.scenario.outsourcing[..., None] + ahead
+        split[0] = self.arrays.outsourcing[..., None] + ahead
         for k, stride in enumerate(self.strides):
             self.by_level(split[k + 1], k)[...] = self.costs[k][:, :, None, None]
             split[k + 1, ..., :-stride] += ahead[..., stride:]

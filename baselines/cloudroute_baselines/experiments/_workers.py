@@ -56,8 +56,34 @@ def run_tasks(
         yield from _on_cluster(function, tasks, scheduler)
         return
     import joblib
+    from joblib.externals.loky.process_executor import TerminatedWorkerError
 
+    left = dict(enumerate(tasks))
     count = min(workers or joblib.cpu_count(), len(tasks))
+    for is_last in (False, True):
+        try:
+            for number, outcome in _on_cores(function, dict(left), count):
+                yield left.pop(number), outcome
+            return
+        except TerminatedWorkerError:
+            problem = "a worker process was killed, perhaps for want of memory"
+            if is_last:
+                raise ChildProcessError(
+                    f"{problem}, for the second time. What is finished is kept, and running this "
+                    "again resumes from there; try fewer workers"
+                ) from None
+            warnings.warn(f"{problem}; the unfinished work starts again", stacklevel=2)
+
+
+def _numbered(function: Callable[[Task], Result], number: int, task: Task) -> tuple[int, Any]:
+    return number, attempt(function, task)[1]
+
+
+def _on_cores(
+    function: Callable[[Task], Result], tasks: dict[int, Task], count: int
+) -> Generator[tuple[int, Result | str], None, None]:
+    import joblib
+
     with joblib.parallel_config(
         "loky", inner_max_num_threads=1, initializer=_exit_with, initargs=(os.getpid(),)
     ):
@@ -65,7 +91,7 @@ def run_tasks(
     with warnings.catch_warnings():
         # joblib replaces a worker whose memory has grown, between two tasks. Nothing is lost.
         warnings.filterwarnings("ignore", "A worker stopped while")
-        yield from parallel(joblib.delayed(attempt)(function, task) for task in tasks)
+        yield from parallel(joblib.delayed(_numbered)(function, *each) for each in tasks.items())
 
 
 def _on_cluster(

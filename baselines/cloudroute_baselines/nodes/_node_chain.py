@@ -12,11 +12,11 @@ from cloudroute_env.model import (
     Instance,
     NodeRates,
     Queue,
+    context_arrays,
     generator,
     mode,
     modulated_rates,
     queues,
-    scenario_of,
 )
 from cloudroute_env.support import Bools, Floats, kernel
 
@@ -44,12 +44,12 @@ class NodeChain:
     """
 
     def __init__(self, instance: Instance, k: int, rates: NodeRates) -> None:
-        self.scenario = scenario = scenario_of(instance)
+        self.arrays = arrays = context_arrays(instance)
         self.deaths, self.misses = rates.deaths / instance.arrival_rate, rates.misses
-        self.switching = scenario.switching / instance.arrival_rate
-        self.arrivals = np.outer(scenario.arrivals, scenario.shares)[..., None]
-        self.costs = scenario.joining_costs(k, rates.misses[:, :-1], closed=0.0)
-        self.is_open = scenario.allowed[None, :, k, None]
+        self.switching = arrays.switching / instance.arrival_rate
+        self.arrivals = np.outer(arrays.arrivals, arrays.shares)[..., None]
+        self.costs = arrays.joining_costs(k, rates.misses[:, :-1], closed=0.0)
+        self.is_open = arrays.allowed[None, :, k, None]
         self.holding = np.zeros(self.deaths.shape)
 
     def _band(self, sent: Any) -> Floats:
@@ -63,7 +63,7 @@ class NodeChain:
 
     def values(self, sent: Any, law: Floats, costs: Floats) -> Floats:
         """[z, i] The sum to come of the `costs[z, i]`, less their mean in each regime."""
-        joint, killing = law.T * self.scenario.time_shares, np.zeros(len(law))
+        joint, killing = law.T * self.arrays.time_shares, np.zeros(len(law))
         return relative_values(self._band(sent), joint, costs.T, killing).T
 
     def under(self, sent: Any, pay: Floats) -> Admission:
@@ -71,7 +71,7 @@ class NodeChain:
         joins, law = self.arrivals * sent * self.is_open, self.law(sent)
         net = self.holding.copy()
         net[:, :-1] += (joins * (self.costs - pay[..., None])).sum(axis=1)
-        values, joint = self.values(sent, law, net), law * self.scenario.time_shares[:, None]
+        values, joint = self.values(sent, law, net), law * self.arrays.time_shares[:, None]
         flows = joins * joint[:, None, :-1]
         cost = (flows * self.costs).sum() + (joint * self.holding).sum()
         indices = np.where(self.is_open, self.costs + np.diff(values)[:, None], np.inf)
@@ -79,7 +79,7 @@ class NodeChain:
 
     def at_its_best(self, pay: Floats, start: Admission | None = None) -> Admission:
         """If the node is offered every job and admits those that pay best: policy iteration."""
-        limits, margin = pay[..., None], TIE * self.scenario.unit
+        limits, margin = pay[..., None], TIE * self.arrays.unit
         taken: Bools = (self.costs if start is None else start.indices) < limits - margin
         for _ in range(_MOST_IMPROVEMENTS):
             found = self.under(taken, pay)
@@ -99,7 +99,7 @@ class NodeChain:
 
     def least_cost(self, residuals: Floats) -> float:
         """The net cost that no rule of admission can go below, however good the values were."""
-        return float((self.scenario.time_shares * residuals.min(axis=1)).sum())
+        return float((self.arrays.time_shares * residuals.min(axis=1)).sum())
 
 
 @kernel
@@ -119,8 +119,8 @@ def _band(joins: Floats, deaths: Floats, switching: Floats) -> Floats:
 def node_chains(instance: Instance) -> list[NodeChain]:
     """Each node, up to its capacity."""
     nodes = enumerate(zip(queues(instance), instance.capacities, strict=True))
-    scenario = scenario_of(instance)
-    return [NodeChain(instance, k, modulated_rates(q, scenario, k, top)) for k, (q, top) in nodes]
+    arrays = context_arrays(instance)
+    return [NodeChain(instance, k, modulated_rates(q, arrays, k, top)) for k, (q, top) in nodes]
 
 
 def unlimited_chain(instance: Instance, k: int, queue: Queue, rates: Floats) -> NodeChain:
@@ -128,8 +128,8 @@ def unlimited_chain(instance: Instance, k: int, queue: Queue, rates: Floats) -> 
 
     That holds for as long as it gets at most the `rates` of jobs in the regimes.
     """
-    scenario = scenario_of(instance)
-    regimes = zip(queue.service_rate * scenario.speeds[:, k], rates, strict=True)
+    arrays = context_arrays(instance)
+    regimes = zip(queue.service_rate * arrays.speeds[:, k], rates, strict=True)
     modes = [int(mode(queue._replace(service_rate=mu), r)) + 1 for mu, r in regimes if r]
     top = max(instance.capacities[k], queue.servers, *modes)
     # From there on, each further level is reached at most `rate / (rate + θ·levels)` as often.
@@ -137,4 +137,4 @@ def unlimited_chain(instance: Instance, k: int, queue: Queue, rates: Floats) -> 
     while weight > _FORGOTTEN:
         levels += 1
         weight *= rate / (rate + queue.abandonment_rate * levels)
-    return NodeChain(instance, k, modulated_rates(queue, scenario, k, top + levels))
+    return NodeChain(instance, k, modulated_rates(queue, arrays, k, top + levels))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloudroute_env.model import Instance, scenario_of
+from cloudroute_env.model import Instance, context_arrays
 from cloudroute_env.support import Floats, task
 
 from ._node_chain import Admission, NodeChain, node_chains
@@ -32,7 +32,7 @@ def _at(chains: list[NodeChain], pay: Floats, last: Relaxation | None) -> Relaxa
     nodes = [chain.at_its_best(pay, last and last.nodes[k]) for k, chain in enumerate(chains)]
     parts = zip(chains, nodes, strict=True)
     net = sum(chain.least_cost(chain.residuals(node, pay)) for chain, node in parts)
-    return Relaxation(float((chains[0].scenario.flows * pay).sum() + net), pay, nodes)
+    return Relaxation(float((chains[0].arrays.flows * pay).sum() + net), pay, nodes)
 
 
 @lru_cache(maxsize=4)
@@ -40,15 +40,15 @@ def relax(instance: Instance) -> Relaxation:
     """The relaxation at the pay that gives the best bound."""
     from scipy.optimize import linprog
 
-    scenario, chains = scenario_of(instance), node_chains(instance)
-    unit, highest = scenario.unit, scenario.outsourcing.ravel()
+    arrays, chains = context_arrays(instance), node_chains(instance)
+    unit, highest = arrays.unit, arrays.outsourcing.ravel()
     # No job costs more than its own price, its fee and the price of one other that it pushes out.
-    span = np.minimum(highest, 2 * scenario.prices.max() + scenario.fees.max())
+    span = np.minimum(highest, 2 * arrays.prices.max() + arrays.fees.max())
     groups = np.arange(len(chains)) % _MOST_GROUPS == np.arange(_MOST_GROUPS)[: len(chains), None]
-    objective = -np.append(scenario.flows, np.ones(len(groups)))
+    objective = -np.append(arrays.flows, np.ones(len(groups)))
     planes, heights, step = [], [], _FIRST_STEP
     with task(f"finding the Lagrangian prices for {len(chains):,} nodes"):
-        best = last = _at(chains, span.reshape(scenario.shape) / 2, None)
+        best = last = _at(chains, span.reshape(arrays.shape) / 2, None)
         for _ in range(_MOST_ROUNDS):
             admitted = groups @ np.array([node.admitted.ravel() for node in last.nodes])
             planes.append(np.hstack([admitted, np.eye(len(groups))]))
@@ -58,7 +58,7 @@ def relax(instance: Instance) -> Relaxation:
             top = linprog(objective, np.vstack(planes), np.concatenate(heights), bounds=bounds)
             if top.status or (promised := -top.fun * unit - best.cost) < _CLOSE_ENOUGH * unit:
                 break
-            pay = np.clip(top.x[: len(span)] * unit, 0, highest).reshape(scenario.shape)
+            pay = np.clip(top.x[: len(span)] * unit, 0, highest).reshape(arrays.shape)
             last = _at(chains, pay, best)
             gained = (last.cost - best.cost) / promised
             step *= 2 if gained > 0.75 else 0.7 if gained < -0.5 else 1

@@ -11,11 +11,10 @@ import numpy as np
 from cloudroute_baselines.agents import Actor, AgentLike, agent_name, examine
 from cloudroute_baselines.policies import POLICIES, draw_actions
 from cloudroute_baselines.scoring import evaluate
-from cloudroute_env.dynamics import UniformizedBatch
 from cloudroute_env.model import Instance, InstanceLike, as_dict, load_instance, title
-from cloudroute_env.support import PathLike, checks, task
+from cloudroute_env.support import PathLike, checks, file_name, task
 
-from ._minari import dataset_folder, import_minari, store_episodes
+from ._minari import already_there, dataset_folder, import_minari, store_episodes
 from ._policies import BEHAVIOURS, behaviour_policy, target_policies
 from ._returns import checked_reward, expected_return
 
@@ -33,7 +32,7 @@ def log_episodes(
     for first in range(0, count, together):
         rows = np.arange(min(together, count - first))
         seeds = ((seed << 20) + first + rows).tolist()
-        batch = UniformizedBatch(actor.instance, len(rows), reward, "empty")
+        batch = actor.setting.batch(len(rows), reward)
         batch.seed(rows.tolist(), seeds)
         batch.restart(rows)
         (seen, info), paused = batch.observe(), np.zeros(len(rows), bool)
@@ -78,7 +77,10 @@ def write_datasets(
     The info `action_probabilities` has the behaviour's chance of every action in each observation.
     The metadata has exact values under "behaviour", and under "targets" for each of the
     `target_policies`: the `profit` per job, the `gap_percent`, and the `discounted_return` from an
-    empty system over an endless future.
+    empty system over an endless future. The reference scores of `minari.get_normalized_score` are
+    the exact mean returns of an episode under the random and the optimal policy.
+
+    If a run was cut short, the same call keeps the datasets that are finished and writes the rest.
 
     Args:
         instance: A name, a file, a dict or an `Instance`, with up to a million states.
@@ -101,7 +103,7 @@ def write_datasets(
         >>> dataset.id, dataset.total_episodes
         ('cloudroute/tiny/good-v0', 2)
     """
-    import_minari()
+    minari = import_minari()
     instance, seed = load_instance(instance), checks.whole("seed", seed, 0, 2**32 - 1)
     steps, reward = checks.whole("steps", steps, 1, _MOST_STEPS), checked_reward(instance, reward)
     length = min(checks.whole("episode_steps", episode_steps, 1, _STEPS_AT_ONCE), steps)
@@ -117,8 +119,10 @@ def write_datasets(
     }
     if len(set(map(str.lower, ids.values()))) < len(ids):
         raise ValueError("the behaviours need names that differ in their letters or digits")
-    for dataset_id in ids.values():
-        dataset_folder(root, dataset_id, overwrite)
+    folders = {name: dataset_folder(root, dataset_id)[1] for name, dataset_id in ids.items()}
+    kept = {name: path for name, path in folders.items() if path.exists() and not overwrite}
+    if len(kept) == len(folders):
+        raise already_there(next(iter(kept.values())))
 
     def values(agent: AgentLike) -> dict[str, float]:
         found = evaluate(instance, agent)
@@ -133,29 +137,37 @@ def write_datasets(
         targets = {key: values(policy) for key, policy in target_policies(instance).items()}
     common = {"format_version": FORMAT_VERSION, "requirements": ["cloudroute-env"], "seed": seed}
     common |= {"discount": float(discount), "targets": targets}
+    for key, policy in (("ref_min_score", "random"), ("ref_max_score", "optimal")):
+        common[key] = expected_return(instance, policy, horizon=length, reward=reward)
     env = gym.make(
         "cloudroute_env:CloudRoute-v0", length, instance=as_dict(instance), reward=reward
     )
-    datasets = []
-    for name, actor in actors.items():
+    metadata = {
+        name: common
+        | {
+            "algorithm_name": name,
+            "description": f"The policy {name} routes jobs on {title(instance)}.",
+            "behaviour": {"name": name} | values(actor.agent),
+        }
+        for name, actor in actors.items()
+    }
+    datasets = {name: minari.MinariDataset(path / "data") for name, path in kept.items()}
+    for name, dataset in datasets.items():
+        stored = dataset.storage.metadata
+        wanted = metadata[name] | {"total_steps": count * length, "total_episodes": count}
+        wanted["env_spec"] = env.spec and env.spec.to_json()
+        if any(stored.get(key) != value for key, value in wanted.items()):
+            raise already_there(kept[name])
+    for name in [name for name in actors if name not in kept]:
         with task(f"logging {count * length:,} jobs of {name}"):
-            metadata = common | {
-                "algorithm_name": name,
-                "description": f"The policy {name} routes jobs on {title(instance)}.",
-                "behaviour": {"name": name} | values(actor.agent),
-            }
-            episodes = log_episodes(actor, count, length, seed, reward)
-            datasets.append(store_episodes(root, ids[name], episodes, env, metadata, overwrite))
-    return datasets
+            episodes = log_episodes(actors[name], count, length, seed, reward)
+            datasets[name] = store_episodes(root, ids[name], episodes, env, metadata[name], overwrite)
+    return [datasets[name] for name in actors]
 
 
 def _actors(instance: Instance, given: Any) -> dict[str, Actor]:
     if not isinstance(given, Mapping):
-        agents = (
-            list(given)
-            if isinstance(given, Iterable) and not isinstance(given, str) and not callable(given)
-            else [given]
-        )
+        agents = checks.several(given)
         given = {agent_name(agent): agent for agent in agents}
         if len(given) < len(agents):
             raise ValueError("two behaviours have the same name; give them in a dict")
@@ -172,4 +184,6 @@ def _actors(instance: Instance, given: Any) -> dict[str, Actor]:
 
 
 def _as_id(name: str) -> str:
-    return re.sub(r"[^\w-]+", "_", name, flags=re.ASCII)[:60].ljust(2, "_")
+    """Minari takes the letters and digits of any script, but no marks."""
+    words = re.sub(r"[^\w\x80-\U0010ffff-]+", "_", name)
+    return file_name(words, marks=False).ljust(2, "_")

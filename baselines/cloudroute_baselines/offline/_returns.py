@@ -21,12 +21,12 @@ from cloudroute_env.model import (
     Instance,
     InstanceLike,
     action_masks,
+    context_arrays,
     count_shape,
     load_instance,
     loss_rate,
     queues,
     require_small,
-    scenario_of,
     state_strides,
 )
 from cloudroute_env.support import Floats, checks
@@ -39,7 +39,7 @@ def checked_reward(instance: Instance, reward: str) -> str:
     """Refuse what has no exact return."""
     require_small(instance, _MOST_STATES)
     reward = checks.choice("reward", reward, ("expected", "realized"))
-    if reward == "realized" and np.ptp(scenario_of(instance).prices):
+    if reward == "realized" and np.ptp(context_arrays(instance).prices):
         raise ValueError(
             "a realized reward depends on the classes of the waiting jobs, which the state does "
             'not hold, so with unequal prices it has no exact return; use the reward "expected"'
@@ -53,16 +53,16 @@ def _until_the_next_arrival(instance: Instance) -> tuple[FiniteMDP, Callable[[Fl
     from scipy.sparse import diags
     from scipy.sparse.linalg import splu
 
-    mdp, scenario = FiniteMDP(instance), scenario_of(instance)
-    rates = instance.arrival_rate * scenario.arrivals[mdp._regimes_and_classes()[0]]
+    mdp, arrays = FiniteMDP(instance), context_arrays(instance)
+    rates = instance.arrival_rate * arrays.arrivals[mdp._regimes_and_classes()[0]]
     matrix = (diags(rates) - mdp._between_arrivals()).tocsr()
     # Jobs only leave. With the regime varying fastest, the matrix is triangular in small blocks.
-    order = np.arange(mdp.num_states).reshape(scenario.flows.size, -1).T.ravel()
+    order = np.arange(mdp.num_states).reshape(arrays.flows.size, -1).T.ravel()
     factors = splu(matrix[order][:, order].tocsc(), "NATURAL", diag_pivot_thresh=0)
 
     def accrued(per_time: Floats) -> Floats:
-        by_cell = factors.solve(per_time[order]).reshape(-1, *scenario.shape) @ scenario.shares
-        return np.repeat(by_cell.T, scenario.shape[1], axis=0).ravel()
+        by_cell = factors.solve(per_time[order]).reshape(-1, *arrays.shape) @ arrays.shares
+        return np.repeat(by_cell.T, arrays.shape[1], axis=0).ravel()
 
     return mdp, accrued
 
@@ -71,16 +71,16 @@ def _returns(
     instance: Instance, chances: Floats, discount: float, horizon: float, realized: bool
 ) -> Floats:
     """From every state, for the policy that has these `chances` by state and action."""
-    (mdp, accrued), scenario = _until_the_next_arrival(instance), scenario_of(instance)
+    (mdp, accrued), arrays = _until_the_next_arrival(instance), context_arrays(instance)
     z, j = mdp._regimes_and_classes()
-    count, rates = len(instance.nodes), instance.arrival_rate * scenario.arrivals[z]
+    count, rates = len(instance.nodes), instance.arrival_rate * arrays.arrivals[z]
     joins = action_masks(instance, mdp.states) * (np.arange(count + 1) > 0)
     routed = np.arange(mdp.num_states)[:, None] + joins * (0, *state_strides(instance)[:count])
     if realized:
         losses = sum(map(loss_rate, queues(instance), mdp.states.T))
-        fees = np.pad(scenario.fees, [(0, 0), (1, 0)])[j]
-        costs = np.where(joins, fees, scenario.outsourcing[z, j][:, None])
-        rewards = scenario.mean_price * (1 - accrued(np.asarray(losses, float))[routed]) - costs
+        fees = np.pad(arrays.fees, [(0, 0), (1, 0)])[j]
+        costs = np.where(joins, fees, arrays.outsourcing[z, j][:, None])
+        rewards = arrays.mean_price * (1 - accrued(np.asarray(losses, float))[routed]) - costs
     else:
         rewards = mdp._profits()
     reward, total, weight = (chances * rewards).sum(axis=1), np.zeros(mdp.num_states), 1.0
@@ -88,7 +88,7 @@ def _returns(
         left = horizon - done
         rest = weight * (left if discount == 1 else (1 - discount**left) / (1 - discount))
         # The mean reward of every later job lies between the least and the greatest of `reward`.
-        if np.ptp(reward) * min(rest, 1000) <= TOLERANCE * scenario.unit:
+        if np.ptp(reward) * min(rest, 1000) <= TOLERANCE * arrays.unit:
             return total + rest * reward
         total += weight * reward
         reward = np.einsum("sa,sa->s", chances, accrued(rates * reward)[routed])
@@ -139,5 +139,5 @@ def expected_return(
     values = _returns(instance, chances, discount, jobs, realized)
     if starts is None:
         empty = values[:: math.prod(count_shape(instance))]
-        return float(empty @ scenario_of(instance).flows.ravel())
+        return float(empty @ context_arrays(instance).flows.ravel())
     return values[starts] if np.ndim(starts) else float(values[starts])

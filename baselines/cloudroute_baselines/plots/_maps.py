@@ -14,11 +14,11 @@ from cloudroute_baselines.scoring import RegretMap, regret_map, shown_actions
 from cloudroute_env.model import (
     Instance,
     InstanceLike,
+    context_arrays,
     context_names,
     context_shape,
     has_node_names,
     load_instance,
-    scenario_of,
     state_shape,
     title,
 )
@@ -141,7 +141,7 @@ class MapProjection:
         return figure
 
     def draw_regret(self, name: str) -> Figure:
-        regret, unit = 1e6 * self._summed(self.regret), scenario_of(self.instance).unit
+        regret, unit = 1e6 * self._summed(self.regret), context_arrays(self.instance).unit
         figure, axes, _ = self._figure(len(self.contexts), f"regret of {name}")
         summed = ", other nodes summed" if self.others else ""
         for ax, context in zip(axes, self.contexts, strict=True):

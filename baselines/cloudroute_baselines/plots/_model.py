@@ -23,13 +23,13 @@ from cloudroute_env.model import (
     MAX_CAPACITY,
     Instance,
     InstanceLike,
+    context_arrays,
     context_names,
     is_plain,
     load_instance,
     miss,
     queues,
     require_plain,
-    scenario_of,
     throughput,
     title,
 )
@@ -47,7 +47,7 @@ _MOST_PANELS = 24  # Of more contexts than this, the most frequent are shown.
 
 def shown_contexts(instance: Instance) -> list[int]:
     """Their numbers. Those in which no job arrives are left out."""
-    flows = scenario_of(instance).flows.ravel()
+    flows = context_arrays(instance).flows.ravel()
     return sorted(c for c in np.argsort(-flows, kind="stable")[:_MOST_PANELS].tolist() if flows[c])
 
 
@@ -239,17 +239,17 @@ def plot_indices(
 
 def _by_context(instance: Instance, chosen: list[int]) -> Figure:
     contexts, names = shown_contexts(instance), context_names(instance, 20)
-    scenario, cells = scenario_of(instance), [(c, k) for c in contexts for k in chosen]
+    arrays, cells = context_arrays(instance), [(c, k) for c in contexts for k in chosen]
     tables = {name: make_policy(name, instance).indices for name in index_policies(instance)}  # type: ignore[attr-defined]
     figure, axes = panels(
         len(cells), f"{title(instance)}: indices", len(chosen), (3.2, 2.3), sharey="row"
     )
     for ax, (context, k) in zip(axes, cells, strict=True):
-        z, j = divmod(context, len(scenario.shares))
+        z, j = divmod(context, len(arrays.shares))
         for number, (name, indices) in enumerate(tables.items()):
             ax.plot(indices[k][z, j], label=policy_label(name), **line(number))
-        ax.axhline(scenario.outsourcing[z, j], color=palette.GREY, lw=1, label="outsourcing cost")
-        if not scenario.allowed[j, k]:
+        ax.axhline(arrays.outsourcing[z, j], color=palette.GREY, lw=1, label="outsourcing cost")
+        if not arrays.allowed[j, k]:
             ax.text(0.5, 0.1, "closed to this class", ha="center", transform=ax.transAxes)
         heading = [literal(names[context], 44)] if names else []
         ax.set_title("\n".join([*heading, node_label(instance, k)]), fontsize=10)

@@ -19,7 +19,7 @@ from ._common_rules import RoundRobin, TwoChoices
 from ._descriptions import DESCRIPTIONS
 from ._index_policy import CLOSED, TIE_RULES, IndexPolicy
 from ._optimal import Solution, solve
-from ._policy import Policy, StaticPolicy, TablePolicy, draw_actions
+from ._policy import Policy, StaticPolicy, TablePolicy, as_probabilities, draw_actions
 
 __all__ = [
     "CLOSED",
@@ -36,6 +36,7 @@ __all__ = [
     "StaticPolicy",
     "TablePolicy",
     "TwoChoices",
+    "as_probabilities",
     "baselines_for",
     "draw_actions",
     "index_policies",

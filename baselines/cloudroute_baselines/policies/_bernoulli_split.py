@@ -15,12 +15,12 @@ from cloudroute_env.model import (
     Instance,
     InstanceLike,
     Queue,
+    context_arrays,
     death_rate,
     is_plain,
     load_instance,
     miss,
     queues,
-    scenario_of,
 )
 from cloudroute_env.support import Floats, kernel
 
@@ -73,11 +73,11 @@ def optimal_split(instance: InstanceLike) -> Split:
 @lru_cache(maxsize=16)
 def _optimal_split(instance: Instance) -> Split:
     if not is_plain(instance):
-        scenario, found = scenario_of(instance), split_by_context(instance)
-        offered = instance.arrival_rate * np.outer(scenario.arrivals, scenario.shares)
+        arrays, found = context_arrays(instance), split_by_context(instance)
+        offered = instance.arrival_rate * np.outer(arrays.arrivals, arrays.shares)
         rates = offered[..., None] * found.shares
         rates.flags.writeable = False
-        return Split(rates, scenario.mean_price - scenario.unit * found.cost)
+        return Split(rates, arrays.mean_price - arrays.unit * found.cost)
     total, cost, nodes = instance.arrival_rate, instance.outsourcing_cost, queues(instance)
     floor = min(miss(queue, 0) for queue in nodes)
     rates = rates_at(nodes, floor, cost - floor, 2 * total)

@@ -1,5 +1,7 @@
 """Policies by name."""
 
+from functools import partial
+
 import numpy as np
 
 from cloudroute_baselines.exact import lagrangian_pay
@@ -7,11 +9,11 @@ from cloudroute_baselines.nodes import node_chains
 from cloudroute_env.model import (
     Instance,
     InstanceLike,
+    context_arrays,
     is_plain,
     load_instance,
     queues,
     require_plain,
-    scenario_of,
 )
 from cloudroute_env.support import Floats, checks
 
@@ -144,17 +146,16 @@ def make_policy(
         return StaticPolicy(name, instance, np.ones(len(instance.nodes) + 1), seed)
     if name == "round-robin":
         return RoundRobin(name, instance)
+    indexed = partial(IndexPolicy, instance, name=name, ties=ties, seed=seed, _unit=1.0)
     if name in RULES_IN_USE:
         index = expected_delays if name == "shortest-delay" else requests_per_weight
-        ranking = IndexPolicy(name, instance, index(instance), np.inf, ties, seed)
+        ranking = indexed(index(instance), np.inf)
         return TwoChoices(name, ranking, seed) if name == "two-choices" else ranking
     if name == "jsq":
-        counts = [np.arange(capacity, dtype=float) for capacity in instance.capacities]
-        return IndexPolicy(name, instance, counts, np.inf, ties, seed)
+        return indexed(map(np.arange, instance.capacities), np.inf)
     if name == "residual":
         values, places = residual_indices(instance)
-        return IndexPolicy(name, instance, values, instance.outsourcing_cost, ties, seed, places)
-    scenario, values = scenario_of(instance), _indices(name, instance)
+        return indexed(values, _second=places)
     if name == "lagrangian" and ties == "share":  # At a pay of 0, all idle servers are tied.
         ties = "fastest"
-    return IndexPolicy(name, instance, values, scenario.outsourcing, ties, seed, unit=scenario.unit)
+    return indexed(_indices(name, instance), ties=ties, _unit=context_arrays(instance).unit)

@@ -9,7 +9,7 @@ nodes take the job's class. Only round robin does not, as it keeps to one fixed 
 
 import numpy as np
 
-from cloudroute_env.model import Instance, contexts_of, scenario_of
+from cloudroute_env.model import Instance, context_arrays, contexts_of
 from cloudroute_env.support import Floats, Ints, kernel
 
 from ._index_policy import CLOSED, IndexPolicy
@@ -21,7 +21,7 @@ _WEIGHT_ERROR = 0.002  # Smaller whole weights will do if none is further off th
 
 def _service_rates(instance: Instance) -> Floats:
     """[k, z, 1, 1], to go with the axes of an index."""
-    rates = scenario_of(instance).speeds * [node.service_rate for node in instance.nodes]
+    rates = context_arrays(instance).speeds * [node.service_rate for node in instance.nodes]
     return rates.T[..., None, None]
 
 
@@ -58,7 +58,7 @@ class TwoChoices(Policy):
     def __init__(self, name: str, ranking: IndexPolicy, seed: int | None = None) -> None:
         super().__init__(name, ranking.instance, seed)
         instance = ranking.instance
-        weights = node_weights(instance)[..., 0, 0].T[:, None] * scenario_of(instance).allowed
+        weights = node_weights(instance)[..., 0, 0].T[:, None] * context_arrays(instance).allowed
         weights = weights.reshape(-1, len(instance.nodes))
         weights[~weights.any(axis=1)] = 1  # No node can take the job, whichever is drawn.
         self.ranking, self.shares = ranking, weights / weights.sum(axis=1, keepdims=True)
@@ -94,7 +94,9 @@ class RoundRobin(Policy):
 
     def __init__(self, name: str, instance: Instance) -> None:
         super().__init__(name, instance, 0)
-        mean = (node_weights(instance)[..., 0, 0] * scenario_of(instance).time_shares).sum(axis=1)
+        mean = (node_weights(instance)[..., 0, 0] * context_arrays(instance).time_shares).sum(
+            axis=1
+        )
         self.weights = _whole_weights(mean / mean.max())
         # Each node's turns are spread evenly over the cycle.
         due = np.concatenate(

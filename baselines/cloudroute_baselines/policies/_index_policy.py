@@ -4,11 +4,22 @@ Entry i of a node's index is the price of sending a job there when it holds i ot
 """
 
 import math
-from collections.abc import Sequence
+import reprlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from cloudroute_env.model import TIE, Instance, context_shape, contexts_of, is_plain, scenario_of
+from cloudroute_env.model import (
+    TIE,
+    Instance,
+    InstanceLike,
+    context_arrays,
+    context_shape,
+    contexts_of,
+    is_plain,
+)
 from cloudroute_env.support import Floats, Ints, checks, kernel
 
 from ._policy import Policy
@@ -64,40 +75,94 @@ def _share_lowest(ranks: Ints) -> Floats:
     return result
 
 
-class IndexPolicy(Policy):
-    """Sends the job to the node with the lowest index, if that is below `threshold`.
+def _numbers(field: str, values: Any, shape: tuple[int, int], axes: int) -> Floats:
+    """A user's numbers as [z, j], with so many more `axes`. They may be the same everywhere."""
+    try:
+        array = np.array(values, float)
+    except (TypeError, ValueError):
+        raise ValueError(f"{field} must be numbers, not {reprlib.repr(values)}") from None
+    if np.isnan(array).any():
+        raise ValueError(f"{field} must not be NaN; an infinite index closes a node")
+    leading, own = array.shape[: array.ndim - axes], array.shape[array.ndim - axes :]
+    if 1 in shape and leading == (max(shape),):
+        return array.reshape(*shape, *own)
+    fits = len(leading) == 2 and all(n in (1, m) for n, m in zip(leading, shape, strict=True))
+    if array.ndim < axes or (leading and not fits):
+        ending = ", job counts" * axes
+        raise ValueError(
+            f"{field} must be {'a list by job count' if axes else 'one number'}, or have the "
+            f"shape ({shape[0]}, {shape[1]}{ending}) to go by regime and class, not {array.shape}"
+        )
+    return np.broadcast_to(array, (*shape, *own))
 
-    `indices[k][i]` belongs to node k + 1 holding i jobs. With classes or regimes it is
-    `indices[k][z, j, i]`, and `threshold` goes by regime and class too. Full and closed nodes are
-    passed over. Nodes that tie are compared by `second`, if given, and then by the rule `ties`.
-    `unit` is that of the indices, which tie if they are closer than 1e-12 of it.
+
+def _node_indices(instance: Instance, indices: Any) -> Iterator[Floats]:
+    """[z, j, i] for each node, up to its capacity."""
+    given = list(indices) if isinstance(indices, Iterable) else []
+    if isinstance(indices, Mapping) or len(given) != len(instance.nodes):
+        raise ValueError(f"indices must have a list for each of the {len(instance.nodes)} nodes")
+    for k, (values, top) in enumerate(zip(given, instance.capacities, strict=True)):
+        array = _numbers(f"the indices of node {k + 1}", values, context_shape(instance), 1)
+        if array.shape[-1] < top:
+            raise ValueError(
+                f"node {k + 1} needs an index for each job count from 0 to {top - 1}, as its "
+                f"capacity is {top}, and has only {array.shape[-1]}"
+            )
+        yield np.where(context_arrays(instance).allowed[:, k, None], array[..., :top], np.inf)
+
+
+class IndexPolicy(Policy):
+    """A policy that sends the job to the node with the lowest index, if that is below a threshold.
+
+    Otherwise the job is outsourced. Nodes that are full, or closed to the job's class, are passed
+    over. The policy runs in compiled code at any size, and is exported as a table of ranks.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+        indices: `indices[k][i]` is the index of node k + 1 when it holds i jobs. Entries from its
+            capacity on are ignored. To go by the regime z and the class j, give
+            `indices[k][z, j, i]`.
+        threshold: One number, or `threshold[z, j]`. By default it is the job's outsourcing cost.
+        name: What tables call the policy.
+        ties: As in `make_policy`, like `seed`.
+
+    Attributes:
+        indices: The same, up to each capacity. With classes or regimes it has all three axes.
+
+    Examples:
+        >>> from cloudroute_baselines import IndexPolicy, evaluate
+        >>> waits = [[i / 3 for i in range(6)], [(i - 1) / 2 for i in range(5)]]
+        >>> round(evaluate("tiny", IndexPolicy("tiny", waits, threshold=0.6)).gap_percent, 2)
+        0.0
     """
 
     def __init__(
         self,
-        name: str,
-        instance: Instance,
-        indices: Sequence[Floats],
-        threshold: float | Floats,
+        instance: InstanceLike,
+        indices: Iterable[ArrayLike],
+        threshold: ArrayLike | None = None,
+        name: str = "index",
+        *,
         ties: str = "share",
         seed: int | None = None,
-        second: Sequence[Floats] | None = None,
-        unit: float = 1.0,
+        _second: Sequence[Floats] | None = None,  # It decides between nodes that tie.
+        _unit: float | None = None,  # Indices tie if they are closer than 1e-12 of it.
     ) -> None:
         super().__init__(name, instance, seed)
-        scenario, capacities = scenario_of(instance), np.array(instance.capacities)
-        if is_plain(instance):
-            self.indices = tuple(map(np.ravel, indices))
-        else:
-            shaped = (np.broadcast_to(x, (*scenario.shape, x.shape[-1])) for x in indices)
-            nodes = zip(shaped, scenario.allowed.T, strict=True)
-            self.indices = tuple(np.where(allowed[:, None], x, np.inf) for x, allowed in nodes)
+        instance = self.instance
+        arrays, capacities = context_arrays(instance), np.array(instance.capacities)
+        nodes = list(_node_indices(instance, indices))
+        self.indices = tuple(map(np.ravel, nodes) if is_plain(instance) else nodes)
+        given = arrays.outsourcing if threshold is None else threshold
+        limits = _numbers("threshold", given, arrays.shape, 0)
         self.ties = checks.choice("ties", ties, TIE_RULES)
         ends = capacities.cumsum()
-        values = np.concatenate(self.indices, axis=-1).reshape(*scenario.shape, -1) / unit
-        keys = [] if second is None else [np.concatenate(second)]
+        values = np.concatenate(nodes, axis=-1)
+        largest = abs(values).max(initial=0, where=np.isfinite(values))
+        unit = _unit or min(arrays.unit, 1000 * largest or 1)
+        values, keys = values / unit, [] if _second is None else [np.concatenate(_second)]
         if self.ties != "share":
-            speeds = scenario.speeds * [node.service_rate for node in instance.nodes]
+            speeds = arrays.speeds * [node.service_rate for node in instance.nodes]
             order = np.arange(len(ends)) if self.ties == "first" else -speeds[:, None]
             keys.append(np.repeat(order, capacities, axis=-1))
         # One whole number per node and level says it all, for exact values and simulation alike.
@@ -105,7 +170,7 @@ class IndexPolicy(Policy):
         for key in keys:
             places = _rank(np.broadcast_to(key, values.shape).ravel().astype(float))
             ranks = np.unique(ranks * len(ranks) + places, return_inverse=True)[1]
-        is_low = values < np.asarray(threshold)[..., None] / unit - TIE
+        is_low = values < limits[..., None] / unit - TIE
         ranks = np.where(is_low, ranks.reshape(values.shape), CLOSED)
         self._ranks = np.insert(ranks, ends, CLOSED, axis=-1).ravel()  # One context after another.
         self._first = ends - capacities + np.arange(len(ends))

@@ -12,7 +12,7 @@ on, this index expects too few jobs to wait, and is little better than IO.
 import numpy as np
 
 from cloudroute_baselines.nodes import node_chains
-from cloudroute_env.model import Instance, TooLargeError, scenario_of, title
+from cloudroute_env.model import Instance, TooLargeError, context_arrays, title
 from cloudroute_env.support import Floats, task
 
 _ROUNDS = 30
@@ -21,7 +21,7 @@ _MOST_WORK = 20_000_000  # The nodes, times their total capacity, times the cont
 
 
 def is_within_reach(instance: Instance) -> bool:
-    work = len(instance.nodes) * sum(instance.capacities) * scenario_of(instance).flows.size
+    work = len(instance.nodes) * sum(instance.capacities) * context_arrays(instance).flows.size
     return work <= _MOST_WORK
 
 
@@ -47,23 +47,23 @@ def _bids(indices: list[Floats], laws: list[Floats], cost: float) -> list[tuple[
 
 def mean_field_indices(instance: Instance, first: list[Floats], split: Floats) -> list[Floats]:
     """From the `first` indices, and the job counts under the `split`."""
-    scenario, chains = scenario_of(instance), node_chains(instance)
-    shares = np.broadcast_to(split, (*scenario.shape, len(chains) + 1))
+    arrays, chains = context_arrays(instance), node_chains(instance)
+    shares = np.broadcast_to(split, (*arrays.shape, len(chains) + 1))
     laws = [chain.law(shares[..., k, None]) for k, chain in enumerate(chains, 1)]
     indices = [np.where(c.is_open, index, np.inf) for c, index in zip(chains, first, strict=True)]
-    costs = (scenario.outsourcing / scenario.unit).round(_DIGITS)
+    costs = (arrays.outsourcing / arrays.unit).round(_DIGITS)
     with task(f"finding the mean-field indices of {len(chains):,} nodes") as progress:
         for done in range(_ROUNDS):
             bids = [np.empty((2, *index.shape)) for index in indices]
-            for z, j in np.ndindex(scenario.shape):
-                offered = [(index[z, j] / scenario.unit).round(_DIGITS) for index in indices]
+            for z, j in np.ndindex(arrays.shape):
+                offered = [(index[z, j] / arrays.unit).round(_DIGITS) for index in indices]
                 found = _bids(offered, [law[z] for law in laws], float(costs[z, j]))
                 for table, bid in zip(bids, found, strict=True):
                     table[:, z, j] = bid
             for k, (chain, (won, pay)) in enumerate(zip(chains, bids, strict=True)):
                 law, net = (
                     chain.law(won),
-                    chain.arrivals * (won * chain.costs - pay * scenario.unit),
+                    chain.arrivals * (won * chain.costs - pay * arrays.unit),
                 )
                 values = chain.values(won, law, np.pad(net.sum(axis=1), [(0, 0), (0, 1)]))
                 # A further job never helps, though it may seem to before the rules have settled.

@@ -19,10 +19,10 @@ from cloudroute_env.model import (
     MAX_SOLVED_STATES,
     Instance,
     InstanceLike,
+    context_arrays,
     is_solvable,
     load_instance,
     require_small,
-    scenario_of,
 )
 from cloudroute_env.support import Floats, checks
 
@@ -78,7 +78,7 @@ class Solution:
         """
         grid, discount = StateGrid(self.instance), self.discount or 1.0
         costs = grid.action_costs(self._values(grid), discount)
-        grid.by_context(costs)[...] -= (grid.scenario.prices - grid.mean_price)[:, None]
+        grid.by_context(costs)[...] -= (grid.arrays.prices - grid.mean_price)[:, None]
         costs = np.where(costs < NO_ROOM / 2, costs, costs[0]).T
         if self.discount is None:
             return costs[0].min() - costs
@@ -147,7 +147,7 @@ def solve(
     profit, bounds = estimate.profit, estimate.bounds
     if gamma < 1:
         profit = PolicyChain.of_actions(StateGrid(instance), actions).profit()
-        margin = TOLERANCE * scenario_of(instance).unit / 2
+        margin = TOLERANCE * context_arrays(instance).unit / 2
         bounds = (profit - margin, profit + margin)
     policy = TablePolicy(
         "optimal" if gamma == 1 else "discounted",

@@ -1,13 +1,25 @@
 """What every policy offers, and the policies that follow fixed shares or a table."""
 
-from abc import ABC, abstractmethod
+from abc import ABC
+from collections.abc import Iterable, Sized
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cloudroute_env.model import Instance, checked_states, context_shape, contexts_of, state_strides
+from cloudroute_env.model import (
+    Instance,
+    InstanceLike,
+    checked_states,
+    context_shape,
+    contexts_of,
+    load_instance,
+    state_strides,
+)
 from cloudroute_env.support import Floats, Ints
+
+# Each calls the next. Our own policies define the last, as subclasses had to before 0.3.0.
+_RULE_METHODS = ("probabilities", "action_probabilities", "_probabilities")
 
 
 def draw_actions(probabilities: Floats, uniforms: Floats) -> Ints:
@@ -16,44 +28,96 @@ def draw_actions(probabilities: Floats, uniforms: Floats) -> Ints:
     return (uniforms[:, None] * sums[:, -1:] >= sums[:, :-1]).sum(axis=1)
 
 
-class Policy(ABC):
+def _answer_in(parts: tuple[Any, ...], rows: int, actions: int) -> Any:
+    """A tuple has an entry for each observation, or else the answer and then such as values."""
+    shapes = {tuple(getattr(p, "shape", (len(p),) if isinstance(p, Sized) else ())) for p in parts}
+    by_row = len(parts) == rows and shapes in ({()}, {(1,)}, {(actions,)})
+    return parts if by_row or not parts else parts[0]
+
+
+def as_probabilities(output: Any, rows: int, actions: int) -> Floats:
+    """An agent's actions or probabilities, checked, as an array of shape (rows, actions)."""
+    output = _answer_in(output, rows, actions) if isinstance(output, tuple) else output
+    array = np.asarray(output.detach().cpu() if hasattr(output, "detach") else output)
+    if rows == 1 and array.shape in ((), (actions,)):  # The agent has squeezed the batch away.
+        array = array[None]
+    if array.dtype.kind not in "biuf" or array.shape not in ((rows,), (rows, 1), (rows, actions)):
+        raise ValueError(
+            f"for {rows} observations the agent must return actions of shape ({rows},) or "
+            f"probabilities of shape ({rows}, {actions}), not {array.dtype} of shape {array.shape}"
+        )
+    if array.size == rows:
+        chosen = array.reshape(rows, 1) == np.arange(actions)
+        if np.count_nonzero(chosen) < rows:
+            wrong = array.ravel()[chosen.any(axis=1).argmin()]
+            raise ValueError(f"the agent chose action {wrong}; actions are 0 to {actions - 1}")
+        return chosen.astype(float)
+    sums = array.sum(axis=1, keepdims=True, dtype=float)
+    if not ((array >= 0).all() and (abs(sums - 1) < 1e-4).all()):
+        raise ValueError(
+            "the agent's action probabilities must be at least 0 and sum to 1; of logits or "
+            "action values, return the softmax or the argmax"
+        )
+    return array / sums
+
+
+class Policy(ABC):  # noqa: B024
     """A routing rule for one instance, which can stand in for a Stable-Baselines3 model.
 
-    `make_policy` builds one. An index policy also has `indices`, where `indices[k][i]` is the index
-    of node k + 1 when it holds i jobs. With classes or regimes that is `indices[k][z, j, i]`, in
-    the regime z and for the class j.
+    `make_policy` builds ours. For a rule of your own, use `IndexPolicy`, or override
+    `action_probabilities` in a subclass. A subclass gets the checks that any other agent gets.
 
     Args:
         name: What tables call the policy.
-        instance: The instance that it is made for.
+        instance: The instance that it is made for, or its name, file or dict.
         seed: The seed of the random choices that `predict` makes.
 
     Examples:
-        >>> from cloudroute_baselines import make_policy
-        >>> policy = make_policy("jsq", "tiny")
+        >>> import numpy as np
+        >>> from cloudroute_baselines import Policy, evaluate
+        >>> class Shortest(Policy):
+        ...     def action_probabilities(self, states):
+        ...         return np.eye(3)[1 + states.argmin(axis=1)]
+        >>> policy = Shortest("shortest", "tiny")
         >>> policy.probabilities([[1, 1], [3, 0]]).tolist()
-        [[0.0, 0.5, 0.5], [0.0, 0.0, 1.0]]
+        [[0.0, 1.0, 0.0], [0.0, 0.0, 1.0]]
         >>> int(policy.predict([3, 0])[0])
         2
     """
 
-    def __init__(self, name: str, instance: Instance, seed: int | None = None) -> None:
+    def __init__(self, name: str, instance: InstanceLike, seed: int | None = None) -> None:
+        lacks_a_rule = type(self)._probabilities is Policy._probabilities
+        if self._is_ours() and (lacks_a_rule or not self._is_ours(["predict"])):
+            raise TypeError(f"{type(self).__name__} must override action_probabilities")
         self.name = name
-        self.instance = instance
+        self.instance = load_instance(instance)
         self._seed = seed
         self._rng: np.random.Generator | None = None
 
     def __repr__(self) -> str:
         return f"<policy {self.name!r} for {self.instance.name or 'an instance'}>"
 
-    @abstractmethod
+    def _is_ours(self, methods: Iterable[str] = _RULE_METHODS) -> bool:
+        """Whether no user has overridden the rule, so that it needs no checks."""
+        modules = (str(getattr(getattr(self, name), "__module__", "")) for name in methods)
+        return all(module.startswith("cloudroute_baselines.") for module in modules)
+
     def _probabilities(self, states: Ints) -> Floats:
-        """`probabilities` for a batch of states that are known to be valid."""
+        raise NotImplementedError
+
+    def action_probabilities(self, states: Ints) -> Floats:
+        """The rule itself: the chance of each action, (batch, n + 1), in a batch of valid states.
+
+        A state is an observation in whole numbers. Action 0 outsources, and k is node k.
+        """
+        return self._probabilities(states)
 
     def probabilities(self, states: ArrayLike) -> Floats:
         """The chance of each action: (batch, n + 1) for a batch, (n + 1,) for one state."""
         counts = checked_states(self.instance, states, "observation")
-        result = self._probabilities(np.atleast_2d(counts))
+        result = self.action_probabilities(rows := np.atleast_2d(counts))
+        if not self._is_ours():
+            result = as_probabilities(result, len(rows), len(self.instance.nodes) + 1)
         return result if counts.ndim == 2 else result[0]
 
     def predict(

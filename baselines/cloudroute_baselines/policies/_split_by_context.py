@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cloudroute_baselines.nodes import Admission, NodeChain, node_chains, unlimited_chain
-from cloudroute_env.model import Instance, Scenario, queues, scenario_of
+from cloudroute_env.model import ContextArrays, Instance, context_arrays, queues
 from cloudroute_env.support import Floats, task
 
 _MOST_STEPS = 1000
@@ -32,21 +32,21 @@ class ContextSplit(NamedTuple):
     nodes: list[Admission]
 
 
-def _tried(scenario: Scenario, chains: list[NodeChain], shares: Floats) -> ContextSplit:
-    outsourcing = scenario.outsourcing
-    cost, slopes, nodes = (scenario.flows * outsourcing).sum(), np.zeros(shares.shape), []
+def _tried(arrays: ContextArrays, chains: list[NodeChain], shares: Floats) -> ContextSplit:
+    outsourcing = arrays.outsourcing
+    cost, slopes, nodes = (arrays.flows * outsourcing).sum(), np.zeros(shares.shape), []
     for action, chain in enumerate(chains, 1):
         nodes.append(node := chain.under(shares[..., action, None], outsourcing))
         cost += node.cost - (node.admitted * outsourcing).sum()
         extra = np.where(chain.is_open, node.indices - outsourcing[..., None], 0)
         slopes[..., action] = (node.law[:, None, :-1] * extra).sum(axis=2)
-    return ContextSplit(shares, float(cost / scenario.unit), slopes / scenario.unit, nodes)
+    return ContextSplit(shares, float(cost / arrays.unit), slopes / arrays.unit, nodes)
 
 
-def _nearest_shares(scenario: Scenario, points: Floats) -> Floats:
+def _nearest_shares(arrays: ContextArrays, points: Floats) -> Floats:
     """The projection onto the splits that send no job to a node which is closed to it."""
     points = np.where(
-        np.pad(scenario.allowed, [(0, 0), (1, 0)], constant_values=True), points, -np.inf
+        np.pad(arrays.allowed, [(0, 0), (1, 0)], constant_values=True), points, -np.inf
     )
     points = points - points.max(axis=-1, keepdims=True)
     levels = (-np.sort(-points).cumsum(axis=-1) - 1) / np.arange(1, points.shape[-1] + 1)
@@ -54,17 +54,17 @@ def _nearest_shares(scenario: Scenario, points: Floats) -> Floats:
 
 
 def _descend(
-    scenario: Scenario, chains: list[NodeChain], start: Floats, least_gain: float
+    arrays: ContextArrays, chains: list[NodeChain], start: Floats, least_gain: float
 ) -> ContextSplit:
-    flows, length = scenario.flows[..., None], 0.1
-    here = _tried(scenario, chains, _nearest_shares(scenario, start))
+    flows, length = arrays.flows[..., None], 0.1
+    here = _tried(arrays, chains, _nearest_shares(arrays, start))
     costs = [here.cost]
     for _ in range(_MOST_STEPS):
-        if abs(_nearest_shares(scenario, here.shares - here.slopes) - here.shares).max() < _SETTLED:
+        if abs(_nearest_shares(arrays, here.shares - here.slopes) - here.shares).max() < _SETTLED:
             break
-        move = _nearest_shares(scenario, here.shares - length * here.slopes) - here.shares
+        move = _nearest_shares(arrays, here.shares - length * here.slopes) - here.shares
         while True:
-            there = _tried(scenario, chains, here.shares + move)
+            there = _tried(arrays, chains, here.shares + move)
             promised = (flows * here.slopes * move).sum()
             if there.cost <= max(costs[-_MEMORY:]) + 1e-4 * promised + _ROUNDING:
                 break
@@ -84,17 +84,17 @@ def _descend(
 
 
 def _from(instance: Instance, unlimited: bool, shares: Floats, least_gain: float) -> ContextSplit:
-    scenario = scenario_of(instance)
+    arrays = context_arrays(instance)
     if not unlimited:
-        return _descend(scenario, node_chains(instance), shares, least_gain)
-    offered = instance.arrival_rate * np.outer(scenario.arrivals, scenario.shares)[..., None]
-    most = np.zeros(scenario.speeds.shape)
+        return _descend(arrays, node_chains(instance), shares, least_gain)
+    offered = instance.arrival_rate * np.outer(arrays.arrivals, arrays.shares)[..., None]
+    most = np.zeros(arrays.speeds.shape)
     while True:
         most = np.maximum(most, _LEEWAY * (offered * shares[..., 1:]).sum(axis=1))
         most = np.maximum(most, most.max(axis=0) / 10)
         nodes = enumerate(zip(queues(instance), most.T, strict=True))
         chains = [unlimited_chain(instance, k, *node) for k, node in nodes]
-        found = _descend(scenario, chains, shares, least_gain)
+        found = _descend(arrays, chains, shares, least_gain)
         shares = found.shares
         if ((offered * shares[..., 1:]).sum(axis=1) <= most).all():
             return found
@@ -102,16 +102,16 @@ def _from(instance: Instance, unlimited: bool, shares: Floats, least_gain: float
 
 @lru_cache(maxsize=4)
 def _search(instance: Instance, unlimited: bool) -> ContextSplit:
-    scenario, count = scenario_of(instance), len(instance.nodes)
-    work = scenario.speeds * [node.servers * node.service_rate for node in instance.nodes]
-    even = np.pad(work[:, None] * scenario.allowed, [(0, 0), (0, 0), (1, 0)])
-    offered = instance.arrival_rate * scenario.arrivals.clip(1e-9)[:, None, None]
+    arrays, count = context_arrays(instance), len(instance.nodes)
+    work = arrays.speeds * [node.servers * node.service_rate for node in instance.nodes]
+    even = np.pad(work[:, None] * arrays.allowed, [(0, 0), (0, 0), (1, 0)])
+    offered = instance.arrival_rate * arrays.arrivals.clip(1e-9)[:, None, None]
     even /= np.maximum(even.sum(axis=-1, keepdims=True), offered)
     even[..., 0] = (1 - even.sum(axis=-1)).clip(0)
     is_small, rng = count <= _MOST_RESTARTED, np.random.default_rng(0)
     with task(f"splitting the jobs among {count:,} nodes"):
         best = _from(instance, unlimited, even, _WORTH_TAKING)
-        for _ in range(_MORE_STARTS * (len(scenario.shares) > 1 and is_small)):
+        for _ in range(_MORE_STARTS * (len(arrays.shares) > 1 and is_small)):
             tilted = even * rng.exponential(size=even.shape[1:])
             tilted /= tilted.sum(axis=-1, keepdims=True)
             other = _from(instance, unlimited, tilted, _WORTH_TAKING)
@@ -124,7 +124,7 @@ def split_by_context(instance: Instance) -> ContextSplit:
 
     Where all contexts are alike it is the paper's BS, for which the queues are unlimited.
     """
-    found = scenario_of(instance)
+    found = context_arrays(instance)
     by_class = found.prices, found.fees, found.allowed, found.outsourcing.T
     by_regime = found.arrivals, found.speeds, found.outsourcing
     return _search(instance, all((part == part[0]).all() for part in (*by_class, *by_regime)))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from cloudroute_env.model import Instance, context_shape, count_flags, describe_contexts, title
 
-FORMAT_VERSION = 2  # It adds classes and regimes. A policy without them is written as version 1.
+FORMAT_VERSION = 3  # 2 adds classes and regimes, and 3 stale counts. A file has the lowest it can.
 MAX_BYTES = 2**30
 NEVER = "never"  # In a CSV file, the rank of a node that takes no job.
 
@@ -26,8 +26,16 @@ BY_CONTEXT = (
 )
 
 
-def format_version_for(instance: Instance) -> int:
-    return FORMAT_VERSION if count_flags(instance) else 1
+ON_AN_ESTIMATE = (
+    "Keep an estimate of each node's jobs, and use it, rounded and at most the capacity, as the "
+    "job count. Set it to the count at each refresh. At any other arrival, add 1 if the last job "
+    "joined the node. Then take off the time since that job, times the rate at which so many jobs "
+    "finish or abandon in the instance below, but do not go below 0. "
+)
+
+
+def format_version_for(instance: Instance, is_stale: bool) -> int:
+    return FORMAT_VERSION if is_stale else 2 if count_flags(instance) else 1
 
 
 def require_contexts(instance: Instance, regimes: int, classes: int) -> None:

@@ -32,10 +32,12 @@ def load_policy(path: PathLike, instance: InstanceLike) -> ResolvedAgent:
     Args:
         path: A .json, .csv or .onnx file, as docs/export.md describes them. A network from
             elsewhere must map a batch of raw observations to actions or to their probabilities.
-        instance: The instance to act on. It must have the capacities that the policy is for.
+        instance: The instance to act on. It must have the capacities that the policy is for, and
+            its nodes, classes and regimes in the same order.
 
     Returns:
-        A `Policy` for a table, and a function of a batch of observations for a network.
+        A `Policy` for a table, and a function of a batch of observations for a network. A table
+        that acts on an estimate of stale counts comes back as from `on_estimate`.
 
     Examples:
         >>> from pathlib import Path

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from cloudroute_env.dynamics import WINDOWS
+from cloudroute_baselines.agents import require_same_order, space_for
+from cloudroute_env.envs import Setting
 from cloudroute_env.model import (
     Instance,
     as_dict,
     context_shape,
     count_flags,
-    observation_space,
     title,
 )
 from cloudroute_env.support import Array, checks
@@ -22,14 +22,17 @@ from ._formats import FORMAT_VERSION, format_version_for, require_capacities, re
 _INPUT_TYPES = {"float": np.float32, "double": np.float64, "int64": np.int64, "int32": np.int32}
 
 
-def onnx_metadata(instance: Instance, observes_rates: bool) -> dict[str, str]:
+def onnx_metadata(setting: Setting) -> dict[str, str]:
     """What an exported network says about itself. Each value is JSON."""
+    instance, is_stale = setting.instance, setting.refresh is not None
     fields: dict[str, Any] = {
-        "format_version": format_version_for(instance),
+        "format_version": format_version_for(instance, is_stale),
         "capacities": instance.capacities,
-        "observe_rates": observes_rates,
+        "observe_rates": setting.workload is not None,
         "instance": as_dict(instance),
     }
+    if is_stale:
+        fields["refresh"] = setting.refresh
     if count_flags(instance):
         fields["regimes"], fields["classes"] = context_shape(instance)
     return {f"cloudroute.{key}": json.dumps(value) for key, value in fields.items()}
@@ -54,16 +57,23 @@ class OnnxAgent:
             if k.startswith("cloudroute.")
         }
         checks.format_version(about.get("format_version", 1), FORMAT_VERSION)
+        require_same_order(about.get("instance"), instance)
         require_capacities(instance, about.get("capacities", instance.capacities))
         if about:
             require_contexts(instance, about.get("regimes", 1), about.get("classes", 1))
-        rates = len(WINDOWS) * bool(about.get("observe_rates"))
-        self.observation_space = observation_space(instance, rates)
-        inputs, width = self._session.get_inputs(), self.observation_space.shape[0]
-        if len(inputs) != 1 or len(inputs[0].shape) != 2:
+        inputs = self._session.get_inputs()
+        if len(inputs) != 1 or len(inputs[0].shape) not in (1, 2):
             raise ValueError("the network must have one input, which is a batch of observations")
-        self._input, (self._rows, columns) = inputs[0].name, inputs[0].shape
-        if isinstance(columns, int) and columns != width:
+        self._input, (*batch, columns) = inputs[0].name, inputs[0].shape
+        self._has_batch, self._rows = bool(batch), batch[0] if batch else 1
+        if not (isinstance(self._rows, int) or self._session.get_outputs()[0].shape):
+            self._rows = 1  # One number can answer only one observation.
+        refresh = checks.number("refresh", about["refresh"], 0) if "refresh" in about else None
+        if not about and columns == space_for(instance, False, np.inf).shape[0]:
+            refresh = np.inf  # Only stale observations are as long as that.
+        self.made_on = as_dict(instance)
+        self.observation_space = space_for(instance, bool(about.get("observe_rates")), refresh)
+        if isinstance(columns, int) and columns != (width := self.observation_space.shape[0]):
             raise ValueError(
                 f"the network takes {columns} numbers, and {title(instance)} has {width}"
             )
@@ -72,9 +82,11 @@ class OnnxAgent:
 
     def _run(self, observations: Array) -> Array:
         try:
-            return self._session.run(None, {self._input: observations})[0]
+            given = observations if self._has_batch else observations[0]
+            output = np.asarray(self._session.run(None, {self._input: given})[0])
         except Exception as error:
             raise ValueError(f"{self.name}: onnxruntime cannot run the network: {error}") from None
+        return output.reshape(1, -1) if len(observations) == 1 else output
 
     def __call__(self, observations: Any) -> Array:
         batch = np.ascontiguousarray(observations, self._type)

@@ -9,12 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from cloudroute_baselines.agents import ResolvedAgent, on_estimate, require_same_order
 from cloudroute_baselines.policies import IndexPolicy, Policy, StaticPolicy, TablePolicy
 from cloudroute_env.model import (
     Instance,
     context_shape,
     count_shape,
+    load_instance,
     strides_of,
+    with_capacities,
 )
 from cloudroute_env.support import Array, checks, read_settings, read_table, table_header
 
@@ -28,7 +31,7 @@ from ._formats import (
     require_contexts,
 )
 
-_MAX_RANK = 10**9
+_MAX_RANK, _MOST_NAMES = 10**9, 10**5
 
 
 def _ranks(instance: Instance, nodes: list[list[Any]]) -> Array:
@@ -85,7 +88,7 @@ def _policy(name: str, instance: Instance, kind: str, parts: list[tuple[Any, Any
     tables = np.array([_CHECKS[kind](instance, part[2]) for part in ordered]).reshape(*shape, -1)
     if kind == "index":
         nodes = np.split(tables, np.cumsum(instance.capacities)[:-1], axis=2)
-        return IndexPolicy(name, instance, nodes, _MAX_RANK + 0.5)
+        return IndexPolicy(instance, nodes, _MAX_RANK + 0.5, name, _unit=1.0)
     if kind == "shares":
         return StaticPolicy(name, instance, tables if len(parts) > 1 else tables[0, 0], None)
     return TablePolicy(name, instance, tables.ravel())
@@ -103,19 +106,26 @@ def _canonical(table: Any) -> Any:
     return {checks.canonical(key): value for key, value in table.items()} if is_table else table
 
 
-def read_json(path: Path, instance: Instance) -> Policy:
+def read_json(path: Path, instance: Instance) -> ResolvedAgent:
     content = _canonical(read_settings(path, MAX_BYTES))
     if not isinstance(content, dict) or "kind" not in content:
         raise ValueError("this is not an exported policy, as it has no kind")
     checks.format_version(content.get("format_version", 1), FORMAT_VERSION)
     kind = checks.choice("kind", content["kind"], RULES)
+    require_same_order(_canonical(content.get("instance")), instance)
     parts = []
     for part in map(_canonical, _list(content, "contexts")) if "contexts" in content else [content]:
         table = _list(part, "nodes" if kind == "index" else kind)
         if kind == "index":
             table = [_list(_canonical(node), "ranks") for node in table]
         parts.append((part.get("regime", 1), part.get("class", 1), table))
-    return _policy(path.name, instance, kind, parts)
+    policy = _policy(path.name, instance, kind, parts)
+    if "counts" not in content:
+        return policy
+    checks.choice("counts", content["counts"], ["estimate"])
+    with checks.prefix_errors("instance"):  # The estimate keeps the rates that it was made with.
+        own = load_instance(stored if isinstance(stored := content.get("instance"), dict) else {})
+    return on_estimate(with_capacities(own, instance.capacities), policy)
 
 
 def _in_order(what: str, numbers: list[float], values: list[Any]) -> list[Any]:
@@ -172,8 +182,22 @@ def _listed_actions(instance: Instance, names: list[str], table: dict[str, list[
     return np.reshape(actions, shape)
 
 
+def _listed_names(path: Path, header: list[str]) -> dict[str, list[dict[str, str]]]:
+    """What the columns of names say of the instance that the table is for."""
+    numbered_by = {"node": "node" if "rank" in header else "action", "class": "class"}
+    found = {}
+    for kind, each in {"nodes": "node", "classes": "class", "regimes": "regime"}.items():
+        if set(columns := (numbered_by.get(each, each), f"{each}_name")) <= set(header):
+            table = read_table(path, columns, columns[:1])
+            names = dict(zip(table[columns[0]], table[columns[1]], strict=True))
+            last = int(min(max(names, default=0), _MOST_NAMES))
+            found[kind] = [{"name": names.get(place + 1, "")} for place in range(last)]
+    return found
+
+
 def read_csv(path: Path, instance: Instance) -> Policy:
     header = table_header(path, [("node", "jobs", "rank"), ("action", "share"), ("action",)])
+    require_same_order(_listed_names(path, header), instance)
     read: Callable[[dict[str, list[Any]]], Any]
     if "rank" in header:
         kind, read, tables = "index", _listed_ranks, _by_context(path, ["node", "jobs"], ("rank",))

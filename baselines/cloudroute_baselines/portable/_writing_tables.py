@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cloudroute_baselines.agents import Actor, agent_name
+from cloudroute_baselines.agents import Actor, acting_on_estimate, agent_name, sees_rates
 from cloudroute_baselines.exact import StateGrid
 from cloudroute_baselines.policies import IndexPolicy, StaticPolicy
 from cloudroute_baselines.scoring import tabulate
@@ -23,7 +23,7 @@ from cloudroute_env.model import (
 )
 from cloudroute_env.support import csv_text
 
-from ._formats import BY_CONTEXT, NEVER, RULES, count_columns, format_version_for
+from ._formats import BY_CONTEXT, NEVER, ON_AN_ESTIMATE, RULES, count_columns, format_version_for
 
 # For one context: a table's entries in a JSON file, and its rows in a CSV file.
 _Part = tuple[dict[str, Any], Iterable[Sequence[Any]]]
@@ -87,11 +87,20 @@ def _json_lines(value: Any, indent: str = "") -> str:
 
 
 def table_text(actor: Actor, as_csv: bool) -> str:
-    instance, version = actor.instance, format_version_for(actor.instance)
-    if isinstance(actor.agent, IndexPolicy):
-        kind, parts, header = "index", _index_parts(actor.agent), ["node", "jobs", "index", "rank"]
-    elif isinstance(actor.agent, StaticPolicy):
-        kind, parts, header = "shares", _share_parts(actor.agent), ["action", "share"]
+    name, inner = agent_name(actor.agent), acting_on_estimate(actor.agent)
+    if inner and as_csv:
+        raise ValueError("the estimate needs the nodes' rates, which only a .json file holds")
+    actor = inner or actor
+    if actor.sees_age or sees_rates(actor.agent):
+        raise ValueError(
+            f"the agent observes {'the age of the counts' if actor.sees_age else 'arrival rates'}, "
+            "which no table can list; a Stable-Baselines3 model can be written as .onnx"
+        )
+    instance, version = actor.instance, format_version_for(actor.instance, bool(inner))
+    if isinstance(actor.rule, IndexPolicy):
+        kind, parts, header = "index", _index_parts(actor.rule), ["node", "jobs", "index", "rank"]
+    elif isinstance(actor.rule, StaticPolicy):
+        kind, parts, header = "shares", _share_parts(actor.rule), ["action", "share"]
     else:
         kind, parts = "actions", _action_parts(actor)
         header = [*count_columns(len(instance.nodes)), "action"]
@@ -109,5 +118,8 @@ def table_text(actor: Actor, as_csv: bool) -> str:
     entries = {"rule": RULES[kind], **tables[0]}
     if count_flags(instance):
         entries = {"rule": BY_CONTEXT + RULES[kind], "contexts": tables}
-    about = {"format_version": version, "kind": kind, "policy": agent_name(actor.agent)}
+    about = {"format_version": version, "kind": kind, "policy": name}
+    if inner:
+        entries |= {"rule": ON_AN_ESTIMATE + entries["rule"]}
+        about["counts"] = "estimate"
     return _json_lines(about | entries | {"instance": as_dict(instance)}) + "\n"

@@ -1,10 +1,10 @@
 """Measuring one agent: exactly, by simulation, or by its regret.
 
-This folder offers `evaluate`, `simulate`, `estimate_gap`, `regret_map` and `track_regret`. Start
-reading at `_evaluate.py`.
+This folder offers `evaluate`, `simulate`, `estimate_gap`, `regret_map` and `track_regret`, and
+`method_for`, which chooses among them. Start reading at `_method.py`.
 """
 
-from ._estimate import GapEstimate, estimate_gap, evaluate_or_estimate, simulate_regret
+from ._estimate import GapEstimate, estimate_gap, measure, simulate_regret
 from ._evaluate import (
     ClassOutcome,
     Evaluation,
@@ -14,12 +14,35 @@ from ._evaluate import (
     gap_percent,
     percent_of,
 )
+from ._method import (
+    EXACT,
+    FRESH_OPTIMUM,
+    METHODS,
+    OPTIMUM,
+    UPPER_BOUND,
+    method_for,
+    reference_profit,
+)
 from ._regret import RegretMap, action_regrets, map_actor, regret_map, served_shares, shown_actions
-from ._simulate import Simulation, Simulator, half_width, simulate, simulation_seconds, warmup_jobs
+from ._simulate import (
+    Simulation,
+    Simulator,
+    checked_jobs,
+    half_width,
+    simulate,
+    simulate_in,
+    simulation_seconds,
+    warmup_jobs,
+)
 from ._tables import tabulate
 from ._tracking import track_regret
 
 __all__ = [
+    "EXACT",
+    "FRESH_OPTIMUM",
+    "METHODS",
+    "OPTIMUM",
+    "UPPER_BOUND",
     "ClassOutcome",
     "Evaluation",
     "GapEstimate",
@@ -27,19 +50,23 @@ __all__ = [
     "Simulation",
     "Simulator",
     "action_regrets",
+    "checked_jobs",
     "estimate_gap",
     "evaluate",
-    "evaluate_or_estimate",
     "exact_profit",
     "excess_percent",
     "gap_percent",
     "half_width",
     "map_actor",
+    "measure",
+    "method_for",
     "percent_of",
+    "reference_profit",
     "regret_map",
     "served_shares",
     "shown_actions",
     "simulate",
+    "simulate_in",
     "simulate_regret",
     "simulation_seconds",
     "tabulate",

@@ -6,22 +6,24 @@ import numpy as np
 
 from cloudroute_baselines.agents import Actor, AgentLike, Wrap, examine, seeded_globals
 from cloudroute_baselines.exact import optimal_profit
-from cloudroute_baselines.policies import RoundRobin, StaticPolicy
-from cloudroute_env.model import Instance, InstanceLike, load_instance, require_small
+from cloudroute_env.envs import Setting
+from cloudroute_env.model import InstanceLike, require_small
 from cloudroute_env.support import checks
 
 from ._evaluate import ClassOutcome, Evaluation, evaluate_actor, excess_percent, percent_of
+from ._method import EXACT, OPTIMUM, method_for, reference_profit
 from ._regret import action_regrets
 from ._simulate import (
     RUNS,
     Simulation,
+    Simulator,
     advance,
+    checked_jobs,
     half_width,
     start_runs,
     summarise,
     warmup_jobs,
-    warn_of_few_refreshes,
-    warn_of_rare_regimes,
+    warn_of_short_runs,
 )
 
 DEFAULT_JOBS = 1_000_000
@@ -41,6 +43,8 @@ class GapEstimate:
         jobs: How many jobs were counted.
         excess_cost_percent: As in `Evaluation`.
         classes: As in `Evaluation`, but as plain means over the jobs, which have more noise.
+        gap_to: "optimum". With stale counts it is "fresh optimum" or "upper bound", and the gap is
+            an upper limit.
     """
 
     gap_percent: float
@@ -51,6 +55,7 @@ class GapEstimate:
     jobs: int
     excess_cost_percent: float | None = None
     classes: tuple[ClassOutcome, ...] = field(default=(), repr=False)
+    gap_to: str = field(default=OPTIMUM, repr=False)
 
 
 def estimate_gap(
@@ -87,17 +92,19 @@ def estimate_gap(
             node to settle. Raise it for an agent whose memory takes longer.
         deterministic: As in `evaluate`.
         wrap: A function that puts the agent's Gymnasium wrappers around a scalar environment. It
-            takes the place of those that a model has.
+            takes the place of those that a model has. Their statistics are not updated.
         refresh: Run the agent on `CloudRouteStale-v0`, with this time between refreshes. Our
             policies and models that learned on fresh counts get the counts of the last refresh,
             and any other agent gets the whole observation. The gap is still to the optimum with
-            fresh counts, and so is an upper limit on what the agent could gain.
+            fresh counts, and so is an upper limit on what the agent could gain. On an
+            instance that is too large to solve, the gap comes from the rewards and is to the upper
+            bound.
 
     Returns:
         A `GapEstimate`.
 
     Raises:
-        TooLargeError: If the instance has too many states to be solved.
+        TooLargeError: If the instance has too many states to be solved, and the counts are fresh.
 
     Examples:
         >>> import itertools
@@ -109,25 +116,24 @@ def estimate_gap(
         >>> round(found.gap_percent), found.ci95 < 0.5
         (6, True)
     """
-    instance, jobs = load_instance(instance), checks.whole("jobs", jobs, 1)
+    setting, jobs = Setting.of(instance, refresh=refresh), checked_jobs(jobs)
     seed = checks.whole("seed", seed)
-    require_small(instance)
-    actor = examine(instance, agent, deterministic, wrap=wrap, refresh=refresh)
-    return _estimate(actor, jobs, seed, warmup)
+    if setting.is_the_model:  # There the caller counts on the gap itself, and not on a limit.
+        require_small(setting.instance)
+    return _estimate(examine(setting, agent, deterministic, wrap), jobs, seed, warmup)
 
 
 def simulate_regret(actor: Actor, jobs: int, seed: int, warmup: int | None = None) -> Simulation:
     """A simulation whose profits are the optimum less the mean regret."""
-    instance, warmup = actor.instance, warmup_jobs(actor.instance, warmup, actor.refresh)
+    instance, warmup = actor.instance, warmup_jobs(actor.setting, warmup)
     # Larger batches make a network quicker, but every run has to warm up.
     runs = min(max(jobs // (10 * warmup + 1), RUNS), _MOST_RUNS)
     length, regrets, best = -(-jobs // runs), action_regrets(instance), optimal_profit(instance)
     with seeded_globals(seed):
-        drive = start_runs(actor, runs, seed, None, regrets)
+        drive = start_runs(actor, runs, seed, regrets)
         advance(drive, "warming up", runs, warmup)
         totals = advance(drive, "simulating", runs, length)
-    warn_of_rare_regimes(instance, runs, length)
-    warn_of_few_refreshes(actor, length)
+    warn_of_short_runs(actor.setting, runs, length)
     losses, seen = totals[:, 2] / length, summarise(instance, totals, length)
     width = half_width(losses)
     if np.count_nonzero(losses) < runs / 2:
@@ -136,8 +142,14 @@ def simulate_regret(actor: Actor, jobs: int, seed: int, warmup: int | None = Non
 
 
 def _estimate(actor: Actor, jobs: int, seed: int, warmup: int | None) -> GapEstimate:
-    instance, found = actor.instance, simulate_regret(actor, jobs, seed, warmup)
-    percent = percent_of(instance, best := optimal_profit(instance))
+    instance, method = actor.instance, method_for(actor.setting, actor)
+    assert method.gap_to is not None
+    if method.knows_regret:
+        found = simulate_regret(actor, jobs, seed, warmup)
+    else:
+        with seeded_globals(seed):
+            found = Simulator(actor, seed, warmup).extend(jobs)
+    percent = percent_of(instance, best := reference_profit(instance, method.gap_to))
     return GapEstimate(
         percent * (best - found.profit),
         percent * found.ci95,
@@ -147,15 +159,12 @@ def _estimate(actor: Actor, jobs: int, seed: int, warmup: int | None) -> GapEsti
         found.jobs,
         excess_percent(instance, best, found.profit),
         found.classes,
+        method.gap_to,
     )
 
 
-def evaluate_or_estimate(
-    instance: Instance, agent: AgentLike, seed: int, refresh: float | None = None
-) -> Evaluation | GapEstimate:
-    """The exact figures if the agent has any, and otherwise an estimate."""
-    actor = examine(instance, agent, refresh=refresh)
-    is_blind = isinstance(actor.agent, RoundRobin | StaticPolicy)
-    if (actor.obstacle or refresh is not None) and not is_blind:
-        return _estimate(actor, DEFAULT_JOBS, seed, None)
-    return evaluate_actor(actor)
+def measure(actor: Actor, seed: int) -> Evaluation | GapEstimate:
+    """The agent's gap, by the method that `method_for` chooses."""
+    if method_for(actor.setting, actor).name == EXACT:
+        return evaluate_actor(actor)
+    return _estimate(actor, DEFAULT_JOBS, seed, None)

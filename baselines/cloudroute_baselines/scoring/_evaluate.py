@@ -20,9 +20,9 @@ from cloudroute_env.model import (
     Instance,
     InstanceLike,
     class_names,
+    context_arrays,
     load_instance,
     require_small,
-    scenario_of,
 )
 from cloudroute_env.support import Floats
 
@@ -71,14 +71,14 @@ class Evaluation:
 
 def percent_of(instance: Instance, best: float) -> float:
     """What turns a loss per job into a gap. Fees and outsourcing can make the `best` negative."""
-    if abs(best) <= TOLERANCE * scenario_of(instance).unit:
+    if abs(best) <= TOLERANCE * context_arrays(instance).unit:
         raise ValueError("the best profit is 0, so there is no gap in percent of it")
     return 100 / abs(best)
 
 
 def _shortfall(instance: Instance, best: float, profit: float) -> float:
     """0 where the two are closer than the solvers can tell."""
-    return 0.0 if abs(best - profit) <= TOLERANCE * scenario_of(instance).unit else best - profit
+    return 0.0 if abs(best - profit) <= TOLERANCE * context_arrays(instance).unit else best - profit
 
 
 def gap_percent(instance: Instance, best: float, profit: float) -> float:
@@ -88,31 +88,31 @@ def gap_percent(instance: Instance, best: float, profit: float) -> float:
 
 def excess_percent(instance: Instance, best: float, profit: float) -> float | None:
     """How much more than need be goes on refunds and fees. None if next to nothing need be."""
-    scenario = scenario_of(instance)
-    if scenario.mean_price - best < _LEAST_COST * scenario.unit:
+    arrays = context_arrays(instance)
+    if arrays.mean_price - best < _LEAST_COST * arrays.unit:
         return None
-    return 100 * _shortfall(instance, best, profit) / (scenario.mean_price - best)
+    return 100 * _shortfall(instance, best, profit) / (arrays.mean_price - best)
 
 
 def _outcomes(actor: Actor) -> Outcomes:
-    if isinstance(actor.agent, StaticPolicy):
-        return outcomes_of_split(actor.instance, actor.agent.shares)
-    if isinstance(actor.agent, RoundRobin):
-        return outcomes_of_cycle(actor.instance, actor.agent.cycle)
-    if isinstance(actor.agent, TablePolicy):
-        return reachable_chain(actor).outcomes(known_profit(actor.instance, actor.agent.actions))
+    if isinstance(actor.rule, StaticPolicy):
+        return outcomes_of_split(actor.instance, actor.rule.shares)
+    if isinstance(actor.rule, RoundRobin):
+        return outcomes_of_cycle(actor.instance, actor.rule.cycle)
+    if isinstance(actor.rule, TablePolicy):
+        return reachable_chain(actor).outcomes(known_profit(actor.instance, actor.rule.actions))
     return reachable_chain(actor).outcomes()
 
 
 def _profit(instance: Instance, outcomes: Outcomes) -> float:
-    scenario = scenario_of(instance)
-    return scenario.mean_price - float((scenario.shares * outcomes.costs).sum())
+    arrays = context_arrays(instance)
+    return arrays.mean_price - float((arrays.shares * outcomes.costs).sum())
 
 
 def exact_profit(instance: Instance, agent: AgentLike) -> float:
     """`evaluate(...).profit`, without the work that the other figures take."""
     actor = examine(instance, agent)
-    if isinstance(actor.agent, StaticPolicy | RoundRobin):
+    if isinstance(actor.rule, StaticPolicy | RoundRobin):
         return _profit(instance, _outcomes(actor))
     return reachable_chain(actor).profit()
 
@@ -153,16 +153,16 @@ def evaluate(instance: InstanceLike, agent: AgentLike, *, deterministic: bool = 
 
 def evaluate_actor(actor: Actor) -> Evaluation:
     instance, found = actor.instance, _outcomes(actor)
-    scenario, best, profit = (
-        scenario_of(instance),
+    arrays, best, profit = (
+        context_arrays(instance),
         optimal_profit(instance),
         _profit(instance, found),
     )
     return Evaluation(
         profit,
         gap_percent(instance, best, profit),
-        float((scenario.shares * found.outsourced).sum()),
-        float((scenario.shares * found.abandoned).sum()),
+        float((arrays.shares * found.outsourced).sum()),
+        float((arrays.shares * found.abandoned).sum()),
         excess_percent(instance, best, profit),
-        by_class(instance, scenario.prices - found.costs, found.outsourced, found.abandoned),
+        by_class(instance, arrays.prices - found.costs, found.outsourced, found.abandoned),
     )

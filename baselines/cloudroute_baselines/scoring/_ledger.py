@@ -1,10 +1,11 @@
-"""The regret of running environments, from the observations and the actions that pass by."""
+"""The regret of running environments, from the states and the actions that pass by."""
 
 import operator
 from typing import Any
 
 import numpy as np
 
+from cloudroute_env.envs import AutoresetEnv, ScalarEnv, batch_of
 from cloudroute_env.model import Instance, require_small, state_strides
 from cloudroute_env.support import Bools, Floats, Floats32, Ints, in_place
 
@@ -12,6 +13,20 @@ from ._regret import action_regrets
 
 REGRET, EPISODE_REGRET = "regret", "episode_regret"  # The keys in the info.
 RESET_FIRST = "call reset after track_regret, and before step"
+
+
+def wrapped_by(env: Any) -> Any:
+    """What a wrapper of any library is around, or None."""
+    return vars(env).get("venv", vars(env).get("env"))
+
+
+def true_states(env: Any) -> Floats32:
+    """A row for each copy, for environments whose observations are something else."""
+    if isinstance(env, ScalarEnv | AutoresetEnv):
+        return batch_of(env).jobs.astype(np.float32)
+    if (inner := wrapped_by(env)) is not None:
+        return true_states(inner)
+    return np.array(env.get_attr("_true_state"), np.float32)
 
 
 class RegretTable:

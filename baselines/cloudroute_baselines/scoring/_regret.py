@@ -73,7 +73,7 @@ def map_actor(actor: Actor) -> RegretMap:
     table, shape = tabulate(grid, actor).T, state_shape(instance)
     chain, times = reachable_chain(actor, table.T), np.zeros((grid.regimes, *grid.shape))
     times[:, *map(slice, chain.grid.shape)] = chain.occupancy().reshape(-1, *chain.grid.shape)
-    rates = np.outer(grid.arrivals, grid.scenario.shares)
+    rates = np.outer(grid.arrivals, grid.arrays.shares)
     occupancy = (rates[..., None] * times.reshape(grid.regimes, 1, -1)).reshape(shape)
     costs = (table * action_regrets(instance)).sum(axis=1).reshape(shape)
     return RegretMap(table.reshape(*shape, -1), occupancy, occupancy * costs)
@@ -88,7 +88,7 @@ def shown_actions(instance: Instance, maps: RegretMap, with_ties: bool) -> Float
     shares = maps.probabilities.reshape(grid.states, -1).T.copy()
     grid.outsource_where_closed(shares)
     if with_ties:
-        marks = (action_regrets(instance) < _TIE * grid.scenario.unit).T.astype(float, order="C")
+        marks = (action_regrets(instance) < _TIE * grid.arrays.unit).T.astype(float, order="C")
         grid.outsource_where_closed(marks)
         best = marks > 0
         shares = np.where((best | (shares == 0)).all(axis=0), best / best.sum(axis=0), shares)

@@ -7,11 +7,10 @@ Student's t over the runs. Under one seed every policy meets the same random num
 import math
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
-import gymnasium as gym
 import numpy as np
 
 from cloudroute_baselines.agents import (
@@ -27,32 +26,25 @@ from cloudroute_baselines.agents import (
 )
 from cloudroute_baselines.policies import Policy
 from cloudroute_env.dynamics import (
-    Batch,
-    ReplayBatch,
-    StaleBatch,
-    UniformizedBatch,
     jobs_per_refresh,
-    require_fresh,
 )
-from cloudroute_env.envs import jobs_env
+from cloudroute_env.envs import Setting
 from cloudroute_env.model import (
     Instance,
     InstanceLike,
+    context_arrays,
     death_rate,
     generator,
     is_plain,
-    is_solvable,
-    load_instance,
     queues,
     regime_names,
-    scenario_of,
 )
 from cloudroute_env.support import Floats, checks, task
-from cloudroute_env.workloads import Workload, WorkloadLike, load_workload, with_room_for
+from cloudroute_env.workloads import WorkloadLike
 
 from ._drivers import driver, is_tabulated
 from ._evaluate import ClassOutcome, by_class
-from ._stale_driver import stale_driver
+from ._method import ESTIMATED, OPTIMUM, method_for
 
 RUNS = 20
 _MAX_WARMUP = 5_000_000
@@ -61,7 +53,7 @@ _STRETCHES = 10
 _FEW_SPELLS, _FEW_REFRESHES = 10, 30
 _COMPILED_SECONDS, _ASKING_SECONDS = 1e-7, 1e-5  # For a job, roughly.
 _FIRST_PIECE, _LAST_PIECE = 256, 16_384  # Jobs per run between two reports.
-_CHUNK = 4096  # Jobs that a workload draws at a time. The same seed and chunk give the same jobs.
+_MOST_JOBS = 10**12  # They would take over a day, even in compiled code.
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,32 +92,41 @@ def half_width(samples: Floats) -> float:
     return float(stdtrit(count - 1, 0.975) * samples.std(ddof=1) / math.sqrt(count))
 
 
-def warmup_jobs(instance: Instance, asked: int | None, refresh: float | None = None) -> int:
+def checked_jobs(jobs: int) -> int:
+    return checks.whole("jobs", jobs, 1, _MOST_JOBS)
+
+
+def warmup_jobs(setting: Setting, asked: int | None = None) -> int:
     """What was `asked` for, or else the jobs that arrive in six settling times of the slowest node.
 
     Its servers settle in one service time. Its queue settles in one deadline, or as soon as a
     random walk has crossed the waiting room. Stale counts add three periods between refreshes.
     """
     if asked is not None:
-        return checks.whole("warmup", asked)
-    scenario, time = scenario_of(instance), 0.0
+        return checks.whole("warmup", asked, 0, _MOST_JOBS // RUNS)
+    instance = setting.instance
+    arrays, time = context_arrays(instance), 0.0
     for queue, top, speeds in zip(
-        queues(instance), instance.capacities, scenario.speeds.T, strict=True
+        queues(instance), instance.capacities, arrays.speeds.T, strict=True
     ):
         by_regime = queue._replace(service_rate=queue.service_rate * speeds)
-        leaving = np.diag(death_rate(by_regime, 1)) - generator(scenario.switching)
+        leaving = np.diag(death_rate(by_regime, 1)) - generator(arrays.switching)
         stay = np.linalg.solve(leaving, np.ones(len(speeds))).max()
         crossing = (top - queue.servers) ** 2 / max(death_rate(by_regime, top).min(), 1e-300)
         time = max(time, stay + min(1 / queue.abandonment_rate, crossing))
-    rate = instance.arrival_rate * scenario.arrivals.max()
-    return min(100 + math.ceil((6 * time + 3 * (refresh or 0)) * rate), _MAX_WARMUP)
+    rate = instance.arrival_rate * arrays.arrivals.max()
+    return min(100 + math.ceil((6 * time + 3 * (setting.refresh or 0)) * rate), _MAX_WARMUP)
 
 
-def warn_of_rare_regimes(instance: Instance, runs: int, length: int) -> None:
-    """The spread of the runs cannot show what hardly any of them has met."""
-    scenario = scenario_of(instance)
-    starts = scenario.switching.sum(axis=1) * length / instance.arrival_rate + scenario.arrivals
-    spells = runs * scenario.time_shares * starts
+def warn_of_short_runs(setting: Setting, runs: int, length: int) -> None:
+    """The spread of the runs cannot show what hardly any of them has met.
+
+    Nor can it show a period between refreshes that is cut short, as all runs refresh together.
+    """
+    instance = setting.instance
+    arrays = context_arrays(instance)
+    starts = arrays.switching.sum(axis=1) * length / instance.arrival_rate + arrays.arrivals
+    spells = runs * arrays.time_shares * starts
     if len(spells) > 1 and spells.min() < _FEW_SPELLS:
         warnings.warn(
             f"the regime {regime_names(instance)[spells.argmin()]} occurs only about "
@@ -133,12 +134,8 @@ def warn_of_rare_regimes(instance: Instance, runs: int, length: int) -> None:
             "narrow; simulate more jobs",
             stacklevel=4,
         )
-
-
-def warn_of_few_refreshes(actor: Actor, length: int) -> None:
-    """All runs refresh at about the same jobs, so their spread hides a period that is cut short."""
-    period = jobs_per_refresh(actor.instance, actor.refresh or 0)
-    if actor.refresh and length < _FEW_REFRESHES * period:
+    period = jobs_per_refresh(instance, setting.refresh or 0)
+    if setting.refresh and length < _FEW_REFRESHES * period:
         warnings.warn(
             f"each run sees only about {length / period:.2g} refreshes, so the figures may be off "
             "by more than their intervals; simulate more jobs",
@@ -150,7 +147,7 @@ def simulation_seconds(
     instance: Instance, agents: Iterable[AgentLike], jobs: int, warmed_up: bool
 ) -> float:
     """About how long the `agents` take for so many `jobs` each."""
-    jobs += 0 if warmed_up else RUNS * warmup_jobs(instance, None)
+    jobs += 0 if warmed_up else RUNS * warmup_jobs(Setting(instance))
     compiled = (isinstance(agent, str | Policy) or is_tabulated(instance) for agent in agents)
     return jobs * sum(_COMPILED_SECONDS if quick else _ASKING_SECONDS for quick in compiled)
 
@@ -175,13 +172,12 @@ def summarise(instance: Instance, totals: Floats, sizes: Any) -> Simulation:
 
 
 def start_runs(
-    actor: Actor, runs: int, seed: int, workload: Workload | None, regrets: Floats | None = None
+    actor: Actor, runs: int, seed: int, regrets: Floats | None = None
 ) -> Callable[[int], Floats]:
     """Independent runs, as a function that carries them on; see `driver`."""
-    instance, rates = actor.instance, sees_rates(actor.agent)
-    first = checks.whole("seed", seed) << 10
-    start = "random" if workload is not None and workload.rows is None else "empty"
-    if actor.refresh is None:
+    setting, first = actor.setting, checks.whole("seed", seed) << 10
+    start = "random" if setting.workload is not None and setting.log_rows is None else "empty"
+    if setting.refresh is None:
         one_by_one = actor.needs_rollouts or bool(actor.obstacle and regrets is not None)
     else:
         one_by_one = bool(actor.wrap) or (
@@ -189,20 +185,10 @@ def start_runs(
         )
     if one_by_one:
         reward = actor.wrappers.reward if actor.wrap else "expected"
-        make_env: Callable[[], gym.Env] = partial(actor.make_env, reward)
-        if workload is not None:
-            make_env = partial(jobs_env, instance, workload, start, rates, _CHUNK)
-        return Rollouts(actor, make_env, runs, first, regrets)
-    batch: Batch
-    if workload is None:
-        batch = UniformizedBatch(instance, runs, "expected", start)
-        batch = batch if actor.refresh is None else StaleBatch(batch, actor.refresh)
-    else:
-        batch = ReplayBatch(instance, runs, workload, start, rates, _CHUNK)
+        return Rollouts(actor, partial(actor.make_env, reward, start), runs, first, regrets)
+    batch = setting.batch(runs, start=start, rates=sees_rates(actor.agent))
     batch.seed(list(range(runs)), list(range(first, first + runs)))
     batch.restart(np.arange(runs))
-    if isinstance(batch, StaleBatch):
-        return stale_driver(batch, actor, regrets)
     return driver(batch, actor, regrets)
 
 
@@ -225,12 +211,9 @@ def advance(drive: Callable[[int], Floats], doing: str, runs: int, length: int) 
 class Simulator:
     """The runs of one agent, warmed up. `extend` carries them on."""
 
-    def __init__(
-        self, actor: Actor, seed: int, warmup: int | None = None, workload: Workload | None = None
-    ) -> None:
-        self._actor, self._instance = actor, actor.instance
-        self._drive = start_runs(actor, RUNS, seed, workload)
-        advance(self._drive, "warming up", RUNS, warmup_jobs(actor.instance, warmup, actor.refresh))
+    def __init__(self, actor: Actor, seed: int, warmup: int | None = None) -> None:
+        self._setting, self._drive = actor.setting, start_runs(actor, RUNS, seed)
+        advance(self._drive, "warming up", RUNS, warmup_jobs(actor.setting, warmup))
         self._totals, self._length = empty_totals(actor.instance, RUNS), 0
 
     def extend(self, jobs: int) -> Simulation:
@@ -238,9 +221,8 @@ class Simulator:
         length = -(-jobs // RUNS)
         self._totals += advance(self._drive, "simulating", RUNS, length)
         self._length += length
-        warn_of_rare_regimes(self._instance, RUNS, self._length)
-        warn_of_few_refreshes(self._actor, self._length)
-        return summarise(self._instance, self._totals, self._length)
+        warn_of_short_runs(self._setting, RUNS, self._length)
+        return summarise(self._setting.instance, self._totals, self._length)
 
 
 def simulate(
@@ -266,7 +248,7 @@ def simulate(
         agent: As in `evaluate`, or a function that draws lots. An agent with memory is run on a
             workload or on an instance that is too large to solve. Elsewhere it is refused, because
             `estimate_gap` measures it far more precisely.
-        jobs: How many jobs to count.
+        jobs: How many jobs to count, up to 10¹².
         seed: Under one seed, every agent meets the same random numbers.
         warmup: How many jobs each run discards first. By default that is enough for the slowest
             node to settle, and none on a log.
@@ -274,7 +256,7 @@ def simulate(
         workload: Take the jobs from this workload or log; see `load_workload`. For a policy that is
             given by name, the default capacities grow to suit that traffic. Any other agent keeps
             those that it was made for, and there is a warning if they turn jobs away.
-        refresh: As in `estimate_gap`. It does not go with a workload.
+        refresh: As in `estimate_gap`.
 
     Returns:
         A `Simulation`.
@@ -285,43 +267,50 @@ def simulate(
         >>> abs(found.profit - evaluate("tiny", "pi").profit) < 2 * found.ci95
         True
     """
-    instance, jobs = load_instance(instance), checks.whole("jobs", jobs, 1)
-    if workload is None:
-        actor = examine(instance, agent, deterministic, refresh=refresh)
-        if actor.has_memory and refresh is None and is_solvable(instance):
+    jobs, setting = checked_jobs(jobs), Setting.of(instance, workload, refresh)
+    return simulate_in(setting, agent, jobs, seed, warmup, deterministic)
+
+
+def simulate_in(
+    setting: Setting,
+    agent: AgentLike,
+    jobs: int,
+    seed: int,
+    warmup: int | None = None,
+    deterministic: bool = True,
+) -> Simulation:
+    if setting.workload is None:
+        actor = examine(setting, agent, deterministic)
+        if actor.has_memory and method_for(setting, actor)[:2] == (ESTIMATED, OPTIMUM):
             actor.require_exact()
         return Simulator(actor, seed, warmup).extend(jobs)
-    require_fresh(refresh)
-    traffic = load_workload(workload)
-    roomy = with_room_for(instance, traffic)
+    roomy = setting.with_room()
     adapts = isinstance(agent, str) or hasattr(agent, "for_instance")
-    actor = examine(roomy if adapts else instance, agent, deterministic, rates=True)
-    actor = actor.agent.actor if isinstance(actor.agent, Refitted) else actor
-    if traffic.rows is None:  # With the same warm-up, all agents are scored on the same jobs.
-        result = Simulator(actor, seed, warmup_jobs(roomy, warmup), traffic).extend(jobs)
+    actor = examine(roomy if adapts else setting, agent, deterministic)
+    if isinstance(actor.agent, Refitted):
+        actor = replace(actor.agent.actor, setting=setting.on(actor.agent.actor.instance))
+    if setting.log_rows is None:  # With the same warm-up, all agents are scored on the same jobs.
+        result = Simulator(actor, seed, warmup_jobs(roomy, warmup)).extend(jobs)
     else:
-        result = _replay(actor, traffic, jobs, seed, warmup)
-    own = actor.instance.capacities
-    if result.turned_away and np.less(own, roomy.capacities).any():
+        result = _replay(actor, len(setting.log_rows), jobs, seed, warmup)
+    own, needed = actor.instance.capacities, roomy.instance.capacities
+    if result.turned_away and np.less(own, needed).any():
         warnings.warn(
             f"{agent_name(actor.agent)} was made for the capacities {own}, and outsourced "
             f"{100 * result.turned_away:.2g}% of the jobs while a node was full; this traffic "
-            f"needs {roomy.capacities}",
-            stacklevel=2,
+            f"needs {needed}",
+            stacklevel=3,
         )
     return result
 
 
-def _replay(
-    actor: Actor, traffic: Workload, jobs: int, seed: int, warmup: int | None
-) -> Simulation:
-    assert traffic.rows is not None
-    rows = len(traffic.rows) - checks.whole("warmup", warmup or 0)
+def _replay(actor: Actor, logged: int, jobs: int, seed: int, warmup: int | None) -> Simulation:
+    rows = logged - checks.whole("warmup", warmup or 0)
     if rows < 2:
         raise ValueError("the part of the log that is scored needs at least two rows")
     replays = min(-(-jobs // rows), _MAX_REPLAYS)
-    drive = start_runs(actor, replays, seed, traffic)
-    advance(drive, "warming up", replays, len(traffic.rows) - rows)
+    drive = start_runs(actor, replays, seed)
+    advance(drive, "warming up", replays, logged - rows)
     stretches = np.diff(np.linspace(0, rows, min(rows, _STRETCHES) + 1).astype(int))
     totals = []
     with task(f"replaying {rows:,} requests {replays} times") as progress:

@@ -47,7 +47,7 @@ def reachable_chain(actor: Actor, table: Floats | None = None) -> PolicyChain:
 
     If the `table` for all states is at hand, the agent is not asked again.
     """
-    instance, agent = actor.instance, actor.agent
+    instance, agent = actor.instance, actor.rule
     if isinstance(agent, IndexPolicy):
         grid = StateGrid(instance, [max(top, 1) for top in agent._max_jobs()])
         return PolicyChain(grid, _weights(grid, actor))

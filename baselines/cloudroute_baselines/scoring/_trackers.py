@@ -1,5 +1,7 @@
 """The wrappers of `track_regret` for Gymnasium's scalar and vector environments."""
 
+import inspect
+import sys
 from typing import Any
 
 import gymnasium as gym
@@ -9,29 +11,46 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from cloudroute_env.model import Instance
 from cloudroute_env.support import Array, Info
 
-from ._ledger import EPISODE_REGRET, REGRET, RESET_FIRST, Ledger, RegretTable
+from ._ledger import EPISODE_REGRET, REGRET, RESET_FIRST, Ledger, RegretTable, true_states
+
+
+def _is_being_collected() -> bool:
+    """Whether Minari's `DataCollector` is calling, which needs the same keys in every info."""
+    frame = inspect.currentframe() if "minari" in sys.modules else None
+    while frame and frame.f_globals.get("__name__") != "minari.data_collector.data_collector":
+        frame = frame.f_back
+    return frame is not None
 
 
 class RegretTracker(gym.Wrapper, gym.utils.RecordConstructorArgs):
-    def __init__(self, env: gym.Env) -> None:
-        gym.utils.RecordConstructorArgs.__init__(self)
+    """With `is_hidden`, the observations are not known to be the true states."""
+
+    _is_hidden = _always_sums = False  # For one that 0.2.0 pickled.
+
+    def __init__(self, env: gym.Env, is_hidden: bool = False) -> None:
+        gym.utils.RecordConstructorArgs.__init__(self, is_hidden=is_hidden)
         super().__init__(env)
+        self._is_hidden = is_hidden
         self._table = RegretTable(env.get_wrapper_attr("instance"))
         self._start: int | None = None
         self._sum = np.float64(0)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
-        self._start, self._sum = self._table.start(observation), np.float64(0)
-        return observation, info | {REGRET: self._sum}
+        state = true_states(self.env)[0] if self._is_hidden else observation
+        self._start, self._sum = self._table.start(state), np.float64(0)
+        self._always_sums = _is_being_collected()
+        keys = (REGRET, EPISODE_REGRET) if self._always_sums else (REGRET,)
+        return observation, info | dict.fromkeys(keys, self._sum)
 
     def step(self, action: Any) -> tuple[Array, Any, bool, bool, Info]:
         if self._start is None:
             raise gym.error.ResetNeeded(RESET_FIRST)
         observation, reward, terminated, truncated, info = self.env.step(action)
         info[REGRET] = self._table.values[self._start + int(action)]
-        self._start, self._sum = self._table.start(observation), self._sum + info[REGRET]
-        if terminated or truncated:
+        state = true_states(self.env)[0] if self._is_hidden else observation
+        self._start, self._sum = self._table.start(state), self._sum + info[REGRET]
+        if terminated or truncated or self._always_sums:
             info[EPISODE_REGRET] = self._sum
         return observation, reward, terminated, truncated, info
 
@@ -39,8 +58,11 @@ class RegretTracker(gym.Wrapper, gym.utils.RecordConstructorArgs):
 class VectorRegretTracker(VectorWrapper):
     """A step that only resets a copy has no regret, and `infos["_regret"]` is False for it."""
 
-    def __init__(self, env: VectorEnv, instance: Instance) -> None:
+    _is_hidden = False
+
+    def __init__(self, env: VectorEnv, instance: Instance, is_hidden: bool) -> None:
         super().__init__(env)
+        self._is_hidden = is_hidden
         self.autoreset_mode = AutoresetMode(env.metadata["autoreset_mode"])
         self._ledger, self._all = Ledger(instance, env.num_envs), np.ones(env.num_envs, bool)
         self._resetting: Array | None = None  # The rows that the next step will only reset.
@@ -50,7 +72,7 @@ class VectorRegretTracker(VectorWrapper):
         rows = (options or {}).get("reset_mask", self._all)  # Gymnasium takes it out of `options`.
         observations, infos = self.env.reset(seed=seed, options=options)
         rows = np.array(rows)
-        self._ledger.begin(rows, observations)
+        self._ledger.begin(rows, true_states(self.env) if self._is_hidden else observations)
         self._started = self._started or bool(rows.all())
         if self._resetting is not None:
             self._resetting &= ~rows
@@ -61,11 +83,12 @@ class VectorRegretTracker(VectorWrapper):
             raise gym.error.ResetNeeded(RESET_FIRST)
         observations, rewards, terminated, truncated, infos = self.env.step(actions)
         counted = self._all.copy()
+        states = true_states(self.env) if self._is_hidden else observations
         if self._resetting is None:
-            regrets = self._ledger.step(actions, observations)
+            regrets = self._ledger.step(actions, states)
         else:
             idle, self._resetting = self._resetting, None
-            regrets = self._ledger.step(np.where(idle, 0, actions), observations)
+            regrets = self._ledger.step(np.where(idle, 0, actions), states)
             regrets[idle], self._ledger.sums[idle], counted[idle] = 0, 0, False
         infos[REGRET], infos["_regret"] = regrets, counted
         if np.count_nonzero(truncated):  # These environments never terminate.

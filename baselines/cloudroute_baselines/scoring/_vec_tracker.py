@@ -9,17 +9,18 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from cloudroute_env.model import Instance
 from cloudroute_env.support import Array, Info
 
-from ._ledger import EPISODE_REGRET, REGRET, RESET_FIRST, Ledger
+from ._ledger import EPISODE_REGRET, REGRET, RESET_FIRST, Ledger, true_states
 
 
 class VecRegretTracker(VecEnvWrapper):
-    def __init__(self, venv: VecEnv, instance: Instance) -> None:
+    def __init__(self, venv: VecEnv, instance: Instance, is_hidden: bool) -> None:
         super().__init__(venv)
+        self._is_hidden = is_hidden
         self._ledger, self._started = Ledger(instance, venv.num_envs), False
 
     def reset(self) -> Array:
         observations: Any = self.venv.reset()
-        self._ledger.begin(slice(None), observations)
+        self._ledger.begin(slice(None), true_states(self.venv) if self._is_hidden else observations)
         self._started = True
         return observations
 
@@ -32,7 +33,8 @@ class VecRegretTracker(VecEnvWrapper):
     def step_wait(self) -> tuple[Array, Array, Array, list[Info]]:
         step: Any = self.venv.step_wait()
         observations, rewards, dones, infos = step
-        regrets = self._ledger.step(self._actions, observations).tolist()
+        states = true_states(self.venv) if self._is_hidden else observations
+        regrets = self._ledger.step(self._actions, states).tolist()
         if all(infos):
             for info, regret in zip(infos, regrets, strict=True):
                 info[REGRET] = regret

@@ -17,7 +17,7 @@ from cloudroute_baselines.exact import (
     pooled_bound,
 )
 from cloudroute_env import FiniteMDP, Instance, JobClass, Node, Regime, load_instance, make_scenario
-from cloudroute_env.model import SCENARIOS
+from cloudroute_env.model import NAMED_SCENARIOS
 from support import dense_occupancy, instances, mdpsolver_policy, scenarios, with_everything
 
 # From two independent solvers, which agreed to 1e-11: the optimum and the random policy's profit.
@@ -51,7 +51,7 @@ def test_the_solvers_agree_and_the_bounds_lie_above(instance):
     assert min(lagrangian_bound(instance), pooled_bound(instance)) > profits[0] - 1e-9
 
 
-@pytest.mark.parametrize("kind", SCENARIOS)
+@pytest.mark.parametrize("kind", NAMED_SCENARIOS)
 @pytest.mark.slow
 def test_an_outside_solver_on_the_exported_matrices(kind):
     drawn = make_scenario(kind, 1)

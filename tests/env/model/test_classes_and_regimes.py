@@ -18,7 +18,14 @@ from cloudroute_env import (
     make_scenario,
     save_instance,
 )
-from cloudroute_env.model import SCENARIOS, as_dict, as_toml, count_states, node_rates, scenario_of
+from cloudroute_env.model import (
+    NAMED_SCENARIOS,
+    as_dict,
+    as_toml,
+    context_arrays,
+    count_states,
+    node_rates,
+)
 from support import instances, scenarios, with_everything
 
 TINY = as_dict(load_instance("tiny"))
@@ -68,7 +75,7 @@ def test_units_and_names_of_nodes():
     )
     assert found.classes[0].nodes == (2,)
     assert [regime.duration for regime in found.regimes] == [57_600, 28_800]
-    assert scenario_of(found).time_shares == pytest.approx([2 / 3, 1 / 3])
+    assert context_arrays(found).time_shares == pytest.approx([2 / 3, 1 / 3])
 
 
 @pytest.mark.parametrize(
@@ -147,14 +154,14 @@ def test_states_are_observations():
         mdp.state_number([2, 3, 0, 1, 0, 0, 1, 1])
 
 
-@pytest.mark.parametrize("kind", SCENARIOS)
+@pytest.mark.parametrize("kind", NAMED_SCENARIOS)
 def test_the_generator(kind):
     drawn = [make_scenario(kind, seed) for seed in range(30)]
     assert len(set(drawn)) > 25
     assert drawn[7] == make_scenario(kind.upper(), 7)
     named = load_instance(kind)
     for each in drawn:
-        assert scenario_of(each).shape == scenario_of(named).shape
+        assert context_arrays(each).shape == context_arrays(named).shape
         assert count_states(each) < 20_000
 
 

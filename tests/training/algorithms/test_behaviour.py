@@ -10,7 +10,7 @@ from hypothesis import given
 from cloudroute_baselines import evaluate, simulate, solve
 from cloudroute_cli import main
 from cloudroute_env import FiniteMDP, Instance, Node, load_instance
-from cloudroute_env.model import SCENARIOS, contexts_of
+from cloudroute_env.model import NAMED_SCENARIOS, contexts_of
 from cloudroute_training import train
 from cloudroute_training.algorithms import TrainingBatch, behaviour_of
 from cloudroute_training.benchmark import SUITE
@@ -42,7 +42,7 @@ def loss_from_the_ceilings(instance):
     ).gap_percent
 
 
-@pytest.mark.parametrize("instance", [*SUITE, SLOW_POOL, *SCENARIOS])
+@pytest.mark.parametrize("instance", [*SUITE, SLOW_POOL, *NAMED_SCENARIOS])
 def test_the_ceilings_leave_room_for_the_optimum(instance):
     assert loss_from_the_ceilings(load_instance(instance)) < 0.001
 

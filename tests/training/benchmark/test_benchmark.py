@@ -9,8 +9,8 @@ from cloudroute_baselines import evaluate, simulate, solve
 from cloudroute_cli import main
 from cloudroute_env import load_instance, make_fleet
 from cloudroute_training import load_agent
-from cloudroute_training.benchmark import SUITE
-from cloudroute_training.benchmark._statistics import interquartile_mean
+from cloudroute_training.benchmark.tracks import SUITE
+from cloudroute_training.benchmark.tracks.standard._summary import interquartile_mean
 from support import ROOT, round_robin_profit, run, run_json
 
 TABLE = ROOT / "benchmarks" / "results" / "learning.csv"

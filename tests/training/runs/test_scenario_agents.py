@@ -11,7 +11,7 @@ from cloudroute_baselines import evaluate, load_policy, make_policy
 from cloudroute_baselines.policies import index_policies
 from cloudroute_cli import main
 from cloudroute_env import FiniteMDP, JobClass, load_instance
-from cloudroute_env.model import SCENARIOS
+from cloudroute_env.model import NAMED_SCENARIOS
 from cloudroute_training import export_policy, load_agent, make_vec_env, run_benchmark, train
 from cloudroute_training.algorithms import TrainingBatch
 from support import ROOT, both_algorithms, learned, with_everything
@@ -122,7 +122,7 @@ def test_the_suite_of_scenarios_beside_a_plain_instance(tmp_path, monkeypatch, c
 
 
 @both_algorithms
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", NAMED_SCENARIOS)
 def test_a_shipped_agent_is_the_median_seed_and_beats_every_index(name, algorithm):
     with (ROOT / "benchmarks" / "results" / "scenarios.csv").open() as file:
         rows = [r for r in csv.DictReader(file) if (r["agent"], r["instance"]) == (algorithm, name)]

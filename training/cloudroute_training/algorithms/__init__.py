@@ -7,30 +7,13 @@ the scales of a well-run system, ways to quieten the rewards, and the adapter th
 
 from ._centring import CentredReward
 from ._dqn import DuelingPolicy, RoutingDQN
-from ._expected_jobs import ExpectedReplayBatch
 from ._features import NodeFeatures, StaleFeatures, fluid_rates
 from ._fleet_batch import FleetBatch
-from ._ppo import RoutingPolicy, StridedRolloutBuffer
+from ._ppo import RoutingPolicy, StridedRolloutBuffer, unchecked_distributions
 from ._shared import SharedPolicy, SharedPPO
 from ._training_batch import TrainingBatch
+from ._training_replay import TrainingReplayBatch
 from ._vec_env import NativeVecEnv, make_vec_env
 from .behaviour import behaviour_of
 
-__all__ = [
-    "CentredReward",
-    "DuelingPolicy",
-    "ExpectedReplayBatch",
-    "FleetBatch",
-    "NativeVecEnv",
-    "NodeFeatures",
-    "RoutingDQN",
-    "RoutingPolicy",
-    "SharedPPO",
-    "SharedPolicy",
-    "StaleFeatures",
-    "StridedRolloutBuffer",
-    "TrainingBatch",
-    "behaviour_of",
-    "fluid_rates",
-    "make_vec_env",
-]
+__all__ = ["CentredReward", "DuelingPolicy", "FleetBatch", "NativeVecEnv", "NodeFeatures", "RoutingDQN", "RoutingPolicy", "SharedPPO", "SharedPolicy", "StaleFeatures", "StridedRolloutBuffer", "TrainingBatch", "TrainingReplayBatch", "behaviour_of", "fluid_rates", "make_vec_env", "unchecked_distributions"]

@@ -12,7 +12,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from cloudroute_env.model import Instance, contexts_of, scenario_of
+from cloudroute_env.model import Instance, context_arrays, contexts_of
 from cloudroute_env.support import Counts, Floats, Ints
 
 from ._distinct_states import once_per_state
@@ -22,9 +22,9 @@ MOST_CONTEXTS = 32  # The critic runs once for each, which beyond this takes lon
 
 class ContextLuck:
     def __init__(self, instance: Instance) -> None:
-        self._instance, scenario = instance, scenario_of(instance)
-        self._flags = torch.tensor(scenario.flags, dtype=torch.float32)
-        self._tally = np.zeros((len(scenario.arrivals), len(scenario.flags)))
+        self._instance, arrays = instance, context_arrays(instance)
+        self._flags = torch.tensor(arrays.flags, dtype=torch.float32)
+        self._tally = np.zeros((len(arrays.arrivals), len(arrays.flags)))
 
     def __call__(
         self,

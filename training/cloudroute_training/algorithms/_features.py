@@ -8,7 +8,7 @@ from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
 from cloudroute_env.dynamics import stale_parts
-from cloudroute_env.model import Instance, flag_values, queues, scenario_of
+from cloudroute_env.model import MAX_RATE, Instance, context_arrays, flag_values, queues
 
 _FEW_NODES = 16
 _FLUID_STEPS = 6
@@ -25,7 +25,7 @@ class NodeFeatures(BaseFeaturesExtractor):
     the `flags` of classes and regimes as −1 or 1.
     """
 
-    has_flags = False  # For one that 0.1.0 pickled.
+    has_flags, rates = False, 0  # For one that an earlier release pickled.
 
     def __init__(
         self,
@@ -52,7 +52,7 @@ class NodeFeatures(BaseFeaturesExtractor):
         starts, ends = (torch.cat(column, dim=1) for column in zip(*ramps, strict=True))
         extras = observation_space.shape[0] - len(servers) + len(_TOTAL_WIDTHS) * bool(total)
         super().__init__(observation_space, starts.numel() + extras)
-        self.has_flags = flags
+        self.has_flags, self.rates = flags, int((observation_space.high == MAX_RATE).sum())
         self.slopes: Tensor
         self.offsets: Tensor
         self.total_ramps: Tensor | None
@@ -76,6 +76,9 @@ class NodeFeatures(BaseFeaturesExtractor):
         if observations.shape[1] == nodes:
             return features
         rest = observations[:, nodes:]
+        if self.has_flags and self.rates:
+            flags, rates = rest[:, : -self.rates], rest[:, -self.rates :]
+            return torch.cat([features, 2 * flags - 1, (rates + 0.1).log()], dim=1)
         return torch.cat([features, 2 * rest - 1 if self.has_flags else (rest + 0.1).log()], dim=1)
 
 
@@ -118,7 +121,7 @@ def fluid_rates(instance: Instance) -> dict[str, Any]:
     """What `StaleFeatures` takes beside the arguments of `NodeFeatures`, as plain lists."""
     return {
         "queues": list(map(list, queues(instance))),
-        "speeds": scenario_of(instance).speeds.tolist(),
+        "speeds": context_arrays(instance).speeds.tolist(),
     }
 
 

@@ -4,6 +4,9 @@ from collections.abc import Generator
 from typing import Any, cast
 
 import numpy as np
+from collections.abc import Iterator
+from contextlib import contextmanager
+from torch.distributions import Distribution
 import torch
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.policies import ActorCriticPolicy
@@ -110,3 +113,14 @@ class StridedRolloutBuffer(RolloutBuffer):
             tables = [np.concatenate(field[steps]) for field in (self.observations, self.actions)]
             arrays = [*tables, *(field[steps].ravel() for field in fields)]
             yield RolloutBufferSamples(*(self.to_torch(array, copy=False) for array in arrays))
+
+
+@contextmanager
+def unchecked_distributions() -> Iterator[None]:
+    """Leave out torch's checks of each distribution, which cost time."""
+    checked = Distribution._validate_args
+    Distribution.set_default_validate_args(False)
+    try:
+        yield
+    finally:
+        Distribution.set_default_validate_args(checked)

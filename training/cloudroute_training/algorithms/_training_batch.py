@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from cloudroute_env.dynamics import UniformizedBatch, next_key, uniform
-from cloudroute_env.model import Instance, contexts_of, count_flags, scenario_of
+from cloudroute_env.model import Instance, context_arrays, contexts_of, count_flags
 from cloudroute_env.support import Array, Counts, Floats, Info, Streams, checks, kernel
 
 from ._centring import ContextMeans
@@ -44,16 +44,16 @@ class TrainingBatch(UniformizedBatch):
         super().__init__(instance, copies, reward, "empty" if start == "typical" else start)
         self.critic: Callable[[Tensor], Tensor] | None = None
         self.device = torch.device("cpu")  # The critic's.
-        nodes, scenario = self.tables.nodes[0], scenario_of(instance)
+        nodes, arrays = self.tables.nodes[0], context_arrays(instance)
         self._capacities, first = (
             np.tile(nodes[name].astype(np.int64), (copies, 1)) for name in ("capacity", "first")
         )
         self._departures = UsualDepartures(first, len(self.tables.levels))
         self._typical = _typical_states(instance) if start == "typical" else None
         self._below = np.pad(np.full(len(nodes), _BELOW, "f4"), (0, count_flags(instance)))
-        self._price = scenario.mean_price if scaled else 1.0
-        self._means = ContextMeans(scenario.flows.size) if by_context else None
-        few_contexts = 1 < scenario.flows.size <= MOST_CONTEXTS
+        self._price = arrays.mean_price if scaled else 1.0
+        self._means = ContextMeans(arrays.flows.size) if by_context else None
+        few_contexts = 1 < arrays.flows.size <= MOST_CONTEXTS
         self._context_luck = ContextLuck(instance) if few_contexts else None
 
     def _draw_counts(self, rows: NDArray[np.intp]) -> None:
@@ -70,9 +70,9 @@ class TrainingBatch(UniformizedBatch):
         contexts = contexts_of(self.instance, self.jobs) if self.tables.contexts else None
         capacities, offsets = self._capacities, None
         if contexts is not None:
-            scenario = scenario_of(self.instance)
-            regimes, classes = np.divmod(contexts, len(scenario.shares))
-            capacities = capacities * scenario.allowed[classes]
+            arrays = context_arrays(self.instance)
+            regimes, classes = np.divmod(contexts, len(arrays.shares))
+            capacities = capacities * arrays.allowed[classes]
             offsets = regimes * len(self.tables.departures)
         routed = None if self.critic is None else after_routing(self.jobs, actions, capacities)
         observations, rewards, infos = self._move(actions, paused)

@@ -9,14 +9,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
-from cloudroute_env.dynamics import require_fresh
-from cloudroute_env.envs import (
-    AutoresetEnv,
-    CloudRouteJobsVectorEnv,
-    CloudRouteStaleVectorEnv,
-    CloudRouteVectorEnv,
-    stagger_episodes,
-)
+from cloudroute_env.envs import AutoresetEnv, Setting, stagger_episodes
 from cloudroute_env.model import InstanceLike
 from cloudroute_env.support import Array, Floats32
 
@@ -117,22 +110,21 @@ def make_vec_env(
         seed: Environment i is seeded with `seed` + i at the first reset.
         infos: If it is False, the infos hold only what training needs, which is faster.
         **options: Those of `gym.make`: `reward`, `start` and `max_episode_steps`. With a
-            `workload`, the environment is `CloudRouteJobs-v0`, and with a `refresh` it is
-            `CloudRouteStale-v0`.
+            `workload`, the environment is `CloudRouteJobs-v0`, and with only a `refresh` it is
+            `CloudRouteStale-v0`. None for either means that it is not given.
 
     Examples:
         >>> from cloudroute_training import make_vec_env
         >>> make_vec_env("tiny", 16, seed=0).reset().shape
         (16, 2)
     """
-    kind: Any = CloudRouteStaleVectorEnv if "refresh" in options else CloudRouteVectorEnv
-    if "workload" in options:
-        require_fresh(options.get("refresh"))
-        kind = CloudRouteJobsVectorEnv
+    workload = options.pop("workload", None)
+    if workload is None and "observe_rates" in options:
+        workload = {}  # The model's own traffic, job by job.
+    setting = Setting.of(instance, workload, options.pop("refresh", None))
     n_envs = options.pop("num_envs", n_envs)  # Gymnasium's name for it.
-    env = NativeVecEnv(
-        kind(n_envs, instance, autoreset_mode=AutoresetMode.SAME_STEP, **options), infos
-    )
+    native = setting.vector_env(n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
+    env = NativeVecEnv(native, infos)
     if seed is not None:
         env.seed(seed)
     return env

@@ -1,27 +1,11 @@
-"""Training and scoring agents over many instances and seeds.
+"""Running agents on the problems of a track, and putting them beside the entries.
 
-This folder offers `run_benchmark`, the suite of instances, and the `Benchmark` with its statistics.
-The other tracks share its checks on agents, instances and seeds.
+This folder offers the runner and its two public forms. `protocol` has the parts of a track,
+`learners` our own agents, `tracks` a module for each track, and `scorecard` the tables. Start
+reading at `tracks/_online.py`.
 """
 
-from ._arguments import SUITE, chosen_runs, import_agent
-from ._record import BENCHMARK_RESULTS, CURVES_PICTURE, checked_entry, run_folder
-from ._results import Benchmark, Entry, grouped
-from ._run import collect, run_benchmark
-from ._statistics import median_interval
+from ._public import run_benchmark, run_track
+from ._run import run
 
-__all__ = [
-    "BENCHMARK_RESULTS",
-    "CURVES_PICTURE",
-    "SUITE",
-    "Benchmark",
-    "Entry",
-    "checked_entry",
-    "chosen_runs",
-    "collect",
-    "grouped",
-    "import_agent",
-    "median_interval",
-    "run_benchmark",
-    "run_folder",
-]
+__all__ = ["run", "run_benchmark", "run_track"]

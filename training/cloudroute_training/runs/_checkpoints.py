@@ -10,9 +10,10 @@ from pathlib import Path
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from cloudroute_env.model import Instance, allows_capacities
+from cloudroute_env.envs import Setting
+from cloudroute_env.model import allows_capacities
 from cloudroute_env.support import Progress, check_output, checks, locked
-from cloudroute_env.workloads import Workload, load_workload, with_room_for
+from cloudroute_env.workloads import load_workload
 
 from ._exact_gap import CURVE_FILE
 from ._models import Run
@@ -42,24 +43,30 @@ def _refuse_taken(folder: Path, overwrite: bool) -> None:
         )
 
 
-def what_to_learn_on(
-    instance: Instance, workload: Workload | None, resumed: Path | None
-) -> tuple[Instance, Workload | None]:
-    """The instance with room for the workload, or else both as the `resumed` run has them.
+def what_to_learn_on(setting: Setting, resumed: Path | None) -> Setting:
+    """The setting with room for its workload, or else as the `resumed` run has it.
 
     Version 0.1.0 chose other default capacities, and replayed a log without its durations.
     """
+    if resumed is not None and not resumed.is_dir():
+        raise FileNotFoundError(f"there is no run to resume, as there is no folder {resumed}")
     if resumed is None or not (resumed / RECORD_FILE).exists():
-        return instance if workload is None else with_room_for(instance, workload), workload
-    earlier = read_record(resumed).run
+        return setting.with_room()
+    earlier, instance, workload = read_record(resumed).run, setting.instance, setting.workload
     if allows_capacities(instance, earlier.instance.capacities):
         nodes = zip(instance.nodes, earlier.instance.nodes, strict=True)
         instance = replace(instance, nodes=[replace(a, capacity=b.capacity) for a, b in nodes])
     if workload is not None:
         without_durations = replace(workload, sizes=load_workload().sizes)
-        if workload.sizes.kind == "log" and without_durations.fingerprint() == earlier.workload:
+        if workload.sizes.kind == "log" and without_durations.fingerprint() == earlier.fingerprint:
             workload = without_durations
-    return instance, workload
+    return replace(setting, instance=instance, workload=workload)
+
+
+def _arguments(run: Run) -> Settings:
+    """Without the settings, and under the names that the user knows."""
+    named = {k: v for k, v in vars(run).items() if k not in ("setting", "settings", "fingerprint")}
+    return named | vars(run.setting) | {"workload": run.fingerprint}
 
 
 def prepare_folder(
@@ -71,8 +78,8 @@ def prepare_folder(
         saved = read_record(folder)
         if saved.run.recipe_version != run.recipe_version:
             run = _under_its_own_recipe(run, saved.run, overrides)
-        asked = vars(replace(run, settings={})) | without_code(run.settings)
-        for key, value in (vars(replace(saved.run, settings={})) | saved.run.settings).items():
+        asked = _arguments(run) | without_code(run.settings)
+        for key, value in (_arguments(saved.run) | saved.run.settings).items():
             if key in asked and asked.pop(key) != value:
                 was = "" if key == "instance" else f": it was {value}"
                 raise ValueError(f"cannot resume {folder} with another {key}{was}")

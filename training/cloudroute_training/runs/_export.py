@@ -1,9 +1,16 @@
 """Taking a policy away, to a program that has none of this code."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cloudroute_baselines.agents import AgentLike, Refitted, examine
+from cloudroute_baselines.agents import (
+    AgentLike,
+    Refitted,
+    acting_on_estimate,
+    examine,
+    own_setting,
+)
 from cloudroute_baselines.comparison import Lineup, choose_traffic
 from cloudroute_baselines.portable import table_text
 from cloudroute_env.model import InstanceLike, load_instance
@@ -28,6 +35,7 @@ def export_policy(
     An index policy becomes a rank for each node and job count, and a random split a share for each
     action. Any other policy becomes a table of its action in every state. A Stable-Baselines3
     model may also be written as ONNX, with its `VecNormalize` statistics and its masks built in.
+    For stale counts, such a model is written as ONNX, and an agent from `on_estimate` as JSON.
 
     Args:
         policy: Anything that `evaluate` takes, "ppo" or "dqn" for the agent that is shipped for the
@@ -36,8 +44,8 @@ def export_policy(
         path: The file to write. Its ending, .json, .csv or .onnx, chooses the format.
         ties: How an index policy settles a tie; see `make_policy`.
         overwrite: Whether an existing file may be replaced.
-        **traffic: `load`, `trace`, `workload` and the options for reading a log, as in `compare`.
-            With the same ones, the file holds the very policy that was compared.
+        **traffic: `load`, `trace`, `workload`, `refresh` and the options for reading a log, as in
+            `compare`. With the same ones, the file holds the very policy that was compared.
 
     Examples:
         >>> from cloudroute_baselines import evaluate, load_policy
@@ -51,14 +59,15 @@ def export_policy(
     if file.name == "agent.json":
         raise ValueError("agent.json is the name of a saved agent's record; choose another")
     check_output(file, overwrite)
-    if traffic.get("refresh") is not None:
-        raise ValueError("a policy for stale counts cannot be exported; leave out refresh")
     lineup = Lineup(choose_traffic(instance, **traffic), ties)
     lineup.add(policy)
-    actor = examine(lineup.instance, lineup.agents.popitem()[1], rates=ending == ".onnx")
+    setting = own_setting(lineup.instance, agent := lineup.agents.popitem()[1])
+    if lineup.traffic.scoring.refresh is not None:
+        setting = replace(setting, refresh=lineup.traffic.scoring.refresh)
+    actor = examine(setting, agent)
     if ending == ".onnx" and isinstance(actor.agent, Refitted):
         actor = actor.agent.actor  # The file states the capacities that the network is for.
-    if actor.obstacle:
+    if actor.obstacle and not acting_on_estimate(agent):
         raise ValueError(f"the agent cannot be exported, because it {actor.obstacle}")
     content = onnx_bytes(actor) if ending == ".onnx" else table_text(actor, ending == ".csv")
     write_atomically(file, content, overwrite=overwrite)

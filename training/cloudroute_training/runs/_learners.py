@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from cloudroute_baselines.comparison import DEFAULT_STEPS, Learners, LoadedAgent, Traffic
+from cloudroute_baselines.comparison import DEFAULT_STEPS, Learners, LoadedAgent
+from cloudroute_env.envs import Setting
 from cloudroute_env.model import Instance
 from cloudroute_env.support import PathLike, Progress
 
@@ -30,7 +31,7 @@ class _Learners:
     def train(
         self,
         algorithm: str,
-        traffic: Traffic,
+        setting: Setting,
         seed: int,
         steps: int | None,
         folder: Path,
@@ -39,15 +40,10 @@ class _Learners:
     ) -> int:
         planned = steps or DEFAULT_STEPS["tuned"]
         progress(0, planned)
-        keywords: dict[str, Any] = {
-            "out": folder,
-            "overwrite": overwrite,
-            "workload": traffic.training,
-            "refresh": traffic.refresh,
-        }
+        options: dict[str, Any] = {"steps": steps, "out": folder, "overwrite": overwrite}
         watcher = ProgressCallback(progress, planned)
         return train(
-            algorithm, traffic.at_load, seed, steps=steps, callback=watcher, **keywords
+            algorithm, seed=seed, callback=watcher, **options, **setting.keywords
         ).num_timesteps
 
 

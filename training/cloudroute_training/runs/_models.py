@@ -10,15 +10,13 @@ from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.vec_env import VecEnv
 from torch import nn, optim
 
-from cloudroute_env.dynamics import Batch, ReplayBatch, StaleBatch
-from cloudroute_env.envs import AutoresetEnv
-from cloudroute_env.model import Instance, context_shape, count_flags, system_key
+from cloudroute_env.dynamics import Batch, polled
+from cloudroute_env.envs import AutoresetEnv, Setting
+from cloudroute_env.model import Instance, as_dict, context_shape, count_flags, system_key
 from cloudroute_env.support import checks
-from cloudroute_env.workloads import Workload
 from cloudroute_training.algorithms import (
     CentredReward,
     DuelingPolicy,
-    ExpectedReplayBatch,
     FleetBatch,
     NativeVecEnv,
     NodeFeatures,
@@ -29,6 +27,7 @@ from cloudroute_training.algorithms import (
     StaleFeatures,
     StridedRolloutBuffer,
     TrainingBatch,
+    TrainingReplayBatch,
     behaviour_of,
     fluid_rates,
 )
@@ -57,35 +56,41 @@ OPTIMIZERS = {
 
 @dataclass(frozen=True)
 class Run:
-    """Everything that decides which agent a training run gives."""
+    """Everything that decides which agent a training run gives.
+
+    A record holds only the `fingerprint` of a workload, so a run that is read from one has the
+    model's own traffic in its place.
+    """
 
     algorithm: str
     recipe: str
-    instance: Instance
+    setting: Setting
     seed: int
     steps: int
     settings: Settings
-    workload: str | None = None  # Its fingerprint.
+    fingerprint: str | None = None
     recipe_version: int = RECIPE_VERSION
-    refresh: float | None = None
+
+    @property
+    def instance(self) -> Instance:
+        return self.setting.instance
 
 
-def training_env(run: Run, workload: Workload | None = None) -> VecEnv:
+def training_env(run: Run) -> VecEnv:
     settings: Settings = {"observe_rates": False} | run.settings
     count, reward, start, _, centring, rates = (settings[name] for name in ENVIRONMENT_SETTINGS)
     batch: Batch
     if run.recipe == "shared":
         aids = (settings.get(name, False) for name in ("ceilings", "control_variate"))
         batch, centring = FleetBatch(count, run.seed, reward, start, centring, *aids), False
-    elif run.workload is not None:
+    elif (workload := run.setting.workload) is not None:
         is_expected = checks.choice("reward", reward, ("expected", "realized")) == "expected"
-        is_expected &= workload is None or workload.deadlines.kind == "exponential"
-        kind = ExpectedReplayBatch if is_expected else ReplayBatch
-        batch = kind(run.instance, count, workload, start, rates)
+        batch = replay = TrainingReplayBatch(run.instance, count, workload, start, rates)
+        replay.is_expected = is_expected and workload.deadlines.kind == "exponential"
+        replay.is_scaled = run.recipe != "stock"
     else:
         batch = TrainingBatch(run.instance, count, reward, start, run.recipe != "stock", centring)
-        batch = batch if run.refresh is None else StaleBatch(batch, run.refresh)
-    return around_batch(run, batch, centring)
+    return around_batch(run, polled(batch, run.setting.refresh), centring)
 
 
 def around_batch(run: Run, batch: Batch, centring: bool) -> VecEnv:
@@ -123,7 +128,7 @@ def network_arguments(run: Run) -> dict[str, Any]:
         behaviour = behaviour_of(run.instance)
         limits = np.insert(behaviour.ceilings, len(run.instance.nodes), behaviour.total_ceiling, 2)
         network["ceilings"] = (limits if count_flags(run.instance) else limits[0, 0]).tolist()
-    if run.refresh is not None and settings["features"]:
+    if run.setting.refresh is not None and settings["features"]:
         network["features_extractor_class"] = StaleFeatures
         network["features_extractor_kwargs"] |= fluid_rates(run.instance)
     own = dict(settings.get("policy_kwargs") or {})
@@ -172,6 +177,7 @@ def build_model(run: Run, env: VecEnv, seed: int | None) -> Model:
         )
     if run.recipe != "shared":  # With this it still fits when the default capacities change.
         model.made_for = system_key(run.instance)  # type: ignore[union-attr]
+        model.made_on = as_dict(run.instance)  # type: ignore[union-attr]
         model.made_for_contexts = context_shape(run.instance)  # type: ignore[union-attr]
     if not model.verbose:  # The default logger would leave a folder behind for every model.
         model.set_logger(Logger(None, []))

@@ -1,5 +1,6 @@
 """A Stable-Baselines3 model as an ONNX network from raw observations to its best actions."""
 
+import importlib.util
 import inspect
 import io
 import warnings
@@ -11,12 +12,13 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from torch import Tensor, nn
 
-from cloudroute_baselines.agents import Actor, sees_rates
+from cloudroute_baselines.agents import Actor
 from cloudroute_baselines.portable import OnnxAgent, onnx_metadata
-from cloudroute_env.model import Instance, scenario_of
-from cloudroute_training.algorithms import SharedPPO
+from cloudroute_env.model import Instance, context_arrays
+from cloudroute_training.algorithms import SharedPPO, unchecked_distributions
 
-_OPSET = 17
+_NAMES: dict[str, Any] = {"input_names": ["observations"], "output_names": ["actions"]}
+_FAILURES = (RuntimeError, ValueError, TypeError, AttributeError, ImportError)
 _MOST_TIES = 0.002  # The share of the states in which rounding may settle a tie in another way.
 
 
@@ -42,12 +44,35 @@ class _BestActions(nn.Module):
 
 
 def _masks(instance: Instance, observations: Tensor) -> Tensor:
-    count, allowed = len(instance.nodes), scenario_of(instance).allowed
+    count, allowed = len(instance.nodes), context_arrays(instance).allowed
     tops = torch.tensor(np.pad(allowed * instance.capacities, [(0, 0), (1, 0)], constant_values=1))
     by_job = tops[0].float()
     if len(tops) > 1:
         by_job = observations[:, count : count + len(tops)] @ tops.float()
     return nn.functional.pad(observations[:, :count], (1, 0)) < by_job
+
+
+def _by_tracing(module: nn.Module, example: tuple[Tensor]) -> Any:
+    """The exporter that is quick and that every supported torch has. It is deprecated."""
+    import onnx
+
+    content, options = io.BytesIO(), _NAMES | {"opset_version": 17}
+    options["dynamic_axes"] = {"observations": {0: "batch"}, "actions": {0: "batch"}}
+    if "dynamo" in inspect.signature(torch.onnx.export).parameters:
+        options["dynamo"] = False
+    torch.onnx.export(module, example, content, **options)  # type: ignore[arg-type]
+    return onnx.load_from_string(content.getvalue())
+
+
+def _by_torch_export(module: nn.Module, example: tuple[Tensor]) -> Any:
+    """The exporter that takes its place. Torch's checks of a distribution cannot be exported."""
+    if importlib.util.find_spec("onnxscript") is None:
+        raise ImportError("torch cannot trace it, and its newer exporter needs onnxscript")
+    shapes = ({0: torch.export.Dim("batch")},)
+    with unchecked_distributions():
+        program = torch.onnx.export(module, example, dynamic_shapes=shapes, verbose=False, **_NAMES)
+    assert program is not None
+    return program.model_proto
 
 
 def onnx_bytes(actor: Actor) -> bytes:
@@ -60,30 +85,20 @@ def onnx_bytes(actor: Actor) -> bytes:
         raise ValueError("of a model's wrappers, ONNX can hold only VecNormalize; write a table")
     model, states = actor.agent, actor.sample_observations()
     expected = actor.probabilities(states).argmax(axis=1)
-    content, device = io.BytesIO(), model.device
-    # The exporter that works by tracing is the one that every supported version of torch has.
-    by_tracing: dict[str, Any] = {}
-    if "dynamo" in inspect.signature(torch.onnx.export).parameters:
-        by_tracing["dynamo"] = False
+    device = model.device
     try:
         with warnings.catch_warnings(), torch.no_grad():
             warnings.simplefilter("ignore")  # What they warn of is checked below.
-            torch.onnx.export(
-                _BestActions(actor, model).cpu().eval(),
-                (torch.tensor(states[:2]),),
-                content,  # type: ignore[arg-type]
-                input_names=["observations"],
-                output_names=["actions"],
-                dynamic_axes={"observations": {0: "batch"}, "actions": {0: "batch"}},
-                opset_version=_OPSET,
-                **by_tracing,
-            )
-        network = onnx.load_from_string(content.getvalue())
-        onnx.helper.set_model_props(network, onnx_metadata(actor.instance, sees_rates(actor.agent)))
+            module, example = _BestActions(actor, model).cpu().eval(), (torch.tensor(states[:2]),)
+            try:
+                network = _by_tracing(module, example)
+            except _FAILURES:
+                network = _by_torch_export(module, example)
+        onnx.helper.set_model_props(network, onnx_metadata(actor.plainest_setting))
         result = network.SerializeToString()
         if np.mean(OnnxAgent(result, actor.instance)(states) != expected) > _MOST_TIES:
             raise ValueError("the network takes other actions than the model")
-    except (RuntimeError, ValueError, TypeError, AttributeError) as error:
+    except _FAILURES as error:
         raise ValueError(
             f"this model cannot be written as ONNX ({error}); write it as a .json or .csv table"
         ) from None

@@ -6,6 +6,7 @@ from typing import Any
 
 from stable_baselines3 import DQN, PPO
 
+from cloudroute_env.envs import Setting
 from cloudroute_env.model import Instance, is_plain
 from cloudroute_env.support import checks
 from cloudroute_training.algorithms import behaviour_of
@@ -141,14 +142,13 @@ def _stock() -> Settings:
 def choose_settings(
     algorithm: str,
     recipe: str,
-    instance: Instance,
+    setting: Setting,
     steps: int,
     overrides: Settings,
-    poisson: bool = True,
-    stale: bool = False,
 ) -> Settings:
     """The recipe's settings with the user's `overrides` in their place."""
     overrides = checked_settings(algorithm, recipe, overrides)
+    instance, poisson = setting.instance, setting.workload is None
     # Short runs use fewer environments, and so keep about the same number of updates.
     n_envs = overrides.get("n_envs", min(max(2 ** int(math.log2(steps / 8192)), 32), 1024))
     if recipe == "shared":
@@ -161,9 +161,7 @@ def choose_settings(
         settings |= _for_poisson_traffic(algorithm, instance, n_envs)
     if not poisson:  # The expected reward did no better there; see docs/workloads.md.
         settings["reward"] = "realized"
-    if stale:
-        if recipe == "shared":
-            raise ValueError("the recipe 'shared' takes no refresh")
+    if setting.refresh is not None:
         for name in filter(overrides.get, _NEED_FRESH_COUNTS):
             raise ValueError(f"{name} needs fresh counts, and does not go with refresh")
         settings |= _for_stale_counts(algorithm) if recipe == "tuned" else {}

@@ -8,6 +8,7 @@ import hashlib
 import io
 import json
 import platform
+import warnings
 import zipfile
 from dataclasses import dataclass, replace
 from enum import Enum
@@ -20,10 +21,11 @@ import torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import unwrap_vec_wrapper
 
-from cloudroute_baselines.agents import resolve
-from cloudroute_env.dynamics import checked_refresh
-from cloudroute_env.model import InstanceLike, as_dict, load_instance
+from cloudroute_baselines.agents import GLOBAL_GENERATORS, resolve
+from cloudroute_env.envs import Setting
+from cloudroute_env.model import InstanceLike, as_dict, is_plain, load_instance
 from cloudroute_env.support import Array, PathLike, checks, read_settings, write_atomically
+from cloudroute_env.workloads import load_workload
 from cloudroute_training.algorithms import CentredReward, FleetBatch
 
 from ._models import OPTIMIZERS, Model, Run, build_model, training_env
@@ -38,7 +40,9 @@ from ._recipes import (
 )
 from ._shipped import agent_folder
 
-FORMAT_VERSION = 2  # It adds `refresh`. An agent without that is still written as version 1.
+# 2 adds `refresh`, and 3 a workload together with that or with classes. A record has the lowest
+# version that it can.
+FORMAT_VERSION = 3
 RECORD_FILE = "agent.json"
 _LIBRARIES = ("cloudroute-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
 _MAX_WEIGHT_BYTES = 2**30
@@ -104,6 +108,13 @@ def _fleets(model: Model) -> FleetBatch | None:
     return batch if isinstance(batch, FleetBatch) else None
 
 
+def _format_version(setting: Setting) -> int:
+    is_stale = setting.refresh is not None
+    if setting.workload is not None and (is_stale or not is_plain(setting.instance)):
+        return FORMAT_VERSION
+    return 2 if is_stale else 1
+
+
 def save_agent(model: Model, run: Run, folder: Path, finished: bool) -> None:
     """Write the agent; if it is not `finished`, with what the optimiser needs to go on."""
     tensors = dict(_network(model).state_dict())
@@ -117,7 +128,7 @@ def save_agent(model: Model, run: Run, folder: Path, finished: bool) -> None:
     weights = f"weights-{hashlib.sha256(content.getvalue()).hexdigest()[:12]}.npz"
     wrapper = _centring(model)
     record = {
-        "format_version": 1 if run.refresh is None else FORMAT_VERSION,
+        "format_version": _format_version(run.setting),
         "algorithm": run.algorithm,
         "recipe": run.recipe,
         "recipe_version": run.recipe_version,
@@ -129,11 +140,11 @@ def save_agent(model: Model, run: Run, folder: Path, finished: bool) -> None:
         "weights": weights,
         "settings": as_recorded(run.settings),
         "instance": as_dict(run.instance),
-        "workload": run.workload,
+        "workload": run.fingerprint,
         "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
     }
-    if run.refresh is not None:
-        record["refresh"] = run.refresh
+    if run.setting.refresh is not None:
+        record["refresh"] = run.setting.refresh
     if not finished and (fleets := _fleets(model)):
         record["fleet_reward_means"] = fleets.reward_means
     write_atomically(folder / weights, content.getvalue(), overwrite=True)
@@ -151,18 +162,17 @@ def read_record(folder: Path) -> AgentRecord:
             algorithm = checks.choice("algorithm", record["algorithm"], ALGORITHMS)
             recipe = checks.choice("recipe", record["recipe"], RECIPES)
             given = without_code(record["settings"])
+            workload: Any = None if record.get("workload") is None else {}
             run = Run(
                 algorithm,
                 recipe,
-                load_instance(dict(record["instance"])),
+                Setting.of(dict(record["instance"]), workload, record.get("refresh")),
                 checks.whole("seed", record["seed"]),
                 checks.whole("planned_steps", record["planned_steps"], 1),
                 checked_settings(algorithm, recipe, given),
                 record.get("workload"),
                 checks.whole("recipe_version", record.get("recipe_version", 1), 1),
             )
-            if (refresh := record.get("refresh")) is not None:
-                run = replace(run, refresh=checked_refresh(run.instance, refresh))
             steps = checks.whole("steps", record["steps"])
             mean = checks.number("reward_mean", record["reward_mean"])
             means = [checks.number("a mean", m) for m in record.get("fleet_reward_means", ())]
@@ -238,14 +248,21 @@ def load_agent(source: PathLike, instance: InstanceLike | None = None) -> PPO | 
     """
     saved = read_record(agent_folder(source))
     run = saved.run
+    if not saved.finished:
+        warnings.warn(
+            f"the run in {source} is unfinished: it has taken {saved.steps:,} of its "
+            f"{run.steps:,} steps. Resume it to get the agent that was planned",
+            stacklevel=2,
+        )
     # The network is the record's alone; today's recipe only fills in what the record cannot hold.
-    defaults = choose_settings(run.algorithm, run.recipe, run.instance, run.steps, {}, False)
+    any_traffic = Setting(run.instance, load_workload())
+    defaults = choose_settings(run.algorithm, run.recipe, any_traffic, run.steps, {})
     recorded = NETWORK_SETTINGS + BEHAVIOUR_SETTINGS
     missing = {key: value for key, value in defaults.items() if key not in recorded}
     run = replace(run, settings={"features": False} | missing | run.settings | {"device": "cpu"})
-    with torch.random.fork_rng(devices=[]):
+    with GLOBAL_GENERATORS, torch.random.fork_rng(devices=[]):
         model = build_model(run, training_env(run), None)
     restore(model, saved)
     if instance is None:
         return model
-    return cast(Model, resolve(load_instance(instance), model, rates=True, stale=True))
+    return cast(Model, resolve(load_instance(instance), model))

@@ -11,11 +11,13 @@ from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.logger import configure
 
+from cloudroute_baselines.agents import GLOBAL_GENERATORS
 from cloudroute_baselines.comparison import DEFAULT_STEPS, training_task
-from cloudroute_env.dynamics import checked_refresh, require_fresh
-from cloudroute_env.model import InstanceLike, count_states, load_instance, require_plain
+from cloudroute_baselines.scoring import EXACT, method_for
+from cloudroute_env.envs import Setting
+from cloudroute_env.model import InstanceLike, count_states, require_plain
 from cloudroute_env.support import PathLike, check_folder, checks, locked
-from cloudroute_env.workloads import Workload, WorkloadLike, load_workload
+from cloudroute_env.workloads import WorkloadLike
 
 from ._checkpoints import (
     CheckpointCallback,
@@ -27,7 +29,7 @@ from ._checkpoints import (
 from ._divergence import DivergenceCallback, explaining_divergence, require_sound
 from ._exact_gap import CURVE_FILE, run_curve
 from ._models import Model, Run, build_model, training_env
-from ._recipes import ALGORITHMS, BEHAVIOUR_SETTINGS, RECIPES, choose_settings
+from ._recipes import ALGORITHMS, BEHAVIOUR_SETTINGS, RECIPES, Settings, choose_settings
 from ._saving import require_savable, restore, save_agent
 from ._schedules import ScheduleCallback
 
@@ -59,6 +61,7 @@ def train(
         algorithm: "ppo" or "dqn".
         instance: A name, a file, a dict or an `Instance`.
         seed: The same seed gives the same agent, on the same processor and library versions.
+            So that it does, the runs of several threads take turns.
         steps: The number of environment steps, which is rounded down to whole rollouts. By default
             it is 10 million, or 200,000 for the stock recipe.
         recipe: "tuned" takes its scales from how the system behaves, "plain" takes them from λ/θ
@@ -66,7 +69,8 @@ def train(
             fleets from small random ones, and only then acts on `instance`.
         out: A folder for the agent. It gets a checkpoint every few seconds and on Ctrl-C, and the
             exact gap over time in progress.csv. No other run can write there meanwhile.
-        resume: Go on from the checkpoint in `out`. The other arguments must be the same as before.
+        resume: Go on from the checkpoint in `out`, which must exist. The other arguments must be
+            the same as before.
         overwrite: Start anew, although `out` holds a run.
         tensorboard: Also log to TensorBoard, inside `out`.
         callback: A Stable-Baselines3 callback, or a list of them.
@@ -92,25 +96,24 @@ def train(
         J. Schulman et al. (2017), Proximal policy optimization algorithms, arXiv:1707.06347.
         V. Mnih et al. (2015), Human-level control through deep reinforcement learning, Nature 518.
     """
-    traffic = None if workload is None else load_workload(workload)
     folder = None if out is None else Path(out)
-    system, traffic = what_to_learn_on(load_instance(instance), traffic, folder if resume else None)
-    run = plan(algorithm, system, seed, steps, recipe, settings, traffic, refresh)
+    if resume and overwrite:
+        raise ValueError("choose resume or overwrite, not both")
+    setting = what_to_learn_on(Setting.of(instance, workload, refresh), folder if resume else None)
+    run = plan(algorithm, setting, seed, steps, recipe, settings)
     if folder is None and (resume or tensorboard):
         raise ValueError("resume and tensorboard need out, the run's folder")
     if tensorboard and importlib.util.find_spec("tensorboard") is None:
         raise ValueError("tensorboard is not installed; install the extra of that name")
     if folder:
         require_savable(run)
-        if resume and overwrite:
-            raise ValueError("choose resume or overwrite, not both")
         if tensorboard:
             check_folder(folder / "tensorboard")
     with locked(folder) if folder else nullcontext(), one_thread():
         saved = None
         if folder:
             run, saved = prepare_folder(folder, run, settings, resume, overwrite)
-        model = build_model(run, training_env(run, traffic), run.seed)
+        model = build_model(run, training_env(run), run.seed)
         if saved:
             restore(model, saved)
         if not (saved and saved.finished):
@@ -125,51 +128,43 @@ def train(
 
 
 def plan(
-    algorithm: str,
-    instance: InstanceLike,
-    seed: int,
-    steps: int | None,
-    recipe: str,
-    overrides: dict[str, Any],
-    workload: Workload | None = None,
-    refresh: float | str | None = None,
+    algorithm: str, setting: Setting, seed: int, steps: int | None, recipe: str, overrides: Settings
 ) -> Run:
     """Check a run's arguments, and fill in what they leave open."""
     algorithm = checks.choice("algorithm", algorithm, ALGORITHMS)
     recipe = checks.choice("recipe", recipe, RECIPES)
     steps = DEFAULT_STEPS[recipe] if steps is None else checks.whole("steps", steps, 1)
-    instance, seed = load_instance(instance), checks.whole("seed", seed, 0, 2**32 - 1)
+    seed = checks.whole("seed", seed, 0, 2**32 - 1)
     if recipe == "shared":
-        require_plain(instance, "the recipe 'shared'", "its network sees only the nodes")
-    stale = refresh is not None
-    settings = choose_settings(
-        algorithm, recipe, instance, steps, overrides, workload is None, stale
-    )
-    if workload is None:
+        require_plain(setting.instance, "the recipe 'shared'", "its network sees only the nodes")
+        for name in setting.keywords.keys() - {"instance"}:
+            raise ValueError(f"the recipe 'shared' takes no {name}: it learns on fleets of its own")
+    settings = choose_settings(algorithm, recipe, setting, steps, overrides)
+    if setting.workload is None:
         if settings.get("observe_rates"):
             raise ValueError("observe_rates needs a workload or a log")
-        period = None if refresh is None else checked_refresh(instance, refresh)
-        return Run(algorithm, recipe, instance, seed, steps, settings, refresh=period)
-    require_fresh(refresh)
-    if recipe == "shared":
-        raise ValueError("the recipe 'shared' takes no workload")
+        return Run(algorithm, recipe, setting, seed, steps, settings)
     for name in filter(settings.get, BEHAVIOUR_SETTINGS):
         raise ValueError(
             f"{name} rests on the model's own traffic, and does not go with a workload"
         )
     settings = {"observe_rates": True} | settings
-    return Run(algorithm, recipe, instance, seed, steps, settings, workload.fingerprint())
+    return Run(algorithm, recipe, setting, seed, steps, settings, setting.workload.fingerprint())
 
 
 @contextmanager
 def one_thread() -> Iterator[None]:
-    """These networks are quickest on one thread, and the result then depends on no core count."""
-    threads = torch.get_num_threads()
-    torch.set_num_threads(1)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(threads)
+    """These networks are quickest on one thread, and the result then depends on no core count.
+
+    The library draws from the global generators, so no other thread of ours may do so meanwhile.
+    """
+    with GLOBAL_GENERATORS:
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            yield
+        finally:
+            torch.set_num_threads(threads)
 
 
 def learn(model: Model, run: Run, folder: Path | None, callback: Callbacks) -> None:
@@ -190,7 +185,7 @@ def learn(model: Model, run: Run, folder: Path | None, callback: Callbacks) -> N
     )
     callbacks = [c if isinstance(c, BaseCallback) else ConvertCallback(c) for c in given]
     checkpoint()
-    is_exact = run.workload is None and run.refresh is None
+    is_exact = method_for(run.setting).name == EXACT
     if folder and is_exact and count_states(run.instance) <= _MAX_WATCHED_STATES:
         callbacks.append(run_curve(run, folder / CURVE_FILE, done))
     with (

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cloudroute_env.model import Instance, scenario_of, worth_joining
+from cloudroute_env.model import Instance, context_arrays, worth_joining
 from cloudroute_env.support import Floats, Ints
 
 RARE = 1e-3
@@ -37,8 +37,8 @@ def figures_by_node(instance: Instance, threshold: int, alone: Ints, high: int) 
     """
     servers = np.array([node.servers for node in instance.nodes])
     work = servers * np.array([node.service_rate for node in instance.nodes])
-    scenario = scenario_of(instance)
-    work *= scenario.time_shares @ scenario.speeds
+    arrays = context_arrays(instance)
+    work *= arrays.time_shares @ arrays.speeds
     shares, waiting_room = work / work.sum(), 2 * max(threshold - int(servers.sum()), 0)
     ceilings = np.maximum(np.ceil(servers + shares * waiting_room), alone) + _SPARE_PLACES
     return {

@@ -1,0 +1,50 @@
+"""Whether an instance lists its nodes, classes and regimes in the order that an agent knows."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from cloudroute_env.model import Instance, as_dict, title
+
+_KINDS = {"nodes": "node", "classes": "class", "regimes": "regime"}
+
+
+def _places(entries: list[Any]) -> dict[str, int]:
+    """By name, in the form in which a spreadsheet may have left it."""
+    names = (str(entry.get("name") or "").lstrip("'").strip().casefold() for entry in entries)
+    return {name: place for place, name in enumerate(names, 1) if name}
+
+
+def _is_shuffled(theirs: list[Any], ours: list[Any], key: str) -> bool:
+    one, other = ([repr(entry.get(key)) for entry in entries] for entries in (theirs, ours))
+    return one != other and sorted(one) == sorted(other)
+
+
+def require_same_order(made_on: Any, instance: Instance) -> None:
+    """`made_on` is as much of an instance's file as is known about the agent's own.
+
+    A name in another place is refused. Without names, figures in another order get a warning,
+    because the user may have exchanged them on purpose.
+    """
+    if not isinstance(made_on, Mapping):
+        return
+    described = as_dict(instance)
+    for kind, one in _KINDS.items():
+        theirs, ours = made_on.get(kind), described.get(kind, [])
+        if not (isinstance(theirs, list) and all(isinstance(each, Mapping) for each in theirs)):
+            continue
+        before, now = _places(theirs), _places(ours)
+        for name in (name for name in before if now.get(name, before[name]) != before[name]):
+            raise ValueError(
+                f"the agent does not fit {title(instance)}: {name!r} is its {one} {before[name]}, "
+                f"and here {one} {now[name]}; list the {kind} in the agent's order"
+            )
+        keys = sorted({key for entry in ours for key in entry})
+        shuffled = [key for key in keys if _is_shuffled(theirs, ours, key)]
+        if shuffled and len(before.keys() & now.keys()) < len(ours):
+            warnings.warn(
+                f"the {kind} of {title(instance)} seem to be in another order than the agent was "
+                f"made for, to judge by {shuffled[0]}. The agent goes by position; name the "
+                f"{kind} to have them checked",
+                stacklevel=2,
+            )

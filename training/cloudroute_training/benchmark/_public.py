@@ -1,0 +1,103 @@
+"""`run_benchmark` and `run_track`, which both only call the runner."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from cloudroute_env.model import InstanceLike
+from cloudroute_env.support import PathLike, Progress, checks, no_progress
+from cloudroute_training.runs import ALGORITHMS
+
+from ._run import run
+from .scorecard import Scorecard, load_scorecard
+from .tracks import SUITE, Benchmark
+
+
+def run_benchmark(
+    out: PathLike,
+    agents: Sequence[str] = ALGORITHMS,
+    instances: Iterable[InstanceLike] = SUITE,
+    seeds: int | Iterable[int] = 5,
+    *,
+    steps: int | None = None,
+    recipe: str = "tuned",
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+    **settings: Any,
+) -> Benchmark:
+    """Train and score each agent on each instance with each seed.
+
+    Args:
+        out: The folder for results.csv, the learning curves and the trained agents. Runs that it
+            already holds are not repeated, so a benchmark can be resumed or widened.
+        agents: Each is "ppo", "dqn", or "module:function" for a function that takes an instance and
+            a seed and returns an agent. One that has no exact gap is scored by `estimate_gap`.
+        instances: Their names must differ. "paper" stands for the suite of eight, which is the
+            default, and "scenarios" for the six that have classes or regimes. On one that is too
+            large to solve, the gaps are simulated, and are to the upper bound.
+        seeds: The seeds, or how many to take from 0 up.
+        steps: As in `train`, like `recipe` and the `settings`.
+        workers: As in `run_study`, like `scheduler` and `progress`.
+
+    Returns:
+        A `Benchmark`, whose `summary` has the medians and the interquartile mean.
+
+    Examples:
+        >>> from cloudroute_training import run_benchmark
+        >>> result = run_benchmark("results", ["ppo"], ["tiny"], seeds=2, steps=1024, workers=1)
+        >>> [run["seed"] for run in result.runs]
+        [0, 1]
+
+    References:
+        R. Agarwal et al. (2021), Deep reinforcement learning at the edge of the statistical
+        precipice, NeurIPS 34.
+    """
+    for name in settings.keys() & {"track", "refresh"}:
+        raise ValueError(f"{name} is an argument of run_track, and this is the standard track")
+    options = {"recipe": recipe, "settings": settings}
+    return run(
+        "standard", out, agents, instances, seeds, steps, options, workers, scheduler, progress
+    )
+
+
+def run_track(
+    track: str,
+    out: PathLike,
+    agents: Sequence[str] = ("all",),
+    instances: Iterable[InstanceLike] | None = None,
+    seeds: int | Iterable[int] = 5,
+    *,
+    steps: int | None = None,
+    refresh: Iterable[float | str] = (),
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress = no_progress,
+) -> Scorecard:
+    """Run each agent on each problem of a track with each seed. docs/tracks.md has the protocols.
+
+    Args:
+        track: "online", "stale" or "offline". For "standard", `run_benchmark` has more options.
+        out: The folder for results.csv and scorecard.html. Runs that it already holds are not
+            repeated, so a track can be resumed or widened.
+        agents: Each is the name of one of our entries, "all" for every one of them, or
+            "module:function". The function takes an environment, or on the offline track a
+            dataset, and a seed. It returns an agent.
+        instances: Others than the track's own, as in `run_benchmark`, like `seeds`.
+        steps: Another number of steps than the track's own.
+        refresh: On the stale track, a list of other times between refreshes.
+        workers: As in `run_study`, like `scheduler` and `progress`.
+
+    Returns:
+        A `Scorecard` of these runs.
+
+    Examples:
+        >>> from cloudroute_training import run_track
+        >>> card = run_track("online", "out", ["estimate-solve"], ["tiny"], 1, steps=10_000)
+        >>> card.runs[0]["gap_percent"] < 0.1
+        True
+    """
+    options = (
+        {"refresh": times} if refresh is not None and (times := checks.several(refresh)) else {}
+    )
+    result = run(track, out, agents, instances, seeds, steps, options, workers, scheduler, progress)
+    return result if isinstance(result, Scorecard) else load_scorecard(out)

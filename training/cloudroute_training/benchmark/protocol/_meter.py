@@ -1,0 +1,132 @@
+"""Counting an agent's steps and its regret, where the agent does not see either."""
+
+import math
+import os
+from typing import Any, NoReturn
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cloudroute_baselines.policies import draw_actions, make_policy
+from cloudroute_baselines.scoring import action_regrets, method_for, warmup_jobs
+from cloudroute_env.dynamics import Batch, StaleBatch, WrappedBatch
+from cloudroute_env.envs import Setting
+from cloudroute_env.model import state_strides
+from cloudroute_env.support import Array, Floats, Info, checks
+
+MOST_COPIES = 2048
+_POINTS_PER_DECADE = 8
+_LONGEST_WARMUP = 20_000
+
+
+class OutOfStepsError(RuntimeError):
+    """An agent on a track has asked for more steps than it has left.
+
+    The step is not taken. An agent function may catch this, and return what it has learned.
+
+    Examples:
+        >>> from contextlib import suppress
+        >>> from stable_baselines3 import A2C
+        >>> from cloudroute_training import OutOfStepsError
+        >>> def learn(env, seed):
+        ...     model = A2C("MlpPolicy", env.vec_env(16), seed=seed)
+        ...     with suppress(OutOfStepsError):
+        ...         model.learn(env.steps_left)
+        ...     return model
+    """
+
+
+def checkpoints(steps: int) -> list[int]:
+    """The step counts of a regret curve, which include the powers of ten from 100 up."""
+    powers = range(2 * _POINTS_PER_DECADE, math.ceil(_POINTS_PER_DECADE * math.log10(steps)))
+    return sorted({round(10 ** (power / _POINTS_PER_DECADE)) for power in powers} | {steps})
+
+
+class Meter:
+    """The account of one run, which all its environments share. A fleet has only steps to count."""
+
+    def __init__(self, setting: Setting, steps: int, seed: int, reward: str) -> None:
+        self._setting, self._seed, self._reward = setting, seed, reward
+        self._regrets: Floats | None = None
+        if method_for(setting).knows_regret:
+            self._regrets = action_regrets(setting.instance)
+            self._strides = np.array(state_strides(setting.instance))
+        self._marks, self._process = checkpoints(steps), os.getpid()
+        self._curve: list[float] = []
+        self._regret, self._copies = 0.0, 0
+        self.steps, self.used, self.is_open = steps, 0, True
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError(
+            "a track's environment cannot be copied or sent to another process, where its steps "
+            "would not be counted; env.vector(n) and env.vec_env(n) give you several"
+        )
+
+    def new_batch(self, copies: int) -> Batch:
+        """More systems, which the best Bernoulli split has been running for a while."""
+        fresh, first = Setting(self._setting.instance), self._copies
+        if first + checks.whole("the number of environments", copies, 1) > MOST_COPIES + 1:
+            raise ValueError(f"a run may have at most {MOST_COPIES:,} more environments in all")
+        self._copies += copies
+        rng, rows = np.random.default_rng([self._seed, first]), np.arange(copies)
+        batch = fresh.batch(copies, self._reward)
+        batch.seed(rows.tolist(), rng.integers(2**63, size=copies).tolist())
+        batch.restart(rows)
+        split, paused = make_policy("bs", fresh.instance), np.zeros(copies, bool)
+        for _ in range(min(warmup_jobs(fresh), _LONGEST_WARMUP)):
+            chances = split.action_probabilities(batch.jobs.astype(np.int64))
+            batch.advance(draw_actions(chances, rng.random(copies)), paused)
+        if self._setting.refresh is None:
+            return _MeteredBatch(batch, self)
+        stale = StaleBatch(batch, self._setting.refresh)
+        stale.poll()
+        return _MeteredBatch(stale, self)
+
+    def charge(self, states: Array, actions: Array) -> None:
+        """Count these steps, or raise if they may not be taken."""
+        if os.getpid() != self._process:
+            self.__reduce__()
+        if not self.is_open or self.used + len(actions) > self.steps:
+            raise OutOfStepsError(
+                f"the agent has used {self.used:,} of its {self.steps:,} steps, and asks for "
+                f"{len(actions):,} more. It must stop by env.steps_left, or catch OutOfStepsError "
+                "and return its policy"
+            )
+        if self._regrets is not None:
+            sums = self._regret + self._regrets[states @ self._strides, actions].cumsum()
+            for mark in self._marks[len(self._curve) :]:
+                if mark > self.used + len(actions):
+                    break
+                self._curve.append(float(sums[mark - self.used - 1]))
+            self._regret = float(sums[-1])
+        self.used += len(actions)
+
+    def curve(self, final_loss: float) -> list[list[float]]:
+        """Steps and cumulative regret. Each unused step costs the final policy's loss per job."""
+        later = [self._regret + (mark - self.used) * final_loss for mark in self._marks]
+        regrets = self._curve + later[len(self._curve) :]
+        return [[mark, regret] for mark, regret in zip(self._marks, regrets, strict=True)]
+
+
+class _MeteredBatch(WrappedBatch):
+    """Its systems never start again, as an agent could otherwise throw its long queues away."""
+
+    def __init__(self, inner: Batch, meter: Meter) -> None:
+        super().__init__(inner)
+        self._meter = meter
+
+    def seed(self, rows: list[int], seeds: list[int]) -> None:
+        """The run's seed alone decides the jobs."""
+
+    reseed = seed
+
+    def restart(self, rows: NDArray[np.intp], options: dict[str, Any] | None = None) -> None:
+        if (options or {}).get("state") is not None:
+            raise ValueError("on a track, an agent cannot choose the state")
+
+    def advance(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
+        if not paused.any():
+            self._meter.charge(self.jobs, actions)
+        elif not paused.all():
+            self._meter.charge(self.jobs[~paused], actions[~paused])
+        return super().advance(actions, paused)

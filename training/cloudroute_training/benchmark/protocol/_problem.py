@@ -1,0 +1,81 @@
+"""One problem of a track, and the rates that a seed gives it."""
+
+import hashlib
+import json
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cloudroute_env.envs import Setting
+from cloudroute_env.model import Instance, as_dict, throughput, title
+
+KnownTerms = dict[str, Any]
+
+# The greatest factors by which a draw moves a service rate, the abandonment rate and the load.
+_SERVICE_SPREAD, _ABANDONMENT_SPREAD, _LOAD_SPREAD = 1.5, 2.0, 1.1
+
+
+class Problem(NamedTuple):
+    """With `hides_rates`, each seed draws its own. `behaviour` names the policy that made a log."""
+
+    setting: Setting
+    hides_rates: bool = False
+    behaviour: str | None = None
+
+    @property
+    def instance(self) -> Instance:
+        return self.setting.instance
+
+    @property
+    def name(self) -> str:
+        stale = "" if self.setting.refresh is None else f", refresh {self.setting.refresh:.10g}"
+        return title(self.instance) + stale + (f", {self.behaviour} log" if self.behaviour else "")
+
+    def drawn(self, seed: int) -> Setting:
+        """What the run with this seed meets. The capacities are always the same."""
+        return self.setting.on(self._with_drawn_rates(seed)) if self.hides_rates else self.setting
+
+    def _with_drawn_rates(self, seed: int) -> Instance:
+        base = self.instance
+        # NumPy promises that the raw stream stays as it is, and not that its samplers do.
+        stream = np.random.PCG64([seed, int(fingerprint(base), 16)])
+        load, patience, *speeds = (stream.random_raw(2 + len(base.nodes)) / 2**63 - 1).tolist()
+        nodes = [
+            replace(node, service_rate=node.service_rate * _SERVICE_SPREAD**speed, capacity=top)
+            for node, speed, top in zip(base.nodes, speeds, base.capacities, strict=True)
+        ]
+        growth = throughput(nodes) / throughput(base.nodes) * _LOAD_SPREAD**load
+        return replace(
+            base,
+            nodes=nodes,
+            arrival_rate=base.arrival_rate * growth,
+            abandonment_rate=base.abandonment_rate * _ABANDONMENT_SPREAD**patience,
+        )
+
+    def terms(self) -> KnownTerms:
+        """What an agent is told: the content of the instance's file, without name and rates."""
+        fields = as_dict(self.instance)
+        sizes = zip(self.instance.nodes, self.instance.capacities, strict=True)
+        told = {
+            key: fields[key] for key in ("outsourcing_cost", "deadline", "classes") if key in fields
+        }
+        return told | {"nodes": [{"servers": n.servers, "capacity": top} for n, top in sizes]}
+
+
+def fingerprint(instance: Instance) -> str:
+    """A text that is the same for equal instances, whatever they are called."""
+    nodes = zip(instance.nodes, instance.capacities, strict=True)
+    plain = [replace(node, name=None, capacity=top) for node, top in nodes]
+    fields = as_dict(replace(instance, name=None, nodes=plain))
+    del fields["format_version"]
+    return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def with_hidden_rates(instance: Instance, behaviour: str | None = None) -> Problem:
+    if instance.regimes:
+        raise ValueError(
+            f"this track hides one fixed set of rates, and {title(instance)} has regimes, under "
+            "which the rates change"
+        )
+    return Problem(Setting(instance), True, behaviour)

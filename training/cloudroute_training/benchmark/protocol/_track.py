@@ -1,0 +1,58 @@
+"""What a track is."""
+
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from cloudroute_baselines.agents import AgentLike
+from cloudroute_baselines.scoring import OPTIMUM
+from cloudroute_env.model import Instance
+
+from ._folder import RunResult, TrackFolder
+from ._meter import Meter
+from ._problem import Problem
+
+# It takes what its track provides and a seed, and returns a policy.
+Learner = Callable[..., AgentLike]
+
+
+class Attempt(NamedTuple):
+    """One agent on one problem with one seed. `out` and `options` are those of the benchmark."""
+
+    agent: str
+    problem: Problem
+    seed: int
+    steps: int | None
+    out: Path = Path()
+    options: Mapping[str, Any] = {}
+
+
+class Learned(NamedTuple):
+    policy: AgentLike
+    steps: Any  # Those that were taken.
+    meter: Meter | None = None
+    details: Mapping[str, Any] = {}  # More keys for the run's result.
+
+
+class Track(NamedTuple):
+    """docs/tracks.md has each track's rules in words."""
+
+    name: str
+    question: str
+    version: int  # It rises with any change that would give an agent other figures.
+    steps: int | None  # An agent's budget, unless the user gives another.
+    instances: Sequence[str]
+    problems: Callable[[Instance, Mapping[str, Any]], list[Problem]]  # It also gets the options.
+    protocol: Callable[[Learner, Attempt, Path], Learned]  # The path is a scratch folder.
+    learners: Mapping[str, Learner]  # Our own entries.
+    tabulating: Sequence[str] = ()  # Those of them that keep a number for every state.
+    options: Sequence[str] = ()  # The further arguments that it takes.
+    most_steps: int = 10**10
+    counts_regret: bool = False
+    shows_regret: bool = False  # In the scorecard's tables.
+    gap_to: str = OPTIMUM  # For a run that does not say.
+    check: Callable[[Sequence[Attempt]], object] | None = None  # It refuses before any work.
+    seconds: Callable[[Attempt], float] | None = None  # A first guess.
+    folder: type[TrackFolder] = TrackFolder
+    # It takes the folder, the problems, the runs and the failures, and replaces the scorecard.
+    report: Callable[[Path, list[Problem], list[RunResult], list[RunResult]], Any] | None = None

@@ -1,0 +1,74 @@
+"""Runs from a benchmark's folder, and from the entries' files: one for each agent on a track."""
+
+import json
+from pathlib import Path
+
+from cloudroute_baselines.experiments import stored_settings
+from cloudroute_env.model import load_instance
+from cloudroute_env.support import checks, read_settings
+from cloudroute_training.benchmark.protocol import (
+    Attempt,
+    RunResult,
+    Track,
+    carry_out,
+    checked_run,
+    grouped,
+    policies_for,
+)
+from cloudroute_training.benchmark.tracks import TRACKS
+
+FORMAT_VERSION = 1
+ENTRIES = Path(__file__).parents[1] / "entries"
+POLICIES_FILE = "policies.json"
+
+
+def _track_of(stored: RunResult) -> Track:
+    """Refuse runs that did not follow today's rules."""
+    track = TRACKS[checks.choice("track", stored.get("track"), TRACKS)]
+    if stored.get("protocol") != track.version:
+        raise ValueError(
+            f"these runs follow version {stored.get('protocol')} of the {track.name} track, and "
+            f"this release has version {track.version}"
+        )
+    return track
+
+
+def entry_text(track: Track, description: str, runs: list[RunResult]) -> str:
+    """The content of an entry's file, with a line for each run."""
+    about = {"format_version": FORMAT_VERSION, "track": track.name, "protocol": track.version}
+    short = [run | {"regret": [[n, float(f"{x:.5g}")] for n, x in run["regret"]]} for run in runs]
+    lines = ",\n".join(map(json.dumps, short))
+    return f'{json.dumps(about | {"description": description})[:-1]}, "runs": [\n{lines}\n]}}\n'
+
+
+def entries_of(track: Track) -> tuple[list[RunResult], dict[str, str]]:
+    """All runs, and the description of each agent."""
+    runs: list[RunResult] = []
+    descriptions = {}
+    for path in sorted((ENTRIES / track.name).glob("*.json")):
+        with checks.prefix_errors(path):
+            stored = read_settings(path)
+            checks.format_version(stored["format_version"], FORMAT_VERSION)
+            _track_of(stored)
+            runs += map(checked_run, stored["runs"])
+        if path.name != POLICIES_FILE:
+            descriptions[path.stem] = stored["description"]
+    return runs, descriptions
+
+
+def folder_runs(path: Path) -> tuple[Track, list[RunResult]]:
+    """The track of a folder, and its runs. Policies that it does not keep are scored here."""
+    kinds = [t.folder for t in TRACKS.values() if (path / f"{t.folder.kind}.json").is_file()]
+    if not kinds:
+        raise FileNotFoundError(f"{path} is no folder that `cloudroute benchmark` has written")
+    stored = {**stored_settings(path, kinds[-1].kind), **kinds[-1].implied}
+    with checks.prefix_errors(path):
+        track = _track_of(stored)
+    runs = track.folder(path, {}).for_scorecard()
+    for own in () if track.folder.keeps_policies else grouped(runs, "problem").values():
+        (problem,) = track.problems(load_instance(own[0]["parameters"]), {})
+        policies = [
+            carry_out(track, Attempt(name, problem, 0, 0)) for name in policies_for(problem)
+        ]
+        runs += [policy | {"seed": run["seed"]} for run in own for policy in policies]
+    return track, runs

@@ -1,0 +1,14 @@
+"""This folder offers `TRACKS`. Each track is the value `TRACK` of one module here."""
+
+from importlib import import_module
+
+from cloudroute_training.benchmark.protocol import Track
+
+from .standard import CURVES_PICTURE, SUITE, Benchmark, run_folder
+
+__all__ = ["CURVES_PICTURE", "SUITE", "TRACKS", "Benchmark", "run_folder"]
+
+_MODULES = ("standard", "_online", "_stale", "_offline")
+TRACKS: dict[str, Track] = {
+    track.name: track for track in (import_module(f".{m}", __name__).TRACK for m in _MODULES)
+}

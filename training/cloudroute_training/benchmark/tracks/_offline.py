@@ -1,0 +1,55 @@
+"""The offline track: the rates are hidden, and an agent gets only a log."""
+
+from pathlib import Path
+
+from cloudroute_baselines.agents import examine
+from cloudroute_baselines.offline import (
+    behaviour_policy,
+    import_minari,
+    log_episodes,
+    store_episodes,
+)
+from cloudroute_env.model import Instance, is_solvable
+from cloudroute_training.benchmark.learners import cloning, pessimistic, solve_from_log
+from cloudroute_training.benchmark.protocol import (
+    Attempt,
+    Learned,
+    Learner,
+    Problem,
+    Track,
+    learned_from,
+    with_hidden_rates,
+)
+
+_EPISODE_STEPS = 1000
+
+
+def _problems(instance: Instance, _: object) -> list[Problem]:
+    """A fleet has no expert, as that follows the optimal policy."""
+    behaviours = ["random", "medium", *["expert"] * is_solvable(instance)]
+    return [with_hidden_rates(instance, behaviour) for behaviour in behaviours]
+
+
+def _from_a_log(learn: Learner, attempt: Attempt, scratch: Path) -> Learned:
+    """The dataset has no environment to recover, as that would tell the rates."""
+    problem, seed, steps = attempt.problem, attempt.seed, attempt.steps or 0
+    setting, length = problem.drawn(seed), min(steps, _EPISODE_STEPS)
+    actor = examine(setting, behaviour_policy(str(problem.behaviour), setting.instance))
+    episodes = log_episodes(actor, steps // length, length, seed, "realized")
+    dataset = store_episodes(scratch, "log-v0", episodes, setting.env(), {"terms": problem.terms()})
+    return Learned(learned_from(learn, dataset, seed), int(dataset.total_steps))
+
+
+TRACK = Track(
+    name="offline",
+    question="What can it learn from a log?",
+    version=1,
+    steps=100_000,
+    instances=("base1-dbs", "hard-des"),
+    problems=_problems,
+    protocol=_from_a_log,
+    learners={"cloning": cloning, "pessimistic": pessimistic, "estimate-solve": solve_from_log},
+    tabulating=("pessimistic", "estimate-solve"),
+    most_steps=10**7,
+    check=lambda _: import_minari(),
+)

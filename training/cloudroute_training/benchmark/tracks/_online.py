@@ -1,0 +1,37 @@
+"""The online track: the rates are hidden, and every step's regret counts."""
+
+from functools import partial
+
+from stable_baselines3 import A2C, DQN, PPO
+
+from cloudroute_training.benchmark.learners import (
+    estimate_an_index,
+    estimate_and_solve,
+    q_learning,
+    stock,
+    tuned,
+)
+from cloudroute_training.benchmark.protocol import Track, by_acting, with_hidden_rates
+
+TRACK = Track(
+    name="online",
+    question="What does learning cost?",
+    version=1,
+    steps=1_000_000,
+    instances=("base1-dbs", "tiers"),
+    problems=lambda instance, _: [with_hidden_rates(instance)],
+    protocol=partial(by_acting, "realized"),
+    learners={
+        "ppo": partial(tuned, "ppo"),
+        "dqn": partial(tuned, "dqn"),
+        "stock-ppo": partial(stock, PPO),
+        "stock-dqn": partial(stock, DQN),
+        "stock-a2c": partial(stock, A2C),
+        "q-learning": q_learning,
+        "estimate-index": estimate_an_index,
+        "estimate-solve": estimate_and_solve,
+    },
+    tabulating=("q-learning", "estimate-solve"),
+    counts_regret=True,
+    shows_regret=True,
+)

@@ -1,0 +1,129 @@
+"""The standard track's folder, which also holds the agents and their learning curves."""
+
+import warnings
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, ClassVar
+
+from cloudroute_baselines.experiments import stored_rows
+from cloudroute_baselines.scoring import EXACT
+from cloudroute_env.model import Instance, as_dict, load_instance
+from cloudroute_env.support import check_folder, check_output, checks, file_name
+from cloudroute_training.benchmark.protocol import (
+    RESULTS_FILE,
+    RunKey,
+    RunResult,
+    TrackFolder,
+    checked_run,
+    fingerprint,
+    run_key,
+)
+from cloudroute_training.runs import (
+    ALGORITHMS,
+    CURVE_FILE,
+    RECIPE_VERSION,
+    as_recorded,
+    read_curve,
+    read_record,
+)
+
+CURVES_PICTURE = "learning-curves.png"
+_COLUMNS = ("agent", "instance", "seed", "profit", "gap_percent", "steps", "seconds")
+_EXACT = {"method": EXACT, "gap_ci95": 0.0}  # These columns are written if any run is not.
+_TEXTS = ("agent", "instance", "method", "gap_to")
+
+
+def run_folder(out: Path, agent: str, instance: str, seed: int) -> Path:
+    return out / "agents" / agent / file_name(instance) / f"seed{seed}"
+
+
+def learning_curve(folder: Path) -> list[list[float]]:
+    return [[point.steps, point.gap_percent] for point in read_curve(folder / CURVE_FILE)]
+
+
+def training_options(options: Mapping[str, Any]) -> tuple[str, dict[str, Any]]:
+    return options.get("recipe", "tuned"), options.get("settings", {})
+
+
+def details(instance: Instance, steps: Any, curve: Any, recipe_version: int) -> RunResult:
+    """What a run has here beside, or in the place of, the keys of every track."""
+    about = {"instance": instance.name, "parameters": as_dict(instance), "curve": curve}
+    about |= {"fingerprint": fingerprint(instance), "recipe_version": recipe_version}
+    return about | {"budget": steps if isinstance(steps, int) else 0}
+
+
+def _checked_row(row: RunResult) -> RunResult:
+    """From the columns of results.csv. An agent need not say how many steps it took."""
+    usual = {"problem": row["instance"], "fingerprint": "", "regret": [], "is_policy": False}
+    return checked_run(_EXACT | usual | {"budget": 0} | row | {"steps": 0}) | {
+        "steps": row["steps"]
+    }
+
+
+def _from_cells(cells: dict[str, str]) -> RunResult:
+    row: RunResult = {name: cells[name] for name in (*_COLUMNS, *_EXACT, "gap_to") if name in cells}
+    for name in row.keys() - _TEXTS:
+        row[name] = float(row[name].replace(",", ".")) if row[name] else None
+    if row["steps"] is not None:
+        row["steps"] = checks.whole("steps", row["steps"])
+    if row["instance"][:2] in ("'=", "'+", "'-", "'@"):
+        row["instance"] = row["instance"][1:]
+    return _checked_row(row)
+
+
+class StandardFolder(TrackFolder):
+    """A row of results.csv that the journal lacks is never dropped.
+
+    If its agent is still in the folder it goes back into the journal, and otherwise it stays until
+    that run is asked for again.
+    """
+
+    kind, outputs, keeps_policies = "benchmark", (RESULTS_FILE, CURVES_PICTURE, "agents"), False
+    implied: ClassVar[Mapping[str, Any]] = {"track": "standard", "protocol": 1}
+
+    @classmethod
+    def check_outputs(cls, path: Path) -> None:
+        for name in (RESULTS_FILE, CURVES_PICTURE):
+            check_output(path / name, overwrite=True)
+        check_folder(path / "agents")
+
+    @staticmethod
+    def recorded(options: Mapping[str, Any]) -> dict[str, Any]:
+        recipe, settings = training_options(options)
+        return {"recipe": recipe, "settings": as_recorded(settings)}
+
+    def _checked(self, run: Any) -> RunResult:
+        for steps, gap in list(run["curve"]):
+            checks.number("a step of the curve", steps)
+            checks.number("a gap of the curve", gap)
+        instance, version = load_instance(dict(run["parameters"])), run.get("recipe_version", 1)
+        return _checked_row(details(instance, run["steps"], run["curve"], version) | run)
+
+    def recover(self) -> None:
+        self._bare_rows: dict[RunKey, RunResult] = {}
+        for cells in stored_rows(self.path / RESULTS_FILE, _COLUMNS):
+            with suppress(ValueError, KeyError, OSError):
+                if (key := run_key(row := _from_cells(cells))) in self.done:
+                    continue
+                self._bare_rows[key], folder = row, run_folder(self.path, *key)
+                if row["agent"] in ALGORITHMS and (saved := read_record(folder)).finished:
+                    curve, version = learning_curve(folder), saved.run.recipe_version
+                    self.add(row | details(saved.run.instance, row["steps"], curve, version))
+
+    def before_running(self, agents: set[str], options: Mapping[str, Any]) -> None:
+        ours = (run for run in self.done.values() if run["agent"] in ALGORITHMS)
+        has_changed = training_options(options)[0] in ("tuned", "shared") and agents & {*ALGORITHMS}
+        if has_changed and any(run["recipe_version"] != RECIPE_VERSION for run in ours):
+            warnings.warn(
+                f"{self.path} holds runs of an earlier release's recipe, and the new runs will "
+                "have today's; name a new folder to keep them apart",
+                stacklevel=4,
+            )
+
+    def for_scorecard(self) -> list[RunResult]:
+        return [run | {"steps": run["budget"]} for run in self.done.values()]
+
+    def _table(self) -> tuple[list[str], list[RunResult]]:
+        runs = list((self._bare_rows | self.done).values())
+        return [*_COLUMNS, *(_EXACT if any(r["method"] != EXACT for r in runs) else ())], runs
