@@ -1,7 +1,8 @@
-"""Today's code beside that of release 0.1.0, in the same run: part of `make bench-scale`.
+"""Today's code beside that of earlier releases, in the same run: part of `make bench-scale`.
 
-The release is taken from the git history. Each case runs in a process of its own, after a small
-one that compiles the kernels. Arguments choose among compare, memory and log.
+The releases are taken from the git history. Each case runs in a process of its own, after a small
+one that compiles the kernels. Arguments choose among compare, memory and log, which are held
+against 0.1.0, and pace, which is held against the last release.
 """
 
 import json
@@ -14,7 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 ROOT = Path(__file__).parents[1]
-RELEASE = "0ec2032"
+FIRST, LAST = "0ec2032", "9b2e12d"
 SYSTEMS = ROOT / "benchmarks" / "systems"
 
 SOLVE_AND_EVALUATE = """
@@ -40,6 +41,23 @@ from cloudroute_env import read_log
 start = time.perf_counter()
 assert len(read_log(sys.argv[1], columns=["size"]).times) == 10**7
 print(time.perf_counter() - start)
+"""
+STEP = """
+import sys, time
+import gymnasium as gym, numpy as np
+
+name, copies = f"cloudroute_env:{sys.argv[1]}-v0", int(sys.argv[2])
+env = gym.make_vec(name, copies) if copies > 1 else gym.make(name)
+actions = np.random.default_rng(0).integers(4, size=(500 if copies > 1 else 10_000, copies))
+steps, times = actions if copies > 1 else actions.ravel().tolist(), []
+env.reset(seed=0)
+for _ in range(12):
+    start = time.perf_counter()
+    for action in steps:
+        if env.step(action)[3] is True:
+            env.reset()
+    times.append(time.perf_counter() - start)
+print(min(times))
 """
 
 
@@ -112,12 +130,28 @@ def log(release: Path) -> None:
             print(f"log, {name}: {seconds:.1f} s, {first / seconds:.1f}×, {peak:.0f} MB")
 
 
-if __name__ == "__main__":
-    cases = {"compare": compare, "memory": memory, "log": log}
-    with tempfile.TemporaryDirectory() as scratch:
-        archive = subprocess.run(
-            ["git", "archive", RELEASE], cwd=ROOT, stdout=subprocess.PIPE, check=True
+def pace(release: Path) -> None:
+    """The two take turns, and the best turn of each counts."""
+    cases = {
+        f"{name}, {copies} at once": ("-c", STEP, name, str(copies))
+        for name in ("CloudRoute", "CloudRouteStale", "CloudRouteJobs")
+        for copies in (1, 1024)
+    }
+    cases["compare"] = "-m", "cloudroute_cli", "compare", str(SYSTEMS / "call-centre.toml")
+    for name, words in cases.items():
+        turns = [[measure(tree, *words) for tree in (ROOT, release)] for _ in range(5)]
+        now, then = (
+            min(each.seconds if name == "compare" else float(each.output) for each in usages)
+            for usages in zip(*turns, strict=True)
         )
-        subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
-        for case in sys.argv[1:] or cases:
+        print(f"pace, {name}: {then / now:.2f}× the last release's speed", flush=True)
+
+
+if __name__ == "__main__":
+    cases = {case.__name__: case for case in (compare, memory, log, pace)}
+    for case in sys.argv[1:] or cases:
+        with tempfile.TemporaryDirectory() as scratch:
+            line = ["git", "archive", LAST if case == "pace" else FIRST]
+            archive = subprocess.run(line, cwd=ROOT, stdout=subprocess.PIPE, check=True)
+            subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
             cases[case](Path(scratch))

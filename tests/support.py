@@ -120,6 +120,9 @@ def with_everything(deadline):
     )
 
 
+WITH_CLASSES = replace(with_everything("dbs"), name="classes", regimes=())
+
+
 def dense_occupancy(instance, probabilities):
     """A policy's stationary law, from the exported matrices and a dense solver."""
     mdp = FiniteMDP(instance)

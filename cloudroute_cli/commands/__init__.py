@@ -16,19 +16,3 @@ from ._scorecard import scorecard
 from ._solve import solve
 from ._study import study
 from ._train import train
-
-__all__ = [
-    "benchmark",
-    "compare",
-    "dataset",
-    "export",
-    "fit",
-    "instances",
-    "lab",
-    "play",
-    "plot",
-    "scorecard",
-    "solve",
-    "study",
-    "train",
-]

@@ -3,13 +3,3 @@
 from . import options
 from ._groups import reads_a_log
 from ._output import note, print_json, print_table, report_failures, say
-
-__all__ = [
-    "note",
-    "options",
-    "print_json",
-    "print_table",
-    "reads_a_log",
-    "report_failures",
-    "say",
-]

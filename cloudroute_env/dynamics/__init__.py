@@ -22,29 +22,3 @@ from ._stale import (
 from ._ticks import departed_from
 from ._uniformized import step_one, transition
 from ._uniformized_batch import UniformizedBatch
-
-__all__ = [
-    "UNLIMITED",
-    "WINDOWS",
-    "Batch",
-    "ChainTables",
-    "ReplayBatch",
-    "StaleBatch",
-    "UniformizedBatch",
-    "WrappedBatch",
-    "checked_refresh",
-    "departed_from",
-    "job_transition",
-    "jobs_per_refresh",
-    "make_info",
-    "next_key",
-    "numbered_context",
-    "numpy_types",
-    "polled",
-    "scramble",
-    "stale_parts",
-    "stale_step_one",
-    "step_one",
-    "transition",
-    "uniform",
-]

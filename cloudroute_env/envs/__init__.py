@@ -11,20 +11,3 @@ from ._scalar import ScalarEnv, batch_of, first_row
 from ._setting import Setting
 from ._tabular import TabularObservation
 from ._vector import AutoresetEnv, stagger_episodes
-
-__all__ = [
-    "AutoresetEnv",
-    "CloudRouteEnv",
-    "CloudRouteJobsEnv",
-    "CloudRouteJobsVectorEnv",
-    "CloudRouteStaleEnv",
-    "CloudRouteStaleVectorEnv",
-    "CloudRouteVectorEnv",
-    "ScalarEnv",
-    "Setting",
-    "TabularObservation",
-    "batch_of",
-    "first_row",
-    "reward_kind",
-    "stagger_episodes",
-]

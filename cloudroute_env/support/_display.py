@@ -34,7 +34,7 @@ def _line(activities: list[Activity]) -> str:
 
 
 class _Display:
-    """On a terminal one line is written over and over. A pipe gets each line once, ever less often."""
+    """On a terminal one line is written over and over. A pipe gets a line once, ever less often."""
 
     def __init__(self, running: list[Activity], stream: IO[str]) -> None:
         self._running, self._stream, self._in_place = running, stream, stream.isatty()

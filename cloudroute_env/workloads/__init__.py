@@ -8,14 +8,3 @@ from ._description import describe_workload
 from ._job_source import JobSource, phase_rates
 from ._room import require_replayable, with_room_for
 from ._workload import Workload, WorkloadLike, load_workload
-
-__all__ = [
-    "JobSource",
-    "Workload",
-    "WorkloadLike",
-    "describe_workload",
-    "load_workload",
-    "phase_rates",
-    "require_replayable",
-    "with_room_for",
-]

@@ -6,8 +6,10 @@ import json
 import os
 import resource
 import shutil
+import signal
 import subprocess
 import sys
+from contextlib import nullcontext
 from functools import partial
 from pathlib import Path
 
@@ -15,6 +17,7 @@ import pytest
 import torch
 
 from cloudroute_baselines import ConvergenceError, compare, run_study
+from cloudroute_baselines.experiments import run_tasks
 from cloudroute_cli import main
 from cloudroute_env import load_instance, make_fleet, read_log, save_instance
 from cloudroute_env.support import _writing, locked, write_atomically
@@ -94,6 +97,22 @@ def test_a_run_holds_its_lock_while_it_learns():
     assert train("ppo", "tiny", steps=1024, out="a", callback=intrude).num_timesteps == 32
 
 
+@pytest.mark.parametrize("deaths", [1, 9])
+def test_a_killed_worker_is_one_line_and_its_work_starts_again(deaths):
+    def work(task):
+        died = len(os.listdir(folder))
+        if task == 3 and died < deaths:
+            (folder / str(died)).touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        return task**2
+
+    folder, outcomes = Path.cwd(), run_tasks(work, range(6), workers=2)
+    ending = pytest.raises(ChildProcessError, match="resumes") if deaths > 1 else nullcontext()
+    with pytest.warns(match="worker process was killed") as caught, ending:
+        assert sorted(outcomes) == [(n, n**2) for n in range(6)]
+    assert len(caught) == 1
+
+
 def test_a_file_that_appears_meanwhile_is_not_replaced(monkeypatch):
     monkeypatch.setattr(_writing.os, "fsync", lambda _: Path("x").write_text("theirs"))
     with pytest.raises(FileExistsError):
@@ -113,6 +132,8 @@ def test_a_file_that_appears_meanwhile_is_not_replaced(monkeypatch):
         ("train ppo tiny --out file/agent", "file is not a folder"),
         ("benchmark --out taken --workers 1", "results.csv is a folder"),
         ("study --out taken", "results.csv is a folder"),
+        ("train ppo tiny --out missing --resume", "no run to resume"),
+        (f"compare tiny --jobs {10**15}", "jobs must be"),
     ],
 )
 def test_outputs_are_checked_before_any_work(line, message, capsys, monkeypatch):

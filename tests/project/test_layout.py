@@ -3,6 +3,7 @@
 import ast
 import collections
 import importlib
+import re
 from importlib.util import resolve_name
 
 import pytest
@@ -18,16 +19,20 @@ FOLDERS = {
 }
 
 
-def statements(folder, kind):
-    for path in FOLDERS[folder].glob("*.py"):
+def statements(folder, kind, files="*.py"):
+    for path in FOLDERS[folder].glob(files):
         yield from (node for node in ast.walk(ast.parse(path.read_bytes())) if type(node) is kind)
 
 
 def offers(folder):
-    """The names that a folder's `__init__.py` lists in `__all__`, or imports under `as`."""
-    init = ast.parse((FOLDERS[folder] / "__init__.py").read_bytes())
-    again = [node.asname for node in ast.walk(init) if isinstance(node, ast.alias)]
-    return {*importlib.import_module(folder).__all__, *again}
+    """What a folder's `__init__.py` imports from its own modules, or defines."""
+    names = set()
+    for node in ast.parse((FOLDERS[folder] / "__init__.py").read_bytes()).body:
+        if isinstance(node, ast.ImportFrom) and node.level:
+            names |= {alias.asname or alias.name for alias in node.names}
+        elif isinstance(node, ast.FunctionDef | ast.AnnAssign):
+            names.add(getattr(node, "name", None) or node.target.id)
+    return names
 
 
 @pytest.mark.parametrize("folder", FOLDERS)
@@ -47,6 +52,16 @@ def test_other_folders_are_used_only_through_what_they_offer(folder):
             assert source in FOLDERS
             names = {alias.name for alias in node.names if f"{source}.{alias.name}" not in FOLDERS}
             assert names <= offers(source), source
+
+
+def test_an_internal_folder_offers_only_what_is_used():
+    paths = [path for top in (*PACKAGES, "tests", "benchmarks", "docs") for path in ROOT.glob(f"{top}/**/*.py")]
+    words = {path: set(re.findall(r"\w+", path.read_text(encoding="utf-8"))) for path in paths}
+    for folder, place in FOLDERS.items():
+        if not hasattr(importlib.import_module(folder), "__all__"):
+            own = statements(folder, ast.Name, "__init__.py")
+            elsewhere = (found for path, found in words.items() if path.parent != place)
+            assert offers(folder).difference([node.id for node in own], *elsewhere) == set(), folder
 
 
 def test_each_class_and_type_alias_is_defined_once():

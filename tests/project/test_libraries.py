@@ -73,6 +73,19 @@ def test_minari_recovers_the_environment_of_a_dataset(tmp_path, monkeypatch):
     assert [again.step(1)[1] for _ in range(10)] == dataset[0].rewards.tolist()
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_minari_collects_the_tracked_regret(tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    env = minari.DataCollector(track_regret(gym.make(IDS[0], 10, instance="tiny")), record_infos=True)
+    for seed in range(2):
+        env.reset(seed=seed)
+        regrets = [env.step(step % 3)[4]["regret"] for step in range(10)]
+    infos = env.create_dataset("cloudroute/tracked-v0")[1].infos
+    assert infos["regret"].tolist() == [0, *regrets]
+    assert infos["episode_regret"][-1] == pytest.approx(sum(regrets))
+    assert sum(regrets) > 0
+
+
 @pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
 @pytest.mark.slow
 def test_an_example_learns_and_prints_its_gap(path, monkeypatch, capsys, tmp_path):

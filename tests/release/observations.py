@@ -183,7 +183,7 @@ def behaviour(model):
 
 def saved_agent(folder):
     model = load_agent(folder)
-    return behaviour(model) | dataclasses.asdict(evaluate("tiny", model))
+    return plain(behaviour(model) | dataclasses.asdict(evaluate("tiny", model)))
 
 
 def saved_model(name):

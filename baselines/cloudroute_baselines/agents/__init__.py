@@ -17,32 +17,3 @@ from ._protocol import Agent, AgentLike, ResolvedAgent, agent_name
 from ._rollouts import Rollouts
 from ._systems import empty_totals
 from ._wrappers import keeps_observations, wrapper_names
-
-__all__ = [
-    "GLOBAL_GENERATORS",
-    "ON_ESTIMATE",
-    "Actor",
-    "Agent",
-    "AgentLike",
-    "Dependence",
-    "RecurrentCall",
-    "Refitted",
-    "ResolvedAgent",
-    "Rollouts",
-    "Wrap",
-    "acting_on_estimate",
-    "agent_name",
-    "empty_totals",
-    "examine",
-    "keeps_observations",
-    "on_estimate",
-    "own_setting",
-    "refitted",
-    "require_same_order",
-    "resolve",
-    "seeded_globals",
-    "sees_age",
-    "sees_rates",
-    "space_for",
-    "wrapper_names",
-]

@@ -17,28 +17,5 @@ from ._learners import (
 from ._lineup import Lineup, index_rivals, usual_policies
 from ._methods import BriefScores, score_briefly
 from ._result import Comparison
-from ._scores import Score, money, table_cells, tables
+from ._scores import Score, money, tables
 from ._traffic import Traffic, choose_traffic
-
-__all__ = [
-    "DEFAULT_STEPS",
-    "LOADING_SECONDS",
-    "BriefScores",
-    "Comparison",
-    "Learners",
-    "Lineup",
-    "LoadedAgent",
-    "Score",
-    "Traffic",
-    "choose_traffic",
-    "compare",
-    "how_to_export",
-    "index_rivals",
-    "money",
-    "score_briefly",
-    "table_cells",
-    "tables",
-    "training_seconds",
-    "training_task",
-    "usual_policies",
-]

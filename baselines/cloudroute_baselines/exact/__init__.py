@@ -18,27 +18,3 @@ from ._optimum import METHODS, find_optimum, known_profit, optimal_profit, solvi
 from ._policy_chain import TOLERANCE, Outcomes, PolicyChain
 from ._state_grid import NO_ROOM, StateGrid
 from ._sweeps import ConvergenceError, ValueEstimate
-
-__all__ = [
-    "MAX_LP_STATES",
-    "METHODS",
-    "NO_ROOM",
-    "TOLERANCE",
-    "ConvergenceError",
-    "Outcomes",
-    "PolicyChain",
-    "StateGrid",
-    "ValueEstimate",
-    "find_optimum",
-    "known_profit",
-    "lagrangian_bound",
-    "lagrangian_pay",
-    "optimal_profit",
-    "outcomes_of_cycle",
-    "outcomes_of_split",
-    "pooled_bound",
-    "pooled_chain",
-    "pooled_queue",
-    "solving_seconds",
-    "upper_bound",
-]

@@ -18,25 +18,3 @@ from ._study import (
 )
 from ._study_grid import StudyGrid, StudyPoint, load_grid
 from ._workers import describe, run_tasks
-
-__all__ = [
-    "PAPER_POLICIES",
-    "PUBLISHED_GAPS",
-    "PUBLISHED_IMPROVEMENTS",
-    "STUDY_POLICIES",
-    "STUDY_RESULTS",
-    "Journal",
-    "Study",
-    "StudyGrid",
-    "StudyPoint",
-    "Summary",
-    "describe",
-    "load_grid",
-    "load_study",
-    "profits",
-    "run_study",
-    "run_tasks",
-    "stored_rows",
-    "stored_settings",
-    "write_results",
-]

@@ -135,7 +135,8 @@ def run_study(
         doi:10.1016/j.cor.2018.11.012.
     """
     folder, layout = Path(out), load_grid(grid)
-    names = dict.fromkeys(checks.choice("policies", name, POLICIES) for name in policies)
+    asked = checks.several(policies)
+    names = dict.fromkeys(checks.choice("policies", name, POLICIES) for name in asked)
     chosen = [name for name in names if name != "optimal"]
     ties = checks.choice("ties", ties, TIE_RULES)
     check_output(folder / STUDY_RESULTS, overwrite=True)

@@ -4,5 +4,3 @@ This folder offers `lab_page`. The page's scripts are in `scripts`, and run as t
 """
 
 from ._page import lab_page
-
-__all__ = ["lab_page"]

@@ -8,14 +8,3 @@ from ._banded import relative_values, stationary_law
 from ._loss_rate import loss_and_slope
 from ._node_chain import Admission, NodeChain, node_chains, unlimited_chain
 from ._relaxation import relax
-
-__all__ = [
-    "Admission",
-    "NodeChain",
-    "loss_and_slope",
-    "node_chains",
-    "relative_values",
-    "relax",
-    "stationary_law",
-    "unlimited_chain",
-]

@@ -8,15 +8,3 @@ from ._datasets import DATASET_STEPS, log_episodes, write_datasets
 from ._minari import import_minari, store_episodes
 from ._policies import BEHAVIOURS, behaviour_policy, target_policies
 from ._returns import expected_return
-
-__all__ = [
-    "BEHAVIOURS",
-    "DATASET_STEPS",
-    "behaviour_policy",
-    "expected_return",
-    "import_minari",
-    "log_episodes",
-    "store_episodes",
-    "target_policies",
-    "write_datasets",
-]

@@ -20,30 +20,3 @@ from ._descriptions import DESCRIPTIONS
 from ._index_policy import CLOSED, TIE_RULES, IndexPolicy
 from ._optimal import Solution, solve
 from ._policy import Policy, StaticPolicy, TablePolicy, as_probabilities, draw_actions
-
-__all__ = [
-    "CLOSED",
-    "DESCRIPTIONS",
-    "INDEX_POLICIES",
-    "POLICIES",
-    "RULES_IN_USE",
-    "TIE_RULES",
-    "IndexPolicy",
-    "Policy",
-    "RoundRobin",
-    "Solution",
-    "Split",
-    "StaticPolicy",
-    "TablePolicy",
-    "TwoChoices",
-    "as_probabilities",
-    "baselines_for",
-    "draw_actions",
-    "index_policies",
-    "make_policy",
-    "node_indices",
-    "optimal_split",
-    "policy_label",
-    "rates_at",
-    "solve",
-]

@@ -7,5 +7,3 @@ needs torch, and is done in the training package. docs/export.md describes the f
 from ._loading import is_exported, load_policy
 from ._onnx_agent import OnnxAgent, onnx_metadata
 from ._writing_tables import table_text
-
-__all__ = ["OnnxAgent", "is_exported", "load_policy", "onnx_metadata", "table_text"]

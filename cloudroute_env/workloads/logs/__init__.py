@@ -9,13 +9,3 @@ from ._fit import Fit, fit_log
 from ._log import Log, quietly_read_log, read_log
 from ._options import READER_OPTIONS
 from ._starting_point import write_starting_point
-
-__all__ = [
-    "READER_OPTIONS",
-    "Fit",
-    "Log",
-    "fit_log",
-    "quietly_read_log",
-    "read_log",
-    "write_starting_point",
-]

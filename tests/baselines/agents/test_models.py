@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 import torch
 from gymnasium import wrappers
-from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib import ARS, MaskablePPO, RecurrentPPO
 from sb3_contrib.common.wrappers import ActionMasker, TimeFeatureWrapper
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.env_util import make_vec_env as library_vec_env
@@ -105,10 +105,13 @@ def test_a_model_needs_its_statistics_back(algorithm, tmp_path):
     model.save(tmp_path / "model.zip")
     model.env.save(tmp_path / "vecnormalize.pkl")
     raw = make_vec_env("tiny")
-    for env in [None, VecNormalize(raw), *([raw] if algorithm is PPO else [])]:
-        for use in (evaluate, simulate, regret_map, estimate_gap):
+    for use in (evaluate, simulate, regret_map, estimate_gap):
+        for env in (None, VecNormalize(raw)):
             with pytest.raises(ValueError, match=r"VecNormalize\.load"):
                 use("tiny", algorithm.load(tmp_path / "model.zip", env=env))
+        if algorithm is PPO:  # Loaded so, it looks just like one whose rewards alone were scaled.
+            with pytest.warns(match=r"score is wrong unless .* VecNormalize\.load"):
+                use("tiny", algorithm.load(tmp_path / "model.zip", env=raw))
     env = VecNormalize.load(tmp_path / "vecnormalize.pkl", raw)
     assert evaluate("tiny", algorithm.load(tmp_path / "model.zip", env=env)) == evaluate(
         "tiny", model
@@ -119,7 +122,50 @@ def test_normalised_rewards_need_nothing_back(tmp_path):
     model = learned(PPO, VecNormalize(make_vec_env("tiny", 4, 0), norm_obs=False))
     model.save(tmp_path / "model.zip")
     assert evaluate("tiny", model.policy) == evaluate("tiny", model)
-    assert_scored_as(PPO.load(tmp_path / "model.zip"), model.predict(STATES, deterministic=True)[0])
+    table = model.predict(STATES, deterministic=True)[0]
+    assert_scored_as(PPO.load(tmp_path / "model.zip"), table)
+    plain = make_vec_env("tiny")
+    assert_scored_as(PPO.load(tmp_path / "model.zip", VecNormalize(plain, norm_obs=False)), table)
+    with pytest.warns(match="unless that normalised only rewards"):
+        assert_scored_as(PPO.load(tmp_path / "model.zip", plain), table)
+
+
+def test_an_evolution_strategy_needs_its_statistics_back_too(tmp_path):
+    def trained(env):
+        model = ARS("LinearPolicy", env, n_delta=2, zero_policy=False, seed=0).learn(200)
+        model.save(tmp_path / "model.zip")
+        return model
+
+    model = trained(VecNormalize(behind(plain, 1, max_episode_steps=20)))
+    assert_scored_as(model, model.predict(model.env.normalize_obs(STATES))[0])
+    for env in (None, behind(plain, 1)):
+        with pytest.raises(ValueError, match=r"VecNormalize\.load"):
+            evaluate("tiny", ARS.load(tmp_path / "model.zip", env))
+    model = trained(behind(plain, 1, max_episode_steps=20))
+    assert_scored_as(ARS.load(tmp_path / "model.zip"), model.predict(STATES)[0])
+
+
+@pytest.mark.parametrize("top", [np.inf, None, 0.6])
+def test_a_lost_wrapper_that_rescales_is_noticed_even_after_an_empty_state(top, tmp_path):
+    def tenth(env):
+        space = top and gym.spaces.Box(0, top, (2,))
+        return wrappers.TransformObservation(env, lambda seen: seen / 10, space)
+
+    model = learned(PPO, behind(tenth))
+    assert_scored_as(model, model.predict(STATES / 10, deterministic=True)[0])
+    model._last_obs[:] = 0.1 * (top is None)  # With the same space, nothing else shows it.
+    model.save(tmp_path / "model.zip")
+    with pytest.warns(match="space") if top == np.inf else pytest.raises(ValueError, match="wrap"):
+        evaluate("tiny", PPO.load(tmp_path / "model.zip"))
+
+
+@pytest.mark.parametrize("algorithm", [PPO, DQN])
+@pytest.mark.parametrize("wrap", [None, lambda env: env], ids=["together", "job by job"])
+def test_a_model_that_samples_is_estimated(algorithm, wrap):
+    model = learned(algorithm, make_vec_env("tiny", 4, 0))
+    found = estimate_gap("tiny", model, 10_000, deterministic=False, wrap=wrap)
+    exact = evaluate("tiny", model, deterministic=False).gap_percent
+    assert abs(found.gap_percent - exact) < 2 * found.ci95 < exact / 4
 
 
 def test_masks_are_applied():

@@ -18,7 +18,7 @@ from cloudroute_cli import main
 from cloudroute_env import Instance, Log, Node, load_instance, load_workload, read_log
 from cloudroute_env.workloads import describe_workload, with_room_for
 from cloudroute_training import load_agent, train
-from cloudroute_training.algorithms import ExpectedReplayBatch
+from cloudroute_training.algorithms import TrainingReplayBatch
 from cloudroute_training.runs import _train
 from support import CASES
 
@@ -169,7 +169,8 @@ def test_a_run_with_the_old_capacities_and_without_durations_resumes(monkeypatch
 def test_the_expected_reward_has_the_mean_of_the_realized_one_and_less_noise(deadline):
     instance = Instance(4, 0.7, 0.4, deadline, [Node(1, 2, 6), Node(2, 1, 9)])
     jobs = {"arrivals": "bursty", "sizes": {"kind": "lognormal", "cv": 2}}
-    batch, rng = ExpectedReplayBatch(instance, 200, jobs, "random", False), np.random.default_rng(0)
+    batch, rng = TrainingReplayBatch(instance, 200, jobs, "random", False), np.random.default_rng(0)
+    batch.is_expected = True
     batch.seed(list(range(200)), list(range(200)))
     batch.restart(np.arange(200))
     steps = [batch.advance(rng.integers(3, size=200), np.zeros(200, bool)) for _ in range(1000)]
@@ -217,7 +218,7 @@ def test_training_on_a_workload_takes_the_reward_that_is_asked_for():
     jobs = {"workload": {"arrivals": "bursty"}, **SMALL}
     usual, asked = (train("ppo", "tiny", **jobs, **own) for own in ({}, {"reward": "expected"}))
     batches = [model.env.get_attr("_batch", 0)[0] for model in (usual, asked)]
-    assert [isinstance(batch, ExpectedReplayBatch) for batch in batches] == [False, True]
+    assert [getattr(batch, "is_expected", False) for batch in batches] == [False, True]
 
 
 def test_the_gain_is_over_least_request_on_the_same_jobs():

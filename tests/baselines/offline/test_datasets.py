@@ -1,5 +1,11 @@
 import json
+import re
+import resource
+import signal
+import subprocess
+import time
 from dataclasses import replace
+from functools import partial
 
 import minari
 import numpy as np
@@ -9,7 +15,7 @@ from cloudroute_baselines import evaluate, expected_return, target_policies, wri
 from cloudroute_baselines.offline import _datasets
 from cloudroute_cli import main
 from cloudroute_env import load_instance
-from support import with_everything
+from support import COMMAND, with_everything
 
 
 @pytest.fixture(autouse=True)
@@ -98,10 +104,54 @@ def test_a_failure_leaves_the_earlier_dataset_whole(root, monkeypatch):
     assert minari.load_dataset("cloudroute/tiny/good-v0").total_steps == 50
 
 
+def test_a_run_that_was_cut_short_keeps_its_finished_datasets(root, monkeypatch):
+    write_datasets("tiny", "good", 50)
+    file = root / "cloudroute/tiny/good-v0/data/main_data.hdf5"
+    written = file.stat().st_mtime_ns
+    (root / "cloudroute/tiny/.draft-killed/new/data").mkdir(parents=True)
+    with pytest.raises(FileExistsError):
+        write_datasets("tiny", ["good", "random"], 50, seed=1)
+    assert [each.total_steps for each in write_datasets("tiny", ["good", "random"], 50)] == [50, 50]
+    assert file.stat().st_mtime_ns == written
+    assert not list(root.rglob(".draft*"))
+
+
+def test_no_room_and_a_kill_each_leave_nothing_behind(root):
+    line = [*COMMAND, "dataset", "tiny", "--behaviours", "random", "--steps", "30000000"]
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (3_000_000,) * 2)
+    full = subprocess.run(line, capture_output=True, text=True, preexec_fn=limit)
+    assert full.returncode == 1
+    assert re.fullmatch(r"error: cannot write .*: File too large", full.stderr.splitlines()[-1])
+    assert "Traceback" not in full.stderr
+    assert not list(root.rglob(".draft*"))
+    with subprocess.Popen(line) as process:
+        while process.poll() is None and not list(root.rglob("*.hdf5")):
+            time.sleep(0.05)
+        process.terminate()
+    assert process.returncode == 128 + signal.SIGTERM
+    assert not [*root.rglob(".draft*"), *root.rglob("*.hdf5")]
+
+
+def test_normalised_scores_run_from_the_random_policy_to_the_optimum():
+    datasets = write_datasets("tiny", ["random", "optimal"], 40_000, episode_steps=200)
+    for dataset, right in zip(datasets, (0, 1), strict=True):
+        returns = np.array([episode.rewards.sum() for episode in dataset])
+        scores = minari.get_normalized_score(dataset, returns)
+        assert abs(scores.mean() - right) < 3 * scores.std() / len(scores) ** 0.5 < 0.05
+
+
+def test_names_in_other_scripts_are_kept_apart():
+    names = ["東京", "大阪", "Москва", "किला", "कुली"]
+    systems = [replace(load_instance("tiny"), name=name) for name in names]
+    ids = [write_datasets(system, "random", 10)[0].id for system in systems]
+    assert [each.split("/")[1] for each in ids[:3]] == names[:3]
+    assert len(set(ids)) == len(minari.list_local_datasets()) == 5
+
+
 def test_any_name_gives_an_id_inside_the_folder():
     instance = replace(load_instance("tiny"), name="../é")
     (dataset,) = write_datasets(instance, {"my rule!": lambda seen: seen.argmin(axis=1) + 1}, 10)
-    assert minari.load_dataset(dataset.id).id == "cloudroute/__/my_rule_-v0"
+    assert minari.load_dataset(dataset.id).id == "cloudroute/_é/my_rule_-v0"
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,5 @@
+from functools import partial
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -8,14 +10,18 @@ from cloudroute_baselines import (
     compare,
     estimate_gap,
     evaluate,
+    load_policy,
     make_policy,
     on_estimate,
     simulate,
     solve,
+    track_regret,
+    upper_bound,
 )
-from cloudroute_env import Instance, Node
-from cloudroute_training import make_vec_env
-from support import learned, with_everything
+from cloudroute_baselines.scoring import exact_profit
+from cloudroute_env import Instance, Node, load_instance
+from cloudroute_training import export_policy, make_vec_env
+from support import ID, WITH_CLASSES, learned, with_everything
 
 STALE = "cloudroute_env:CloudRouteStale-v0"
 
@@ -122,6 +128,67 @@ def test_a_fleet_is_held_against_its_bound():
     assert result["pi+estimate"].profit > result["pi"].profit
 
 
+def test_the_gap_of_a_fleet_is_estimated_from_its_rewards():
+    """The split ignores the counts, so its exact profit holds on stale ones too."""
+    found = estimate_gap("fleet10-dbs", "bs", 200_000, refresh=0.1)
+    exact = 100 * (1 - exact_profit(load_instance("fleet10-dbs"), "bs") / upper_bound("fleet10-dbs"))
+    assert found.gap_to == "upper bound"
+    assert abs(found.gap_percent - exact) < 2 * found.ci95 < 0.5
+
+
+@pytest.mark.parametrize("instance", ["tiny", WITH_CLASSES], ids=["tiny", "classes"])
+def test_the_models_own_jobs_as_a_workload_give_the_same_profit(instance):
+    """The two simulators share no code: one follows the chain, and the other each job."""
+    for agent in ("pi", on_estimate(instance, "pi")):
+        chain, jobs = (simulate(instance, agent, 200_000, refresh=1, workload=w) for w in (None, {}))
+        assert abs(chain.profit - jobs.profit) < 1.5 * (chain.ci95 + jobs.ci95) < 0.03
+    assert simulate(instance, "pi", 200_000, workload={}).profit > jobs.profit + 0.002
+
+
+@pytest.mark.parametrize("kind", ["scalar", "vector", "sync", "library"])
+def test_tracked_regret_is_that_of_the_true_state(kind):
+    """Under the same seed and actions, the fresh environment shows that state."""
+
+    def regrets(name, **options):
+        if kind == "library":
+            env = track_regret(make_vec_env("tiny", 3, 5, max_episode_steps=30, **options))
+            env.reset()
+            return [[info["regret"] for info in env.step(a)[3]] for a in actions]
+        options |= {"instance": "tiny", "max_episode_steps": 30}
+        if kind == "scalar":
+            (env := track_regret(gym.make(name, **options))).reset(seed=5)
+            return [env.step(a[0])[4]["regret"] for a in actions[:30]]
+        mode = "sync" if kind == "sync" else None
+        (env := track_regret(gym.make_vec(name, 3, mode, **options))).reset(seed=5)
+        return [env.step(a)[4]["regret"].tolist() for a in actions]
+
+    actions = np.random.default_rng(0).integers(3, size=(70, 3))
+    assert regrets(STALE, refresh=2) == regrets(ID)
+
+
+def test_wrappers_go_around_stale_counts():
+    def doubled(env):
+        return gym.wrappers.TransformObservation(env, lambda seen: 2 * seen, None)
+
+    def shortest(seen):
+        return (seen[:, :2] + seen[:, 2:4]).argmin(axis=1) + 1
+
+    gap = partial(estimate_gap, "tiny", jobs=5000, refresh=0.5)
+    assert gap(shortest, wrap=doubled).profit == pytest.approx(gap(shortest).profit)
+    by_table = partial(gap, make_policy("pi", "tiny", ties="first"))
+    assert by_table(wrap=lambda env: env).profit == pytest.approx(by_table().profit)
+    assert by_table(wrap=lambda env: gym.wrappers.DelayObservation(env, 9)) != by_table()
+
+
+def test_an_estimating_policy_is_exported_with_its_estimate(tmp_path):
+    export_policy("pi+estimate", "tiny", tmp_path / "p.json", refresh=0.5)
+    agents = load_policy(tmp_path / "p.json", "tiny"), on_estimate("tiny", "pi"), "pi"
+    gaps = [estimate_gap("tiny", agent, 5000, refresh=0.5).gap_percent for agent in agents]
+    assert gaps[0] == gaps[1] != gaps[2]
+    with pytest.raises(ValueError, match=r"only a \.json"):
+        export_policy("pi+estimate", "tiny", tmp_path / "p.csv", refresh=0.5)
+
+
 def test_too_few_refreshes_are_warned_of():
     with pytest.warns(UserWarning, match="refreshes"):
         estimate_gap("tiny", "pi", 2000, refresh=50)
@@ -130,9 +197,5 @@ def test_too_few_refreshes_are_warned_of():
 def test_what_does_not_go_with_stale_counts_is_refused():
     with pytest.raises(ValueError, match="give refresh"):
         compare("tiny", ["pi+estimate"])
-    with pytest.raises(ValueError, match="not a workload"):
-        compare("tiny", refresh=1, workload={"arrivals": "bursty"})
-    with pytest.raises(ValueError, match="not a workload"):
-        simulate("tiny", "pi", refresh=1, workload={"arrivals": "bursty"})
     with pytest.raises(ValueError, match="5 numbers each"):
         on_estimate("tiny", make_policy("pi", "tiny")).predict([0, 0])

@@ -13,6 +13,7 @@ from cloudroute_baselines import evaluate, make_policy, solve, track_regret
 from cloudroute_baselines.policies import POLICIES
 from cloudroute_env import FiniteMDP, TabularObservation, TooLargeError
 from cloudroute_training import make_vec_env
+from cloudroute_env import CloudRouteEnv
 from support import ID
 
 MDP, VALUES = FiniteMDP("tiny"), solve("tiny").action_values
@@ -151,3 +152,25 @@ def test_a_running_environment_must_be_reset_because_its_state_was_not_seen(buil
     env.reset()
     with pytest.raises(gym.error.ResetNeeded):
         track_regret(env).step(action)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_subclass_that_shows_something_else_has_the_same_regret():
+    class Mine(CloudRouteEnv):
+        def reset(self, **options):
+            seen, info = super().reset(**options)
+            return seen + 1, info
+
+    class Stepping(CloudRouteEnv):
+        def step(self, action):
+            seen, *rest = super().step(action)
+            return seen / 10, *rest
+
+    def regrets(env):
+        env.reset(seed=0)
+        return [env.step(step % 3)[4]["regret"] for step in range(40)]
+
+    right = regrets(track_regret(CloudRouteEnv("tiny")))
+    assert regrets(track_regret(Mine("tiny"))) == right
+    with pytest.warns(match="overrides step"):
+        assert regrets(track_regret(Stepping("tiny"))) == right

@@ -188,3 +188,14 @@ def test_a_pickled_environment_carries_on_alike():
 def test_importing_loads_neither_torch_nor_matplotlib():
     code = "import sys, cloudroute_baselines; print({'torch', 'matplotlib'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize("mode", [None, "sync"])
+def test_each_vector_environment_has_its_own_autoreset_mode(mode):
+    def make(autoreset):
+        options = {"autoreset_mode": autoreset}
+        return gym.make_vec(ID, 2, mode, **({"vector_kwargs": options} if mode else options))
+
+    modes = list(gym.vector.AutoresetMode)
+    assert [envs.metadata["autoreset_mode"] for envs in list(map(make, modes))] == modes
+    assert "autoreset_mode" not in gym.make(ID).metadata

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from cloudroute_baselines import evaluate, make_policy, simulate
 from cloudroute_env import FiniteMDP, JobClass, Node, Regime, TabularObservation, load_instance
-from support import ID, scenarios, with_everything
+from support import ID, WITH_CLASSES, scenarios, with_everything
 
 REWARDS = ["expected", "realized"]
 
@@ -127,12 +127,21 @@ def test_pictures_show_the_context():
     assert (frames[0] != frames[1]).any()
 
 
-@pytest.mark.parametrize(("name", "reason"), [("spot", "each regime"), ("tiers", "which class")])
-def test_a_workload_is_refused_with_the_reason(name, reason):
-    with pytest.raises(ValueError, match=reason):
-        gym.make("CloudRouteJobs-v0", instance=name)
-    with pytest.raises(ValueError, match=reason):
-        simulate(name, "pi", workload={"arrivals": "bursty"})
+def test_a_workload_is_refused_with_regimes():
+    with pytest.raises(ValueError, match="each regime"):
+        gym.make("CloudRouteJobs-v0", instance="spot")
+    with pytest.raises(ValueError, match="each regime"):
+        simulate("spot", "pi", workload={"arrivals": "bursty"})
+
+
+@pytest.mark.parametrize("deadline", ["dbs", "des"])
+@pytest.mark.parametrize("name", ["optimal", "random"])
+def test_replayed_jobs_with_classes_give_the_exact_figures(name, deadline):
+    instance = replace(WITH_CLASSES, deadline=deadline)
+    found, exact = simulate(instance, name, 400_000, workload={}), evaluate(instance, name)
+    assert abs(found.profit - exact.profit) < 2 * found.ci95 < 0.02
+    for ours, right in zip(found.classes, exact.classes, strict=True):
+        assert ours[1:] == pytest.approx(right[1:], abs=0.02)
 
 
 def test_regimes_that_no_simulation_could_follow_are_refused():

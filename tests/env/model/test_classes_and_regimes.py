@@ -168,3 +168,18 @@ def test_the_generator(kind):
 def test_a_seed_gives_the_same_scenario_in_every_release():
     drawn = make_scenario("rush", 1)
     assert (drawn.arrival_rate, drawn.deadline, drawn.classes[0].price) == (26.4, "dbs", 2.0)
+
+
+@pytest.mark.parametrize(
+    ("changes", "doubt"),
+    [
+        ({"classes": [{"share": 30}, {"share": 0.7}]}, "a percentage and a fraction"),
+        ({"classes": [{"share": 99.5}, {"share": 0.5}]}, None),
+        ({"classes": [{"share": 3}, {"share": 1}]}, None),
+        ({"regimes": [{"name": "a", "duration": 1, "next": {"a": 3, "b": 1}}, {"name": "b", "duration": 1}]}, "4 times its"),
+        ({"regimes": [{"name": "a", "duration": 1, "next": "b"}, {"name": "b", "duration": 1}]}, None),
+    ],
+)
+def test_figures_that_may_mean_something_else_get_a_warning(changes, doubt, recwarn):
+    load_instance(as_dict(load_instance("tiny")) | changes)
+    assert [doubt in str(each.message) for each in recwarn] == [True] * bool(doubt)

@@ -136,3 +136,15 @@ def test_names_in_commands_and_exported_tables(policy, tmp_path, monkeypatch):
         evaluate("tiny", policy).profit
     )
     assert main(["plot", "loss", "mine.toml", "--nodes", "=1+1"]) == 0
+
+
+def test_a_point_that_may_part_thousands_gets_a_warning(recwarn):
+    def rate(text):
+        nodes = [{"servers": 1, "service_time": "1 h"}]
+        fields = {"patience": "1 h", "outsourcing_cost": 0.3, "nodes": nodes}
+        return 3600 * load_instance(fields | {"arrival_rate": text}).arrival_rate
+
+    assert [rate(text) for text in ("4.2/h", "0.200/h", "4.2000/h")] == pytest.approx([4.2, 0.2, 4.2])
+    assert not recwarn
+    with pytest.warns(match="If you mean 4200"):
+        assert rate("4.200/h") == pytest.approx(4.2)

@@ -13,7 +13,7 @@ print(sum(loss_and_slope.stats.cache_hits.values()))
 """
 
 
-def test_a_kernel_is_compiled_anew_when_a_helper_in_another_package_changes(tmp_path):
+def test_a_kernel_is_compiled_anew_when_its_file_is_cut_short_or_a_helper_changes(tmp_path):
     for package in (ROOT / "cloudroute_env", ROOT / "baselines" / "cloudroute_baselines"):
         shutil.copytree(package, tmp_path / package.name, ignore=lambda *_: ["__pycache__"])
     env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
@@ -23,6 +23,11 @@ def test_a_kernel_is_compiled_anew_when_a_helper_in_another_package_changes(tmp_
         return subprocess.check_output(command, cwd=tmp_path, env=env, text=True).split()
 
     assert slope_and_cache_hits() == ["0.25", "0"]
+    assert slope_and_cache_hits() == ["0.25", "1"]
+    for pattern in ("*.nbc", "*.nbi"):  # As after a power cut.
+        for path in tmp_path.rglob(f"*loss_and_slope{pattern}"):
+            path.write_bytes(path.read_bytes()[:100])
+        assert slope_and_cache_hits() == ["0.25", "0"]
     assert slope_and_cache_hits() == ["0.25", "1"]
     cached = set(tmp_path.rglob("*.nb?"))
     helper = tmp_path / "cloudroute_env" / "model" / "_queue.py"

@@ -6,7 +6,7 @@ import pytest
 
 from cloudroute_baselines import compare, simulate
 from cloudroute_env import show_progress
-from cloudroute_env.support import _progress, task, watching
+from cloudroute_env.support import _display, _progress, task, watching
 from support import WEB_TIER, call_centre
 
 
@@ -50,6 +50,13 @@ def test_the_estimate_follows_the_pace(monkeypatch):
     clock[0] += 2
     activity.report(60, 100)
     assert activity.seconds_left() == pytest.approx(8)
+
+
+def test_a_pipe_gets_no_line_twice():
+    display = _display._Display([], stream := io.StringIO())
+    for minute, label in enumerate(("compiling", "solving", "solving", "compiling"), 1):
+        display._update([_progress.Activity(label, None, 0.0)], 60.0 * minute)
+    assert stream.getvalue().splitlines() == ["compiling", "solving"]
 
 
 @pytest.mark.parametrize("terminal", [False, True])

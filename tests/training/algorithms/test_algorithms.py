@@ -9,6 +9,7 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecMonitor
 
 from cloudroute_baselines import evaluate, make_policy
+from cloudroute_env.envs import Setting
 from cloudroute_training import make_vec_env
 from cloudroute_training.algorithms._distinct_states import once_per_state
 from cloudroute_training.runs._models import build_model
@@ -85,7 +86,7 @@ def test_values_bootstrap_through_the_time_limit(algorithm, recipe, hide_time_li
         {"n_steps": 8} if algorithm == "ppo" else {"target_update_interval": 128, "train_freq": 1}
     )
     env = MinusOne(make_vec_env("tiny", 16, start="random", max_episode_steps=5), hide_time_limit)
-    model = build_model(plan(algorithm, "tiny", 0, 16_000, recipe, settings), env, 0).learn(16_000)
+    model = build_model(plan(algorithm, Setting.of("tiny"), 0, 16_000, recipe, settings), env, 0).learn(16_000)
     seen = torch.tensor([[0.0, 0.0], [1, 0], [0, 1]])
     values = model.policy.predict_values(seen) if algorithm == "ppo" else model.q_net(seen)
     if hide_time_limit:

@@ -13,7 +13,7 @@ from cloudroute_env import FiniteMDP, Instance, Node, load_instance
 from cloudroute_env.model import NAMED_SCENARIOS, contexts_of
 from cloudroute_training import train
 from cloudroute_training.algorithms import TrainingBatch, behaviour_of
-from cloudroute_training.benchmark import SUITE
+from cloudroute_training.benchmark.tracks import SUITE
 from support import SLOW_POOL, WEB_TIER, both_algorithms, instances
 
 

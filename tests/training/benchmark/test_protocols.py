@@ -4,6 +4,12 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
+from stable_baselines3 import A2C
+from stable_baselines3.common.vec_env import VecNormalize
+
+from cloudroute_baselines import evaluate, make_policy, solve
+from cloudroute_env import Instance, Node, load_instance
+from cloudroute_training import OutOfStepsError
 from cloudroute_training.benchmark.learners._estimating import RateEstimate
 from cloudroute_training.benchmark.protocol import Attempt, carry_out, with_hidden_rates
 from cloudroute_training.benchmark.tracks import TRACKS

@@ -1,18 +1,21 @@
 import csv
 import json
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.stats import quantile_test
 
-from cloudroute_baselines import evaluate
+from cloudroute_baselines import evaluate, upper_bound
 from cloudroute_baselines.scoring import _estimate
 from cloudroute_cli import main
 from cloudroute_env import load_instance
 from cloudroute_training import load_scorecard, run_benchmark, run_track
-from cloudroute_training.benchmark.protocol import Attempt, carry_out, fingerprint
+from cloudroute_env.envs import Setting
+from cloudroute_training.benchmark.learners import q_learning
+from cloudroute_training.benchmark.protocol import Attempt, Problem, Track, by_acting, carry_out, fingerprint
 from cloudroute_training.benchmark.scorecard import entries_of
 from cloudroute_training.benchmark.scorecard._standings import median_interval
 from cloudroute_training.benchmark.tracks import TRACKS
@@ -30,6 +33,7 @@ def endless(env, seed):
     while True:
         env.step(0)
 """
+BLIND = "def outsource(given, seed):\n    return lambda seen: [0] * len(seen)\n"
 MINE = "track_agents:shortest"
 COUNTED = [name for name, track in TRACKS.items() if track.steps]
 
@@ -233,6 +237,41 @@ def test_folders_with_other_steps_and_seeds_share_a_page():
     card.save_html("card.html")
     rows = {row.agent: (row.seeds, row.steps) for row in card.tables[0] if row.kind == "yours"}
     assert rows == {MINE: ([0, 7], 1000), f"{MINE} in long": ([0], 20_000)}
+
+
+@pytest.mark.parametrize("track", TRACKS)
+def test_a_fleet_is_held_against_its_bound(track):
+    Path("blind.py").write_text(BLIND)
+    fleet = replace(load_instance("fleet10-dbs"), name="mine")
+    options = {"steps": TRACKS[track].steps and 1000, "workers": 1}
+    card = run_track(track, "out", "blind:outsource", [fleet], 1, **options)
+    assert card.failures == []
+    (problem, *_), (found, *_) = TRACKS[track].problems(fleet, {}), card.runs
+    bound = upper_bound(problem.drawn(0).instance)
+    assert found["gap_percent"] == pytest.approx(100 * (1 - (1 - fleet.outsourcing_cost) / bound))
+    assert ",simulated," in Path("out/results.csv").read_text()
+    assert "upper bound" in Path("out/results.csv").read_text()
+
+
+def test_one_name_is_not_a_list_of_letters():
+    assert len(run_benchmark("out", "ppo", "tiny", 1, steps=1024, workers=1).runs) == 1
+    assert len(online("q-learning", "tiny", 1, "other").runs) == 1
+
+
+def test_a_new_track_needs_only_its_value(monkeypatch, capsys):
+    def problems(instance, _):
+        return [Problem(Setting(replace(instance, arrival_rate=2 * instance.arrival_rate)))]
+
+    protocol, learners = partial(by_acting, "expected"), {"q-learning": q_learning}
+    busy = Track("busy", "And at twice the load?", 1, 1000, ["tiny"], problems, protocol, learners)
+    monkeypatch.setitem(TRACKS, "busy", busy)
+    line = f"benchmark --track busy --agents {MINE},all --seeds 1 --workers 1"
+    assert main(line.split()) == main(["scorecard", "runs/busy", "--out", "card.html"]) == 0
+    assert busy.question in Path("card.html").read_text()
+    (rows,) = load_scorecard("runs/busy").tables
+    right = evaluate(problems(load_instance("tiny"), {})[0].instance, "pi").gap_percent
+    assert {row.agent: row.gap_percent for row in rows}["pi"] == pytest.approx(right)
+    assert {row.agent for row in rows if row.kind == "yours"} == {MINE, "q-learning"}
 
 
 def test_the_standard_benchmark_does_not_ignore_another_tracks_arguments():

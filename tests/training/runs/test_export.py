@@ -168,8 +168,8 @@ def test_a_table_as_a_spreadsheet_saves_it(tmp_path):
         ),
         ("pi", "p.csv", lambda text: text.replace("never", "", 1), "a rank must be"),
         ("pi", "p.csv", lambda text: text[: text.index("2,3,")], "capacities"),
-        ("pi", "p.csv", lambda text: text.replace(",1\n", ",3\n"), "format_version is 3"),
-        ("pi", "p.json", lambda text: text.replace('version": 1', 'version": 3'), "upgrade"),
+        ("pi", "p.csv", lambda text: text.replace(",1\n", ",4\n"), "format_version is 4"),
+        ("pi", "p.json", lambda text: text.replace('version": 1', 'version": 4'), "upgrade"),
         ("pi", "p.json", lambda text: text.replace("null]", "1]"), "is full at"),
         ("pi", "p.json", lambda text: "[]", "not an exported policy"),
         ("bs", "p.csv", lambda text: text.replace("\n1,0.", "\n1,0.0"), "add up to 1"),
@@ -215,3 +215,13 @@ def test_what_cannot_be_exported_leaves_no_file(agent, file, message, tmp_path):
     with pytest.raises(ValueError, match=message):
         export_policy(agent(), load_instance("tiny"), tmp_path / file)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["ppo/base1-dbs", "dqn/base1-dbs", "ppo/fleet"])
+def test_the_newer_exporter_takes_over_where_tracing_is_gone(name, tmp_path, monkeypatch):
+    export_policy(name, "base1-dbs", tmp_path / "traced.onnx")
+    monkeypatch.setattr("cloudroute_training.runs._onnx._by_tracing", None)
+    export_policy(name, "base1-dbs", tmp_path / "new.onnx")
+    traced, new = (run_onnx(tmp_path / f"{each}.onnx", STATES) for each in ("traced", "new"))
+    assert np.mean(traced == new) > 0.999

@@ -1,4 +1,5 @@
 import json
+from concurrent.futures import ThreadPoolExecutor
 import shutil
 import signal
 import subprocess
@@ -14,9 +15,9 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.type_aliases import TrainFreq, TrainFrequencyUnit
 from tensorboard.backend.event_processing.event_accumulator import EventAccumulator
 
-from cloudroute_baselines import evaluate, simulate
+from cloudroute_baselines import compare, evaluate, simulate
 from cloudroute_env import FiniteMDP
-from cloudroute_training import ExactGapCallback, load_agent, train
+from cloudroute_training import ExactGapCallback, load_agent, make_vec_env, train
 from support import COMMAND, ID, both_algorithms, run_json
 
 STATES = FiniteMDP("tiny").states.astype(np.float32)
@@ -115,7 +116,7 @@ def test_an_agent_is_refused_where_it_does_not_fit(use, other):
         (lambda path, _: np.savez(path, w=np.array([print], dtype=object)), "pickle"),
         (lambda path, _: path.write_bytes(path.read_bytes()[:500]), "damaged"),
         (lambda path, _: np.savez(path, w=np.ones(2)), "not the weights"),
-        (lambda _, record: record.update(format_version=3), "format_version is 3"),
+        (lambda _, record: record.update(format_version=4), "format_version is 4"),
         (lambda _, record: record.pop("instance"), "instance is missing"),
         (lambda _, record: record["settings"].update(net_arch=[10**9]), "net_arch"),
     ],
@@ -234,3 +235,23 @@ def test_a_resumed_run_remembers_the_mean_reward(recipe, key, tmp_path):
     before = np.array(record(tmp_path)[key])
     run(resume=True, callback=lambda *_: False)
     assert 0 < abs(record(tmp_path)[key] - before).max() <= 1 / 128
+
+
+@both_algorithms
+def test_the_seed_decides_in_threads_too(algorithm):
+    def weights(seed):
+        return train(algorithm, "tiny", seed, steps=2048).policy.parameters_to_vector().tolist()
+
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(weights, (0, 1))) == [weights(0), weights(1)]
+
+
+def test_an_unfinished_agent_says_so_when_it_is_scored(tmp_path):
+    train("ppo", "tiny", steps=2048, out=tmp_path, callback=lambda *_: False)
+    with pytest.warns(match="32 of its 2,048 steps"):
+        compare("tiny", "pi", agents=[tmp_path])
+
+
+def test_none_means_not_given():
+    spaces = (make_vec_env("tiny", 2, **o).observation_space for o in ({}, {"workload": None, "refresh": None}))
+    assert next(spaces) == next(spaces)

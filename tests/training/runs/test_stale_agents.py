@@ -3,10 +3,10 @@ import json
 import numpy as np
 import pytest
 
-from cloudroute_baselines import compare, estimate_gap, evaluate
+from cloudroute_baselines import compare, estimate_gap, evaluate, load_policy
 from cloudroute_cli import main
 from cloudroute_training import export_policy, load_agent, make_vec_env, train
-from support import both_algorithms, with_everything
+from support import WITH_CLASSES, both_algorithms, with_everything
 
 
 @both_algorithms
@@ -23,8 +23,13 @@ def test_an_agent_for_stale_counts_is_saved_and_loaded(algorithm, instance, tmp_
     assert compare(instance, [tmp_path], refresh=0.5, jobs=5000).gap_to == "fresh optimum"
     with pytest.raises(ValueError, match="give refresh"):
         evaluate(instance, again)
-    with pytest.raises(ValueError, match="stale counts"):
-        export_policy(tmp_path, instance, tmp_path / "agent.onnx")
+    with pytest.raises(ValueError, match=r"age of the counts.*\.onnx"):
+        export_policy(tmp_path, instance, tmp_path / "table.json")
+    export_policy(tmp_path, instance, tmp_path / "agent.onnx")
+    exported = load_policy(tmp_path / "agent.onnx", instance)
+    assert np.mean(exported(seen).ravel() == model.predict(seen, deterministic=True)[0]) > 0.99
+    with pytest.raises(ValueError, match="give refresh"):
+        evaluate(instance, exported)
     with pytest.raises(ValueError, match="another refresh"):
         train(algorithm, instance, steps=4096, refresh=1, out=tmp_path, resume=True)
 
@@ -69,11 +74,18 @@ def test_the_train_command_holds_the_agent_against_the_estimating_index(
     assert found["gap_percent"] == pytest.approx(again.gap_percent)
 
 
-@pytest.mark.parametrize(
-    "options", [{"ceilings": True}, {"recipe": "shared"}, {"workload": {"arrivals": "bursty"}}]
-)
+@pytest.mark.parametrize("options", [{"ceilings": True}, {"recipe": "shared"}])
 def test_what_needs_fresh_counts_is_refused(options):
     with pytest.raises(ValueError, match="refresh"):
         train("ppo", "tiny", steps=64, refresh=1, **options)
-    with pytest.raises(ValueError, match="refresh"):
-        make_vec_env("tiny", refresh=1, workload={})
+
+
+@both_algorithms
+def test_an_agent_for_a_workload_with_classes_and_stale_counts_is_saved(algorithm, tmp_path):
+    traffic = {"workload": {"arrivals": "bursty"}, "refresh": 0.5}
+    model = train(algorithm, WITH_CLASSES, steps=2048, out=tmp_path, **traffic)
+    assert json.loads((tmp_path / "agent.json").read_text())["format_version"] == 3
+    export_policy(tmp_path, WITH_CLASSES, tmp_path / "agent.onnx", **traffic)
+    agents = {"model": model, "saved": tmp_path, "exported": tmp_path / "agent.onnx"}
+    profits = [row.profit for row in compare(WITH_CLASSES, agents, jobs=2000, **traffic)]
+    assert profits[0] == profits[1] == pytest.approx(profits[2], abs=0.01)

@@ -15,5 +15,3 @@ from ._training_batch import TrainingBatch
 from ._training_replay import TrainingReplayBatch
 from ._vec_env import NativeVecEnv, make_vec_env
 from .behaviour import behaviour_of
-
-__all__ = ["CentredReward", "DuelingPolicy", "FleetBatch", "NativeVecEnv", "NodeFeatures", "RoutingDQN", "RoutingPolicy", "SharedPPO", "SharedPolicy", "StaleFeatures", "StridedRolloutBuffer", "TrainingBatch", "TrainingReplayBatch", "behaviour_of", "fluid_rates", "make_vec_env", "unchecked_distributions"]

@@ -7,5 +7,3 @@ reading at `tracks/_online.py`.
 
 from ._public import run_benchmark, run_track
 from ._run import run
-
-__all__ = ["run", "run_benchmark", "run_track"]

@@ -13,25 +13,3 @@ from ._saving import as_recorded, load_agent, read_record
 from ._schedules import schedule
 from ._shipped import SHIPPED
 from ._train import learn, one_thread, plan, train
-
-__all__ = [
-    "ALGORITHMS",
-    "CURVE_FILE",
-    "LEARNERS",
-    "RECIPE_VERSION",
-    "SHIPPED",
-    "ExactGapCallback",
-    "around_batch",
-    "as_recorded",
-    "build_model",
-    "export_policy",
-    "learn",
-    "load_agent",
-    "network_arguments",
-    "one_thread",
-    "plan",
-    "read_curve",
-    "read_record",
-    "schedule",
-    "train",
-]

@@ -8,19 +8,3 @@ from ._dates import CLOCK, COMPACT_DATE, ORDERS, Dates, date_kind, joined
 from ._durations import DURATION_UNITS, WRITTEN_DURATION, Durations
 from ._gathered import Gathered
 from ._numbers import Numbers, Stamps, epoch_unit
-
-__all__ = [
-    "CLOCK",
-    "COMPACT_DATE",
-    "DURATION_UNITS",
-    "ORDERS",
-    "WRITTEN_DURATION",
-    "Dates",
-    "Durations",
-    "Gathered",
-    "Numbers",
-    "Stamps",
-    "date_kind",
-    "epoch_unit",
-    "joined",
-]

@@ -6,5 +6,3 @@ returns. Polars does the parsing; the modules here find the layout and keep the 
 
 from ._open import open_table
 from ._table import FAULT, LINE, Table
-
-__all__ = ["FAULT", "LINE", "Table", "open_table"]

@@ -12,8 +12,6 @@ from ._figures import Behaviour
 from ._plain import plain_behaviour
 from ._with_contexts import behaviour_with_contexts
 
-__all__ = ["Behaviour", "behaviour_of"]
-
 
 @lru_cache(maxsize=4)
 def behaviour_of(instance: Instance) -> Behaviour:

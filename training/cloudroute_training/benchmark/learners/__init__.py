@@ -4,15 +4,3 @@ from ._cloning import cloning
 from ._estimating import estimate_an_index, estimate_and_solve, solve_from_log
 from ._networks import recurrent_ppo, stock, tuned
 from ._tabular import pessimistic, q_learning
-
-__all__ = [
-    "cloning",
-    "estimate_an_index",
-    "estimate_and_solve",
-    "pessimistic",
-    "q_learning",
-    "recurrent_ppo",
-    "solve_from_log",
-    "stock",
-    "tuned",
-]

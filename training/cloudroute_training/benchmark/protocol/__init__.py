@@ -5,7 +5,6 @@ Start reading at `_track.py`.
 
 from ._attempt import by_acting, carry_out, learned_from, policies_for
 from ._folder import (
-    REGRET_STEPS,
     RESULTS_FILE,
     SCORECARD_PAGE,
     RunKey,
@@ -20,30 +19,3 @@ from ._meter import OutOfStepsError
 from ._metered_env import MeteredEnv
 from ._problem import KnownTerms, Problem, fingerprint, with_hidden_rates
 from ._track import Attempt, Learned, Learner, Track
-
-__all__ = [
-    "REGRET_STEPS",
-    "RESULTS_FILE",
-    "SCORECARD_PAGE",
-    "Attempt",
-    "KnownTerms",
-    "Learned",
-    "Learner",
-    "MeteredEnv",
-    "OutOfStepsError",
-    "Problem",
-    "RunKey",
-    "RunResult",
-    "Track",
-    "TrackFolder",
-    "by_acting",
-    "carry_out",
-    "checked_run",
-    "fingerprint",
-    "grouped",
-    "learned_from",
-    "policies_for",
-    "regret_at",
-    "run_key",
-    "with_hidden_rates",
-]

@@ -7,16 +7,3 @@ entries. Start reading at `_scorecard.py`.
 from ._reading import ENTRIES, POLICIES_FILE, entries_of, entry_text, folder_runs
 from ._scorecard import Scorecard, load_scorecard, make_scorecard
 from ._standings import cells, verdict
-
-__all__ = [
-    "ENTRIES",
-    "POLICIES_FILE",
-    "Scorecard",
-    "cells",
-    "entries_of",
-    "entry_text",
-    "folder_runs",
-    "load_scorecard",
-    "make_scorecard",
-    "verdict",
-]

@@ -6,8 +6,6 @@ from cloudroute_training.benchmark.protocol import Track
 
 from .standard import CURVES_PICTURE, SUITE, Benchmark, run_folder
 
-__all__ = ["CURVES_PICTURE", "SUITE", "TRACKS", "Benchmark", "run_folder"]
-
 _MODULES = ("standard", "_online", "_stale", "_offline")
 TRACKS: dict[str, Track] = {
     track.name: track for track in (import_module(f".{m}", __name__).TRACK for m in _MODULES)

@@ -3,5 +3,3 @@
 from ._folder import CURVES_PICTURE, run_folder
 from ._summary import Benchmark
 from ._track import SUITE, TRACK
-
-__all__ = ["CURVES_PICTURE", "SUITE", "TRACK", "Benchmark", "run_folder"]

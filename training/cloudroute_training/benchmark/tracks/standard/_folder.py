@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from cloudroute_baselines.experiments import stored_rows
-from cloudroute_baselines.scoring import EXACT
+from cloudroute_baselines.scoring import EXACT, OPTIMUM
 from cloudroute_env.model import Instance, as_dict, load_instance
 from cloudroute_env.support import check_folder, check_output, checks, file_name
 from cloudroute_training.benchmark.protocol import (
@@ -55,10 +55,9 @@ def details(instance: Instance, steps: Any, curve: Any, recipe_version: int) -> 
 
 def _checked_row(row: RunResult) -> RunResult:
     """From the columns of results.csv. An agent need not say how many steps it took."""
-    usual = {"problem": row["instance"], "fingerprint": "", "regret": [], "is_policy": False}
-    return checked_run(_EXACT | usual | {"budget": 0} | row | {"steps": 0}) | {
-        "steps": row["steps"]
-    }
+    usual = _EXACT | {"gap_to": OPTIMUM, "fingerprint": "", "regret": [], "budget": 0}
+    fixed = {"problem": row["instance"], "is_policy": False, "steps": 0}
+    return checked_run(usual | row | fixed) | {"steps": row["steps"]}
 
 
 def _from_cells(cells: dict[str, str]) -> RunResult:

@@ -1,0 +1,95 @@
+"""Every use is tried on every kind of problem, and the manual's table is what comes of that.
+
+A test that fails prints the row as the manual should have it.
+"""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import pytest
+
+from cloudroute_baselines import compare, estimate_gap, evaluate, load_policy, track_regret, write_datasets
+from cloudroute_baselines.comparison import _methods
+from cloudroute_baselines.scoring import _estimate
+from cloudroute_env import load_instance
+from cloudroute_env.envs import Setting
+from cloudroute_training import export_policy, run_track, train
+from support import ROOT, WITH_CLASSES, with_everything
+
+SYSTEMS = {
+    "plain": load_instance("tiny"),
+    "classes": WITH_CLASSES,
+    "regimes": replace(with_everything("dbs"), classes=()),
+    "fleet": load_instance("fleet10-dbs"),
+}
+STALE, JOBS = {"refresh": 0.2}, {"workload": {"arrivals": "bursty"}}
+TRAFFIC = {"fresh": {}, "stale": STALE, "workload": JOBS, "stale workload": STALE | JOBS}
+
+# What a refusal says, and the number of its reason in the manual.
+REASONS = {
+    "when each regime holds": 4,
+    "states, over the limit": 1,
+    "keyword argument 'workload'|this is a CloudRouteJobs": 3,
+    "keyword argument 'refresh'": 2,
+}
+
+
+def exported(instance, **traffic):
+    export_policy("pi+estimate" if "refresh" in traffic else "pi", instance, "p.json", **traffic)
+    load_policy("p.json", Setting.of(instance, **traffic).with_room().instance)
+
+
+def entered(instance, **traffic):
+    Path("rule.py").write_text("def outsource(given, seed):\n    return lambda x: [0] * len(x)\n")
+    track, steps = ("stale", 100) if "refresh" in traffic else ("standard", None)
+    card = run_track(track, "b", "rule:outsource", instance, 1, steps=steps, workers=1, **traffic)
+    assert (card.failures, len(card.runs)) == ([], 1)
+
+
+def tracked(instance, **traffic):
+    env = track_regret(Setting.of(instance, **traffic).env())
+    env.reset(seed=0)
+    assert env.step(0)[4]["regret"] > 0
+
+
+USES = {
+    "`compare`, with gaps to": lambda i, **t: compare(i, "pi", **t).gap_to or "nothing",
+    "`evaluate`, datasets": lambda i, **t: (
+        evaluate(i, "pi", **t),
+        write_datasets(i, "pi", 10, out="d", **t),
+    ),
+    "`estimate_gap`, `wrap`": lambda i, **t: estimate_gap(
+        i, "pi", 100, warmup=10, wrap=lambda env: env, **t
+    ),
+    "`track_regret`": tracked,
+    "`train`": lambda i, **t: train("ppo", i, steps=1024, **t),
+    "export": exported,
+    "benchmark": entered,
+}
+
+
+def cell(use, instance, traffic):
+    try:
+        result = use(instance, **traffic)
+    except (ValueError, TypeError) as error:
+        for pattern, number in REASONS.items():
+            if re.search(pattern, str(error)):
+                return f"no ({number})"
+        raise
+    return result if isinstance(result, str) else "yes"
+
+
+@pytest.mark.filterwarnings("ignore:.*(refreshes|regime)")
+@pytest.mark.parametrize("system", SYSTEMS)
+@pytest.mark.parametrize("traffic", TRAFFIC)
+def test_the_manual_says_what_goes_with_what(traffic, system, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(_methods, "PRECISION", 1)
+    monkeypatch.setattr(_methods, "_FIRST_JOBS", 2000)
+    monkeypatch.setattr(_estimate, "DEFAULT_JOBS", 2000)
+    cells = [cell(use, SYSTEMS[system], TRAFFIC[traffic]) for use in USES.values()]
+    manual = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8").splitlines()
+    for row in (["traffic", "system", *USES], [traffic, system, *cells]):
+        line = f"| {' | '.join(row)} |"
+        assert line in manual, f"docs/limits.md should have the line\n{line}"
