@@ -22,7 +22,9 @@ def file_name(text: str, marks: bool = True) -> str:
     """
     kinds = ("L", "N", "M") if marks else ("L", "N")
     kept = "".join(c if c == "-" or category(c).startswith(kinds) else "_" for c in text)
-    if text.isascii() or (len(text) <= 50 and all(a == b or a.isascii() for a, b in zip(text, kept, strict=True))):
+    if text.isascii() or (
+        len(text) <= 50 and all(a == b or a.isascii() for a, b in zip(text, kept, strict=True))
+    ):
         return kept[:60]
     return f"{kept[:50]}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:8]}"
 

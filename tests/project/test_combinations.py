@@ -9,7 +9,14 @@ from pathlib import Path
 
 import pytest
 
-from cloudroute_baselines import compare, estimate_gap, evaluate, load_policy, track_regret, write_datasets
+from cloudroute_baselines import (
+    compare,
+    estimate_gap,
+    evaluate,
+    load_policy,
+    track_regret,
+    write_datasets,
+)
 from cloudroute_baselines.comparison import _methods
 from cloudroute_baselines.scoring import _estimate
 from cloudroute_env import load_instance

@@ -55,7 +55,11 @@ def test_other_folders_are_used_only_through_what_they_offer(folder):
 
 
 def test_an_internal_folder_offers_only_what_is_used():
-    paths = [path for top in (*PACKAGES, "tests", "benchmarks", "docs") for path in ROOT.glob(f"{top}/**/*.py")]
+    paths = [
+        path
+        for top in (*PACKAGES, "tests", "benchmarks", "docs")
+        for path in ROOT.glob(f"{top}/**/*.py")
+    ]
     words = {path: set(re.findall(r"\w+", path.read_text(encoding="utf-8"))) for path in paths}
     for folder, place in FOLDERS.items():
         if not hasattr(importlib.import_module(folder), "__all__"):

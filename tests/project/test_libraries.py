@@ -76,7 +76,9 @@ def test_minari_recovers_the_environment_of_a_dataset(tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_minari_collects_the_tracked_regret(tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
-    env = minari.DataCollector(track_regret(gym.make(IDS[0], 10, instance="tiny")), record_infos=True)
+    env = minari.DataCollector(
+        track_regret(gym.make(IDS[0], 10, instance="tiny")), record_infos=True
+    )
     for seed in range(2):
         env.reset(seed=seed)
         regrets = [env.step(step % 3)[4]["regret"] for step in range(10)]

@@ -161,7 +161,9 @@ def write_datasets(
     for name in [name for name in actors if name not in kept]:
         with task(f"logging {count * length:,} jobs of {name}"):
             episodes = log_episodes(actors[name], count, length, seed, reward)
-            datasets[name] = store_episodes(root, ids[name], episodes, env, metadata[name], overwrite)
+            datasets[name] = store_episodes(
+                root, ids[name], episodes, env, metadata[name], overwrite
+            )
     return [datasets[name] for name in actors]
 
 

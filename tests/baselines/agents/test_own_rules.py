@@ -95,7 +95,9 @@ def test_our_own_indices_give_our_own_policy(instance, tmp_path):
     result = compare(instance, ["pi", mine])
     assert (result["mine"].profit, result["mine"].method) == (result["pi"].profit, "exact")
     export_policy(mine, instance, tmp_path / "mine.csv")
-    assert evaluate(instance, load_policy(tmp_path / "mine.csv", instance)) == evaluate(instance, "pi")
+    assert evaluate(instance, load_policy(tmp_path / "mine.csv", instance)) == evaluate(
+        instance, "pi"
+    )
 
 
 @pytest.mark.parametrize("unit", [1e-14, 1, 1e14])

@@ -131,7 +131,9 @@ def test_a_fleet_is_held_against_its_bound():
 def test_the_gap_of_a_fleet_is_estimated_from_its_rewards():
     """The split ignores the counts, so its exact profit holds on stale ones too."""
     found = estimate_gap("fleet10-dbs", "bs", 200_000, refresh=0.1)
-    exact = 100 * (1 - exact_profit(load_instance("fleet10-dbs"), "bs") / upper_bound("fleet10-dbs"))
+    exact = 100 * (
+        1 - exact_profit(load_instance("fleet10-dbs"), "bs") / upper_bound("fleet10-dbs")
+    )
     assert found.gap_to == "upper bound"
     assert abs(found.gap_percent - exact) < 2 * found.ci95 < 0.5
 
@@ -140,7 +142,9 @@ def test_the_gap_of_a_fleet_is_estimated_from_its_rewards():
 def test_the_models_own_jobs_as_a_workload_give_the_same_profit(instance):
     """The two simulators share no code: one follows the chain, and the other each job."""
     for agent in ("pi", on_estimate(instance, "pi")):
-        chain, jobs = (simulate(instance, agent, 200_000, refresh=1, workload=w) for w in (None, {}))
+        chain, jobs = (
+            simulate(instance, agent, 200_000, refresh=1, workload=w) for w in (None, {})
+        )
         assert abs(chain.profit - jobs.profit) < 1.5 * (chain.ci95 + jobs.ci95) < 0.03
     assert simulate(instance, "pi", 200_000, workload={}).profit > jobs.profit + 0.002
 

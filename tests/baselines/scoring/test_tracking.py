@@ -11,9 +11,8 @@ from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMoni
 
 from cloudroute_baselines import evaluate, make_policy, solve, track_regret
 from cloudroute_baselines.policies import POLICIES
-from cloudroute_env import FiniteMDP, TabularObservation, TooLargeError
+from cloudroute_env import CloudRouteEnv, FiniteMDP, TabularObservation, TooLargeError
 from cloudroute_training import make_vec_env
-from cloudroute_env import CloudRouteEnv
 from support import ID
 
 MDP, VALUES = FiniteMDP("tiny"), solve("tiny").action_values

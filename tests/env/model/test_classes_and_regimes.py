@@ -176,8 +176,19 @@ def test_a_seed_gives_the_same_scenario_in_every_release():
         ({"classes": [{"share": 30}, {"share": 0.7}]}, "a percentage and a fraction"),
         ({"classes": [{"share": 99.5}, {"share": 0.5}]}, None),
         ({"classes": [{"share": 3}, {"share": 1}]}, None),
-        ({"regimes": [{"name": "a", "duration": 1, "next": {"a": 3, "b": 1}}, {"name": "b", "duration": 1}]}, "4 times its"),
-        ({"regimes": [{"name": "a", "duration": 1, "next": "b"}, {"name": "b", "duration": 1}]}, None),
+        (
+            {
+                "regimes": [
+                    {"name": "a", "duration": 1, "next": {"a": 3, "b": 1}},
+                    {"name": "b", "duration": 1},
+                ]
+            },
+            "4 times its",
+        ),
+        (
+            {"regimes": [{"name": "a", "duration": 1, "next": "b"}, {"name": "b", "duration": 1}]},
+            None,
+        ),
     ],
 )
 def test_figures_that_may_mean_something_else_get_a_warning(changes, doubt, recwarn):

@@ -144,7 +144,9 @@ def test_a_point_that_may_part_thousands_gets_a_warning(recwarn):
         fields = {"patience": "1 h", "outsourcing_cost": 0.3, "nodes": nodes}
         return 3600 * load_instance(fields | {"arrival_rate": text}).arrival_rate
 
-    assert [rate(text) for text in ("4.2/h", "0.200/h", "4.2000/h")] == pytest.approx([4.2, 0.2, 4.2])
+    assert [rate(text) for text in ("4.2/h", "0.200/h", "4.2000/h")] == pytest.approx(
+        [4.2, 0.2, 4.2]
+    )
     assert not recwarn
     with pytest.warns(match="If you mean 4200"):
         assert rate("4.200/h") == pytest.approx(4.2)

@@ -86,7 +86,9 @@ def test_values_bootstrap_through_the_time_limit(algorithm, recipe, hide_time_li
         {"n_steps": 8} if algorithm == "ppo" else {"target_update_interval": 128, "train_freq": 1}
     )
     env = MinusOne(make_vec_env("tiny", 16, start="random", max_episode_steps=5), hide_time_limit)
-    model = build_model(plan(algorithm, Setting.of("tiny"), 0, 16_000, recipe, settings), env, 0).learn(16_000)
+    model = build_model(
+        plan(algorithm, Setting.of("tiny"), 0, 16_000, recipe, settings), env, 0
+    ).learn(16_000)
     seen = torch.tensor([[0.0, 0.0], [1, 0], [0, 1]])
     values = model.policy.predict_values(seen) if algorithm == "ppo" else model.q_net(seen)
     if hide_time_limit:

@@ -12,10 +12,17 @@ from cloudroute_baselines import evaluate, upper_bound
 from cloudroute_baselines.scoring import _estimate
 from cloudroute_cli import main
 from cloudroute_env import load_instance
-from cloudroute_training import load_scorecard, run_benchmark, run_track
 from cloudroute_env.envs import Setting
+from cloudroute_training import load_scorecard, run_benchmark, run_track
 from cloudroute_training.benchmark.learners import q_learning
-from cloudroute_training.benchmark.protocol import Attempt, Problem, Track, by_acting, carry_out, fingerprint
+from cloudroute_training.benchmark.protocol import (
+    Attempt,
+    Problem,
+    Track,
+    by_acting,
+    carry_out,
+    fingerprint,
+)
 from cloudroute_training.benchmark.scorecard import entries_of
 from cloudroute_training.benchmark.scorecard._standings import median_interval
 from cloudroute_training.benchmark.tracks import TRACKS

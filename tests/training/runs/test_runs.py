@@ -1,9 +1,9 @@
 import json
-from concurrent.futures import ThreadPoolExecutor
 import shutil
 import signal
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import gymnasium as gym
@@ -253,5 +253,8 @@ def test_an_unfinished_agent_says_so_when_it_is_scored(tmp_path):
 
 
 def test_none_means_not_given():
-    spaces = (make_vec_env("tiny", 2, **o).observation_space for o in ({}, {"workload": None, "refresh": None}))
+    spaces = (
+        make_vec_env("tiny", 2, **o).observation_space
+        for o in ({}, {"workload": None, "refresh": None})
+    )
     assert next(spaces) == next(spaces)

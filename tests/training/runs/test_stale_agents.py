@@ -5,7 +5,7 @@ import pytest
 
 from cloudroute_baselines import compare, estimate_gap, evaluate, load_policy
 from cloudroute_cli import main
-from cloudroute_training import export_policy, load_agent, make_vec_env, train
+from cloudroute_training import export_policy, load_agent, train
 from support import WITH_CLASSES, both_algorithms, with_everything
 
 

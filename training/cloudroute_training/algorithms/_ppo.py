@@ -1,17 +1,16 @@
 """The policy and the buffer that the recipe gives to Stable-Baselines3's own PPO."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from typing import Any, cast
 
 import numpy as np
-from collections.abc import Iterator
-from contextlib import contextmanager
-from torch.distributions import Distribution
 import torch
 from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import RolloutBufferSamples
 from torch import Tensor
+from torch.distributions import Distribution
 
 from ._distinct_states import once_per_state
 from ._features import Ceilings

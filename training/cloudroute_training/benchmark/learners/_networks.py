@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from stable_baselines3 import PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
-from torch.distributions import Distribution
 
 from cloudroute_env.dynamics import Batch
 from cloudroute_env.envs import Setting
