@@ -66,6 +66,7 @@ from ._states import (
     headline,
     in_contexts,
     is_solvable,
+    require_entries,
     require_small,
     state_shape,
     state_strides,

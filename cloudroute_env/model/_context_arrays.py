@@ -119,7 +119,7 @@ def build_context_arrays(
         warnings.warn(
             f"classes: the shares {shares.max():g} and {shares.min():g} look like a percentage and "
             f"a fraction, but are taken as weights, so that the second has "
-            f"{shares.min() / shares.sum():.2%} of the jobs. Shares that add up to 1 leave no doubt",
+            f"{shares.min() / shares.sum():.2%} of the jobs. Make them add up to 1",
             stacklevel=1,
         )
     shares /= shares.sum()

@@ -24,6 +24,7 @@ from ._instance import (
 
 MAX_STATES = 5_000_000  # For work that keeps a row of numbers for each state, or takes many solves.
 MAX_SOLVED_STATES = 50_000_000  # For `solve` and `evaluate`.
+_MOST_ENTRIES = 250_000_000  # In an array that grows with the regimes as well as the states.
 _NAMES_SHOWN = 5
 
 
@@ -88,6 +89,8 @@ def in_contexts(instance: Instance, counts: Array, contexts: Any) -> Array:
 
 def numbered_states(instance: Instance, numbers: Array) -> Counts:
     """The states that have these numbers, as observations in whole numbers."""
+    width = len(instance.nodes) + count_flags(instance)
+    require_entries(instance, numbers.size * width, "a list of the states")
     contexts, *counts = np.unravel_index(
         numbers, (math.prod(context_shape(instance)), *count_shape(instance))
     )
@@ -115,6 +118,15 @@ def require_small(
         raise TooLargeError(
             f"{title(instance)} has {format_count(count)} states, over the limit of {limit:,} "
             f"for {what}; use {instead}"
+        )
+
+
+def require_entries(instance: Instance, entries: int, what: str) -> None:
+    """With many regimes, a few states can need more memory than millions do without them."""
+    if entries > _MOST_ENTRIES:
+        raise TooLargeError(
+            f"{what} of {title(instance)} would take {entries:,} numbers, over the limit of "
+            f"{_MOST_ENTRIES:,}; use fewer regimes or lower capacities"
         )
 
 

@@ -7,7 +7,7 @@ of its own, and a job that finds it full or closed is outsourced.
 import numpy as np
 
 from cloudroute_baselines.nodes import NodeChain, node_chains
-from cloudroute_env.model import Instance, context_arrays
+from cloudroute_env.model import Instance, context_arrays, require_entries
 from cloudroute_env.support import Bools, Floats, Ints, task
 
 from ._policy_chain import Outcomes
@@ -43,12 +43,12 @@ def outcomes_of_cycle(instance: Instance, cycle: Ints) -> Outcomes:
     with task(f"solving each node over a cycle of {len(cycle):,} jobs") as progress:
         for k, chain in enumerate(node_chains(instance)):
             if (turns := cycle == k + 1).any():
-                sent.append((chain, _found_in_turn(chain, turns)[:, None]))
+                sent.append((chain, _found_in_turn(instance, chain, turns)[:, None]))
             progress(k + 1, len(instance.nodes))
     return _outcomes(instance, sent)
 
 
-def _found_in_turn(chain: NodeChain, turns: Bools) -> Floats:
+def _found_in_turn(instance: Instance, chain: NodeChain, turns: Bools) -> Floats:
     """Solve the chain of the regime, a node's job count and the place in the cycle."""
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
@@ -56,20 +56,25 @@ def _found_in_turn(chain: NodeChain, turns: Bools) -> Floats:
     at_random, regimes = chain.law(turns.mean()), len(chain.deaths)
     likely = np.flatnonzero(at_random.max(axis=0) > _NEGLIGIBLE)
     low, high = max(likely[0] - _SLACK, 0), min(likely[-1] + _SLACK, at_random.shape[1] - 1)
-    number = np.arange(regimes * (high - low + 1) * len(turns)).reshape(regimes, -1, len(turns))
+    size = regimes * int(high - low + 1) * len(turns)
+    require_entries(instance, size * regimes, "the chain of one node that takes turns")
+    number = np.arange(size).reshape(regimes, -1, len(turns))
     z, level, place = np.indices(number.shape)
     welcome, others = (
         (chain.arrivals * x).sum(axis=(1, 2)) for x in (chain.is_open, ~chain.is_open)
     )
     following = (place + 1) % len(turns)
     moves = [
-        (welcome[z], number[z, np.minimum(level + turns, high - low), following]),
-        (others[z], number[z, level, following]),
-        (chain.deaths[z, low + level], number[z, np.maximum(level - 1, 0), place]),
-        *((chain.switching[z, y], number[y, level, place]) for y in range(regimes)),
+        (welcome[z], number, number[z, np.minimum(level + turns, high - low), following]),
+        (others[z], number, number[z, level, following]),
+        (chain.deaths[z, low + level], number, number[z, np.maximum(level - 1, 0), place]),
+        *(
+            (np.full(number[x].shape, chain.switching[x, y]), number[x], number[y])
+            for x, y in np.argwhere(chain.switching)
+        ),
     ]
-    rates, targets = (np.ravel(column) for column in zip(*moves, strict=True))
-    inflow = sparse.csc_array((rates, (targets, np.resize(number, rates.size))), [number.size] * 2)
+    rates, sources, targets = (np.concatenate(part, axis=None) for part in zip(*moves, strict=True))
+    inflow = sparse.csc_array((rates, (targets, sources)), [size] * 2)
     inflow.eliminate_zeros()
     # Giving a likely state the weight 1 keeps the balance equations well conditioned.
     usual, pinned = chain.arrays.flows.sum(axis=1).argmax(), np.zeros(number.size)

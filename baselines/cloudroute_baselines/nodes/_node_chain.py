@@ -17,6 +17,7 @@ from cloudroute_env.model import (
     mode,
     modulated_rates,
     queues,
+    require_entries,
 )
 from cloudroute_env.support import Bools, Floats, kernel
 
@@ -44,6 +45,7 @@ class NodeChain:
     """
 
     def __init__(self, instance: Instance, k: int, rates: NodeRates) -> None:
+        _require_band(instance, rates.deaths.shape[1] - 1)
         self.arrays = arrays = context_arrays(instance)
         self.deaths, self.misses = rates.deaths / instance.arrival_rate, rates.misses
         self.switching = arrays.switching / instance.arrival_rate
@@ -102,6 +104,11 @@ class NodeChain:
         return float((self.arrays.time_shares * residuals.min(axis=1)).sum())
 
 
+def _require_band(instance: Instance, top: int) -> None:
+    regimes = context_arrays(instance).shape[0]
+    require_entries(instance, (top + 1) * regimes * (2 * regimes + 1), "the chain of one node")
+
+
 @kernel
 def _band(joins: Floats, deaths: Floats, switching: Floats) -> Floats:
     """For the states in the order of their job counts, with the regimes side by side."""
@@ -118,6 +125,7 @@ def _band(joins: Floats, deaths: Floats, switching: Floats) -> Floats:
 
 def node_chains(instance: Instance) -> list[NodeChain]:
     """Each node, up to its capacity."""
+    _require_band(instance, max(instance.capacities))
     nodes = enumerate(zip(queues(instance), instance.capacities, strict=True))
     arrays = context_arrays(instance)
     return [NodeChain(instance, k, modulated_rates(q, arrays, k, top)) for k, (q, top) in nodes]

@@ -133,7 +133,7 @@ class IndexPolicy(Policy):
         >>> from cloudroute_baselines import IndexPolicy, evaluate
         >>> waits = [[i / 3 for i in range(6)], [(i - 1) / 2 for i in range(5)]]
         >>> round(evaluate("tiny", IndexPolicy("tiny", waits, threshold=0.6)).gap_percent, 2)
-        0.0
+        0.57
     """
 
     def __init__(

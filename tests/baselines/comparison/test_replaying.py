@@ -156,7 +156,7 @@ def test_an_agent_from_other_traffic_still_fits_its_system_and_no_other():
 def test_a_run_with_the_old_capacities_and_without_durations_resumes(monkeypatch):
     log = read_log("logs/fixed-durations.csv")
     with monkeypatch.context() as earlier:
-        earlier.setattr(_train, "what_to_learn_on", lambda instance, jobs, _: (instance, jobs))
+        earlier.setattr(_train, "what_to_learn_on", lambda setting, _: setting)
         stop = lambda *_: False  # noqa: E731
         train("ppo", with_capacity(QUIET, 5), workload=log, out="a", callback=stop, **SMALL)
     jobs = load_workload({"arrivals": log, "sizes": "log"})

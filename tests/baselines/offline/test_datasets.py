@@ -74,7 +74,7 @@ def test_the_command_writes_every_quality_and_replaces_nothing_unasked(root, cap
     found = json.loads(capsys.readouterr().out)
     assert [row["name"] for row in found["datasets"]] == ["random", "medium", "good", "expert"]
     assert found["targets"]["pi"]["gap_percent"] == evaluate("tiny", "pi").gap_percent
-    assert main([*line, "--behaviours", "pi,expert"]) == 2
+    assert main([*line, "--behaviours", "pi,expert", "--seed", "1"]) == 2
     assert "exists" in capsys.readouterr().err
     assert not (root / "cloudroute/tiny/pi-v0").exists()
     assert main([*line, "--behaviours", "expert", "--steps", "70", "--overwrite"]) == 0
