@@ -1,9 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 UV := build/uv/bin/uv
-UV_INSTALL := $(UV) pip install --quiet --python .venv-lowest/bin/python
+UV_INSTALL := $(UV) pip install --quiet --python $(BIN)/python --constraints constraints.txt
+LOWEST_INSTALL := $(UV) pip install --quiet --python .venv-lowest/bin/python
 
 .PHONY: demo test test-slow test-lowest test-d3rlpy lint docs docs-output lessons bench bench-scale
 
@@ -18,7 +19,7 @@ test-slow: .venv/.dev
 
 # The lowest version of every dependency that pyproject.toml allows, in an environment of its own.
 test-lowest: .venv-lowest/.installed
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest $(PARALLEL) --quiet \
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels NUMBA_OPT=1 .venv-lowest/bin/pytest --quiet \
 		--disable-warnings tests/release tests/env/envs tests/env/workloads/logs \
 		tests/project/test_docstrings.py tests/baselines/experiments tests/training/runs \
 		-m "not slow" -k "not (mean_reward or published or beats or resumed_run or test_random_logs \
@@ -66,28 +67,29 @@ node_modules/.installed: package.json package-lock.json
 	@touch $@
 
 .venv/.base: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) .
+	$(PIP_INSTALL) --editable .
 	@touch $@
 
-.venv/.dev .venv/.lessons: .venv/.%: pyproject.toml constraints.txt | $(BIN)/python
-	$(INSTALL) ".[$*]"
+# uv is far quicker than pip, but does not know where pip is set to find PyTorch.
+.venv/.dev .venv/.lessons: .venv/.%: pyproject.toml constraints.txt | $(UV)
+	$(PIP_INSTALL) --no-deps torch
+	$(UV_INSTALL) --editable ".[$*]"
 	@touch $@ .venv/.base
 
 .venv/d3rlpy/.installed: .venv/.dev
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --upgrade --no-deps \
-		--target $(@D) d3rlpy colorama dataclasses-json gym gym-notices marshmallow narwhals \
-		scikit-learn structlog threadpoolctl tqdm typing-inspect
+	$(UV_INSTALL) --no-deps --target $(@D) d3rlpy colorama dataclasses-json gym gym-notices \
+		marshmallow narwhals scikit-learn structlog threadpoolctl tqdm typing-inspect
 	PYTHONPATH=$(@D) $(BIN)/python -c "import d3rlpy"
 	@touch $@
 
 # uv has a folder of its own, so that the two environments can be installed side by side.
 $(UV): constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --upgrade --target build/uv uv
+	$(PIP_INSTALL) --upgrade --target build/uv uv
 
 .venv-lowest/.installed: pyproject.toml $(UV)
 	$(UV) venv --quiet --clear --python $(BIN)/python .venv-lowest
-	$(UV_INSTALL) --resolution lowest-direct --requirements pyproject.toml \
+	$(LOWEST_INSTALL) --resolution lowest-direct --requirements pyproject.toml \
 		--extra dask --extra minari --extra tensorboard --extra video
-	$(UV_INSTALL) --constraints constraints.txt pytest pytest-xdist hypothesis xlsxwriter
-	$(UV_INSTALL) --no-deps --editable .
+	$(LOWEST_INSTALL) --constraints constraints.txt pytest pytest-xdist hypothesis xlsxwriter
+	$(LOWEST_INSTALL) --no-deps --editable .
 	@touch $@

@@ -10,7 +10,13 @@ from typing import Annotated
 import typer
 
 from cloudroute_baselines import ConvergenceError
-from cloudroute_env.support import as_flags, is_full_disk, show_progress, spelling
+from cloudroute_env.support import (
+    as_flags,
+    collect_garbage_rarely,
+    is_full_disk,
+    show_progress,
+    spelling,
+)
 
 from .commands import (
     benchmark,
@@ -78,6 +84,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         Wrote loss.png
         0
     """
+    if arguments is None:
+        collect_garbage_rarely()
     if hasattr(sys.stdout, "reconfigure"):  # An old code page must not cost the user the results.
         sys.stdout.reconfigure(errors="replace")
     try:

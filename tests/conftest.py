@@ -1,8 +1,7 @@
+import atexit
+import gc
 import os
 import signal
-import subprocess
-import sys
-from importlib.util import find_spec
 
 # Test workers share the cores, so numerical libraries get one thread each.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -11,13 +10,26 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 # A background job ignores Ctrl-C and passes that on, so the tests that send it would wait for ever.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
+gc.set_threshold(100_000)  # The libraries hold millions of objects, which are never garbage.
+atexit.register(gc.freeze)
+
 from hypothesis import settings  # noqa: E402
+from numba.core.dispatcher import Dispatcher  # noqa: E402
+
+from support import one_at_a_time  # noqa: E402
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
 
-def pytest_xdist_setupnodes():
-    """QuantEcon compiles on its first import, and two at once would corrupt its cache."""
-    if find_spec("quantecon"):
-        subprocess.run([sys.executable, "-c", "import quantecon"], check=True)
+def compile_once(dispatcher, signature, compile_it=Dispatcher.compile):
+    """A worker that needs a kernel which another is compiling waits, and finds it in the cache."""
+    with one_at_a_time(f"{dispatcher.py_func.__module__}.{dispatcher.py_func.__name__}"):
+        return compile_it(dispatcher, signature)
+
+
+Dispatcher.compile = compile_once
+
+
+def pytest_collection_finish():
+    gc.freeze()

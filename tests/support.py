@@ -5,11 +5,14 @@ import re
 import shlex
 import subprocess
 import sys
+import zlib
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
+from filelock import FileLock
 from hypothesis import strategies as st
 
 from cloudroute_env import FiniteMDP, Instance, JobClass, Node, Regime
@@ -35,6 +38,21 @@ servers = 3
 service_rate = 1.25
 capacity = 7
 """
+
+
+@cache
+def one_at_a_time(name):
+    """A lock for all the test processes that use this Python."""
+    folder = ROOT / "build" / "locks"
+    folder.mkdir(parents=True, exist_ok=True)
+    return FileLock(folder / f"{zlib.crc32((sys.prefix + name).encode()):x}")
+
+
+def load_quantecon():
+    """QuantEcon compiles on its first import, and two at once would corrupt its cache."""
+    with one_at_a_time("quantecon"):
+        import quantecon
+    return quantecon
 
 
 def run(*arguments, cwd=None, **options):

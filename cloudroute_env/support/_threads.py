@@ -1,5 +1,7 @@
-"""Sharing a kernel's blocks of work among the cores."""
+"""Making good use of the cores: sharing a kernel's blocks among them, and collecting less."""
 
+import atexit
+import gc
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -37,3 +39,9 @@ def share_blocks(kernel: Callable[..., None], blocks: int, *arguments: Any) -> N
     kernel(*mine, *arguments)
     for future in running:
         future.result()
+
+
+def collect_garbage_rarely() -> None:
+    """For a process of our own. Python would spend 40% of the time to load PyTorch on that."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)

@@ -23,7 +23,7 @@ from cloudroute_baselines.scoring import _estimate
 from cloudroute_cli import main
 from cloudroute_training.benchmark.tracks import TRACKS
 from cloudroute_training.runs import _exact_gap, _recipes
-from support import PAGES, ROOT
+from support import PAGES, ROOT, load_quantecon
 
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 ITERATIONS = re.compile(r"\d+ iterations")  # Their number can depend on the processor.
@@ -70,6 +70,8 @@ def run_command(line):
 def test_examples_run_and_links_lead_somewhere(page, capsys):
     text, names = page.read_text(encoding="utf-8"), {}
     last = ""
+    if "from quantecon" in text:
+        load_quantecon()
     for language, code in BLOCK.findall(text):
         output = capsys.readouterr().out
         if language == "text" and page.name == "tutorial.md" and "cloudroute train" not in last:

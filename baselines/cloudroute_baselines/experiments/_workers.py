@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Generator, Sequence
 from typing import Any, TypeVar
 
-from cloudroute_env.support import checks, is_full_disk
+from cloudroute_env.support import checks, collect_garbage_rarely, is_full_disk
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -30,7 +30,7 @@ def attempt(function: Callable[[Task], Result], task: Task) -> tuple[Task, Resul
         return task, describe(error)
 
 
-def _exit_with(parent: int) -> None:
+def _start_worker(parent: int) -> None:
     """A worker whose parent was killed must not go on writing beside the resumed run."""
 
     def watch() -> None:
@@ -39,6 +39,7 @@ def _exit_with(parent: int) -> None:
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()
+    collect_garbage_rarely()
 
 
 def run_tasks(
@@ -85,7 +86,7 @@ def _on_cores(
     import joblib
 
     with joblib.parallel_config(
-        "loky", inner_max_num_threads=1, initializer=_exit_with, initargs=(os.getpid(),)
+        "loky", inner_max_num_threads=1, initializer=_start_worker, initargs=(os.getpid(),)
     ):
         parallel = joblib.Parallel(count, return_as="generator_unordered", batch_size=1)
     with warnings.catch_warnings():

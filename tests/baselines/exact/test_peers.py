@@ -4,12 +4,11 @@ import ciw
 import markovianbandit
 import numpy as np
 import pytest
-from quantecon.markov import DiscreteDP
 from scipy import stats
 
 from cloudroute_baselines import evaluate, make_policy, optimal_split, solve
 from cloudroute_env import FiniteMDP, Instance, Node, load_instance
-from support import mdpsolver_policy
+from support import load_quantecon, mdpsolver_policy
 
 SMALL = Instance(9, 0.6, 0.45, "des", [Node(1, 4), Node(2, 1.5), Node(2, 1)])
 
@@ -18,7 +17,11 @@ SMALL = Instance(9, 0.6, 0.45, "des", [Node(1, 4), Node(2, 1.5), Node(2, 1)])
 def test_quantecon_finds_an_optimal_policy(instance):
     mdp = FiniteMDP(instance)
     rewards, transitions, states, actions = mdp.state_action_form()
-    result = DiscreteDP(rewards, transitions, 1 - 1e-8, states, actions).solve("policy_iteration")
+    result = (
+        load_quantecon()
+        .markov.DiscreteDP(rewards, transitions, 1 - 1e-8, states, actions)
+        .solve("policy_iteration")
+    )
     assert result.v[0] * 1e-8 == pytest.approx(solve(instance).profit, abs=1e-6)
     assert evaluate(instance, lambda seen: result.sigma[mdp.state_number(seen)]).gap_percent < 1e-6
 

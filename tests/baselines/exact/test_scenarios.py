@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from hypothesis import given, settings
-from quantecon.markov import DiscreteDP
 
 from cloudroute_baselines import evaluate, make_policy, regret_map, solve, upper_bound
 from cloudroute_baselines.exact import (
@@ -18,7 +17,14 @@ from cloudroute_baselines.exact import (
 )
 from cloudroute_env import FiniteMDP, Instance, JobClass, Node, Regime, load_instance, make_scenario
 from cloudroute_env.model import NAMED_SCENARIOS
-from support import dense_occupancy, instances, mdpsolver_policy, scenarios, with_everything
+from support import (
+    dense_occupancy,
+    instances,
+    load_quantecon,
+    mdpsolver_policy,
+    scenarios,
+    with_everything,
+)
 
 # From two independent solvers, which agreed to 1e-11: the optimum and the random policy's profit.
 VALUES = {
@@ -89,7 +95,9 @@ def test_discounted_action_values_against_quantecon(method):
     waiting = np.linalg.solve(np.diag(intensity) - others, np.diag(intensity))
     chains = (arrivals / intensity[:, None] + np.eye(mdp.num_states)) @ waiting
     rewards = mdp.rewards * 6 / intensity[:, None]
-    values = DiscreteDP(rewards, chains.swapaxes(0, 1).clip(0), 0.95).solve().v
+    values = (
+        load_quantecon().markov.DiscreteDP(rewards, chains.swapaxes(0, 1).clip(0), 0.95).solve().v
+    )
     ours = solve(instance, method, discount=0.95).action_values
     assert ours == pytest.approx(rewards + 0.95 * (chains @ values).T, abs=1e-6)
 
