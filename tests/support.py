@@ -223,6 +223,25 @@ SLOW_POOL = Instance(
 )
 
 
+def _two_kinds(rate, cost, deadline, *kinds):
+    nodes = [Node(servers, speed, top, replicas=count) for count, servers, speed, top in kinds]
+    return Instance(rate, 0.5, cost, deadline, nodes)
+
+
+FLEETS = {
+    "six": _two_kinds(15, 0.4, "dbs", (3, 1, 3, 4), (3, 2, 1, 5)),
+    "eight": _two_kinds(20, 0.4, "dbs", (4, 1, 3, 4), (4, 2, 1, 5)),
+    "twelve": _two_kinds(40, 0.4, "dbs", (4, 2, 3, 6), (8, 2, 1, 4)),
+    "sixteen": _two_kinds(34, 0.4, "dbs", (6, 1, 4, 4), (10, 1, 1, 3)),
+    "twenty-four": _two_kinds(45.6, 0.5, "des", (8, 1, 4, 4), (16, 1, 1, 2)),
+}
+
+
+def written_out(fleet):
+    """With each replica listed as a node of its own."""
+    return replace(fleet, nodes=[Node(n.servers, n.service_rate, n.capacity) for n in fleet.nodes])
+
+
 CASES = ROOT / "tests" / "cases"
 
 

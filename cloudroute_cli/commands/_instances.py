@@ -10,7 +10,7 @@ from cloudroute_env.model import (
     as_toml,
     context_shape,
     count_states,
-    format_count,
+    describe_states,
     instance_names,
     load_instance,
 )
@@ -51,7 +51,7 @@ def instances(
                 *map(str, (len(i.nodes), *context_shape(i)[::-1])),
                 *(f"{x:g}" for x in (i.arrival_rate, i.abandonment_rate)),
                 f"{i.outsourcing_cost:g}",
-                format_count(count_states(i)),
+                describe_states(i).removesuffix(" states"),
             ]
             for i in named
         ),

@@ -9,15 +9,16 @@ import numpy as np
 from typer import Argument, Option
 
 from cloudroute_baselines.policies import index_policies, make_policy
-from cloudroute_baselines.scoring import action_regrets
+from cloudroute_baselines.scoring import RegretTable, regret_table
 from cloudroute_cli.terminal import options, print_json, print_table, say
 from cloudroute_env.envs import CloudRouteEnv
 from cloudroute_env.model import (
-    FiniteMDP,
     Instance,
     context_arrays,
     context_names,
+    group_name,
     is_plain,
+    listed_nodes,
     load_instance,
     node_name,
 )
@@ -35,13 +36,14 @@ def play(
 ) -> None:
     """Route jobs by keyboard, and see what each choice costs."""
     instance = load_instance(source)
-    mdp, regrets = FiniteMDP(instance), action_regrets(instance)
+    table = regret_table(instance)
     with redirect_stdout(sys.stderr if as_json else sys.stdout):
-        states, actions = _game(mdp, regrets, jobs, seed)
-    totals = {"you": float(regrets[states, actions].sum())}
+        states, actions = _game(instance, table, jobs, seed)
+    regrets = np.array([_regrets(instance, table, state) for state in states])
+    totals = {"you": float(sum(row[action] for row, action in zip(regrets, actions, strict=True)))}
     for name in index_policies(instance)[:_RIVALS]:
-        chances = make_policy(name, instance).probabilities(mdp.states[states])
-        totals[name] = float((chances * regrets[states]).sum())
+        policy = make_policy(name, instance)
+        totals[name] = float((policy.probabilities(states) * regrets).sum()) if states else 0.0
     if as_json:
         print_json({"instance": instance.name, "jobs": len(states), "regret": totals})
     elif not states:
@@ -54,6 +56,11 @@ def play(
         print_table(["player", "regret", "per job"], rows)
 
 
+def _regrets(instance: Instance, table: RegretTable, state: Array) -> Array:
+    start = table.start(state.tolist())
+    return np.array([table.after(start, action) for action in range(len(instance.nodes) + 1)])
+
+
 def _rules(instance: Instance) -> Iterator[str]:
     if is_plain(instance):
         cost = instance.outsourcing_cost
@@ -64,7 +71,9 @@ def _rules(instance: Instance) -> Iterator[str]:
     for name, (z, j) in zip(
         context_names(instance) or ["a job"], np.ndindex(arrays.shape), strict=True
     ):
-        fees = ", ".join(f"{fee:g}" for fee in arrays.fees[j])
+        fees = ", ".join(
+            f"{fee:g}" for fee in arrays.fees[j, [entry[0] for entry in listed_nodes(instance)]]
+        )
         yield (
             f"{name}: the price is {arrays.prices[j]:g}, and outsourcing costs "
             f"{arrays.outsourcing[z, j]:g}."
@@ -73,20 +82,22 @@ def _rules(instance: Instance) -> Iterator[str]:
         )
 
 
-def _game(mdp: FiniteMDP, regrets: Array, jobs: int, seed: int) -> tuple[list[int], list[int]]:
+def _game(
+    instance: Instance, table: RegretTable, jobs: int, seed: int
+) -> tuple[list[Array], list[int]]:
     """The states met and the actions taken, until the jobs or the player's patience end."""
-    env, nodes = CloudRouteEnv(mdp.instance, render_mode="ansi"), len(mdp.instance.nodes)
+    env, nodes = CloudRouteEnv(instance, render_mode="ansi"), len(instance.nodes)
     observation, _ = env.reset(seed=seed)
-    states: list[int] = []
+    states: list[Array] = []
     actions: list[int] = []
-    for line in _rules(mdp.instance):
+    for line in _rules(instance):
         say(line)
     say("# is a busy server, . an idle one, and o a waiting job.")
     say(
         "Each server's rate: "
         + ", ".join(
-            f"{n.service_rate:g} at {node_name(mdp.instance, k)}"
-            for k, n in enumerate(mdp.instance.nodes)
+            f"{instance.nodes[entry[0]].service_rate:g} at {group_name(instance, entry)}"
+            for entry in listed_nodes(instance)
         )
     )
     with closing(_keys(single=nodes < 10)) as keys:
@@ -96,9 +107,9 @@ def _game(mdp: FiniteMDP, regrets: Array, jobs: int, seed: int) -> tuple[list[in
                 action = _ask(keys, f"Job {len(states) + 1} of {jobs}", nodes)
                 if action is None:
                     break
-                states.append(mdp.state_number(observation))
+                states.append(observation.copy())
                 actions.append(action)
-                say(_verdict(mdp.instance, regrets[states[-1]], action))
+                say(_verdict(instance, _regrets(instance, table, observation), action))
                 observation = env.step(action)[0]
         except KeyboardInterrupt:
             say()

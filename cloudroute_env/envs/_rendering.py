@@ -2,10 +2,11 @@
 
 import math
 import sys
+import textwrap
 import time
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from cloudroute_env.model import (
     context_arrays,
     contexts_of,
     is_plain,
+    listed_nodes,
     node_name,
     regime_names,
     title,
@@ -26,6 +28,16 @@ MODES = ("ansi", "rgb_array", "human")
 FRAMES_PER_SECOND = 8
 _MOST_ROWS = 40  # Further nodes are summed up in one line.
 _WIDTH = 640
+
+
+class _Row(NamedTuple):
+    """A node on show. Its replicas are added to it."""
+
+    nodes: range  # Their positions, from 0.
+    busy: int
+    servers: int
+    waiting: int
+    room: int  # For waiting jobs.
 
 
 @dataclass
@@ -100,56 +112,62 @@ class Scene:
 
     def label(self, node: int, longest: int = 14) -> str:
         """A name keeps its number in front, as that is the action."""
-        if self.instance.nodes[node - 1].name is None:
-            return f"node {node}"
-        return f"{node} {node_name(self.instance, node - 1, longest)}"
+        name = node_name(self.instance, node - 1, longest)
+        return name if name == f"node {node}" else f"{node} {name}"
+
+    def heading(self, row: _Row, longest: int = 14) -> str:
+        first, last = row.nodes[0] + 1, row.nodes[-1] + 1
+        if first == last:
+            return self.label(first, longest)
+        name = printable(self.instance.nodes[first - 1].name or "")[: longest - 3]
+        return f"{first}-{last} {name}" if name else f"nodes {first}-{last}"
 
     @property
     def losses(self) -> str:
         return f"{self.last_abandoned} just abandoned" if self.last_abandoned else ""
 
-    def rows(self) -> list[tuple[int, int, int, int]]:
-        """For each node on show: its busy servers, its servers, its queue and its waiting room."""
-        nodes = zip(self.counts, self.instance.nodes, self.instance.capacities, strict=True)
-        return [
-            (
-                min(count, node.servers),
-                node.servers,
-                max(count - node.servers, 0),
-                top - node.servers,
-            )
-            for count, node, top in list(nodes)[:_MOST_ROWS]
-        ]
+    def rows(self) -> list[_Row]:
+        rows = []
+        for entry in listed_nodes(self.instance)[:_MOST_ROWS]:
+            servers, top = self.instance.nodes[entry[0]].servers, self.instance.capacities[entry[0]]
+            busy, size = sum(min(self.counts[k], servers) for k in entry), len(entry)
+            waiting = sum(self.counts[entry.start : entry.stop]) - busy
+            rows.append(_Row(entry, busy, size * servers, waiting, size * (top - servers)))
+        return rows
 
     @property
     def overflow(self) -> str:
-        rest = self.counts[_MOST_ROWS:]
+        rest = self.counts[listed_nodes(self.instance)[:_MOST_ROWS][-1].stop :]
         return f"and {len(rest):,} more nodes, with {sum(rest):,} jobs" if rest else ""
 
-    def routed_to(self, node: int) -> bool:
-        return self.action == node and not self.last_outsourced
+    def routed_to(self, row: _Row) -> bool:
+        return (self.action or 0) - 1 in row.nodes and not self.last_outsourced
 
 
 def as_text(scene: Scene) -> str:
     """Under 80 columns of ASCII: # is a busy server, . an idle one and o a waiting job."""
     rows = scene.rows()
-    most = max(servers for _, servers, _, _ in rows)
+    most = max(row.servers for row in rows)
     scale, digits = min(1, 24 / most), len(str(most))
-    labels = [scene.label(node + 1) for node in range(len(rows))]
+    labels = list(map(scene.heading, rows))
     width = max(7, *map(len, labels))
     lines = [printable(title(scene.instance)), scene.totals, scene.context]
-    for node, (busy, servers, waiting, room) in enumerate(rows, 1):
+    for label, row in zip(labels, rows, strict=True):
+        nodes, busy, servers, waiting, room = row
         bar = ("#" * math.ceil(busy * scale)).ljust(math.ceil(servers * scale), ".")
         queue = (
             "o" * min(waiting, 14) + "+" * (waiting > 14) + f" {waiting} waiting" * (waiting > 0)
         )
-        remarks = ["full"] * (busy + waiting == servers + room) + [scene.condition(node)]
+        remarks = ["full"] * (busy + waiting == servers + room) + [scene.condition(nodes[0] + 1)]
         remark = ", ".join(filter(None, remarks))
         lines.append(
-            f"{'>' if scene.routed_to(node) else ' '} {labels[node - 1]:<{width}} "
+            f"{'>' if scene.routed_to(row) else ' '} {label:<{width}} "
             f"{busy:>{digits}}/{servers:<{digits}} {f'[{bar}]':<{math.ceil(most * scale) + 2}} "
             f"{queue}{f' ({remark})' * bool(remark)}".rstrip()
         )
+        if len(nodes) > 1:
+            each = " ".join(str(scene.counts[k]) for k in nodes[:40])
+            lines.append("    jobs at each: " + textwrap.shorten(each, 60, placeholder=" ..."))
     lines += [scene.overflow, f"{scene.route}   {scene.losses}".rstrip()]
     return "\n".join(filter(None, lines)) + "\n"
 
@@ -204,10 +222,13 @@ def as_pixels(scene: Scene) -> NDArray[np.uint8]:
     write(16, 68, scene.context)
     write(110, top - 12, "servers busy", palette.BLUE)
     write(380, top - 12, "jobs waiting", palette.GREY)
-    most_servers, most_room = (max(row[k] for row in rows) for k in (1, 3))
-    for node, (busy, servers, waiting, room) in enumerate(rows, 1):
-        y = top + pitch * (node - 0.5)
-        write(34, y, scene.label(node, 10), size=12 if scene.instance.nodes[node - 1].name else 14)
+    most_servers, most_room = max(row.servers for row in rows), max(row.room for row in rows)
+    arrow = bottom - pitch / 2 if scene.last_outsourced else None
+    for place, row in enumerate(rows):
+        (nodes, busy, servers, waiting, room), y = row, top + pitch * (place + 0.5)
+        is_long = len(nodes) > 1 or scene.instance.nodes[nodes[0]].name
+        write(34, y, scene.heading(row, 10), size=12 if is_long else 14)
+        arrow = y if scene.routed_to(row) else arrow
         _cells(
             draw,
             (110, y, 110 if scene.context else 200, 18),
@@ -216,15 +237,14 @@ def as_pixels(scene: Scene) -> NDArray[np.uint8]:
             most_servers,
             palette.BLUE,
         )
-        write(334, y, scene.condition(node), palette.VERMILION, 12, "r")
+        write(334, y, scene.condition(nodes[0] + 1), palette.VERMILION, 12, "r")
         write(366, y, f"{busy}/{servers}", palette.GREY, 12, "r")
         _cells(draw, (380, y, 210, 18), waiting, room, most_room, palette.ORANGE)
         write(_WIDTH - 16, y, str(waiting), palette.INK if waiting else palette.GREY, 12, "r")
     write(34, top + pitch * (len(rows) + 0.5), scene.overflow, palette.GREY)
     write(34, bottom - pitch / 2, "outsource")
-    if scene.action is not None and (scene.last_outsourced or scene.action <= len(rows)):
-        y = bottom - pitch / 2 if scene.last_outsourced else top + pitch * (scene.action - 0.5)
-        draw.polygon([(16, y - 7), (28, y), (16, y + 7)], palette.INK)
+    if arrow is not None:
+        draw.polygon([(16, arrow - 7), (28, arrow), (16, arrow + 7)], palette.INK)
     write(16, bottom + 14, scene.route)
     write(_WIDTH - 16, bottom + 14, scene.losses, palette.VERMILION, align="r")
     return np.array(image)

@@ -9,16 +9,19 @@ from ._context_arrays import ContextArrays, describe_contexts, flag_values, gene
 from ._files import InstanceLike, as_dict, as_toml, load_instance, save_instance
 from ._instance import (
     DEADLINES,
-    MAX_CAPACITY,
     Instance,
-    Node,
     allows_capacities,
     class_names,
     context_arrays,
     context_names,
     context_shape,
+    group_name,
+    grouped,
     has_node_names,
+    has_replicas,
+    identical_nodes,
     is_plain,
+    listed_nodes,
     mean_throughput,
     node_name,
     node_rates,
@@ -35,6 +38,7 @@ from ._mdp import FiniteMDP
 from ._modulated_queue import NodeRates, modulated_rates, most_worth_holding
 from ._named import TEST_BED_CAPACITY, instance_names, make_fleet
 from ._named_scenarios import NAMED_SCENARIOS, make_scenario
+from ._nodes import MAX_CAPACITY, MAX_NODES, Groups, Node
 from ._queue import (
     TIE,
     Queue,
@@ -58,16 +62,22 @@ from ._states import (
     MAX_SOLVED_STATES,
     TooLargeError,
     all_states,
+    capacity_advice,
     contexts_of,
     count_flags,
     count_shape,
     count_states,
+    describe_states,
+    fits_the_grid,
     format_count,
     headline,
     in_contexts,
+    is_counted,
     is_solvable,
     require_entries,
     require_small,
+    require_solvable,
+    solved_states,
     state_shape,
     state_strides,
     strides_of,

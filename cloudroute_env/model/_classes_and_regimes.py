@@ -56,8 +56,9 @@ class JobClass:
         price: What a job pays, and gets back if it misses its deadline.
         outsourcing_cost: What outsourcing a job costs. By default it is the instance's cost times
             the price.
-        nodes: The numbers or the names of the nodes that take the class; by default all do.
-        fees: The cost of sending a job to each node; by default 0.
+        nodes: The numbers or the names of the nodes that take the class; by default all do. A node
+            with `replicas` has one number here.
+        fees: The cost of sending a job to each node, or to each replica; by default 0.
 
     Examples:
         >>> from cloudroute_env import Instance, JobClass, Node

@@ -136,7 +136,8 @@ def label(kind: str, position: int, entry: JobClass | Regime) -> str:
 def _for_each_node(field: str, values: Sequence[float], nodes: int) -> Sequence[float]:
     if len(values) != nodes:
         raise ValueError(
-            f"{field} must have a number for each of the {nodes:,} nodes, not {len(values):,}"
+            f"{field} must have a number for each of the {nodes:,} nodes, not {len(values):,}; "
+            "the replicas of a node may share one"
         )
     return values
 

@@ -12,19 +12,22 @@ import tomli_w
 from cloudroute_env.support import PathLike, checks, read_settings, write_atomically
 
 from ._classes_and_regimes import JobClass, Regime
-from ._instance import DEADLINES, Instance, Node
+from ._instance import DEADLINES, Instance, grouped, listed_nodes
 from ._named import NAMED
-from ._units import RateReader
+from ._nodes import Node
+from ._times import RateReader
 
 InstanceLike: TypeAlias = Instance | PathLike | Mapping[str, Any]
 
-FORMAT_VERSION = 2  # It adds classes and regimes. A file without them is written as version 1.
+FORMAT_VERSION = 3  # 2 adds classes and regimes, and 3 replicas. A file has the lowest it can.
 # Each rate, and the mean time that may stand in its place.
 _ARRIVALS = ("arrival_rate", "interarrival_time")
 _DEADLINES = ("abandonment_rate", "patience")
 _SERVICE = ("service_rate", "service_time")
 _EXTERNAL = ("external_service_rate", "external_service_time")
 _LISTS = {"nodes": "node", "classes": "class", "regimes": "regime"}
+_NODE_KEYS = ("servers", *_SERVICE, "capacity", "name", "replicas")
+_FOR_REPLICAS = ("count", "copies", "instances", "number", "quantity")  # What people try first.
 _COST_KEYS = ("outsourcing_cost", "fee", *_EXTERNAL)
 _KEYS = (
     *_ARRIVALS,
@@ -123,16 +126,16 @@ def _regime(number: int, entry: Any, count: int, rates: RateReader) -> Regime:
 
 
 def _node(number: int, entry: Any, rates: RateReader) -> Node:
+    meant = dict.fromkeys(_FOR_REPLICAS, "replicas")
     with checks.prefix_errors(f"nodes, node {number}"):
-        fields = checks.table(
-            "a node", entry, ("servers", *_SERVICE, "capacity", "name"), ["servers"]
-        )
+        fields = checks.table("a node", entry, _NODE_KEYS, ["servers"], meant)
         rate = rates.read(fields, *_SERVICE)
         return Node(
             fields["servers"],
             rate,
             fields.get("capacity"),
             None if fields.get("name") == "" else fields.get("name"),
+            fields.get("replicas", 1),
         )
 
 
@@ -161,14 +164,19 @@ def _outsourcing_cost(
 
 def as_dict(instance: Instance) -> dict[str, Any]:
     """The content of the instance's file."""
-    fields = asdict(instance, dict_factory=lambda pairs: {k: v for k, v in pairs if v is not None})
-    del fields["capacities"]
-    lists = {key: list(map(_as_table, entries)) for key in _LISTS if (entries := fields.pop(key))}
-    return {"format_version": FORMAT_VERSION if len(lists) > 1 else 1, **fields, **lists}
+    keys = "arrival_rate", "abandonment_rate", "outsourcing_cost", "deadline", "name"
+    fields = {key: value for key in keys if (value := getattr(instance, key)) is not None}
+    parts = grouped(instance, listed_nodes(instance))
+    lists = {key: list(map(_as_table, each)) for key, each in parts._asdict().items() if each}
+    version = 3 if len(parts.nodes) < len(instance.nodes) else min(len(lists), 2)
+    return {"format_version": version, **fields, **lists}
 
 
-def _as_table(fields: dict[str, Any]) -> dict[str, Any]:
-    table = {key: list(v) if isinstance(v, tuple) else v for key, v in fields.items()}
+def _as_table(entry: Node | JobClass | Regime) -> dict[str, Any]:
+    pairs = (
+        pair for pair in vars(entry).items() if pair[1] is not None and pair != ("replicas", 1)
+    )
+    table = {key: list(value) if isinstance(value, tuple) else value for key, value in pairs}
     return table | ({"next": dict(table["next"])} if "next" in table else {})
 
 

@@ -1,5 +1,6 @@
 """The parameters of one routing problem."""
 
+import bisect
 import hashlib
 import itertools
 import math
@@ -13,49 +14,26 @@ import numpy as np
 
 from cloudroute_env.support import Ints, checks, printable
 
-from ._classes_and_regimes import JobClass, Regime, check_name, listed, set_fields
+from ._classes_and_regimes import JobClass, Regime, listed, set_fields
 from ._context_arrays import ContextArrays, build_context_arrays, label
 from ._modulated_queue import NodeRates, lossless_levels, modulated_capacity, modulated_rates
+from ._nodes import (
+    MAX_CAPACITY,
+    MAX_NODES,
+    Groups,
+    Node,
+    Parts,
+    Replica,
+    listed_together,
+    one_of_each,
+    written_out,
+)
 from ._queue import Queue, default_capacity, lossless_capacity
 
 DEADLINES = ("dbs", "des")
-MAX_NODES = 100_000
 MAX_CLASSES = 64
 MAX_REGIMES = 200
-MAX_CAPACITY = 1_000_000
 MAX_TOTAL_CAPACITY = 20_000_000  # It counts once for each pair of a class and a regime.
-
-
-@dataclass(frozen=True)
-class Node:
-    """A first-come-first-served queue in front of identical servers.
-
-    Attributes:
-        servers: The number of servers, m.
-        service_rate: The rate μ at which one busy server completes jobs.
-        capacity: The most jobs that the node holds, those in service included. If it is left out,
-            the instance chooses one that does not change the optimum.
-        name: What tables, plots and reports call the node. It plays no part in equality.
-
-    Examples:
-        >>> from cloudroute_env import Node
-        >>> Node(servers=4, service_rate=1.5)
-        Node(servers=4, service_rate=1.5, capacity=None)
-    """
-
-    servers: int
-    service_rate: float
-    capacity: int | None = None
-    name: str | None = field(default=None, compare=False, repr=False)
-
-    def __post_init__(self) -> None:
-        check_name(self.name)
-        servers = checks.whole("servers", self.servers, 1, MAX_CAPACITY)
-        rate = checks.positive("service_rate", self.service_rate)
-        set_fields(self, servers=servers, service_rate=rate)
-        if self.capacity is not None:
-            label = "capacity, which counts the jobs in service,"
-            set_fields(self, capacity=checks.whole(label, self.capacity, servers, MAX_CAPACITY))
 
 
 @dataclass(frozen=True)
@@ -75,7 +53,8 @@ class Instance:
         abandonment_rate: θ, which is one over the mean of the exponential deadlines.
         outsourcing_cost: C, the expected cost of outsourcing a job, from 0 to 1.
         deadline: "dbs" if the deadline is to the beginning of service, or "des" if to its end.
-        nodes: The nodes, which actions and messages number from 1.
+        nodes: The nodes, which actions and messages number from 1. A node with `replicas` is
+            written out here, so the instance equals one that lists each replica by itself.
         name: What tables call the instance. It plays no part in equality.
         classes: A `JobClass` for each. Without any, all jobs are alike.
         regimes: A `Regime` for each. Without any, the rates and costs never change.
@@ -114,8 +93,11 @@ class Instance:
             classes=_checked_list("classes", self.classes, JobClass, 0, MAX_CLASSES),
             regimes=_checked_list("regimes", self.regimes, Regime, 0, MAX_REGIMES),
         )
-        _require_room(self, len(self.nodes), "number of nodes")
-        set_fields(self, classes=tuple(_with_node_numbers(self)))
+        if (count := sum(node.replicas for node in self.nodes)) > MAX_NODES:
+            raise ValueError(f"the replicas make {count:,} nodes, over the limit of {MAX_NODES:,}")
+        _require_room(self, count, "number of nodes")
+        parts = Parts(self.nodes, tuple(_with_node_numbers(self)), self.regimes)
+        set_fields(self, **written_out(parts)._asdict())
         set_fields(self, capacities=_capacities(self))
 
     @cached_property
@@ -124,8 +106,35 @@ class Instance:
             self.classes, self.regimes, len(self.nodes), self.outsourcing_cost
         )
 
+    @cached_property
+    def _alike(self) -> Groups:
+        groups: dict[Any, list[int]] = {}
+        for k, (node, top) in enumerate(zip(self.nodes, self.capacities, strict=True)):
+            groups.setdefault(_kind(self, k, node, top), []).append(k)
+        return tuple(map(tuple, groups.values()))
+
+    @cached_property
+    def _listed(self) -> list[range]:
+        alike = {k: group[0] for group in self._alike for k in group}
+        starts = [
+            k
+            for k, node in enumerate(self.nodes)
+            if not (k and isinstance(node, Replica) and node == self.nodes[k - 1])
+            or alike[k] != alike[k - 1]
+        ]
+        return [range(*pair) for pair in itertools.pairwise([*starts, len(self.nodes)])]
+
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_arrays"}
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
+
+def _kind(instance: Instance, k: int, node: Node, capacity: int | None) -> tuple[Any, ...]:
+    """All that sets a node apart from another."""
+    if not (instance.classes or instance.regimes):
+        return node.servers, node.service_rate, capacity
+    found = context_arrays(instance)
+    columns = (*found.fees[:, k], *found.allowed[:, k], *found.speeds[:, k])
+    return node.servers, node.service_rate, capacity, columns
 
 
 def _checked_list(name: str, given: Any, kind: type, least: int, most: int) -> tuple[Any, ...]:
@@ -146,12 +155,19 @@ def _checked_list(name: str, given: Any, kind: type, least: int, most: int) -> t
 
 
 def _with_node_numbers(instance: Instance) -> Iterator[JobClass]:
-    nodes = enumerate(instance.nodes if instance.classes else (), 1)
-    named = {node.name.strip().casefold(): k for k, node in nodes if node.name}
+    """A number counts the entries of `nodes` as they were given, and a name covers its replicas."""
+    entries = listed_together(instance.nodes if instance.classes else ())
+    named = {
+        name.strip().casefold(): range(entry.start + 1, entry.stop + 1)
+        for entry in entries
+        if (name := instance.nodes[entry.start].name)
+    }
+    has_replicas = any(node.replicas > 1 for node in instance.nodes)
+    what = "each of nodes" + ", in which all replicas of a node count as one," * has_replicas
 
-    def number(node: Any) -> int:
+    def numbers(node: Any) -> Iterable[int]:
         if not isinstance(node, str):
-            return checks.whole("each of nodes", node, 1, len(instance.nodes))
+            return [checks.whole(what, node, 1, len(instance.nodes))]
         if node.strip().casefold() not in named:
             advice = checks.hint(node, named) if named else "number the nodes from 1"
             raise ValueError(f"nodes names {node!r}, which is no node; {advice}")
@@ -159,8 +175,8 @@ def _with_node_numbers(instance: Instance) -> Iterator[JobClass]:
 
     for j, each in enumerate(instance.classes):
         with checks.prefix_errors(f"classes, {label('class', j, each)}"):
-            numbers = each.nodes and sorted(set(map(number, each.nodes)))
-        yield replace(each, nodes=numbers)
+            found = each.nodes and sorted(set().union(*map(numbers, each.nodes)))
+        yield replace(each, nodes=found)
 
 
 def _require_room(instance: Instance, amount: int, what: str) -> None:
@@ -176,15 +192,17 @@ def _require_room(instance: Instance, amount: int, what: str) -> None:
 def _capacities(instance: Instance) -> tuple[int, ...]:
     rate, plain, capacities, total = instance.arrival_rate, is_plain(instance), [], 0
     limit = min(MAX_CAPACITY, MAX_TOTAL_CAPACITY // math.prod(context_shape(instance)))
+    defaults: dict[Any, int] = {}
     for k, (node, queue) in enumerate(zip(instance.nodes, queues(instance), strict=True)):
-        capacity = node.capacity or (
-            default_capacity(queue, rate, instance.outsourcing_cost, limit)
-            if plain
-            else modulated_capacity(queue, context_arrays(instance), k, rate, limit)
-        )
+        if not (capacity := node.capacity or defaults.get(_kind(instance, k, node, None))):
+            defaults[_kind(instance, k, node, None)] = capacity = (
+                default_capacity(queue, rate, instance.outsourcing_cost, limit)
+                if plain
+                else modulated_capacity(queue, context_arrays(instance), k, rate, limit)
+            )
         if capacity > limit and not node.capacity:
             raise ValueError(
-                f"{node_name(instance, k)}: the default capacity would "
+                f"{printable(node.name or f'node {k + 1}')}: the default capacity would "
                 f"be over {limit:,} jobs; give a capacity, or a higher abandonment_rate"
             )
         capacities.append(capacity)
@@ -248,7 +266,7 @@ def queues(instance: Instance) -> list[Queue]:
 
 def throughput(nodes: Iterable[Node]) -> float:
     """Jobs served per unit of time with every server busy: the arrival rate at load 1."""
-    return sum(node.servers * node.service_rate for node in nodes)
+    return sum(node.replicas * node.servers * node.service_rate for node in nodes)
 
 
 def mean_throughput(instance: Instance) -> float:
@@ -260,6 +278,25 @@ def mean_throughput(instance: Instance) -> float:
     return float((arrays.time_shares[:, None] * arrays.speeds * work).sum())
 
 
+def identical_nodes(instance: Instance) -> Groups:
+    """The nodes that could be exchanged without any effect, whether or not they are replicas."""
+    return instance._alike
+
+
+def listed_nodes(instance: Instance) -> list[range]:
+    """The nodes as the instance's file lists them: each together with its replicas."""
+    return instance._listed
+
+
+def has_replicas(instance: Instance) -> bool:
+    return any(isinstance(node, Replica) for node in instance.nodes)
+
+
+def grouped(instance: Instance, groups: Groups) -> Parts:
+    """The instance's lists with one node for each of the `groups`."""
+    return one_of_each(Parts(instance.nodes, instance.classes, instance.regimes), groups)
+
+
 def title(instance: Instance) -> str:
     """What tables and messages call the instance."""
     return instance.name or "this instance"
@@ -267,7 +304,23 @@ def title(instance: Instance) -> str:
 
 def node_name(instance: Instance, k: int, longest: int | None = None) -> str:
     """What people are shown for node k + 1, cut in the middle to at most `longest` characters."""
-    return _shortened(instance.nodes[k].name or f"node {k + 1}", longest)
+    entries = listed_nodes(instance)
+    entry = entries[bisect.bisect(entries, k, key=lambda entry: entry.start) - 1]
+    name = instance.nodes[entry.start].name
+    if name and len(entry) > 1:
+        name += f" {k - entry.start + 1}"
+    return _shortened(name or f"node {k + 1}", longest)
+
+
+def group_name(instance: Instance, group: Sequence[int], longest: int | None = None) -> str:
+    """The same for nodes that are alike: "8 × web", or "nodes 1-8" if they have no name."""
+    if len(group) == 1:
+        return node_name(instance, group[0], longest)
+    if name := instance.nodes[group[0]].name:
+        return f"{len(group):,} × {_shortened(name, longest)}"
+    if group[-1] - group[0] < len(group):
+        return f"nodes {group[0] + 1}-{group[-1] + 1}"
+    return f"{len(group):,} like node {group[0] + 1}"
 
 
 def class_names(instance: Instance, longest: int | None = None) -> list[str]:

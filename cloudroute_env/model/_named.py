@@ -7,8 +7,9 @@ import numpy as np
 
 from cloudroute_env.support import checks
 
-from ._instance import DEADLINES, MAX_NODES, Instance, Node, throughput
+from ._instance import DEADLINES, Instance, throughput
 from ._named_scenarios import NAMED_SCENARIOS
+from ._nodes import MAX_NODES, Node
 
 TEST_BED_CAPACITY = 80
 

@@ -10,7 +10,8 @@ import numpy as np
 from cloudroute_env.support import checks
 
 from ._classes_and_regimes import JobClass, Regime
-from ._instance import DEADLINES, Instance, Node, mean_throughput
+from ._instance import DEADLINES, Instance, mean_throughput
+from ._nodes import Node
 
 Choice = TypeVar("Choice")
 _Parts = dict[str, list[Any]]  # The arguments `classes` and `regimes` of an instance.

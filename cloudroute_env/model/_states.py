@@ -2,8 +2,12 @@
 
 A state is written as its observation: the job counts, then a flag for each class, then a flag for
 each regime. The flag of the arriving job's class and that of the present regime are 1.
+
+All such states form the grid. Where nodes are identical, it is enough to count how many of them
+hold each number of jobs, and there are far fewer of those counted states.
 """
 
+import bisect
 import math
 from decimal import Decimal
 from typing import Any
@@ -16,9 +20,12 @@ from ._instance import (
     Instance,
     context_arrays,
     context_shape,
+    group_name,
     has_node_names,
+    has_replicas,
+    identical_nodes,
+    listed_nodes,
     mean_throughput,
-    node_name,
     title,
 )
 
@@ -26,6 +33,7 @@ MAX_STATES = 5_000_000  # For work that keeps a row of numbers for each state, o
 MAX_SOLVED_STATES = 50_000_000  # For `solve` and `evaluate`.
 _MOST_ENTRIES = 250_000_000  # In an array that grows with the regimes as well as the states.
 _NAMES_SHOWN = 5
+_OTHERWISE = "simulate and upper_bound, as `cloudroute compare` does"
 
 
 class TooLargeError(ValueError):
@@ -53,6 +61,33 @@ def state_shape(instance: Instance) -> tuple[int, ...]:
 
 def count_states(instance: Instance) -> int:
     return math.prod(state_shape(instance))
+
+
+def _counted_states(instance: Instance, waiting: float = math.inf) -> int:
+    """If no node has more than so many places for `waiting` jobs."""
+    count = math.prod(context_shape(instance))
+    for group in identical_nodes(instance):
+        top = min(instance.capacities[group[0]], instance.nodes[group[0]].servers + waiting)
+        count *= math.comb(len(group) + int(top), len(group))
+    return count
+
+
+def is_counted(instance: Instance) -> bool:
+    """Whether the instance is solved on counted states, and not on the grid.
+
+    The grid is quicker for each state, so nodes that were written out keep it while they can.
+    """
+    if len(identical_nodes(instance)) == len(instance.nodes):
+        return False
+    grid = count_states(instance)
+    if has_replicas(instance) or grid > MAX_SOLVED_STATES:
+        return True
+    return _counted_states(instance) <= MAX_STATES < grid
+
+
+def solved_states(instance: Instance) -> int:
+    """How many states the solver has to work on."""
+    return _counted_states(instance) if is_counted(instance) else count_states(instance)
 
 
 def strides_of(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -107,18 +142,68 @@ def format_count(count: int) -> str:
     return f"{count:,}" if count < 10**15 else f"{Decimal(count):.1e}"
 
 
+def describe_states(instance: Instance) -> str:
+    """Counted states are named only where they help, or where the user asked for replicas."""
+    count = solved_states(instance)
+    if is_counted(instance) and (count <= MAX_SOLVED_STATES or has_replicas(instance)):
+        return f"{format_count(count)} counted states"
+    return f"{format_count(count_states(instance))} states"
+
+
+def _too_large(instance: Instance, states: str, limit: int, what: str, instead: str) -> Exception:
+    return TooLargeError(
+        f"{title(instance)} has {states}, over the limit of {limit:,} for {what}; use {instead}"
+    )
+
+
 def require_small(
     instance: Instance,
     limit: int = MAX_STATES,
     what: str = "exact methods",
-    instead: str = "simulate and upper_bound, as `cloudroute compare` does",
+    instead: str = _OTHERWISE,
 ) -> None:
-    count = count_states(instance)
-    if count > limit:
-        raise TooLargeError(
-            f"{title(instance)} has {format_count(count)} states, over the limit of {limit:,} "
-            f"for {what}; use {instead}"
+    """For work on the whole grid."""
+    if (count := count_states(instance)) > limit:
+        if instead == _OTHERWISE and is_counted(instance) and is_solvable(instance):
+            what, instead = "work that tells replicas apart", "solve, evaluate or estimate_gap"
+        raise _too_large(instance, f"{format_count(count)} states", limit, what, instead)
+
+
+def require_solvable(
+    instance: Instance,
+    limit: int = MAX_STATES,
+    what: str = "exact methods",
+    instead: str = _OTHERWISE,
+) -> None:
+    """For work that can be done on counted states."""
+    if solved_states(instance) > limit:
+        instead = ". ".join([instead, *capacity_advice(instance, limit)])
+        raise _too_large(instance, describe_states(instance), limit, what, instead)
+
+
+def capacity_advice(instance: Instance, limit: int = MAX_STATES) -> list[str]:
+    """For identical nodes with too many states, a sentence on the capacities that would do."""
+    if not is_counted(instance) or solved_states(instance) <= limit:
+        return []
+    rooms = range(max(instance.capacities))
+    waiting = bisect.bisect(rooms, limit, key=lambda room: _counted_states(instance, room)) - 1
+    if waiting < 0:
+        hopeless = (
+            "No capacity would make the optimum exact, as the servers alone have too many states."
         )
+        return [hopeless] * has_replicas(instance)
+    tops = {
+        group_name(instance, group, 24): top
+        for group in identical_nodes(instance)
+        if (top := instance.nodes[group[0]].servers + waiting) < instance.capacities[group[0]]
+    }
+    named = " and ".join(f"{top:,} for {name}" for name, top in list(tops.items())[:_NAMES_SHOWN])
+    more = f", and room for {waiting:,} waiting jobs at the others" * (len(tops) > _NAMES_SHOWN)
+    count = _counted_states(instance, waiting)
+    return [
+        f"With a capacity of {named}{more}, there would be {count:,} counted states, and the "
+        "optimum would be exact."
+    ]
 
 
 def require_entries(instance: Instance, entries: int, what: str) -> None:
@@ -130,19 +215,25 @@ def require_entries(instance: Instance, entries: int, what: str) -> None:
         )
 
 
-def is_solvable(instance: Instance) -> bool:
+def fits_the_grid(instance: Instance) -> bool:
     return count_states(instance) <= MAX_STATES
 
 
+def is_solvable(instance: Instance) -> bool:
+    return solved_states(instance) <= MAX_STATES
+
+
 def headline(instance: Instance) -> str:
-    count, names = len(instance.nodes), ""
+    count, entries, names = len(instance.nodes), listed_nodes(instance), ""
     if has_node_names(instance):
-        listed = [node_name(instance, k, 24) for k in range(min(count, _NAMES_SHOWN))]
-        names = f" ({', '.join(listed)}{', ...' * (count > _NAMES_SHOWN)})"
+        listed = [group_name(instance, entry, 24) for entry in entries[:_NAMES_SHOWN]]
+        names = f" ({', '.join(listed)}{', ...' * (len(entries) > _NAMES_SHOWN)})"
+    elif len(entries) < count:
+        names = f" of {len(entries):,} kind{'s' * (len(entries) > 1)}"
     kinds = zip(context_shape(instance)[::-1], ("classes", "regimes"), strict=True)
     names += "".join(f", {number} {kind}" for number, kind in kinds if number > 1)
     return (
         f"{title(instance)}: {count} node{'s' * (count > 1)}{names}, {instance.deadline.upper()}, "
         f"load {instance.arrival_rate / mean_throughput(instance):.3g}, "
-        f"{format_count(count_states(instance))} states"
+        f"{describe_states(instance)}"
     )

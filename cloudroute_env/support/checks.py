@@ -71,16 +71,23 @@ def canonical(key: Any) -> str:
 
 
 def table(
-    what: str, value: Any, known: Collection[str], required: Collection[str] = ()
+    what: str,
+    value: Any,
+    known: Collection[str],
+    required: Collection[str] = (),
+    meant: Mapping[str, str] | None = None,
 ) -> dict[str, Any]:
-    """Return the mapping `value` under its canonical keys, which must be among `known`."""
+    """Return the mapping `value` under its canonical keys, which must be among `known`.
+
+    `meant` has the right key for some wrong ones that do not look like it.
+    """
     if not isinstance(value, Mapping):
         raise ValueError(f"{what} must be a table of keys and values, not {reprlib.repr(value)}")
     result: dict[str, Any] = {}
     for written, entry in value.items():
         key = canonical(written)
         if key not in known:
-            raise ValueError(f"unknown key {written!r}; {hint(key, known)}")
+            raise ValueError(f"unknown key {written!r}; {hint((meant or {}).get(key, key), known)}")
         if key in result:
             raise ValueError(f"{key} is given twice")
         result[key] = entry

@@ -12,7 +12,7 @@ import numpy as np
 from cloudroute_baselines.policies import Policy, RoundRobin, as_probabilities
 from cloudroute_env.dynamics import WINDOWS, stale_parts
 from cloudroute_env.envs import Setting
-from cloudroute_env.model import Instance, action_masks
+from cloudroute_env.model import Instance, action_masks, identical_nodes, is_counted
 from cloudroute_env.support import Array, Bools, Floats, Floats32, Ints
 
 from ._calls import RecurrentCall, memoryless_call, takes
@@ -86,6 +86,12 @@ class Actor:
         """The agent, if it is a policy whose code is all ours, and so may take a short cut."""
         agent = self.agent
         return agent if isinstance(agent, Policy) and not self.wrap and agent._is_ours() else None
+
+    @cached_property
+    def is_counted(self) -> bool:
+        """Whether counted states say what the agent does. No test could show that of a network."""
+        groups, rule = identical_nodes(self.instance), self.rule
+        return rule is not None and is_counted(self.instance) and rule._treats_alike(groups)
 
     @property
     def plainest_setting(self) -> Setting:

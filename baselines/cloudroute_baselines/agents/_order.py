@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from cloudroute_env.model import Instance, as_dict, title
+from cloudroute_env.model import MAX_NODES, Instance, as_dict, title
 
 _KINDS = {"nodes": "node", "classes": "class", "regimes": "regime"}
 
@@ -13,6 +13,16 @@ def _places(entries: list[Any]) -> dict[str, int]:
     """By name, in the form in which a spreadsheet may have left it."""
     names = (str(entry.get("name") or "").lstrip("'").strip().casefold() for entry in entries)
     return {name: place for place, name in enumerate(names, 1) if name}
+
+
+def _written_out(entries: list[Any]) -> list[Any]:
+    """With an entry for each replica, of which only the first has the name."""
+    result: list[Any] = []
+    for entry in entries:
+        plain = {key: value for key, value in entry.items() if key != "replicas"}
+        count = min(entry["replicas"], MAX_NODES) if type(entry.get("replicas")) is int else 1
+        result += [plain, *[plain | {"name": None}] * (count - 1) * (len(result) < MAX_NODES)]
+    return result
 
 
 def _is_shuffled(theirs: list[Any], ours: list[Any], key: str) -> bool:
@@ -33,6 +43,7 @@ def require_same_order(made_on: Any, instance: Instance) -> None:
         theirs, ours = made_on.get(kind), described.get(kind, [])
         if not (isinstance(theirs, list) and all(isinstance(each, Mapping) for each in theirs)):
             continue
+        entries, theirs, ours = len(ours), _written_out(theirs), _written_out(ours)
         before, now = _places(theirs), _places(ours)
         for name in (name for name in before if now.get(name, before[name]) != before[name]):
             raise ValueError(
@@ -41,7 +52,7 @@ def require_same_order(made_on: Any, instance: Instance) -> None:
             )
         keys = sorted({key for entry in ours for key in entry})
         shuffled = [key for key in keys if _is_shuffled(theirs, ours, key)]
-        if shuffled and len(before.keys() & now.keys()) < len(ours):
+        if shuffled and len(before.keys() & now.keys()) < entries:
             warnings.warn(
                 f"the {kind} of {title(instance)} seem to be in another order than the agent was "
                 f"made for, to judge by {shuffled[0]}. The agent goes by position; name the "

@@ -12,7 +12,7 @@ from cloudroute_env.support import Floats
 from ._actor import Actor
 from ._calls import Call, RecurrentCall, memoryless_call
 from ._probes import Dependence
-from ._systems import SideBySide, System
+from ._systems import RegretOf, SideBySide, System
 
 
 class _Group:
@@ -58,7 +58,6 @@ class Rollouts:
 
     An agent that keeps its memory to itself could mix up the rows of a batch, and one that shares
     its lots would make the runs depend on each other. Those are given one system at a time.
-    `regrets` is as in `System`.
     """
 
     def __init__(
@@ -67,7 +66,7 @@ class Rollouts:
         make_env: Callable[[], gym.Env],
         runs: int,
         first_seed: int,
-        regrets: Floats | None = None,
+        regrets: RegretOf | None = None,
     ) -> None:
         alone = actor.dependence in (Dependence.CALLS, Dependence.SHARED_LOTS)
         size = (actor.wrap and actor.wrappers.fixed_size) or (1 if alone else runs)

@@ -1,7 +1,6 @@
 """Environments for agents that have to be run job by job."""
 
-import operator
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import gymnasium as gym
@@ -16,9 +15,10 @@ from cloudroute_env.model import (
     contexts_of,
     is_plain,
     node_rates,
-    state_strides,
 )
 from cloudroute_env.support import Array, Bools, Floats, Info
+
+RegretOf = Callable[[Sequence[float], int], float]  # Of an action in a true state.
 
 
 def stacked(space: gym.Space, observations: Sequence[Any]) -> Any:
@@ -44,13 +44,11 @@ class System(gym.Wrapper):
     """Lies under an agent's wrappers, and keeps count of what really happens.
 
     Wrappers may end episodes, but the system goes on: only the first `reset` empties it.
-    `regrets` has a row for each state and a column for each action.
     """
 
-    def __init__(self, env: gym.Env, seed: int, regrets: Floats | None = None) -> None:
+    def __init__(self, env: gym.Env, seed: int, regrets: RegretOf | None = None) -> None:
         super().__init__(env)
         self._instance, self._regrets = env.get_wrapper_attr("instance"), regrets
-        self._strides = () if regrets is None else state_strides(self._instance)
         self._by_class = empty_totals(self._instance, 1)[0, 4:].reshape(-1, 4)
         self._rates = node_rates(self._instance) if self._by_class.size else []
         self.profit = self.regret = self.outsourced = self.jobs = 0.0
@@ -69,9 +67,7 @@ class System(gym.Wrapper):
         state = batch_of(self.env).jobs[0].tolist() if self._is_stale else self.state
         observation, reward, _, _, self._info = self.env.step(action)
         if self._regrets is not None:
-            self.regret += self._regrets.item(
-                int(sum(map(operator.mul, state, self._strides))), action
-            )
+            self.regret += self._regrets(state, int(action))
         if self._rates:
             self._count_by_class(state, int(action) - 1, self._info["outsourced"])
         self.profit += float(reward)

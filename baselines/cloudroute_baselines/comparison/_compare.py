@@ -8,8 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from cloudroute_baselines.exact import solving_seconds
-from cloudroute_baselines.scoring import EXACT, checked_jobs, method_for
-from cloudroute_env.model import InstanceLike, count_states, format_count, load_instance
+from cloudroute_baselines.scoring import EXACT, UPPER_BOUND, checked_jobs, method_for
+from cloudroute_env.model import (
+    InstanceLike,
+    capacity_advice,
+    describe_states,
+    is_counted,
+    load_instance,
+)
 from cloudroute_env.support import (
     PathLike,
     Progress,
@@ -59,9 +65,10 @@ def compare(
     """Find the profit of several policies on one instance, and each one's gap to the optimum.
 
     The figures are exact up to 5 million states, except that an agent which has memory or draws
-    lots gets those of `estimate_gap`. On a larger instance the policies are simulated on the same
-    jobs, and the gaps are to an upper bound. On a log or a workload the policies are simulated
-    too, and there are no gaps, because the optimum is not known.
+    lots gets those of `estimate_gap`. So does one that may tell replicas apart, if only the counted
+    states are that few. On a larger instance the policies are simulated on the same jobs, and the
+    gaps are to an upper bound. On a log or a workload the policies are simulated too, and there are
+    no gaps, because the optimum is not known.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.
@@ -155,7 +162,8 @@ def compare(
     scores = score_all(
         traffic.scoring, lineup.agents, seed, jobs, partial(progress, "scoring"), RIVAL
     )
-    notes = [*traffic.describe(), *footnotes(scores, lineup.sources)]
+    notes = [*traffic.describe(), *footnotes(scores, lineup.sources, is_counted(traffic.instance))]
+    notes += capacity_advice(traffic.instance) * (scores.gap_to == UPPER_BOUND)
     result = Comparison(
         **vars(scores),
         instance=traffic.instance,
@@ -191,7 +199,7 @@ def _preparing(traffic: Traffic, count: int, jobs: int | None) -> AbstractContex
     """The optimal policy is found here. The time is that of the exact scoring to come as well."""
     instance, is_exact = traffic.instance, method_for(traffic.scoring).name == EXACT
     seconds = solving_seconds(instance) * (1 + count) if is_exact and not jobs else None
-    return task(f"preparing policies for {format_count(count_states(instance))} states", seconds)
+    return task(f"preparing policies for {describe_states(instance)}", seconds)
 
 
 def _rows(given: _Rows, commas: bool = False) -> list[tuple[str | None, AgentOrPath]]:

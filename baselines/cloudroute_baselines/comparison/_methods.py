@@ -34,7 +34,13 @@ from cloudroute_baselines.scoring import (
     simulation_seconds,
 )
 from cloudroute_env.envs import Setting
-from cloudroute_env.model import Instance, context_arrays, count_states, is_solvable
+from cloudroute_env.model import (
+    Instance,
+    context_arrays,
+    describe_states,
+    is_solvable,
+    solved_states,
+)
 from cloudroute_env.support import Progress, no_progress, task
 
 from ._lineup import Lineup, index_rivals
@@ -102,7 +108,7 @@ def _exact_lead(instance: Instance, scores: Scores, rival: str, seed: int) -> Le
     other: Score | Evaluation | Simulation | None
     other = next((score for score in scores.policies if score.name == rival), None)
     with task(f"scoring {rival}"):
-        if other is None and count_states(instance) <= _MOST_RIVAL_STATES:
+        if other is None and solved_states(instance) <= _MOST_RIVAL_STATES:
             with suppress(ConvergenceError):
                 other = evaluate(instance, rival)
         other = other or simulate(instance, rival, _FIRST_JOBS, seed)
@@ -163,7 +169,7 @@ def _exactly(
 ) -> Scores:
     """An agent that has no exact figures gets an estimate from its regret."""
     scores: list[Score] = []
-    label = f"scoring {_policies(len(agents))} on {count_states(instance):,} states"
+    label = f"scoring {_policies(len(agents))} on {describe_states(instance)}"
     with task(label, solving_seconds(instance) * len(agents), progress) as report:
         best = optimal_profit(instance)
         for name, agent in agents.items():

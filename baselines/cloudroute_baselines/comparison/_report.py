@@ -3,10 +3,9 @@
 from collections.abc import Iterable, Iterator
 
 from cloudroute_baselines.agents import ON_ESTIMATE, examine
-from cloudroute_baselines.plots import html_page, scrolling_table
+from cloudroute_baselines.plots import MapProjection, html_page, scrolling_table
 from cloudroute_baselines.policies import DESCRIPTIONS
-from cloudroute_baselines.scoring import map_actor, served_shares
-from cloudroute_env.model import Instance, count_states, title
+from cloudroute_env.model import Instance, count_states, is_counted, solved_states, title
 from cloudroute_env.support import Progress, html_text
 
 from ._conclusion import RIVAL
@@ -50,17 +49,20 @@ def report(
 ) -> str:
     instance, shares = lineup.instance, {}
     pictures: list[str] = []
-    mappable = result.gap_to == "optimum" and count_states(instance) <= _MOST_MAPPED_STATES
+    mappable = result.gap_to == "optimum" and solved_states(instance) <= _MOST_MAPPED_STATES
     for score in result.policies if mappable else ():
         progress(len(pictures), len(lineup.agents))
         actor = examine(instance, lineup.agents[score.name])
-        if actor.obstacle:
-            note = html_text(f"This agent has no maps, because it {actor.obstacle}.")
+        obstacle = actor.obstacle
+        if not (actor.is_counted or count_states(instance) <= _MOST_MAPPED_STATES):
+            obstacle = obstacle or "may tell replicas apart"
+        if obstacle:
+            note = html_text(f"This agent has no maps, because it {obstacle}.")
             pictures.append(f"<section><h3>{html_text(score.name)}</h3><p>{note}</p></section>")
             continue
-        maps = map_actor(actor)
-        shares[score.name] = served_shares(instance, maps)
-        pictures.append(policy_maps(lineup, score, maps))
+        plane = MapProjection(actor)
+        shares[score.name] = plane.served
+        pictures.append(policy_maps(score, plane))
     has_intervals = any(score.method != "exact" for score in result.policies)
     rival = DESCRIPTIONS[RIVAL].summary.removeprefix("It")
     parts = [
@@ -79,7 +81,9 @@ def report(
             "<h2>Policy and regret maps</h2>",
             "<p>A policy map colours each state by where a job is sent. Stripes mean several",
             "actions, and the dots show how often jobs find the state. With more than two nodes,",
-            "each map fixes the job counts of the others.</p>",
+            "each map fixes the job counts of the others."
+            + " Identical nodes are drawn as one, with their total of jobs." * is_counted(instance)
+            + "</p>",
             "<p>A state's regret is the share of jobs that arrive in it, times the profit lost",
             "there by not taking the best action. It adds up to the policy's whole loss.</p>",
             '<div class="columns">',

@@ -9,8 +9,16 @@ from cloudroute_baselines.plots import (
     plot_learning_curves,
 )
 from cloudroute_baselines.policies import DESCRIPTIONS, baselines_for, index_policies
-from cloudroute_baselines.scoring import RegretMap
-from cloudroute_env.model import Instance, count_flags, is_plain, node_name, title
+from cloudroute_env.model import (
+    Instance,
+    count_flags,
+    group_name,
+    identical_nodes,
+    is_counted,
+    is_plain,
+    listed_nodes,
+    title,
+)
 from cloudroute_env.support import html_text, palette
 
 from ._lineup import Lineup
@@ -21,12 +29,12 @@ _MOST_INDEX_COLUMNS = 4
 
 
 def destination_bars(
-    instance: Instance, scores: list[Score], shares: dict[str, list[float]]
+    instance: Instance, scores: list[Score], shares: dict[str, dict[int, float]]
 ) -> Iterator[str]:
     """A bar per policy: by node where `shares` says so, and otherwise all nodes together."""
-    nodes = len(next(iter(shares.values()), []))
-    pooled = len(shares) < len(scores)
-    labels = [f"served at {html_text(node_name(instance, k, 28))}" for k in range(nodes)]
+    groups = identical_nodes(instance) if is_counted(instance) else listed_nodes(instance)
+    nodes, pooled = len(groups) * bool(shares), len(shares) < len(scores)
+    labels = [f"served at {html_text(group_name(instance, g, 28))}" for g in groups[:nodes]]
     labels += ["served at any node" if nodes else "served"] * pooled
     outside, *inside = palette.action_fills(len(labels))
     colours = [*inside, outside, palette.INK]
@@ -38,7 +46,8 @@ def destination_bars(
     for score in scores:
         served = [0.0] * nodes + [1 - score.outsourced - score.abandoned]
         if score.name in shares:
-            served = shares[score.name] + [0.0] * pooled
+            served = [sum(shares[score.name].get(k, 0) for k in group) for group in groups]
+            served += [0.0] * pooled
         yield f'<div>{html_text(score.name)}</div><div class="bar">'
         parts = [*served, score.outsourced, score.abandoned]
         for label, colour, share in zip(labels, colours, parts, strict=True):
@@ -52,8 +61,8 @@ def destination_bars(
 
 
 def index_curves(instance: Instance) -> Iterator[str]:
-    count, plain = len(instance.nodes), is_plain(instance)
-    shown = range(1, min(count, _MOST_INDEX_PANELS if plain else _MOST_INDEX_COLUMNS) + 1)
+    entries, plain = listed_nodes(instance), is_plain(instance)
+    shown, count = entries[: _MOST_INDEX_PANELS if plain else _MOST_INDEX_COLUMNS], len(entries)
     yield "<h2>Index curves</h2>"
     yield "<p>An index policy gives each node a price, which depends on how many jobs it holds."
     yield "A job goes to the node with the lowest price, unless outsourcing costs less.</p>"
@@ -61,17 +70,17 @@ def index_curves(instance: Instance) -> Iterator[str]:
     part = f" These are the first {len(shown)} of {count:,} nodes." if count > len(shown) else ""
     yield f'<p class="note">The curves are: {names}.{part}</p>'
     if not plain:
-        yield html_figures([("Indices", plot_indices(instance, nodes=shown))], wide=True)
+        figure = plot_indices(instance, nodes=[entry[0] + 1 for entry in shown])
+        yield html_figures([("Indices", figure)], wide=True)
         return
     yield html_figures(
-        (f"Indices of {node_name(instance, k - 1)}", plot_indices(instance, nodes=[k]))
-        for k in shown
+        (f"Indices of {group_name(instance, entry)}", plot_indices(instance, nodes=[entry[0] + 1]))
+        for entry in shown
     )
 
 
-def policy_maps(lineup: Lineup, score: Score, maps: RegretMap) -> str:
-    name, wide = score.name, count_flags(lineup.instance) > 0
-    plane = MapProjection(lineup.instance, lineup.agents[name], maps, None)
+def policy_maps(score: Score, plane: MapProjection) -> str:
+    name, wide = score.name, count_flags(plane.instance) > 0
     groups = [plane.panels()] if wide else [[panel] for panel in plane.panels()]
     figures = [(f"Actions of {name}", plane.draw_actions(name, group)) for group in groups]
     verdict = "loses nothing"

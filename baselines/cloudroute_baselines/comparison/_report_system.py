@@ -10,10 +10,10 @@ from cloudroute_env.model import (
     Instance,
     class_names,
     context_arrays,
-    count_states,
-    format_count,
+    describe_states,
+    group_name,
+    listed_nodes,
     mean_throughput,
-    node_name,
     regime_names,
 )
 
@@ -26,10 +26,15 @@ def _numbers(values: Iterable[float]) -> str:
     return ", ".join(f"{value:g}" for value in itertools.islice(values, _MOST_LISTED_NODES))
 
 
+def _firsts(instance: Instance) -> list[int]:
+    """Replicas are listed once."""
+    return [entry[0] for entry in listed_nodes(instance)]
+
+
 def _classes(instance: Instance) -> Iterator[str]:
     arrays, rows = context_arrays(instance), []
     for j, name in enumerate(class_names(instance, 40)):
-        nodes = np.flatnonzero(arrays.allowed[j]) + 1
+        nodes = np.flatnonzero(arrays.allowed[j, _firsts(instance)]) + 1
         costs = sorted(set(arrays.outsourcing[:, j].tolist()))
         rows.append(
             [
@@ -38,7 +43,7 @@ def _classes(instance: Instance) -> Iterator[str]:
                 f"{arrays.prices[j]:g}",
                 " to ".join(f"{cost:g}" for cost in dict.fromkeys([costs[0], costs[-1]])),
                 "all" if arrays.allowed[j].all() else _numbers(nodes),
-                _numbers(arrays.fees[j]) if arrays.fees[j].any() else "none",
+                _numbers(arrays.fees[j, _firsts(instance)]) if arrays.fees[j].any() else "none",
             ]
         )
     yield "<h3>The classes</h3><p>Each job belongs to one class, which the router sees.</p>"
@@ -56,7 +61,9 @@ def _regimes(instance: Instance) -> Iterator[str]:
             f"{arrays.time_shares[z]:.1%}",
             f"{instance.arrival_rate * arrays.arrivals[z]:.4g}",
             f"× {regime.outsourcing:g}",
-            _numbers(arrays.speeds[z]) if (arrays.speeds[z] != 1).any() else "full",
+            _numbers(arrays.speeds[z, _firsts(instance)])
+            if (arrays.speeds[z] != 1).any()
+            else "full",
         ]
         for z, (name, regime) in enumerate(
             zip(regime_names(instance, 40), instance.regimes, strict=True)
@@ -78,13 +85,15 @@ def _regimes(instance: Instance) -> Iterator[str]:
 
 
 def _nodes(instance: Instance) -> Iterator[str]:
-    shown = enumerate(zip(instance.nodes[:_MOST_LISTED_NODES], instance.capacities, strict=False))
-    rows = [
-        [node_name(instance, k, 40), f"{node.servers:,}", f"{node.service_rate:.4g}", f"{top:,}"]
-        for k, (node, top) in shown
-    ]
+    entries, rows = listed_nodes(instance), []
+    for entry in entries[:_MOST_LISTED_NODES]:
+        node, top = instance.nodes[entry[0]], instance.capacities[entry[0]]
+        name = group_name(instance, entry, 40)
+        rows.append([name, f"{node.servers:,}", f"{node.service_rate:.4g}", f"{top:,}"])
     yield scrolling_table(["node", "servers", "rate of a server", "most jobs held"], rows)
-    if (count := len(instance.nodes)) > len(rows):
+    if len(entries) < len(instance.nodes):
+        yield '<p class="note">Replicas share a row, whose figures are for each of them.</p>'
+    if (count := len(entries)) > len(rows):
         yield f'<p class="note">These are the first {len(rows)} of {count:,} nodes.</p>'
 
 
@@ -104,7 +113,7 @@ def _in_words(traffic: Traffic) -> Iterator[str]:
     yield f"{nodes}, where it waits for a server, or else outsources it. A job pays {price}."
     yield f"It is refunded if its service does not {moment} by its deadline, which comes after a"
     yield f"mean time of {1 / instance.abandonment_rate:.4g}. Outsourcing costs {cost}.</p>"
-    yield f'<p class="note">There are {format_count(count_states(instance))} states.'
+    yield f'<p class="note">There are {describe_states(instance)}.'
     yield "If the instance was written with units, the unit of time here is the second.</p>"
 
 

@@ -130,7 +130,7 @@ def _estimated(result: Scores) -> bool:
     return any(score.method == "estimated" for score in result.policies)
 
 
-def footnotes(result: Scores, sources: dict[str, str]) -> list[str]:
+def footnotes(result: Scores, sources: dict[str, str], is_counted: bool = False) -> list[str]:
     if _estimated(result):
         notes = [
             "Profits are per job. The gap is the distance below the optimum.",
@@ -140,6 +140,8 @@ def footnotes(result: Scores, sources: dict[str, str]) -> list[str]:
         notes = ["Profits are per job and exact. The gap is the distance below the optimum."]
     else:
         notes = [f"Profits are per job, from the same {result.jobs:,} simulated jobs; ± is 95%."]
+    if _estimated(result) and is_counted:
+        notes.append("So is one that may tell replicas apart, as a network does.")
     if result.policies[0].excess_cost_percent is not None:
         notes.append("The excess cost is how much more than need be goes on refunds and fees.")
     if len(result.policies[0].classes) > 1:

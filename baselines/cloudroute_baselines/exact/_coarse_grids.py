@@ -19,8 +19,8 @@ import numpy as np
 from cloudroute_env.support import Array
 
 from . import _elimination
-from ._lattice import Lattice
 from ._operators import BellmanOperator, OptimalityOperator, PolicyOperator, Shifts, weights_of
+from .states import Box, Lattice
 
 _DIRECT = 600  # States that are solved by elimination.
 _VISITS = 2  # To the next coarser grid, for each visit to this one.
@@ -63,7 +63,7 @@ def _add_doubled(coarse: Array, target: Array, axis: int) -> None:
 class _CoarseGrid:
     """The chain of the policy with `weights` on `fine`, with half the levels at each node."""
 
-    def __init__(self, fine: Lattice, weights: Array) -> None:
+    def __init__(self, fine: Box, weights: Array) -> None:
         self._shape = fine.regimes, *fine.shape
         deaths = [_halved(death, np.float64) for death in fine.deaths]
         for death in deaths:
@@ -80,7 +80,7 @@ class _CoarseGrid:
         """Add to `values` the smooth vector that makes their `residual` flattest."""
         costs = _halved(residual.reshape(self._shape), residual.dtype.type)
         error = self._solve(2 * self._centred(costs.ravel()))
-        part = self._centred(error).astype(np.float32).reshape(costs.shape)
+        part: Array = self._centred(error).astype(np.float32).reshape(costs.shape)
         for axis in range(len(self._shape) - 1, 1, -1):
             finer = np.zeros((*part.shape[:axis], *self._shape[axis:]), np.float32)
             _add_doubled(part, finer, axis)

@@ -5,17 +5,23 @@ import numpy as np
 from cloudroute_baselines.nodes import relative_values, stationary_law
 from cloudroute_env.support import Array, Floats
 
-from ._lattice import Lattice
+from .states import Box
 
 _MAX_BAND_ENTRIES = 60_000_000
 _MAX_WORK = 3e10
 
 
-def _bandwidth(grid: Lattice) -> int:
-    return grid.size // max(grid.shape)
+def _axes(grid: Box) -> Array:
+    """In the order that makes the band narrowest. The regime comes after them all."""
+    return np.argsort(np.divide(grid.shape, grid.reach), kind="stable")[::-1]
 
 
-def work(grid: Lattice) -> float:
+def _bandwidth(grid: Box) -> int:
+    first = _axes(grid)[0]
+    return grid.size // grid.shape[first] * grid.reach[first]
+
+
+def work(grid: Box) -> float:
     """The multiplications of one elimination; infinite if it would take too long or too much."""
     width = _bandwidth(grid)
     count = grid.size * width * (width + 20)
@@ -23,27 +29,23 @@ def work(grid: Lattice) -> float:
     return np.inf if too_big else count
 
 
-def _band(grid: Lattice, weights: Array, discount: float = 1.0) -> tuple[Floats, Array]:
-    """The band, and the grid's number of each of its states, with a column for each regime.
-
-    The node with the most levels comes first here and the regime last, which makes it narrowest.
-    """
-    axes = np.argsort(grid.shape, kind="stable")[::-1]
+def _band(grid: Box, weights: Array, discount: float = 1.0) -> tuple[Floats, Array]:
+    """The band, and the grid's number of each of its states, with a column for each regime."""
+    axes, width = _axes(grid), _bandwidth(grid)
     numbers = np.arange(grid.size).reshape(grid.regimes, *grid.shape)
     order = numbers.transpose(*(axes + 1), 0).ravel()
-    width = _bandwidth(grid)
-    band, stride = np.zeros((grid.size, 2 * width + 1)), grid.size
-    joins = discount * grid.join_rates(weights)
-    for k in axes:
-        stride //= grid.shape[k]
-        band[:, width - stride] += grid.spread(grid.deaths[k], k)[order]
-        band[:, width + stride] += joins[k, order]
+    band, rows = np.zeros((grid.size, 2 * width + 1)), np.empty(grid.size, np.int64)
+    rows[order] = numbers.ravel()
+    joins, entries = discount * grid.join_rates(weights), numbers.ravel()
+    for k, deaths in enumerate(grid.deaths):
+        for shift, rates in zip(grid.shifts(k), (joins[k], grid.spread(deaths, k)), strict=True):
+            band[rows, width + rows[entries + shift] - rows] += rates
     for z, y in np.argwhere(grid.switching):
         band[z :: grid.regimes, width + y - z] = grid.switching[z, y]
     return band, order.reshape(-1, grid.regimes)
 
 
-def stationary_distribution(grid: Lattice, weights: Array) -> Floats:
+def stationary_distribution(grid: Box, weights: Array) -> Floats:
     """The long-run share of time in each state, under the policy with `weights`."""
     band, order = _band(grid, weights)
     result = np.empty(grid.size)
@@ -51,7 +53,7 @@ def stationary_distribution(grid: Lattice, weights: Array) -> Floats:
     return result
 
 
-def values(grid: Lattice, weights: Array, costs: Floats, discount: float) -> Floats:
+def values(grid: Box, weights: Array, costs: Floats, discount: float) -> Floats:
     """A vector whose residual under the policy is the same in all states of a regime."""
     law = stationary_distribution(grid, weights)
     band, order = _band(grid, weights, discount)

@@ -1,77 +1,96 @@
-"""The linear program over state-action frequencies, solved by HiGHS."""
+"""The linear program over state-action frequencies, solved by HiGHS.
 
-from dataclasses import replace
+Its variable y(a, z, j, x) is the share of time with the regime z and the job counts x in which a
+job of class j would get the action a. Summed over the actions it is the same for every class, and
+those sums balance the flows into and out of each (z, x).
+
+The vertices of the program are the policies that draw no lots. From a good one, the simplex method
+needs few steps or none, and it stops only once it has shown that no other vertex is better.
+"""
+
+from typing import Any
 
 import numpy as np
 
-from cloudroute_env.model import (
-    FiniteMDP,
-    Instance,
-    action_masks,
-    context_arrays,
-    count_states,
-    state_strides,
-)
-from cloudroute_env.support import Floats, Ints
+from cloudroute_env.model import generator
+from cloudroute_env.support import Array, Floats
 
 from ._sweeps import ConvergenceError
+from .states import NO_ROOM, StateSpace
 
 MAX_LP_STATES = 200_000
-_UNUSED = 1e-10  # A frequency this small is HiGHS's rounding.
-# Frequencies span many orders of magnitude, and each of these now and then meets a singular basis.
-_ATTEMPTS = (("highs-ipm", False), ("highs-ds", False), ("highs-ipm", True), ("highs-ds", True))
+_OPTIONS: dict[str, Any] = {
+    "output_flag": False,
+    "solver": "simplex",
+    "small_matrix_value": 1e-12,
+    "dual_feasibility_tolerance": 1e-8,
+    # Each column's largest entry is its natural pivot. Any other lets errors grow along a queue.
+    "simplex_scale_strategy": 0,
+    "factor_pivot_threshold": 0.5,
+}
 
 
-def solve_lp(instance: Instance, max_iterations: int | None) -> tuple[float, Ints]:
-    """The program's profit, and its action in each state: −1 where it spends no time.
-
-    An optimal policy keeps to a small corner of the states, and the rest make HiGHS a thousand
-    times slower. So the waiting rooms start small, and each doubles for as long as it gets full.
-    """
-    servers = np.array([node.servers for node in instance.nodes])
-    rooms = np.full(len(servers), 2)
-    while True:
-        # A program that is nearly the whole one takes nearly as long.
-        tops = np.where(
-            servers + 1.5 * rooms < instance.capacities, servers + rooms, instance.capacities
-        )
-        nodes = [
-            replace(node, capacity=top) for node, top in zip(instance.nodes, tops, strict=True)
-        ]
-        mdp = FiniteMDP(replace(instance, nodes=nodes))
-        frequencies = _frequencies(mdp, max_iterations)
-        occupancy = frequencies.sum(axis=1)
-        is_full = mdp.states[:, : len(tops)] == tops
-        cramped = (occupancy @ is_full > _UNUSED) & (tops < instance.capacities)
-        if not cramped.any():
-            break
-        rooms[cramped] *= 2
-    actions, numbers = np.full(count_states(instance), -1), mdp.states @ state_strides(instance)
-    actions[numbers] = np.where(occupancy > _UNUSED, frequencies.argmax(axis=1), -1)
-    return float((frequencies * mdp.rewards).sum()), actions
-
-
-def _frequencies(mdp: FiniteMDP, max_iterations: int | None) -> Floats:
+def _flows(space: StateSpace, shifts: Array, rates: Floats) -> Any:
+    """Column s has what a share of time in s takes from there, and brings to its neighbour."""
     from scipy import sparse
-    from scipy.optimize import linprog
 
-    rewards, transitions, states, actions = mdp.state_action_form()
-    distinct = np.flatnonzero(action_masks(mdp.instance, mdp.states))
-    leaving = sparse.identity(mdp.num_states, format="csr")[states[distinct]]
-    # The balance equations sum to zero, so the empty state's gives way to "frequencies sum to 1".
-    # They sum to the number of states here, to keep most above HiGHS's absolute tolerances.
-    balance = (leaving - transitions[distinct]).T.tocsr()[1:]
-    totals = np.zeros(mdp.num_states)
-    totals[0] = mdp.num_states
-    matrix = sparse.vstack([np.ones((1, len(distinct))), balance])
-    losses = -rewards[distinct] / context_arrays(mdp.instance).unit
-    for method, presolve in _ATTEMPTS:
-        options = {"maxiter": max_iterations, "presolve": presolve}
-        result = linprog(losses, None, None, matrix, totals, method=method, options=options)
-        if result.status == 0:
-            break
-    else:
-        raise ConvergenceError(f"the linear program did not converge: {result.message}")
-    frequencies = np.zeros(mdp.rewards.shape)
-    frequencies[states[distinct], actions[distinct]] = result.x / mdp.num_states
-    return frequencies
+    here = np.arange(space.size)
+    places = np.append(here, here + shifts), np.tile(here, 2)
+    return sparse.csc_array((np.append(-rates, rates), places), [space.size] * 2)
+
+
+def _constraints(space: StateSpace) -> Any:
+    """A row for each state, and a column for each action and state, in that order."""
+    from scipy import sparse
+
+    idle = sparse.kron(generator(space.switching).T, sparse.eye_array(space.cells))
+    for k, deaths in enumerate(space.deaths):
+        idle = idle + _flows(space, space.shifts(k)[1], space.spread(deaths, k))
+    numbers = space.by_context(np.arange(space.states)).swapaxes(0, 1).reshape(space.classes, -1)
+    first, *others = of_class = [sparse.eye_array(space.states).tocsr()[rows] for rows in numbers]
+    arriving = sum(share * each for share, each in zip(space.arrays.shares, of_class, strict=True))
+    arrivals = np.repeat(space.arrivals, space.cells)
+    joins = [_flows(space, space.shifts(k)[0], arrivals) for k in range(len(space.axes))]
+    # The balance equations sum to zero, so the first gives way to the sum of all the shares.
+    blocks = [
+        [first.T.sum(axis=1)[None], balance.tocsr()[1:], *(other - first for other in others)]
+        for balance in [idle @ first, *(idle @ first + join @ arriving for join in joins)]
+    ]
+    return sparse.hstack([sparse.vstack(rows) for rows in blocks], format="csc")
+
+
+def solve_lp(space: StateSpace, start: Array, max_iterations: int | None) -> tuple[float, Array]:
+    """The program's profit, and its action in each state. `start` has those of the first vertex."""
+    import highspy
+
+    costs = space.action_costs(np.zeros(space.size), 1.0)
+    actions, states = np.nonzero(costs < NO_ROOM)
+    space.by_context(costs)[...] *= np.outer(space.arrivals, space.arrays.shares)[..., None]
+    matrix = _constraints(space)[:, actions * space.states + states]
+    matrix.eliminate_zeros()
+    totals = np.zeros(space.states)
+    totals[0] = space.size  # This keeps most shares above HiGHS's absolute tolerances.
+
+    program, solver, basis = highspy.HighsLp(), highspy.Highs(), highspy.HighsBasis()
+    program.num_row_, program.num_col_ = matrix.shape
+    program.col_cost_ = costs[actions, states] / space.unit
+    program.col_lower_, program.col_upper_ = np.zeros(len(states)), np.full(len(states), np.inf)
+    program.row_lower_ = program.row_upper_ = totals
+    entries = program.a_matrix_
+    entries.start_, entries.index_, entries.value_ = matrix.indptr, matrix.indices, matrix.data
+    for name, value in (
+        _OPTIONS | {"simplex_iteration_limit": max_iterations or 2**31 - 1}
+    ).items():
+        solver.setOptionValue(name, value)
+    solver.passModel(program)
+    used, unused = highspy.HighsBasisStatus.kBasic, highspy.HighsBasisStatus.kLower
+    basis.col_status = [used if taken else unused for taken in actions == start[states]]
+    basis.row_status, basis.alien = [unused] * space.states, False
+    solver.setBasis(basis)
+    solver.run()
+    if (status := solver.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        reason = solver.modelStatusToString(status).lower()
+        raise ConvergenceError(f"the linear program did not converge: {reason}")
+    best, taken = start.copy(), np.array([each == used for each in solver.getBasis().col_status])
+    best[states[taken]] = actions[taken]
+    return space.mean_price - space.unit * solver.getObjectiveValue() / space.size, best

@@ -1,4 +1,4 @@
-"""The Bellman operators, of the best action and of one policy, in `_state_grid`'s notation."""
+"""The Bellman operators, of the best action and of one policy, in the notation of `states`."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -7,9 +7,7 @@ import numpy as np
 
 from cloudroute_env.support import LEAST_BLOCKS, Array, Floats, share_blocks
 
-from ._kernels import best_actions, best_sweeps, fixed_sweeps
-from ._lattice import Lattice
-from ._state_grid import StateGrid
+from .states import Box, StateSpace
 
 Shifts = Sequence[Floats]  # For each row, a number for each regime.
 
@@ -21,7 +19,7 @@ class BellmanOperator:
 
     def __init__(
         self,
-        grid: Lattice,
+        grid: Box,
         discount: float,
         rows: int,
         real: Any,
@@ -29,15 +27,14 @@ class BellmanOperator:
         *data: Any,
     ) -> None:
         self.grid, self.discount, self._sweep, self._real = grid, discount, sweep, real
-        death = grid.death_table.astype(real, copy=False)
-        layout = grid.strides, grid.padding, grid.cells, grid.windows
+        layout, death = grid.sweeps.layout, grid.sweeps.death.astype(real, copy=False)
         self._data = (*layout, death, grid.switching.astype(real), real(discount), *data)
         self._no_shifts = np.zeros((rows, grid.regimes), real)
         length = -(-grid.size // _LINE) * _LINE + 2 * grid.padding
         memory = np.zeros(2 * rows * length + _LINE, real)
         offset = -memory.ctypes.data % _LINE // memory.itemsize
         self._pair = memory[offset : offset + 2 * rows * length].reshape(2, rows, length)
-        self.values, self._spare = self._pair[:, :, grid.inner]
+        self.values, self._spare = self._pair[:, :, grid.padding : grid.padding + grid.size]
 
     def _run(self, count: int, keep: float, steps: Floats, shifts: Shifts | None) -> None:
         means = self._no_shifts if shifts is None else np.array(shifts, self._real)
@@ -66,32 +63,28 @@ class PolicyOperator(BellmanOperator):
     `costs` are rates, and it computes in their precision.
     """
 
-    def __init__(self, grid: Lattice, weights: Array, costs: Array, discount: float) -> None:
+    def __init__(self, grid: Box, weights: Array, costs: Array, discount: float) -> None:
         data = weights, costs, grid.arrivals.astype(costs.dtype)
-        super().__init__(grid, discount, len(costs), costs.dtype.type, fixed_sweeps, *data)
+        super().__init__(grid, discount, len(costs), costs.dtype.type, grid.sweeps.fixed, *data)
         self.weights, self.costs = weights, costs
 
 
 class OptimalityOperator(BellmanOperator):
     """For the best action in each state."""
 
-    grid: StateGrid
+    grid: StateSpace
 
-    def __init__(self, grid: StateGrid, discount: float, real: Any = np.float64) -> None:
+    def __init__(self, grid: StateSpace, discount: float, real: Any = np.float64) -> None:
         arrays = grid.arrays
-        self._costs = grid.cost_tables.astype(real, copy=False), arrays.outsourcing.astype(real)
+        costs = grid.cost_tables.astype(real, copy=False), arrays.outsourcing.astype(real)
         arrivals = np.outer(grid.arrivals, arrays.shares).astype(real)
-        super().__init__(grid, discount, 1, real, best_sweeps, *self._costs, arrivals)
+        super().__init__(grid, discount, 1, real, grid.sweeps.best, *costs, arrivals)
 
     def actions(self) -> Array:
         """The best action in each state, as judged by the present vector."""
-        grid, actions = self.grid, np.empty(self.grid.states, np.uint8)
-        layout = self._pair[0, 0], grid.strides, grid.padding, grid.windows
-        data = self.discount, *self._costs, grid.by_context(actions)
-        share_blocks(best_actions, grid.blocks, *layout, *data)
-        return actions
+        return self.grid.best_actions(self._pair[0, 0], self.discount)
 
 
-def weights_of(grid: Lattice, actions: Array) -> Array:
+def weights_of(grid: Box, actions: Array) -> Array:
     """The weights of the policy that takes `actions`."""
-    return (actions == np.arange(len(grid.shape) + 1, dtype=np.uint8)[:, None]).view(np.uint8)
+    return (actions == np.arange(len(grid.axes) + 1, dtype=np.uint8)[:, None]).view(np.uint8)

@@ -1,21 +1,22 @@
-"""Value iteration, policy iteration and the linear program. `_state_grid` has the notation."""
+"""Value iteration, policy iteration and the linear program. `states` has the notation."""
 
 from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from cloudroute_env.model import Instance, count_shape, worth_joining
+from cloudroute_env.model import Instance, is_counted, solved_states, worth_joining
 from cloudroute_env.support import Array, task
 
 from ._linear_program import solve_lp
 from ._operators import OptimalityOperator
 from ._policy_chain import MAX_SWEEPS, TOLERANCE, PolicyChain, sweep_budget
-from ._state_grid import StateGrid
 from ._sweeps import ConvergenceError, ValueEstimate, check, expected_seconds, iterate
+from .states import StateSpace, state_space
 
 METHODS = ("value-iteration", "policy-iteration", "lp")
 _MAX_IMPROVEMENTS = 500
+_STARTING_SWEEPS = 20_000
 _LP_AGREEMENT = 1e-6  # HiGHS works to about 1e-7.
 _USUAL = (None, 1.0, TOLERANCE, None)  # The method, discount, tolerance and limit by default.
 _WORTH_KEEPING = 100_000  # States from which the last solution is kept for whoever asks next.
@@ -27,7 +28,12 @@ class Optimum(NamedTuple):
     actions: Array
 
 
-_last: dict[Instance, Optimum] = {}
+_last: dict[tuple[Instance, bool], Optimum] = {}
+
+
+def _key(instance: Instance) -> tuple[Instance, bool]:
+    """Replicas equal their nodes written out, but their states may be numbered otherwise."""
+    return instance, is_counted(instance)
 
 
 def find_optimum(
@@ -38,17 +44,17 @@ def find_optimum(
     limit: int | None = None,
 ) -> Optimum:
     """Solve on all states. Its policy, its profit and its regrets are often asked for in turn."""
-    grid, usual = StateGrid(instance), (method, discount, tolerance, limit) == _USUAL
-    if not usual or grid.states < _WORTH_KEEPING:
-        return _solve(grid, method, discount, tolerance, limit)
-    if (found := _last.get(instance)) is None:
+    usual = (method, discount, tolerance, limit) == _USUAL
+    if not usual or solved_states(instance) < _WORTH_KEEPING:
+        return _solve(state_space(instance), method, discount, tolerance, limit)
+    if (found := _last.get(_key(instance))) is None:
         _last.clear()
-        _last[instance] = found = _solve(grid, *_USUAL)
+        _last[_key(instance)] = found = _solve(state_space(instance), *_USUAL)
     return found
 
 
 def _solve(
-    grid: StateGrid, method: str | None, discount: float, tolerance: float, limit: int | None
+    grid: StateSpace, method: str | None, discount: float, tolerance: float, limit: int | None
 ) -> Optimum:
     operator, tolerance = OptimalityOperator(grid, discount), tolerance * grid.unit
     if method == "lp":
@@ -86,10 +92,10 @@ def _policy_iteration(
 def _linear_program(
     operator: OptimalityOperator, tolerance: float, limit: int | None
 ) -> ValueEstimate:
-    """The program says nothing of states that it never visits; policy iteration completes it."""
+    """Some sweeps give the program its start. Policy iteration then finds the bias and bounds."""
+    iterate(operator, tolerance, limit or _STARTING_SWEEPS)
     with task(f"the linear program on {operator.grid.size:,} states"):
-        profit, actions = solve_lp(operator.grid.instance, limit)
-    actions = np.where(actions < 0, operator.actions(), actions)
+        profit, actions = solve_lp(operator.grid, operator.actions(), limit)
     estimate = _policy_iteration(operator, actions, tolerance, None)
     if abs(estimate.profit - profit) > _LP_AGREEMENT * estimate.mean_price + tolerance:
         raise ConvergenceError(
@@ -99,22 +105,22 @@ def _linear_program(
     return estimate
 
 
-def _useful_grid(instance: Instance) -> StateGrid:
+def _useful_grid(instance: Instance) -> StateSpace:
     """The states without the levels that no optimal policy uses."""
-    return StateGrid(instance, worth_joining(instance).max(axis=(0, 1), initial=1).tolist())
+    return state_space(instance, worth_joining(instance).max(axis=(0, 1), initial=1).tolist())
 
 
 @lru_cache(maxsize=256)
 def optimal_profit(instance: Instance) -> float:
     """The optimum alone."""
     grid = _useful_grid(instance)
-    whole = instance in _last or grid.shape == count_shape(instance)
+    whole = _key(instance) in _last or grid.states == solved_states(instance)
     return (find_optimum(instance) if whole else _solve(grid, *_USUAL)).estimate.profit
 
 
 def known_profit(instance: Instance, actions: Array) -> float | None:
     """The profit of the policy with these `actions`, if it is the optimal one that was kept."""
-    found = _last.get(instance)
+    found = _last.get(_key(instance))
     return found.estimate.profit if found and np.array_equal(found.actions, actions) else None
 
 

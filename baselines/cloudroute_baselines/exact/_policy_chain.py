@@ -10,8 +10,8 @@ from cloudroute_env.support import Array, Floats, Progress, lengthy, task
 
 from . import _elimination
 from ._operators import PolicyOperator, weights_of
-from ._state_grid import StateGrid
 from ._sweeps import ConvergenceError, ValueEstimate, expected_seconds, iterate
+from .states import StateSpace
 
 TOLERANCE = 1e-9
 MAX_SWEEPS = 2_000_000
@@ -37,9 +37,9 @@ class _Tariff(NamedTuple):
     fees: Floats  # [j, k]
 
 
-def sweep_budget(grid: StateGrid) -> int:
+def sweep_budget(grid: StateSpace) -> int:
     """How many sweeps take about as long as one elimination."""
-    return int(min(_elimination.work(grid) / (grid.size * len(grid.shape)), MAX_SWEEPS))
+    return int(min(_elimination.work(grid) / (grid.size * len(grid.axes)), MAX_SWEEPS))
 
 
 class PolicyChain:
@@ -49,13 +49,13 @@ class PolicyChain:
     `by_class`, and its own `weights` are those for a job whose class is not yet known.
     """
 
-    def __init__(self, grid: StateGrid, weights: Array) -> None:
+    def __init__(self, grid: StateSpace, weights: Array) -> None:
         self.grid, self.by_class = grid, np.ascontiguousarray(weights)
         grid.outsource_where_closed(self.by_class)
         self.weights = grid.over_classes(self.by_class)
 
     @classmethod
-    def of_actions(cls, grid: StateGrid, actions: Array) -> "PolicyChain":
+    def of_actions(cls, grid: StateSpace, actions: Array) -> "PolicyChain":
         return cls(grid, weights_of(grid, actions))
 
     def _money(self, shares: Floats) -> _Tariff:
@@ -73,10 +73,10 @@ class PolicyChain:
                 weights = grid.by_context(self.by_class)[:, :, j]
                 part = np.zeros(row.shape) if j else row
                 part += tariff.outsourcing[:, j, None] * weights[0]
-                for k, risks in enumerate(grid.misses):
-                    if (joining := tariff.refund[j] * risks + tariff.fees[j, k]).any():
-                        taken = grid.by_level(weights[k + 1], k)
-                        grid.by_level(part, k)[...] += joining[:, None, None] * taken
+                for k, (risks, node) in enumerate(zip(grid.misses, grid.target_nodes, strict=True)):
+                    if (joining := tariff.refund[j] * risks + tariff.fees[j, node]).any():
+                        taken = grid.by_point(weights[k + 1], k)
+                        grid.by_point(part, k)[...] += joining[:, None, None] * taken
                 part /= weights.sum(axis=0, dtype=weights.dtype)
                 row += part if j else 0
             row *= grid.arrivals[:, None]
@@ -140,7 +140,7 @@ class PolicyChain:
             means = np.reshape(self._means(*outsourcing, *refunds, *money), (3, -1))
             return Outcomes(means[0].clip(0, 1), means[1].clip(0, 1), grid.unit * means[2])
         cost = arrays.outsourcing[0, 0]
-        if not any(risks.any() for risks in grid.misses):  # No job ever waits.
+        if not any(risks.any() for risks in grid.node_misses):  # No job ever waits.
             shares = [*self._means(*outsourcing), 0.0]
         elif profit is not None:
             shares = self._means(*outsourcing)
@@ -158,11 +158,12 @@ class PolicyChain:
                 return _elimination.stationary_distribution(grid, self.weights)
         deaths = np.array([grid.spread(death, k) for k, death in enumerate(grid.deaths)])
         joins, mass = grid.join_rates(self.weights), np.zeros(grid.size)
-        grid.by_regime(mass)[:, 0], strides = grid.time_shares, np.array(grid.strides)
+        grid.by_regime(mass)[:, 0] = grid.time_shares
+        shifts = np.array([grid.shifts(k) for k in range(len(deaths))])
         label = f"finding how often each of {grid.size:,} states occurs"
         with task(label, 10 * expected_seconds(grid)) as progress:
             for _ in range(MAX_SWEEPS // 100):
-                moved = _flow(mass, strides, deaths, joins, grid.switching, grid.steps.min())
+                moved = _flow(mass, shifts, deaths, joins, grid.switching, grid.steps.min())
                 if moved < _SETTLED:
                     return mass / mass.sum()
                 progress(int(1000 * np.log(moved) / np.log(_SETTLED)), 1000)
@@ -171,17 +172,18 @@ class PolicyChain:
 
 @lengthy
 def _flow(
-    mass: Floats, strides: Array, death: Floats, joins: Floats, switching: Floats, step: float
+    mass: Floats, shifts: Array, death: Floats, joins: Floats, switching: Floats, step: float
 ) -> float:
     """Move `mass` on by 100 ticks. Return the net amount that the last one moved."""
     change, cells = np.empty(mass.size), mass.size // len(switching)
     for _ in range(100):
         change[:] = 0
-        for k, stride in enumerate(strides):
-            for s in range(mass.size - stride):
-                upward = step * (mass[s] * joins[k, s] - mass[s + stride] * death[k, s + stride])
-                change[s] -= upward
-                change[s + stride] += upward
+        for k in range(len(shifts)):
+            for s in range(mass.size):
+                gained, lost = step * mass[s] * joins[k, s], step * mass[s] * death[k, s]
+                change[s] -= gained + lost
+                change[s + shifts[k, 0, s]] += gained
+                change[s + shifts[k, 1, s]] += lost
         for z, y in np.argwhere(switching):
             for s in range(cells):
                 moved = step * switching[z, y] * mass[z * cells + s]

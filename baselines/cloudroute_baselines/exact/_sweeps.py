@@ -1,4 +1,4 @@
-"""Relative value iteration, for the best policy or a fixed one, in `_state_grid`'s notation."""
+"""Relative value iteration, for the best policy or a fixed one, in the notation of `states`."""
 
 import math
 from collections.abc import Callable
@@ -10,8 +10,8 @@ from cloudroute_env.support import Floats, Progress, no_progress, task, vectoris
 
 from ._anderson import History
 from ._coarse_grids import corrected_sweeps
-from ._lattice import Lattice
 from ._operators import BellmanOperator, OptimalityOperator, Shifts
+from .states import Box, Lattice
 
 _ROUND = 48  # Sweeps between two checks of the bounds.
 _WINDOW = 4  # Rounds that a jump combines, if the vectors have at most `_ROOMY` entries.
@@ -24,7 +24,6 @@ _LEAST_ROUGH = 2000  # From so many states, the optimum starts in quicker single
 _ROUGH_WIDTH = 1e-4  # and goes on in double precision once the bounds are this close.
 _COARSE_ROUND = 32
 _COARSE_PATIENCE = 8
-_SECONDS_PER_ACTION = 3e-10  # For one action in one state of one sweep.
 
 
 class ConvergenceError(RuntimeError):
@@ -96,7 +95,7 @@ class _Spread(NamedTuple):
     def width(self) -> float:
         return self.widest if math.isfinite(self.means.sum()) else math.inf
 
-    def estimate(self, grid: Lattice, values: Floats, iterations: int) -> ValueEstimate:
+    def estimate(self, grid: Box, values: Floats, iterations: int) -> ValueEstimate:
         return ValueEstimate(values, self.least, self.most, iterations, grid.mean_price, self.means)
 
 
@@ -113,7 +112,7 @@ def _measure(residuals: Floats, time_shares: Floats, means: Floats) -> tuple[flo
     return low, high, widest
 
 
-def _spread(grid: Lattice, residual: Floats) -> _Spread:
+def _spread(grid: Box, residual: Floats) -> _Spread:
     means = np.empty(grid.regimes)
     return _Spread(*_measure(grid.by_regime(residual), grid.time_shares, means), means)
 
@@ -127,15 +126,16 @@ def check(operator: BellmanOperator, values: Floats, iterations: int) -> ValueEs
     return spread.estimate(grid, values, iterations)
 
 
-def _settling_ticks(grid: Lattice) -> float:
+def _settling_ticks(grid: Box) -> float:
     """The ticks in the longest mean stay of a single job. Plain sweeps need about 8 times that."""
-    return 1 / min(float((grid.steps * death[:, 1]) @ grid.time_shares) for death in grid.deaths)
+    rates = (grid.steps * death[:, 1] for death in grid.node_deaths)
+    return 1 / min(float(rate @ grid.time_shares) for rate in rates)
 
 
-def expected_seconds(grid: Lattice) -> float:
+def expected_seconds(grid: Box) -> float:
     """About how long `iterate` takes for one vector. It is good to a factor of two or three."""
     sweeps = min(200 + 8 * _settling_ticks(grid), 1500)
-    return sweeps * grid.size * (len(grid.shape) + 1) * _SECONDS_PER_ACTION
+    return sweeps * grid.size * (len(grid.axes) + 1) * grid.seconds
 
 
 def iterate(operator: BellmanOperator, tolerance: float, limit: int) -> list[ValueEstimate]:
@@ -148,10 +148,11 @@ def iterate(operator: BellmanOperator, tolerance: float, limit: int) -> list[Val
         f"solving {grid.size:,} states", len(operator.values) * expected_seconds(grid)
     ) as told:
         run = _Iteration(operator, tolerance, limit, told)
-        if grid.size > _LEAST_COARSENED and operator.discount == 1:
+        size = grid.size if isinstance(grid, Lattice) else 0  # Both short cuts need a plain grid.
+        if size > _LEAST_COARSENED and operator.discount == 1:
             run.plainly(_ROUND if _settling_ticks(grid) > _SLOW_TICKS else _PLAIN_SWEEPS)
             run.with_coarse_grids()
-        elif grid.size > _LEAST_ROUGH and isinstance(operator, OptimalityOperator):
+        elif size > _LEAST_ROUGH and isinstance(operator, OptimalityOperator):
             rough = OptimalityOperator(operator.grid, operator.discount, np.float32)
             start = _Iteration(
                 rough, max(tolerance, _ROUGH_WIDTH * grid.unit), limit - 1, no_progress

@@ -1,7 +1,6 @@
 """Pictures of a policy over the job counts of two nodes."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,16 +8,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cloudroute_baselines.agents import AgentLike, agent_name
-from cloudroute_baselines.scoring import RegretMap, regret_map, shown_actions
+from cloudroute_baselines.agents import Actor, AgentLike, agent_name, examine
+from cloudroute_baselines.scoring import sketch
 from cloudroute_env.model import (
-    Instance,
     InstanceLike,
     context_arrays,
     context_names,
     context_shape,
     has_node_names,
     load_instance,
+    require_solvable,
     state_shape,
     title,
 )
@@ -37,27 +36,23 @@ _UNSEEN = 1e-3  # A picture may leave out levels that this share of a context's 
 class MapProjection:
     """A policy's maps, turned so that the context and the two nodes on show come first."""
 
-    def __init__(
-        self, instance: Instance, agent: AgentLike, maps: RegretMap, nodes: Sequence[int] | None
-    ) -> None:
-        self.instance, self.shown = instance, chosen_nodes(instance, nodes, 2)
+    def __init__(self, actor: Actor, nodes: Sequence[int] | None = None) -> None:
+        self.is_optimal = checks.canonical(agent_name(actor.agent)) == "optimal"
+        self.instance, maps, self.served = sketch(actor, with_ties=self.is_optimal)
+        instance = self.instance
+        self.shown, self._is_grouped = chosen_nodes(instance, nodes, 2), actor.is_counted
         if len(self.shown) < min(2, len(instance.nodes)):
             raise ValueError("nodes must list two nodes")
         self.others = [k for k in range(len(instance.nodes)) if k not in self.shown]
         self.contexts, self._names = shown_contexts(instance), context_names(instance, 20)
         self.occupancy, self.regret = self._turn(maps.occupancy), self._turn(maps.regret)
-        self.is_optimal = checks.canonical(agent_name(agent)) == "optimal"
-        self._maps = maps
+        self.shares = self._turn(maps.probabilities)
         seen = self._summed(self.occupancy)[self.contexts]
         seen /= seen.sum(axis=(1, 2), keepdims=True)
         self.window = tuple(
             slice(int((seen.sum(axis=axis).cumsum(axis=1) < 1 - _UNSEEN).sum(axis=1).max()) + 4)
             for axis in (2, 1)
         )
-
-    @cached_property
-    def shares(self) -> Floats:
-        return self._turn(shown_actions(self.instance, self._maps, with_ties=self.is_optimal))
 
     def _turn(self, array: Floats) -> Floats:
         leading = len(state_shape(self.instance)) - len(self.instance.nodes)
@@ -130,6 +125,7 @@ class MapProjection:
             ax.set_title("\n".join(filter(None, heading)), fontsize=10 if len(held) < 3 else 8.5)
             self._label(ax)
         stripes = "a tie" if self.is_optimal else "drawn by lot"
+        stripes = "either" if self._is_grouped else stripes
         figure.legend(
             handles=action_keys(self.instance, drawn, stripes),
             loc="outside lower center",
@@ -165,8 +161,8 @@ class MapProjection:
 
 
 def _plane(instance: InstanceLike, agent: AgentLike, nodes: Sequence[int] | None) -> MapProjection:
-    instance = load_instance(instance)
-    return MapProjection(instance, agent, regret_map(instance, agent), nodes)
+    require_solvable(instance := load_instance(instance))
+    return MapProjection(examine(instance, agent), nodes)
 
 
 def plot_policy(
@@ -180,6 +176,10 @@ def plot_policy(
     Stripes show where a policy draws lots, and where the optimal one has actions that are equally
     good, to a millionth of a job's price. Each regime and class has a panel of its own, up to the
     24 most frequent.
+
+    If the policy treats replicas alike, each kind of node is drawn as one, with its total of jobs,
+    and `nodes` and `slices` count the kinds. Stripes then show that the action depends on how
+    those jobs are spread.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.

@@ -26,6 +26,7 @@ from cloudroute_env.model import (
     context_arrays,
     context_names,
     is_plain,
+    listed_nodes,
     load_instance,
     miss,
     queues,
@@ -60,10 +61,10 @@ def _plain(source: InstanceLike) -> Instance:
 def chosen_nodes(
     instance: Instance, nodes: Sequence[int] | None, most: int = _MOST_NODES
 ) -> list[int]:
-    """Positions, from 0, of the nodes numbered `nodes`, or else of the first few."""
+    """Positions, from 0, of the nodes numbered `nodes`, or else of the first few kinds."""
     count = len(instance.nodes)
     if nodes is None:
-        return list(range(min(count, most)))
+        return [entry[0] for entry in listed_nodes(instance)[:most]]
     if not 1 <= len(set(nodes)) == len(nodes) <= most:
         raise ValueError(f"nodes must list from 1 to {most} different nodes")
     return [checks.whole("a number in nodes", node, 1, count) - 1 for node in nodes]

@@ -19,4 +19,11 @@ from ._common_rules import RoundRobin, TwoChoices
 from ._descriptions import DESCRIPTIONS
 from ._index_policy import CLOSED, TIE_RULES, IndexPolicy
 from ._optimal import Solution, solve
-from ._policy import Policy, StaticPolicy, TablePolicy, as_probabilities, draw_actions
+from ._policy import (
+    CountedPolicy,
+    Policy,
+    StaticPolicy,
+    TablePolicy,
+    as_probabilities,
+    draw_actions,
+)

@@ -9,7 +9,7 @@ nodes take the job's class. Only round robin does not, as it keeps to one fixed 
 
 import numpy as np
 
-from cloudroute_env.model import Instance, context_arrays, contexts_of
+from cloudroute_env.model import Groups, Instance, context_arrays, contexts_of
 from cloudroute_env.support import Floats, Ints, kernel
 
 from ._index_policy import CLOSED, IndexPolicy
@@ -62,6 +62,10 @@ class TwoChoices(Policy):
         weights = weights.reshape(-1, len(instance.nodes))
         weights[~weights.any(axis=1)] = 1  # No node can take the job, whichever is drawn.
         self.ranking, self.shares = ranking, weights / weights.sum(axis=1, keepdims=True)
+
+    def _treats_alike(self, groups: Groups) -> bool:
+        is_even = all(not np.ptp(self.shares[:, group], axis=1).any() for group in groups)
+        return is_even and self.ranking._treats_alike(groups)
 
     def _probabilities(self, states: Ints) -> Floats:
         shares = self.shares[contexts_of(self.instance, states)]

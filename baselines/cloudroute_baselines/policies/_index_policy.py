@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from cloudroute_env.model import (
     TIE,
+    Groups,
     Instance,
     InstanceLike,
     context_arrays,
@@ -189,6 +190,10 @@ class IndexPolicy(Policy):
 
     def _probabilities(self, states: Ints) -> Floats:
         return _share_lowest(self._ranks_in(states))
+
+    def _treats_alike(self, groups: Groups) -> bool:
+        nodes = np.split(self._by_context(), self._first[1:], axis=1)
+        return all(np.array_equal(nodes[k], nodes[group[0]]) for group in groups for k in group)
 
     def _listed_ranks(self, context: int) -> list[list[int | None]]:
         """For each node and job count, its place from 1 up, or None where it takes no job."""

@@ -11,27 +11,34 @@ from cloudroute_baselines.exact import (
     NO_ROOM,
     TOLERANCE,
     PolicyChain,
+    ReplicaCounts,
     StateGrid,
+    StateSpace,
     ValueEstimate,
     find_optimum,
+    state_space,
 )
 from cloudroute_env.model import (
     MAX_SOLVED_STATES,
     Instance,
     InstanceLike,
     context_arrays,
+    identical_nodes,
+    is_counted,
     is_solvable,
     load_instance,
-    require_small,
+    require_solvable,
 )
 from cloudroute_env.support import Floats, checks
 
-from ._policy import TablePolicy
+from ._policy import CountedPolicy, TablePolicy
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     """What `solve` found. Its arrays are in the order of `FiniteMDP.states`.
+
+    On a fleet of replicas they exist only if that grid has at most 50 million states.
 
     Attributes:
         instance: The instance that was solved.
@@ -46,7 +53,7 @@ class Solution:
     instance: Instance
     profit: float
     bounds: tuple[float, float]
-    policy: TablePolicy
+    policy: TablePolicy | CountedPolicy
     method: str
     iterations: int
     discount: float | None
@@ -59,11 +66,17 @@ class Solution:
         Without a discount, a job goes to the node with the least h(x + e_k) − h(x), if that is
         below C. With classes, the refunds of the jobs that are present count at the mean price.
         """
-        grid = StateGrid(self.instance)
+        grid = self._space()
         values = self._values(grid)
-        return grid.for_each_class(values - values[0] + grid.mean_price * grid.refunds_ahead())
+        bias = values - values[0] + grid.mean_price * grid.refunds_ahead()
+        return grid.on_the_grid(grid.for_each_class(bias))
 
-    def _values(self, grid: StateGrid) -> Floats:
+    def _space(self) -> StateSpace:
+        return (ReplicaCounts if isinstance(self.policy, CountedPolicy) else StateGrid)(
+            self.instance
+        )
+
+    def _values(self, grid: StateSpace) -> Floats:
         found = self._estimate
         residuals = found.by_regime if grid.regimes > 1 else np.array([found.middle])
         assert residuals is not None
@@ -76,7 +89,11 @@ class Solution:
         With a discount this is the discounted sum. Without one it is relative, and 0 for the best
         action in the first state, which is empty.
         """
-        grid, discount = StateGrid(self.instance), self.discount or 1.0
+        grid = self._space()
+        return grid.on_the_grid(self._action_values(grid))
+
+    def _action_values(self, grid: StateSpace) -> Floats:
+        discount = self.discount or 1.0
         costs = grid.action_costs(self._values(grid), discount)
         grid.by_context(costs)[...] -= (grid.arrays.prices - grid.mean_price)[:, None]
         costs = np.where(costs < NO_ROOM / 2, costs, costs[0]).T
@@ -119,7 +136,8 @@ def solve(
 
     Raises:
         ConvergenceError: If the bounds do not close to within `tolerance`.
-        TooLargeError: At once, if the instance has over 50 million states.
+        TooLargeError: At once, if the instance has over 50 million states. Replicas are counted
+            and not told apart, which leaves far fewer; see docs/replicas.md.
 
     Examples:
         >>> from cloudroute_baselines import solve
@@ -138,22 +156,25 @@ def solve(
     gamma = 1.0 if discount is None else checks.number("discount", discount, 0, 1)
     if gamma == 0:
         raise ValueError("discount must be above 0")
-    require_small(instance, MAX_SOLVED_STATES)
+    require_solvable(instance, MAX_SOLVED_STATES)
     if method == "lp":
         if gamma < 1:
             raise ValueError("method 'lp' takes no discount; use one of the other two")
-        require_small(instance, MAX_LP_STATES, "the linear program", "method='value-iteration'")
+        require_solvable(instance, MAX_LP_STATES, "the linear program", "method='value-iteration'")
     method, estimate, actions = find_optimum(instance, method, gamma, tolerance, max_iterations)
     profit, bounds = estimate.profit, estimate.bounds
     if gamma < 1:
-        profit = PolicyChain.of_actions(StateGrid(instance), actions).profit()
+        profit = PolicyChain.of_actions(state_space(instance), actions).profit()
         margin = TOLERANCE * context_arrays(instance).unit / 2
         bounds = (profit - margin, profit + margin)
-    policy = TablePolicy(
-        "optimal" if gamma == 1 else "discounted",
-        instance,
-        actions.astype(int if is_solvable(instance) else np.int8),
-    )
+    name = "optimal" if gamma == 1 else "discounted"
+    policy: TablePolicy | CountedPolicy
+    if is_counted(instance):
+        policy = CountedPolicy(name, instance, identical_nodes(instance), actions)
+    else:
+        policy = TablePolicy(
+            name, instance, actions.astype(int if is_solvable(instance) else np.int8)
+        )
     discount = None if gamma == 1 else gamma
     return Solution(
         instance, profit, bounds, policy, method, estimate.iterations, discount, estimate

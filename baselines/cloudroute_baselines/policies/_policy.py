@@ -2,21 +2,26 @@
 
 from abc import ABC
 from collections.abc import Iterable, Sized
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cloudroute_baselines.exact import Numbering, StateGrid
 from cloudroute_env.model import (
+    MAX_SOLVED_STATES,
+    Groups,
     Instance,
     InstanceLike,
     checked_states,
     context_shape,
     contexts_of,
     load_instance,
+    require_small,
     state_strides,
 )
-from cloudroute_env.support import Floats, Ints
+from cloudroute_env.support import Array, Floats, Ints
 
 # Each calls the next. Our own policies define the last, as subclasses had to before 0.3.0.
 _RULE_METHODS = ("probabilities", "action_probabilities", "_probabilities")
@@ -105,6 +110,10 @@ class Policy(ABC):  # noqa: B024
     def _probabilities(self, states: Ints) -> Floats:
         raise NotImplementedError
 
+    def _treats_alike(self, groups: Groups) -> bool:
+        """Whether, within these groups, it is sure to go by the job counts alone."""
+        return False
+
     def action_probabilities(self, states: Ints) -> Floats:
         """The rule itself: the chance of each action, (batch, n + 1), in a batch of valid states.
 
@@ -166,3 +175,33 @@ class TablePolicy(Policy):
 
     def _probabilities(self, states: Ints) -> Floats:
         return np.eye(len(self.instance.nodes) + 1)[self.actions[states @ self._strides]]
+
+
+class CountedPolicy(Policy):
+    """Looks up in `table`, by counted state, which target is to get the job.
+
+    A target is the nodes of a group that hold the same number of jobs, and the first one gets it.
+    """
+
+    def __init__(self, name: str, instance: Instance, groups: Groups, table: Array) -> None:
+        super().__init__(name, instance)
+        self.table, self._numbering = table, Numbering(instance, groups, instance.capacities)
+
+    def _treats_alike(self, groups: Groups) -> bool:
+        return sorted(self._numbering.groups) == sorted(map(tuple, groups))
+
+    def _actions(self, states: Array) -> Ints:
+        numbers, counted = self._numbering.locate(states)
+        return (counted == self.table[numbers, None]).argmax(axis=1)
+
+    def _probabilities(self, states: Ints) -> Floats:
+        chances = np.zeros((len(states), len(self.instance.nodes) + 1))
+        chances[np.arange(len(states)), self._actions(states)] = 1
+        return chances
+
+    @cached_property
+    def actions(self) -> Ints:
+        """As a `TablePolicy` has them."""
+        require_small(self.instance, MAX_SOLVED_STATES)
+        batches = StateGrid(self.instance).batches()
+        return np.concatenate([self._actions(states) for _, states in batches])

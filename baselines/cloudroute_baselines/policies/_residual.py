@@ -6,7 +6,7 @@ gives the reasoning.
 
 import numpy as np
 
-from cloudroute_env.model import Instance, queues
+from cloudroute_env.model import Instance, identical_nodes, queues
 from cloudroute_env.support import Floats
 
 from ._bernoulli_split import optimal_split
@@ -38,5 +38,10 @@ def residual_indices(instance: Instance) -> tuple[list[Floats], list[Floats]]:
     positions[order] = np.arange(len(order))
     # In that queue a job moves up to faster servers. In fact it stays, and bears its own risk.
     prices = np.maximum(prices, np.concatenate(list(map(io_index, nodes, sizes))))
-    ends = np.cumsum(sizes)[:-1]
-    return np.split(prices, ends), np.split(positions, ends)
+    places = np.split(np.array([prices, positions]), np.cumsum(sizes)[:-1], axis=1)
+    # The order among identical nodes is arbitrary, so each of their places gets the mean.
+    for group in identical_nodes(instance):
+        mean = np.mean([places[k] for k in group], axis=0)
+        for k in group:
+            places[k] = mean
+    return [price for price, _ in places], [position for _, position in places]

@@ -11,7 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from cloudroute_baselines.nodes import Admission, NodeChain, node_chains, unlimited_chain
-from cloudroute_env.model import ContextArrays, Instance, context_arrays, queues
+from cloudroute_env.model import (
+    ContextArrays,
+    Instance,
+    context_arrays,
+    fits_the_grid,
+    identical_nodes,
+    queues,
+)
 from cloudroute_env.support import Floats, task
 
 _MOST_STEPS = 1000
@@ -109,10 +116,14 @@ def _search(instance: Instance, unlimited: bool) -> ContextSplit:
     even /= np.maximum(even.sum(axis=-1, keepdims=True), offered)
     even[..., 0] = (1 - even.sum(axis=-1)).clip(0)
     is_small, rng = count <= _MOST_RESTARTED, np.random.default_rng(0)
+    alike = np.arange(count + 1)
+    # An uneven split over identical nodes has exact figures only on the grid.
+    for group in () if fits_the_grid(instance) else identical_nodes(instance):
+        alike[np.add(group, 1)] = group[0] + 1
     with task(f"splitting the jobs among {count:,} nodes"):
         best = _from(instance, unlimited, even, _WORTH_TAKING)
         for _ in range(_MORE_STARTS * (len(arrays.shares) > 1 and is_small)):
-            tilted = even * rng.exponential(size=even.shape[1:])
+            tilted = even * rng.exponential(size=even.shape[1:])[:, alike]
             tilted /= tilted.sum(axis=-1, keepdims=True)
             other = _from(instance, unlimited, tilted, _WORTH_TAKING)
             best = other if other.cost < best.cost - 100 * _WORTH_TAKING else best

@@ -2,9 +2,18 @@
 
 from collections.abc import Sequence
 
-from cloudroute_env.model import Instance, context_shape, count_flags, describe_contexts, title
+from cloudroute_env.model import (
+    Groups,
+    Instance,
+    context_shape,
+    count_flags,
+    describe_contexts,
+    has_replicas,
+    title,
+)
 
-FORMAT_VERSION = 3  # 2 adds classes and regimes, and 3 stale counts. A file has the lowest it can.
+# 2 adds classes and regimes, 3 stale counts, and 4 replicas. A file has the lowest that it can.
+FORMAT_VERSION = 4
 MAX_BYTES = 2**30
 NEVER = "never"  # In a CSV file, the rank of a node that takes no job.
 
@@ -17,6 +26,10 @@ RULES = {
     "actions": "Look up actions[j1][j2]..., where j1 is the number of jobs at node 1, and so on. "
     "Action 0 outsources the job, and action k sends it to node k. A job that is sent to a full "
     "node is outsourced.",
+    "sorted": "Each of the groups lists nodes that are alike. Within each group, hand the job "
+    "counts round so that they fall from its first node to its last. Find the row of sorted that "
+    "begins with those counts; it ends with the action. Action 0 outsources the job. For action k, "
+    "send it to any node of k's group that really holds as many jobs as the row has for node k.",
 }
 
 
@@ -35,7 +48,9 @@ ON_AN_ESTIMATE = (
 
 
 def format_version_for(instance: Instance, is_stale: bool) -> int:
-    return FORMAT_VERSION if is_stale else 2 if count_flags(instance) else 1
+    if has_replicas(instance):
+        return FORMAT_VERSION
+    return 3 if is_stale else 2 if count_flags(instance) else 1
 
 
 def require_contexts(instance: Instance, regimes: int, classes: int) -> None:
@@ -46,6 +61,12 @@ def require_contexts(instance: Instance, regimes: int, classes: int) -> None:
 
 def count_columns(nodes: int) -> list[str]:
     return [f"jobs_at_node_{k}" for k in range(1, nodes + 1)]
+
+
+def grouped_columns(groups: Groups) -> list[str]:
+    """The `count_columns` of a sorted table, which also say the group of each node."""
+    numbers = sorted((k, number) for number, group in enumerate(groups, 1) for k in group)
+    return [f"jobs_at_node_{k + 1}_in_group_{number}" for k, number in numbers]
 
 
 def require_capacities(instance: Instance, found: Sequence[int]) -> None:

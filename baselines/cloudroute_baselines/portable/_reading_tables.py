@@ -1,6 +1,7 @@
 """Policies from the tables that `_writing_tables` writes, also after a person has edited them."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -10,11 +11,21 @@ from typing import Any
 import numpy as np
 
 from cloudroute_baselines.agents import ResolvedAgent, on_estimate, require_same_order
-from cloudroute_baselines.policies import IndexPolicy, Policy, StaticPolicy, TablePolicy
+from cloudroute_baselines.exact import Numbering
+from cloudroute_baselines.policies import (
+    CountedPolicy,
+    IndexPolicy,
+    Policy,
+    StaticPolicy,
+    TablePolicy,
+)
 from cloudroute_env.model import (
+    Groups,
     Instance,
     context_shape,
     count_shape,
+    format_count,
+    in_contexts,
     load_instance,
     strides_of,
     with_capacities,
@@ -32,6 +43,7 @@ from ._formats import (
 )
 
 _MAX_RANK, _MOST_NAMES = 10**9, 10**5
+_GROUPED = re.compile(r"jobs_at_node_(\d{1,9})_in_group_(\d{1,9})")
 
 
 def _ranks(instance: Instance, nodes: list[list[Any]]) -> Array:
@@ -71,10 +83,43 @@ def _actions(instance: Instance, actions: Any) -> Array:
     return table.astype(np.int64).ravel()
 
 
-_CHECKS = {"index": _ranks, "shares": _shares, "actions": _actions}
+def _groups(instance: Instance, listed: list[Any]) -> Groups:
+    """From the numbers of the nodes in each."""
+    if not all(isinstance(group, list) and group for group in listed):
+        raise ValueError("each of the groups must be a list of nodes, and not an empty one")
+    groups = [[checks.whole("a node", k, 1, _MOST_NAMES) - 1 for k in group] for group in listed]
+    nodes = sorted(k for group in groups for k in group)
+    if len(nodes) != len(instance.nodes):
+        require_capacities(instance, nodes)
+    if nodes != list(range(len(nodes))):
+        raise ValueError("each node must be in exactly one of the groups")
+    return groups
 
 
-def _policy(name: str, instance: Instance, kind: str, parts: list[tuple[Any, Any, Any]]) -> Policy:
+def _sorted(groups: Groups, instance: Instance, rows: Any) -> Array:
+    """The counted action in each counted state."""
+    try:
+        table = np.array(rows, float).reshape(len(rows), len(instance.nodes) + 1)
+    except (TypeError, ValueError):
+        raise ValueError("each row must have a job count for each node, and an action") from None
+    if not (np.isfinite(table).all() and (table >= 0).all()) or (table % 1).any():
+        raise ValueError("the job counts and the actions must be whole numbers of at least 0")
+    if table[:, -1].max() > len(instance.nodes):
+        raise ValueError(f"each action must be a whole number from 0 to {len(instance.nodes)}")
+    tops = {k: int(table[:, group].max()) for group in groups for k in group}
+    require_capacities(instance, [tops[k] for k in sorted(tops)])
+    states = math.prod(math.comb(len(group) + tops[group[0]], len(group)) for group in groups)
+    if len(table) != states:
+        raise ValueError(f"there are {len(table):,} rows for {format_count(states)} counted states")
+    numbering = Numbering(instance, groups, instance.capacities)
+    numbers, counted = numbering.locate(in_contexts(instance, table[:, :-1], 0))
+    targets = counted[np.arange(states), table[:, -1].astype(int)]
+    return np.array(_in_order("counted state", numbers.tolist(), targets.tolist()))
+
+
+def _policy(
+    name: str, instance: Instance, kind: str, parts: list[tuple[Any, Any, Any]], groups: Groups
+) -> Policy:
     """From the regime, the class and the table of each context."""
     regimes, classes = (
         np.array([checks.whole(what, part[place], 1, _MAX_RANK) for part in parts]) - 1
@@ -85,12 +130,21 @@ def _policy(name: str, instance: Instance, kind: str, parts: list[tuple[Any, Any
     if len(parts) != math.prod(shape):
         raise ValueError("there must be exactly one table for each regime and class")
     ordered = _in_order("regime and class", (regimes * shape[1] + classes).tolist(), parts)
-    tables = np.array([_CHECKS[kind](instance, part[2]) for part in ordered]).reshape(*shape, -1)
+    checked: dict[str, Callable[[Instance, Any], Array]]
+    checked = {
+        "index": _ranks,
+        "shares": _shares,
+        "actions": _actions,
+        "sorted": partial(_sorted, groups),
+    }
+    tables = np.array([checked[kind](instance, part[2]) for part in ordered]).reshape(*shape, -1)
     if kind == "index":
         nodes = np.split(tables, np.cumsum(instance.capacities)[:-1], axis=2)
         return IndexPolicy(instance, nodes, _MAX_RANK + 0.5, name, _unit=1.0)
     if kind == "shares":
         return StaticPolicy(name, instance, tables if len(parts) > 1 else tables[0, 0], None)
+    if kind == "sorted":
+        return CountedPolicy(name, instance, groups, tables.ravel())
     return TablePolicy(name, instance, tables.ravel())
 
 
@@ -119,7 +173,8 @@ def read_json(path: Path, instance: Instance) -> ResolvedAgent:
         if kind == "index":
             table = [_list(_canonical(node), "ranks") for node in table]
         parts.append((part.get("regime", 1), part.get("class", 1), table))
-    policy = _policy(path.name, instance, kind, parts)
+    groups = _groups(instance, _list(content, "groups")) if kind == "sorted" else ()
+    policy = _policy(path.name, instance, kind, parts, groups)
     if "counts" not in content:
         return policy
     checks.choice("counts", content["counts"], ["estimate"])
@@ -199,13 +254,22 @@ def read_csv(path: Path, instance: Instance) -> Policy:
     header = table_header(path, [("node", "jobs", "rank"), ("action", "share"), ("action",)])
     require_same_order(_listed_names(path, header), instance)
     read: Callable[[dict[str, list[Any]]], Any]
+    groups: Groups = ()
     if "rank" in header:
         kind, read, tables = "index", _listed_ranks, _by_context(path, ["node", "jobs"], ("rank",))
     elif "share" in header:
         kind, tables = "shares", _by_context(path, ["action", "share"])
         read = lambda table: _in_order("action", table["action"], table["share"])  # noqa: E731
+    elif found := {int(m[1]): m for m in map(_GROUPED.fullmatch, header) if m}:
+        members = defaultdict(list)
+        for k in sorted(found):
+            members[int(found[k][2])].append(k)
+        groups, names = _groups(instance, [*members.values()]), [found[k][0] for k in sorted(found)]
+        kind, tables = "sorted", _by_context(path, [*names, "action"])
+        read = lambda table: np.array([table[name] for name in [*names, "action"]]).T  # noqa: E731
     else:
         names = count_columns(max(len(set(header) & set(count_columns(len(header)))), 1))
         kind, tables = "actions", _by_context(path, [*names, "action"])
         read = partial(_listed_actions, instance, names)
-    return _policy(path.name, instance, kind, [(z, j, read(table)) for z, j, table in tables])
+    parts = [(z, j, read(table)) for z, j, table in tables]
+    return _policy(path.name, instance, kind, parts, groups)

@@ -8,25 +8,39 @@ from typing import Any
 import numpy as np
 
 from cloudroute_baselines.agents import Actor, acting_on_estimate, agent_name, sees_rates
-from cloudroute_baselines.exact import StateGrid
-from cloudroute_baselines.policies import IndexPolicy, StaticPolicy
+from cloudroute_baselines.exact import ReplicaCounts, StateGrid
+from cloudroute_baselines.policies import CountedPolicy, IndexPolicy, StaticPolicy
 from cloudroute_baselines.scoring import tabulate
 from cloudroute_env.model import (
     Instance,
+    TooLargeError,
     all_states,
     as_dict,
     class_names,
     count_flags,
     has_node_names,
+    identical_nodes,
     regime_names,
     require_small,
+    solved_states,
+    title,
 )
 from cloudroute_env.support import csv_text
 
-from ._formats import BY_CONTEXT, NEVER, ON_AN_ESTIMATE, RULES, count_columns, format_version_for
+from ._formats import (
+    BY_CONTEXT,
+    FORMAT_VERSION,
+    NEVER,
+    ON_AN_ESTIMATE,
+    RULES,
+    count_columns,
+    format_version_for,
+    grouped_columns,
+)
 
 # For one context: a table's entries in a JSON file, and its rows in a CSV file.
 _Part = tuple[dict[str, Any], Iterable[Sequence[Any]]]
+_MOST_SORTED = 100_000_000  # Numbers, which keeps the file within what can be read back.
 
 
 def _index_parts(policy: IndexPolicy) -> Iterator[_Part]:
@@ -62,6 +76,19 @@ def _action_parts(actor: Actor) -> Iterator[_Part]:
     for actions in chances.argmax(axis=0).reshape(-1, grid.cells):
         rows = (row.tolist() for row in np.column_stack([all_states(grid.shape), actions]))
         yield {"actions": actions.reshape(grid.shape).tolist()}, rows
+
+
+def _sorted_parts(instance: Instance, policy: CountedPolicy) -> Iterator[_Part]:
+    if (count := solved_states(instance) * (len(instance.nodes) + 1)) > _MOST_SORTED:
+        raise TooLargeError(
+            f"a table for {title(instance)} would have {count:,} numbers, over the limit of "
+            f"{_MOST_SORTED:,}; export an index policy"
+        )
+    space, nodes = ReplicaCounts(instance), len(instance.nodes)
+    batches = (np.column_stack([s[:, :nodes], policy._actions(s)]) for _, s in space.batches())
+    for table in np.concatenate(list(batches), dtype=np.int32).reshape(-1, space.cells, nodes + 1):
+        rows = table.tolist()
+        yield {"sorted": rows}, rows
 
 
 def _contexts(instance: Instance) -> list[dict[str, Any]]:
@@ -101,6 +128,9 @@ def table_text(actor: Actor, as_csv: bool) -> str:
         kind, parts, header = "index", _index_parts(actor.rule), ["node", "jobs", "index", "rank"]
     elif isinstance(actor.rule, StaticPolicy):
         kind, parts, header = "shares", _share_parts(actor.rule), ["action", "share"]
+    elif isinstance(actor.rule, CountedPolicy) and actor.is_counted:
+        kind, parts, version = "sorted", _sorted_parts(instance, actor.rule), FORMAT_VERSION
+        header = [*grouped_columns(identical_nodes(instance)), "action"]
     else:
         kind, parts = "actions", _action_parts(actor)
         header = [*count_columns(len(instance.nodes)), "action"]
@@ -110,7 +140,7 @@ def table_text(actor: Actor, as_csv: bool) -> str:
         header = [*contexts[0], *header]
         rows = ([*context.values(), *row] for context, part in labelled for row in part[1])
         if has_node_names(instance):
-            names = ["", *(node.name or "" for node in instance.nodes)]
+            names = ["", *(node.name or "" for node in instance.nodes)]  # Replicas have none.
             column = header.index("node" if kind == "index" else "action")
             header, rows = [*header, "node_name"], ([*row, names[row[column]]] for row in rows)
         return csv_text([[*header, "format_version"]]) + csv_text([*row, version] for row in rows)
@@ -119,6 +149,8 @@ def table_text(actor: Actor, as_csv: bool) -> str:
     if count_flags(instance):
         entries = {"rule": BY_CONTEXT + RULES[kind], "contexts": tables}
     about = {"format_version": version, "kind": kind, "policy": name}
+    if kind == "sorted":
+        about["groups"] = [[k + 1 for k in group] for group in identical_nodes(instance)]
     if inner:
         entries |= {"rule": ON_AN_ESTIMATE + entries["rule"]}
         about["counts"] = "estimate"

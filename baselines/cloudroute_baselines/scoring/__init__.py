@@ -14,6 +14,7 @@ from ._evaluate import (
     gap_percent,
     percent_of,
 )
+from ._ledger import RegretTable, regret_table
 from ._method import (
     EXACT,
     FRESH_OPTIMUM,
@@ -23,7 +24,7 @@ from ._method import (
     method_for,
     reference_profit,
 )
-from ._regret import RegretMap, action_regrets, map_actor, regret_map, served_shares, shown_actions
+from ._regret import RegretMap, Sketch, action_regrets, regret_map, sketch
 from ._simulate import (
     Simulation,
     Simulator,

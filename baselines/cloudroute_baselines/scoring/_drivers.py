@@ -21,6 +21,7 @@ from cloudroute_env.dynamics import (
 from cloudroute_env.model import Instance, context_arrays, count_states, state_strides
 from cloudroute_env.support import Array, Counts, Floats, Streams
 
+from ._ledger import CountedRegrets, RegretTable
 from ._routing import route_one_each, run_by_rank, run_by_table, run_by_two_choices, run_in_turn
 from ._tables import tabulate
 from ._tournament import empty_tree
@@ -29,11 +30,13 @@ _MAX_TABLE = 1_000_000  # Up to this many states, an agent is asked once per sta
 _QUICK_TABLE = 20_000  # Up to this many, a table is quicker even than an index policy's tree.
 
 
-def driver(batch: Batch, actor: Actor, regrets: Floats | None = None) -> Callable[[int], Floats]:
+def driver(
+    batch: Batch, actor: Actor, regrets: RegretTable | None = None
+) -> Callable[[int], Floats]:
     """A function that routes so many more jobs in every row of `batch`.
 
-    It returns the totals of `empty_totals`. The regret is 0 without `regrets` by true state and
-    action. However the agent is run, a seed gives it the same jobs.
+    It returns the totals of `empty_totals`. The regret is 0 without `regrets`.
+    However the agent is run, a seed gives it the same jobs.
     """
     run = _compiled(batch, actor, regrets) or _asking(batch, actor, regrets)
 
@@ -59,13 +62,15 @@ def _by_state(actor: Actor, regrets: Floats) -> Callable[..., None]:
     return partial(run_by_table, table, regrets, np.array(state_strides(actor.instance)))
 
 
-def _compiled(batch: Batch, actor: Actor, regrets: Floats | None) -> Callable[..., None] | None:
+def _compiled(
+    batch: Batch, actor: Actor, regrets: RegretTable | None
+) -> Callable[..., None] | None:
     """The quickest kernel that holds the agent, if any does."""
-    if actor.setting.refresh is not None:
+    instance, agent = batch.instance, actor.rule
+    if actor.setting.refresh is not None or isinstance(regrets, CountedRegrets):
         return None
     if regrets is not None:
-        return _by_state(actor, regrets)
-    instance, agent = batch.instance, actor.rule
+        return _by_state(actor, regrets.values.reshape(-1, len(instance.nodes) + 1))
     no_strides, no_regrets = np.zeros(0, np.int64), np.zeros((0, 0))
     if isinstance(agent, IndexPolicy) and count_states(instance) > _QUICK_TABLE:
         return partial(
@@ -99,21 +104,20 @@ def _answers(actor: Actor, runs: int) -> Callable[[Array], Floats]:
     return ask
 
 
-def _asking(batch: Batch, actor: Actor, regrets: Floats | None) -> Callable[..., None]:
+def _asking(batch: Batch, actor: Actor, regrets: RegretTable | None) -> Callable[..., None]:
     """The agent is asked about every job, in all rows at once."""
     runs = len(batch.jobs)
     ask, infos = _answers(actor, runs), batch.observe()[1]
     actions, paused = np.zeros(runs, np.int64), np.zeros(runs, bool)
     results = actions, infos["outsourced"], infos["elapsed"]
-    strides = np.array(() if regrets is None else state_strides(batch.instance))
 
     def run(tables: Any, jobs: Counts, streams: Streams, totals: Floats, length: int) -> None:
         for _ in range(length):
             cumulative = ask(actor.view(batch.observations())).cumsum(axis=1)
-            in_state = None if regrets is None else regrets[jobs @ strides]
+            before = jobs if regrets is None else jobs.copy()
             route_one_each(cumulative, tables, jobs, streams, totals, *results)
-            if in_state is not None:
-                totals[:, 2] += in_state[np.arange(runs), actions]
+            if regrets is not None:
+                totals[:, 2] += regrets.of(before, actions)
             batch.follow(actions, paused, infos)
 
     return run

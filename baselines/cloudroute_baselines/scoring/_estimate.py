@@ -7,12 +7,12 @@ import numpy as np
 from cloudroute_baselines.agents import Actor, AgentLike, Wrap, examine, seeded_globals
 from cloudroute_baselines.exact import optimal_profit
 from cloudroute_env.envs import Setting
-from cloudroute_env.model import InstanceLike, require_small
+from cloudroute_env.model import InstanceLike, require_solvable
 from cloudroute_env.support import checks
 
 from ._evaluate import ClassOutcome, Evaluation, evaluate_actor, excess_percent, percent_of
+from ._ledger import regret_table
 from ._method import EXACT, OPTIMUM, method_for, reference_profit
-from ._regret import action_regrets
 from ._simulate import (
     RUNS,
     Simulation,
@@ -119,7 +119,7 @@ def estimate_gap(
     setting, jobs = Setting.of(instance, refresh=refresh), checked_jobs(jobs)
     seed = checks.whole("seed", seed)
     if setting.is_the_model:  # There the caller counts on the gap itself, and not on a limit.
-        require_small(setting.instance)
+        require_solvable(setting.instance)
     return _estimate(examine(setting, agent, deterministic, wrap), jobs, seed, warmup)
 
 
@@ -128,7 +128,7 @@ def simulate_regret(actor: Actor, jobs: int, seed: int, warmup: int | None = Non
     instance, warmup = actor.instance, warmup_jobs(actor.setting, warmup)
     # Larger batches make a network quicker, but every run has to warm up.
     runs = min(max(jobs // (10 * warmup + 1), RUNS), _MOST_RUNS)
-    length, regrets, best = -(-jobs // runs), action_regrets(instance), optimal_profit(instance)
+    length, regrets, best = -(-jobs // runs), regret_table(instance), optimal_profit(instance)
     with seeded_globals(seed):
         drive = start_runs(actor, runs, seed, regrets)
         advance(drive, "warming up", runs, warmup)
@@ -137,7 +137,7 @@ def simulate_regret(actor: Actor, jobs: int, seed: int, warmup: int | None = Non
     losses, seen = totals[:, 2] / length, summarise(instance, totals, length)
     width = half_width(losses)
     if np.count_nonzero(losses) < runs / 2:
-        width = max(width, 3 * float(regrets.max()) / seen.jobs)
+        width = max(width, 3 * float(regrets.values.max()) / seen.jobs)
     return replace(seen, profit=best - float(losses.mean()), ci95=width, runs=best - losses)
 
 

@@ -9,20 +9,23 @@ from cloudroute_baselines.agents import Actor, AgentLike, examine
 from cloudroute_baselines.exact import (
     TOLERANCE,
     Outcomes,
+    PolicyChain,
     known_profit,
     optimal_profit,
     outcomes_of_cycle,
     outcomes_of_split,
 )
-from cloudroute_baselines.policies import RoundRobin, StaticPolicy, TablePolicy
+from cloudroute_baselines.policies import CountedPolicy, RoundRobin, StaticPolicy, TablePolicy
 from cloudroute_env.model import (
     MAX_SOLVED_STATES,
     Instance,
     InstanceLike,
     class_names,
     context_arrays,
+    is_counted,
     load_instance,
     require_small,
+    require_solvable,
 )
 from cloudroute_env.support import Floats
 
@@ -99,9 +102,19 @@ def _outcomes(actor: Actor) -> Outcomes:
         return outcomes_of_split(actor.instance, actor.rule.shares)
     if isinstance(actor.rule, RoundRobin):
         return outcomes_of_cycle(actor.instance, actor.rule.cycle)
-    if isinstance(actor.rule, TablePolicy):
-        return reachable_chain(actor).outcomes(known_profit(actor.instance, actor.rule.actions))
-    return reachable_chain(actor).outcomes()
+    profit = None
+    if isinstance(actor.rule, CountedPolicy) and actor.is_counted:
+        profit = known_profit(actor.instance, actor.rule.table)
+    elif isinstance(actor.rule, TablePolicy) and not is_counted(actor.instance):
+        profit = known_profit(actor.instance, actor.rule.actions)
+    return _chain(actor).outcomes(profit)
+
+
+def _chain(actor: Actor) -> PolicyChain:
+    if not actor.is_counted:
+        what = "an agent that may tell replicas apart"
+        require_small(actor.instance, MAX_SOLVED_STATES, what, "estimate_gap")
+    return reachable_chain(actor)
 
 
 def _profit(instance: Instance, outcomes: Outcomes) -> float:
@@ -114,7 +127,7 @@ def exact_profit(instance: Instance, agent: AgentLike) -> float:
     actor = examine(instance, agent)
     if isinstance(actor.rule, StaticPolicy | RoundRobin):
         return _profit(instance, _outcomes(actor))
-    return reachable_chain(actor).profit()
+    return _chain(actor).profit()
 
 
 def evaluate(instance: InstanceLike, agent: AgentLike, *, deterministic: bool = True) -> Evaluation:
@@ -138,6 +151,8 @@ def evaluate(instance: InstanceLike, agent: AgentLike, *, deterministic: bool = 
 
     Raises:
         TooLargeError: If the instance has over 50 million states. `simulate` takes any size.
+            Replicas are counted only for a policy that is known to treat them alike, and
+            `estimate_gap` takes any other.
         ValueError: If the job counts alone do not decide what the agent does, as when it has
             memory. `estimate_gap` takes such agents.
 
@@ -147,7 +162,7 @@ def evaluate(instance: InstanceLike, agent: AgentLike, *, deterministic: bool = 
         0.1192
     """
     instance = load_instance(instance)
-    require_small(instance, MAX_SOLVED_STATES)
+    require_solvable(instance, MAX_SOLVED_STATES)
     return evaluate_actor(examine(instance, agent, deterministic))
 
 

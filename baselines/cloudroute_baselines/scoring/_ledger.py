@@ -1,15 +1,18 @@
 """The regret of running environments, from the states and the actions that pass by."""
 
 import operator
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
+from cloudroute_baselines.exact import ReplicaCounts
 from cloudroute_env.envs import AutoresetEnv, ScalarEnv, batch_of
-from cloudroute_env.model import Instance, require_small, state_strides
-from cloudroute_env.support import Bools, Floats, Floats32, Ints, in_place
+from cloudroute_env.model import Instance, is_counted, require_solvable, state_strides
+from cloudroute_env.support import Array, Bools, Floats, Floats32, Ints, in_place
 
-from ._regret import action_regrets
+from ._regret import action_regrets, regrets_on
 
 REGRET, EPISODE_REGRET = "regret", "episode_regret"  # The keys in the info.
 RESET_FIRST = "call reset after track_regret, and before step"
@@ -33,16 +36,52 @@ class RegretTable:
     """An action's regret is `values[observation · strides + action]`. Copies share the table."""
 
     def __init__(self, instance: Instance) -> None:
-        require_small(instance)
         self.values = action_regrets(instance).ravel()
         self.strides = tuple(each * (len(instance.nodes) + 1) for each in state_strides(instance))
 
     def __deepcopy__(self, memo: object) -> "RegretTable":
         return self
 
-    def start(self, observation: Floats32) -> int:
-        """Where the regrets of one state begin."""
-        return int(sum(map(operator.mul, observation.tolist(), self.strides)))
+    def start(self, state: Sequence[float]) -> Any:
+        """What `after` needs to know of one state."""
+        return int(sum(map(operator.mul, state, self.strides)))
+
+    def after(self, start: Any, action: int) -> np.float64:
+        return self.values[start + action]
+
+    def of_one(self, state: Sequence[float], action: int) -> float:
+        return float(self.after(self.start(state), action))
+
+    def of(self, states: Array, actions: Array) -> Floats:
+        """The regret of one action in each of the `states`."""
+        return self.values[states @ np.array(self.strides) + actions]
+
+
+class CountedRegrets(RegretTable):
+    """The best action values go by the counted state, even if an agent tells replicas apart."""
+
+    def __init__(self, instance: Instance) -> None:
+        space = ReplicaCounts(instance)
+        self.values, self._numbering = regrets_on(space), space.numbering
+
+    def start(self, state: Sequence[float]) -> Any:
+        numbers, actions = self._numbering.locate(np.array([state]))
+        return self.values[numbers[0], actions[0]]
+
+    def after(self, start: Any, action: int) -> np.float64:
+        return start[action]
+
+    def of(self, states: Array, actions: Array) -> Floats:
+        numbers, counted = self._numbering.locate(states)
+        return self.values[numbers, counted[np.arange(len(states)), actions]]
+
+
+_counted_regrets = lru_cache(maxsize=1)(CountedRegrets)
+
+
+def regret_table(instance: Instance) -> RegretTable:
+    require_solvable(instance)
+    return _counted_regrets(instance) if is_counted(instance) else RegretTable(instance)
 
 
 @in_place
@@ -68,7 +107,7 @@ class Ledger:
     """For each of so many environments, its place in the table and its episode's regret so far."""
 
     def __init__(self, instance: Instance, count: int) -> None:
-        self._table = RegretTable(instance)
+        self._table = regret_table(instance)
         self._starts, self.sums = np.zeros(count, np.int64), np.zeros(count)
 
     def begin(self, rows: Bools | slice, observations: Floats32) -> None:
@@ -87,3 +126,23 @@ class Ledger:
         sums = np.where(ended, self.sums, 0.0)
         self.sums[ended] = 0
         return sums
+
+
+class _CountedLedger(Ledger):
+    """It keeps the states themselves, since the place of an action depends on them."""
+
+    _states: Floats32
+
+    def begin(self, rows: Bools | slice, observations: Floats32) -> None:
+        self._states = getattr(self, "_states", observations).copy()
+        self._states[rows], self.sums[rows] = observations[rows], 0
+
+    def step(self, actions: Any, observations: Floats32) -> Floats:
+        regrets = self._table.of(self._states, np.asarray(actions, np.int64))
+        self._states[:] = observations
+        self.sums += regrets
+        return regrets
+
+
+def new_ledger(instance: Instance, count: int) -> Ledger:
+    return (_CountedLedger if is_counted(instance) else Ledger)(instance, count)

@@ -6,7 +6,7 @@ from cloudroute_baselines.agents import Actor
 from cloudroute_baselines.exact import optimal_profit, upper_bound
 from cloudroute_baselines.policies import RoundRobin, StaticPolicy
 from cloudroute_env.envs import Setting
-from cloudroute_env.model import Instance, count_states, format_count, is_solvable, title
+from cloudroute_env.model import Instance, describe_states, fits_the_grid, is_solvable, title
 
 EXACT, ESTIMATED, SIMULATED = METHODS = "exact", "estimated", "simulated"
 OPTIMUM, FRESH_OPTIMUM, UPPER_BOUND = "optimum", "fresh optimum", "upper bound"
@@ -30,8 +30,7 @@ def method_for(setting: Setting, actor: Actor | None = None) -> Method:
     if setting.workload is not None:
         return Method(SIMULATED, None, "no optimum is known for a log or a workload")
     if not is_solvable(instance):
-        count = format_count(count_states(instance))
-        reason = f"{title(instance)} has {count} states, which are too many to solve"
+        reason = f"{title(instance)} has {describe_states(instance)}, which are too many to solve"
         return Method(SIMULATED, UPPER_BOUND, reason)
     gap_to = FRESH_OPTIMUM if is_stale else OPTIMUM
     if actor and isinstance(actor.rule, RoundRobin | StaticPolicy):
@@ -40,6 +39,8 @@ def method_for(setting: Setting, actor: Actor | None = None) -> Method:
         return Method(ESTIMATED, gap_to, "stale counts are not the state of the system")
     if actor and actor.obstacle:
         return Method(ESTIMATED, gap_to, f"the agent {actor.obstacle}")
+    if actor and not (actor.is_counted or fits_the_grid(instance)):
+        return Method(ESTIMATED, gap_to, "the agent may tell replicas apart")
     return Method(EXACT, gap_to, "the state decides what the agent does")
 
 

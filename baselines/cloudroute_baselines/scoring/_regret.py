@@ -1,19 +1,34 @@
 """Where a policy loses what it loses."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from cloudroute_baselines.agents import Actor, AgentLike, examine
-from cloudroute_baselines.exact import NO_ROOM, StateGrid
+from cloudroute_baselines.exact import PolicyChain, ReplicaCounts, StateGrid, StateSpace
 from cloudroute_baselines.policies import solve
-from cloudroute_env.model import Instance, InstanceLike, load_instance, require_small, state_shape
-from cloudroute_env.support import Floats
+from cloudroute_env.model import (
+    Instance,
+    InstanceLike,
+    Node,
+    count_shape,
+    group_name,
+    grouped,
+    load_instance,
+    require_small,
+    require_solvable,
+    state_shape,
+)
+from cloudroute_env.support import Array, Floats
 
 from ._tables import reachable_chain, tabulate
 
 _TIE = 1e-6  # Of a price. It is well above the error in the action values, and too small to print.
+_UNSEEN = 1e-12  # A share of the jobs.
+_FAINT = 0.05  # An action with a smaller share is not drawn.
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,11 +48,21 @@ class RegretMap:
     regret: Floats
 
 
+def _below_the_best(values: Floats) -> Floats:
+    return np.ascontiguousarray(values.max(axis=1, keepdims=True) - values)
+
+
 @lru_cache(maxsize=1)
 def action_regrets(instance: Instance) -> Floats:
-    """What each action costs over the best one, (states, actions)."""
-    values = solve(instance).action_values
-    return np.ascontiguousarray(values.max(axis=1, keepdims=True) - values)
+    """What each action costs over the best one, (states, actions), on the grid."""
+    return _below_the_best(solve(instance).action_values)
+
+
+def regrets_on(space: StateSpace) -> Floats:
+    """The same for the states and the actions of `space`."""
+    if isinstance(space, StateGrid):
+        return action_regrets(space.instance)
+    return _below_the_best(solve(space.instance)._action_values(space))
 
 
 def regret_map(
@@ -65,42 +90,87 @@ def regret_map(
     """
     instance = load_instance(instance)
     require_small(instance)
-    return map_actor(examine(instance, agent, deterministic))
+    table, occupancy, regret = _by_state(
+        examine(instance, agent, deterministic), StateGrid(instance)
+    )
+    shape = state_shape(instance)
+    return RegretMap(table.T.reshape(*shape, -1), occupancy.reshape(shape), regret.reshape(shape))
 
 
-def map_actor(actor: Actor) -> RegretMap:
-    instance, grid = actor.instance, StateGrid(actor.instance)
-    table, shape = tabulate(grid, actor).T, state_shape(instance)
-    chain, times = reachable_chain(actor, table.T), np.zeros((grid.regimes, *grid.shape))
+def _by_state(actor: Actor, space: StateSpace) -> tuple[Floats, Floats, Floats]:
+    """The arrays of a `RegretMap`, flat, and with the actions first."""
+    table, times = tabulate(space, actor), np.zeros((space.regimes, *space.shape))
+    is_grid = isinstance(space, StateGrid)
+    chain = reachable_chain(actor, table) if is_grid else PolicyChain(space, table.copy())
     times[:, *map(slice, chain.grid.shape)] = chain.occupancy().reshape(-1, *chain.grid.shape)
-    rates = np.outer(grid.arrivals, grid.arrays.shares)
-    occupancy = (rates[..., None] * times.reshape(grid.regimes, 1, -1)).reshape(shape)
-    costs = (table * action_regrets(instance)).sum(axis=1).reshape(shape)
-    return RegretMap(table.reshape(*shape, -1), occupancy, occupancy * costs)
+    rates = np.outer(space.arrivals, space.arrays.shares)
+    occupancy = (rates[..., None] * times.reshape(space.regimes, 1, -1)).ravel()
+    return table, occupancy, occupancy * (table.T * regrets_on(space)).sum(axis=1)
 
 
-def shown_actions(instance: Instance, maps: RegretMap, with_ties: bool) -> Floats:
-    """The share of the jobs that goes each way. What is sent to a full node counts as outsourced.
+class Sketch(NamedTuple):
+    """What pictures show of an agent. On counted states, identical nodes are drawn as one.
 
-    `with_ties`, a state in which the agent does what is best is shared by all the best actions.
+    In `maps`, a job that is sent to a full node counts as outsourced.
     """
-    grid = StateGrid(instance)
-    shares = maps.probabilities.reshape(grid.states, -1).T.copy()
-    grid.outsource_where_closed(shares)
+
+    instance: Instance  # As it is drawn.
+    maps: RegretMap
+    served: dict[int, float]  # The share of all jobs that is served in time, by first node.
+
+
+def sketch(actor: Actor, with_ties: bool) -> Sketch:
+    """`with_ties`, a state in which the agent does what is best is shared by all best actions."""
+    instance = actor.instance
+    (require_solvable if actor.is_counted else require_small)(instance)
+    space = (ReplicaCounts if actor.is_counted else StateGrid)(instance)
+    shares, occupancy, regret = _by_state(actor, space)
+    space.outsource_where_closed(shares)
+    served = dict.fromkeys(sorted(space.target_nodes), 0.0)
+    for k, (risks, node) in enumerate(zip(space.misses, space.target_nodes, strict=True)):
+        in_time = space.for_each_class(space.spread(1 - risks, k))
+        served[node] += float((shares[k + 1] * in_time) @ occupancy)
     if with_ties:
-        marks = (action_regrets(instance) < _TIE * grid.arrays.unit).T.astype(float, order="C")
-        grid.outsource_where_closed(marks)
+        marks = (regrets_on(space) < _TIE * space.unit).T.astype(float, order="C")
+        space.outsource_where_closed(marks)
         best = marks > 0
         shares = np.where((best | (shares == 0)).all(axis=0), best / best.sum(axis=0), shares)
-    return shares.T.reshape(maps.probabilities.shape)
+    if actor.is_counted:
+        instance, shares, occupancy, regret = _by_group(space, shares, occupancy, regret)
+    shape = state_shape(instance)
+    maps = RegretMap(shares.T.reshape(*shape, -1), occupancy.reshape(shape), regret.reshape(shape))
+    return Sketch(instance, maps, served)
 
 
-def served_shares(instance: Instance, maps: RegretMap) -> list[float]:
-    """The share of all jobs that each node serves in time."""
-    grid = StateGrid(instance)
-    joins = maps.probabilities.reshape(grid.states, -1)[:, 1:].T
-    in_time = [
-        grid.spread((1 - risks[:, None]) * (costs < NO_ROOM), k)
-        for k, (risks, costs) in enumerate(zip(grid.misses, grid.costs, strict=True))
-    ]
-    return ((joins * in_time) @ maps.occupancy.ravel()).tolist()
+def _by_group(
+    space: StateSpace, shares: Floats, occupancy: Floats, regret: Floats
+) -> tuple[Instance, Array, Array, Array]:
+    """The same over each group's total of jobs. The shares are the means over the jobs there.
+
+    Where hardly any job arrives, they are those of the state in which the jobs are spread evenly.
+    """
+    instance, groups = space.instance, sorted(space.groups, key=min)
+    parts, nodes = grouped(instance, groups), []
+    for group, node in zip(groups, parts.nodes, strict=True):
+        size, top = len(group), instance.capacities[group[0]]
+        name = group_name(instance, group, 16)
+        nodes.append(Node(size * node.servers, node.service_rate, size * top, name))
+    drawn = replace(instance, nodes=nodes, classes=parts.classes, regimes=parts.regimes)
+    order = [groups.index(space.groups[axis]) for axis in space.axes]
+    shape, levels = count_shape(drawn), [np.arange(d.shape[1]) for d in space.node_deaths]
+    cells, squares = np.zeros(space.cells, np.int64), np.zeros(space.cells)
+    for k, jobs in enumerate(space.by_target(levels, summed=True)):
+        cells += space.spread(jobs, k) * math.prod(shape[order[k] + 1 :])
+    for k, jobs in enumerate(space.by_target([each**2 for each in levels], summed=True)):
+        squares += space.spread(jobs, k)
+    least = np.full(math.prod(shape), np.inf)
+    np.minimum.at(least, cells, squares)
+    contexts = space.states // space.cells
+    places = (np.arange(contexts)[:, None] * len(least) + cells).ravel()
+    weights = occupancy + _UNSEEN * np.tile(squares == least[cells], contexts)
+    merged = np.zeros((len(groups) + 1, contexts * len(least)))
+    for action, row in zip([0, *np.add(order, 1)], shares, strict=True):
+        merged[action] += np.bincount(places, weights * row)
+    merged /= merged.sum(axis=0)
+    merged *= merged > _FAINT
+    return drawn, merged, np.bincount(places, occupancy), np.bincount(places, regret)

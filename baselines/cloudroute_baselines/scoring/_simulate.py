@@ -44,6 +44,7 @@ from cloudroute_env.workloads import WorkloadLike
 
 from ._drivers import driver, is_tabulated
 from ._evaluate import ClassOutcome, by_class
+from ._ledger import RegretTable
 from ._method import ESTIMATED, OPTIMUM, method_for
 
 RUNS = 20
@@ -172,7 +173,7 @@ def summarise(instance: Instance, totals: Floats, sizes: Any) -> Simulation:
 
 
 def start_runs(
-    actor: Actor, runs: int, seed: int, regrets: Floats | None = None
+    actor: Actor, runs: int, seed: int, regrets: RegretTable | None = None
 ) -> Callable[[int], Floats]:
     """Independent runs, as a function that carries them on; see `driver`."""
     setting, first = actor.setting, checks.whole("seed", seed) << 10
@@ -185,7 +186,13 @@ def start_runs(
         )
     if one_by_one:
         reward = actor.wrappers.reward if actor.wrap else "expected"
-        return Rollouts(actor, partial(actor.make_env, reward, start), runs, first, regrets)
+        return Rollouts(
+            actor,
+            partial(actor.make_env, reward, start),
+            runs,
+            first,
+            regrets.of_one if regrets else None,
+        )
     batch = setting.batch(runs, start=start, rates=sees_rates(actor.agent))
     batch.seed(list(range(runs)), list(range(first, first + runs)))
     batch.restart(np.arange(runs))

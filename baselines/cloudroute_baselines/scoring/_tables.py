@@ -3,7 +3,7 @@
 import numpy as np
 
 from cloudroute_baselines.agents import Actor
-from cloudroute_baselines.exact import PolicyChain, StateGrid
+from cloudroute_baselines.exact import PolicyChain, ReplicaCounts, StateGrid, StateSpace
 from cloudroute_baselines.policies import IndexPolicy
 from cloudroute_env.support import Array, Floats, in_place, task
 
@@ -21,13 +21,13 @@ def _mark_choices(chances: Floats, marks: Array, start: int) -> bool:
     return True
 
 
-def _weights(grid: StateGrid, actor: Actor) -> Array:
+def _weights(grid: StateSpace, actor: Actor) -> Array:
     """The weights that a `PolicyChain` takes: bytes, for as long as the agent's choices allow."""
     rule = actor.require_exact().probabilities
-    table: Array = np.empty((len(grid.shape) + 1, grid.states), np.uint8)
+    table: Array = np.empty((len(grid.axes) + 1, grid.states), np.uint8)
     with task(f"asking for its action in {grid.states:,} states") as progress:
         for rows, states in grid.batches():
-            chances = np.ascontiguousarray(rule(states), float)
+            chances = np.ascontiguousarray(grid.for_targets(states, rule(states)), float)
             if table.dtype == np.uint8 and not _mark_choices(chances, table, rows.start):
                 table = table.astype(float)
             if table.dtype != np.uint8:
@@ -36,7 +36,7 @@ def _weights(grid: StateGrid, actor: Actor) -> Array:
     return table
 
 
-def tabulate(grid: StateGrid, actor: Actor) -> Floats:
+def tabulate(grid: StateSpace, actor: Actor) -> Floats:
     """The action probabilities in every state, (actions, states)."""
     weights = _weights(grid, actor)
     return weights / weights.sum(axis=0)
@@ -45,11 +45,15 @@ def tabulate(grid: StateGrid, actor: Actor) -> Floats:
 def reachable_chain(actor: Actor, table: Floats | None = None) -> PolicyChain:
     """The agent's chain, on the least box of states that it never leaves.
 
-    If the `table` for all states is at hand, the agent is not asked again.
+    If the `table` for the whole grid is at hand, the agent is not asked again.
     """
     instance, agent = actor.instance, actor.rule
-    if isinstance(agent, IndexPolicy):
-        grid = StateGrid(instance, [max(top, 1) for top in agent._max_jobs()])
+    is_counted = actor.is_counted and table is None
+    if is_counted or isinstance(agent, IndexPolicy):
+        most = (
+            [max(top, 1) for top in agent._max_jobs()] if isinstance(agent, IndexPolicy) else None
+        )
+        grid = (ReplicaCounts if is_counted else StateGrid)(instance, most)
         return PolicyChain(grid, _weights(grid, actor))
     full = StateGrid(instance)
     chain = PolicyChain(full, _weights(full, actor) if table is None else table.copy())

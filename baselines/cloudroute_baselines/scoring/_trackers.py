@@ -11,7 +11,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv, VectorWrapper
 from cloudroute_env.model import Instance
 from cloudroute_env.support import Array, Info
 
-from ._ledger import EPISODE_REGRET, REGRET, RESET_FIRST, Ledger, RegretTable, true_states
+from ._ledger import EPISODE_REGRET, REGRET, RESET_FIRST, new_ledger, regret_table, true_states
 
 
 def _is_being_collected() -> bool:
@@ -31,14 +31,14 @@ class RegretTracker(gym.Wrapper, gym.utils.RecordConstructorArgs):
         gym.utils.RecordConstructorArgs.__init__(self, is_hidden=is_hidden)
         super().__init__(env)
         self._is_hidden = is_hidden
-        self._table = RegretTable(env.get_wrapper_attr("instance"))
-        self._start: int | None = None
+        self._table = regret_table(env.get_wrapper_attr("instance"))
+        self._start: Any = None
         self._sum = np.float64(0)
 
     def reset(self, *, seed: int | None = None, options: Info | None = None) -> tuple[Array, Info]:
         observation, info = self.env.reset(seed=seed, options=options)
         state = true_states(self.env)[0] if self._is_hidden else observation
-        self._start, self._sum = self._table.start(state), np.float64(0)
+        self._start, self._sum = self._table.start(state.tolist()), np.float64(0)
         self._always_sums = _is_being_collected()
         keys = (REGRET, EPISODE_REGRET) if self._always_sums else (REGRET,)
         return observation, info | dict.fromkeys(keys, self._sum)
@@ -47,9 +47,9 @@ class RegretTracker(gym.Wrapper, gym.utils.RecordConstructorArgs):
         if self._start is None:
             raise gym.error.ResetNeeded(RESET_FIRST)
         observation, reward, terminated, truncated, info = self.env.step(action)
-        info[REGRET] = self._table.values[self._start + int(action)]
+        info[REGRET] = self._table.after(self._start, int(action))
         state = true_states(self.env)[0] if self._is_hidden else observation
-        self._start, self._sum = self._table.start(state), self._sum + info[REGRET]
+        self._start, self._sum = self._table.start(state.tolist()), self._sum + info[REGRET]
         if terminated or truncated or self._always_sums:
             info[EPISODE_REGRET] = self._sum
         return observation, reward, terminated, truncated, info
@@ -64,7 +64,7 @@ class VectorRegretTracker(VectorWrapper):
         super().__init__(env)
         self._is_hidden = is_hidden
         self.autoreset_mode = AutoresetMode(env.metadata["autoreset_mode"])
-        self._ledger, self._all = Ledger(instance, env.num_envs), np.ones(env.num_envs, bool)
+        self._ledger, self._all = new_ledger(instance, env.num_envs), np.ones(env.num_envs, bool)
         self._resetting: Array | None = None  # The rows that the next step will only reset.
         self._started = False
 

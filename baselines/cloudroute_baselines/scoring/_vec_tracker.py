@@ -9,14 +9,14 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from cloudroute_env.model import Instance
 from cloudroute_env.support import Array, Info
 
-from ._ledger import EPISODE_REGRET, REGRET, RESET_FIRST, Ledger, true_states
+from ._ledger import EPISODE_REGRET, REGRET, RESET_FIRST, new_ledger, true_states
 
 
 class VecRegretTracker(VecEnvWrapper):
     def __init__(self, venv: VecEnv, instance: Instance, is_hidden: bool) -> None:
         super().__init__(venv)
         self._is_hidden = is_hidden
-        self._ledger, self._started = Ledger(instance, venv.num_envs), False
+        self._ledger, self._started = new_ledger(instance, venv.num_envs), False
 
     def reset(self) -> Array:
         observations: Any = self.venv.reset()

@@ -13,7 +13,7 @@ from cloudroute_baselines.exact import (
     _policy_chain,
     _sweeps,
 )
-from cloudroute_baselines.exact._lattice import BLOCK, Lattice, RegimeRates
+from cloudroute_baselines.exact.states import BLOCK, Lattice, RegimeRates
 from cloudroute_env import FiniteMDP, Instance, Node, TooLargeError
 from cloudroute_env.support import _threads
 from support import call_centre, instances

@@ -33,8 +33,9 @@ def export_policy(
     """Write a policy as a table or as a network. docs/export.md describes the formats.
 
     An index policy becomes a rank for each node and job count, and a random split a share for each
-    action. Any other policy becomes a table of its action in every state. A Stable-Baselines3
-    model may also be written as ONNX, with its `VecNormalize` statistics and its masks built in.
+    action. Any other policy becomes a table of its action in every state, which for the optimal
+    policy on replicas is a counted state. A Stable-Baselines3 model may also be written as ONNX,
+    with its `VecNormalize` statistics and its masks built in.
     For stale counts, such a model is written as ONNX, and an agent from `on_estimate` as JSON.
 
     Args:

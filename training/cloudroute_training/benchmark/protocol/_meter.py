@@ -8,11 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cloudroute_baselines.policies import draw_actions, make_policy
-from cloudroute_baselines.scoring import action_regrets, method_for, warmup_jobs
+from cloudroute_baselines.scoring import method_for, regret_table, warmup_jobs
 from cloudroute_env.dynamics import Batch, StaleBatch, WrappedBatch
 from cloudroute_env.envs import Setting
-from cloudroute_env.model import state_strides
-from cloudroute_env.support import Array, Floats, Info, checks
+from cloudroute_env.support import Array, Info, checks
 
 MOST_COPIES = 2048
 _POINTS_PER_DECADE = 8
@@ -47,10 +46,8 @@ class Meter:
 
     def __init__(self, setting: Setting, steps: int, seed: int, reward: str) -> None:
         self._setting, self._seed, self._reward = setting, seed, reward
-        self._regrets: Floats | None = None
-        if method_for(setting).knows_regret:
-            self._regrets = action_regrets(setting.instance)
-            self._strides = np.array(state_strides(setting.instance))
+        knows_regret = method_for(setting).knows_regret
+        self._regrets = regret_table(setting.instance) if knows_regret else None
         self._marks, self._process = checkpoints(steps), os.getpid()
         self._curve: list[float] = []
         self._regret, self._copies = 0.0, 0
@@ -93,7 +90,7 @@ class Meter:
                 "and return its policy"
             )
         if self._regrets is not None:
-            sums = self._regret + self._regrets[states @ self._strides, actions].cumsum()
+            sums = self._regret + self._regrets.of(states, actions).cumsum()
             for mark in self._marks[len(self._curve) :]:
                 if mark > self.used + len(actions):
                     break

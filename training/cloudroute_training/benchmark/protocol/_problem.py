@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cloudroute_env.envs import Setting
-from cloudroute_env.model import Instance, as_dict, throughput, title
+from cloudroute_env.model import Instance, as_dict, listed_nodes, throughput, title
 
 KnownTerms = dict[str, Any]
 
@@ -41,6 +41,7 @@ class Problem(NamedTuple):
         # NumPy promises that the raw stream stays as it is, and not that its samplers do.
         stream = np.random.PCG64([seed, int(fingerprint(base), 16)])
         load, patience, *speeds = (stream.random_raw(2 + len(base.nodes)) / 2**63 - 1).tolist()
+        speeds = [speeds[entry[0]] for entry in listed_nodes(base) for _ in entry]  # Replicas too.
         nodes = [
             replace(node, service_rate=node.service_rate * _SERVICE_SPREAD**speed, capacity=top)
             for node, speed, top in zip(base.nodes, speeds, base.capacities, strict=True)

@@ -26,7 +26,8 @@ _EPISODE_STEPS = 1000
 
 def _problems(instance: Instance, _: object) -> list[Problem]:
     """A fleet has no expert, as that follows the optimal policy."""
-    behaviours = ["random", "medium", *["expert"] * is_solvable(instance)]
+    drawn = with_hidden_rates(instance, "random").drawn(0).instance
+    behaviours = ["random", "medium", *["expert"] * is_solvable(drawn)]
     return [with_hidden_rates(instance, behaviour) for behaviour in behaviours]
 
 

@@ -1,4 +1,4 @@
-"""The sweeps, compiled, in `_state_grid`'s notation and on the tables of `_lattice`.
+"""The sweeps, compiled, in `_space`'s notation and on the tables of `_lattice`.
 
 One sweep sets out = keep·h + step·(residual − shift). `pair[turn % 2]` holds h and the other half
 of `pair` gets the result, so the sweeps go back and forth. Each kernel does the blocks from `first`
@@ -19,9 +19,9 @@ import numpy as np
 from numba.extending import overload
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from cloudroute_env.support import Array, Floats, Ints, fused, inlined, vectorised
+from cloudroute_env.support import Array, Floats, Ints, fused, vectorised
 
-from ._lattice import BLOCK
+from ._box import add_switches, place_of
 
 Strides = tuple[int, ...]
 
@@ -35,13 +35,6 @@ def _as_tuple(row: Ints, like: Strides) -> Strides:
 def _compiled_as_tuple(row: Any, like: Any) -> Callable[..., Any]:
     length = len(like)
     return lambda row, like: to_fixed_tuple(row, length)
-
-
-@inlined
-def _place(block: int, cells: int) -> tuple[int, int, int]:
-    """A block's regime, its first cell and its length."""
-    regime, within = divmod(block, (cells + BLOCK - 1) // BLOCK)
-    return regime, within * BLOCK, min(BLOCK, cells - within * BLOCK)
 
 
 @fused
@@ -71,18 +64,6 @@ def _drift(h: Floats, at: int, j: int, strides: Strides, window: Strides, death:
     return total
 
 
-@fused
-def _add_switches(
-    h: Floats, out: Floats, start: int, length: int, z: int, cells: int, step: float, rates: Floats
-) -> None:
-    for y in range(len(rates)):
-        if rates[z, y] > 0:
-            share, there = step * rates[z, y], start + (y - z) * cells
-            for j in range(length):
-                at = np.uint64(start + j)
-                out[at] += share * (h[np.uint64(there + j)] - h[at])
-
-
 @vectorised
 def best_sweeps(
     first: int,
@@ -107,7 +88,7 @@ def best_sweeps(
     for turn in range(*turns):
         h, out = pair[turn % 2, 0], pair[1 - turn % 2, 0]
         for block in range(first, last):
-            z, cell, length = _place(block, cells)
+            z, cell, length = place_of(block, cells)
             window, start = _as_tuple(windows[block], strides), padding + z * cells + cell
             step, shift = steps[z], shifts[0, z]
             table, cost, rate = joining[0], outsourcing[z, 0], arrivals[z, 0]
@@ -121,7 +102,7 @@ def best_sweeps(
                 for j in range(length):
                     best = _least(h, start + j, j, strides, window, discount, table, cost)
                     out[np.uint64(start + j)] += rate * (best - h[np.uint64(start + j)])
-            _add_switches(h, out, start, length, z, cells, step, switching)
+            add_switches(h, out, start, length, z, cells, step, switching)
 
 
 @vectorised
@@ -148,7 +129,7 @@ def fixed_sweeps(
     real = pair.dtype.type
     for turn in range(*turns):
         for block in range(first, last):
-            z, cell, length = _place(block, cells)
+            z, cell, length = place_of(block, cells)
             window, start = _as_tuple(windows[block], strides), padding + z * cells + cell
             step, fading, rate = (
                 steps[z],
@@ -167,7 +148,7 @@ def fixed_sweeps(
                     residual = costs[row, s] + fading * here + rise * rate / total
                     residual += _drift(h, start + j, j, strides, window, death)
                     out[np.uint64(start + j)] = keep * here + step * (residual - shift)
-                _add_switches(h, out, start, length, z, cells, step, switching)
+                add_switches(h, out, start, length, z, cells, step, switching)
 
 
 @vectorised
@@ -186,7 +167,7 @@ def best_actions(
     """Write the first action that attains the minimum, by regime, class and cell."""
     cells = actions.shape[2]
     for block in range(first, last):
-        z, cell, length = _place(block, cells)
+        z, cell, length = place_of(block, cells)
         window, start = _as_tuple(windows[block], strides), padding + z * cells + cell
         for kind in range(len(joining)):
             table, chosen = joining[kind], actions[z, kind]
