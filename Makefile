@@ -57,6 +57,7 @@ bench: .venv/.dev
 
 bench-scale: .venv/.base
 	$(BIN)/python benchmarks/scale.py
+	$(BIN)/python benchmarks/replicas.py scale
 	$(BIN)/python benchmarks/release.py
 
 $(BIN)/python:

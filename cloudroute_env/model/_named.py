@@ -16,6 +16,21 @@ TEST_BED_CAPACITY = 80
 # Table 1 of Niño-Mora (2019): the service rates of nodes with 2, 5 and 10 servers, at load 1.
 _BASE_RATES = {1: (10, 4, 2), 2: (8, 3.5, 2), 3: (10, 3.5, 2.5)}
 
+# Fleets on which no index policy is close to the optimum. After the first four arguments of the
+# instance come the servers, service rate, capacity and replicas of a fast and of a slow node.
+_REPLICAS = {
+    "replicas14": ((35.2, 2, 0.8, "dbs"), (2, 8, 3, 2), (2, 0.5, 3, 12)),
+    "replicas36": ((299.2, 2, 0.6, "dbs"), (1, 8, 2, 32), (2, 2, 5, 4)),
+    "replicas64": ((44.0, 0.25, 0.6, "des"), (1, 2, 2, 16), (1, 0.25, 2, 48)),
+}
+
+
+def _replicas(
+    terms: tuple[float, float, float, str], *kinds: tuple[int, float, int, int]
+) -> Instance:
+    named = zip(("fast", "slow"), kinds, strict=True)
+    return Instance(*terms, [Node(m, mu, top, name, count) for name, (m, mu, top, count) in named])
+
 
 def _base(number: int, deadline: str) -> Instance:
     nodes = list(map(Node, (2, 5, 10), _BASE_RATES[number]))
@@ -68,6 +83,7 @@ NAMED: dict[str, Callable[[], Instance]] = {
     "hard-des": lambda: Instance(135, 0.8, 0.7, "des", _test_bed_nodes(5)),
     **{f"fleet{n}-{kind}": partial(make_fleet, n, kind) for n in (10, 100) for kind in DEADLINES},
     **NAMED_SCENARIOS,
+    **{name: partial(_replicas, *figures) for name, figures in _REPLICAS.items()},
 }
 
 

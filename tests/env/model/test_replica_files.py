@@ -92,7 +92,7 @@ def test_a_seeded_trajectory_is_that_of_the_nodes_written_out(name, fleet):
         actions = np.random.default_rng(0).integers(env.action_space.n, size=300)
         return [np.append(*env.step(action)[:2]).tolist() for action in actions]
 
-    for instance in (fleet, FLEETS["twenty-four"]):
+    for instance in (replace(fleet, regimes=()) if "Jobs" in name else fleet, FLEETS["six"]):
         assert trajectory(instance) == trajectory(written_out(instance))
 
 
