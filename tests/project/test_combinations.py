@@ -19,7 +19,7 @@ from cloudroute_baselines import (
 )
 from cloudroute_baselines.comparison import _methods
 from cloudroute_baselines.scoring import _estimate
-from cloudroute_env import load_instance
+from cloudroute_env import Instance, Node, load_instance
 from cloudroute_env.envs import Setting
 from cloudroute_training import export_policy, run_track, train
 from support import ROOT, WITH_CLASSES, with_everything
@@ -28,6 +28,7 @@ SYSTEMS = {
     "plain": load_instance("tiny"),
     "classes": WITH_CLASSES,
     "regimes": replace(with_everything("dbs"), classes=()),
+    "replicas": Instance(12, 1, 0.4, "dbs", [Node(1, 1, 3, replicas=12)]),
     "fleet": load_instance("fleet10-dbs"),
 }
 STALE, JOBS = {"refresh": 0.2}, {"workload": {"arrivals": "bursty"}}
@@ -36,6 +37,7 @@ TRAFFIC = {"fresh": {}, "stale": STALE, "workload": JOBS, "stale workload": STAL
 # What a refusal says, and the number of its reason in the manual.
 REASONS = {
     "when each regime holds": 4,
+    "tells replicas apart": 5,
     "states, over the limit": 1,
     "keyword argument 'workload'|this is a CloudRouteJobs": 3,
     "keyword argument 'refresh'": 2,
@@ -62,10 +64,8 @@ def tracked(instance, **traffic):
 
 USES = {
     "`compare`, with gaps to": lambda i, **t: compare(i, "pi", **t).gap_to or "nothing",
-    "`evaluate`, datasets": lambda i, **t: (
-        evaluate(i, "pi", **t),
-        write_datasets(i, "pi", 10, out="d", **t),
-    ),
+    "`evaluate`": lambda i, **t: evaluate(i, "pi", **t),
+    "datasets": lambda i, **t: write_datasets(i, "pi", 10, out="d", **t),
     "`estimate_gap`, `wrap`": lambda i, **t: estimate_gap(
         i, "pi", 100, warmup=10, wrap=lambda env: env, **t
     ),

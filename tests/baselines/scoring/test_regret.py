@@ -7,8 +7,9 @@ from cloudroute_baselines import (
     regret_map,
     solve,
 )
+from cloudroute_baselines.agents import examine
 from cloudroute_baselines.exact import _elimination
-from cloudroute_baselines.scoring import served_shares
+from cloudroute_baselines.scoring import sketch
 from support import dense_occupancy, instances
 
 
@@ -19,9 +20,8 @@ def test_the_regret_map_sums_to_the_exact_loss(instance, name):
     assert maps.regret.sum() == pytest.approx(solve(instance).profit - value.profit, abs=3e-9)
     table = maps.probabilities.reshape(maps.regret.size, -1)
     assert maps.occupancy.ravel() == pytest.approx(dense_occupancy(instance, table), abs=1e-9)
-    assert sum(served_shares(instance, maps)) + value.outsourced + value.abandoned == pytest.approx(
-        1
-    )
+    served = sketch(examine(instance, name), with_ties=False).served
+    assert sum(served.values()) + value.outsourced + value.abandoned == pytest.approx(1)
 
 
 def test_the_stationary_law_by_iteration_where_elimination_is_too_dear(monkeypatch):
