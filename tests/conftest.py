@@ -6,6 +6,8 @@ import signal
 # Test workers share the cores, so numerical libraries get one thread each.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# With numba's default, importing QuantEcon would give PyTorch all the cores again.
+os.environ.setdefault("NUMBA_THREADING_LAYER", "workqueue")
 
 # A background job ignores Ctrl-C and passes that on, so the tests that send it would wait for ever.
 signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -112,8 +112,10 @@ class Scene:
 
     def label(self, node: int, longest: int = 14) -> str:
         """A name keeps its number in front, as that is the action."""
-        name = node_name(self.instance, node - 1, longest)
-        return name if name == f"node {node}" else f"{node} {name}"
+        is_alone = range(node - 1, node) in listed_nodes(self.instance)[:node]
+        if not (is_alone and self.instance.nodes[node - 1].name):
+            return f"node {node}"
+        return f"{node} {node_name(self.instance, node - 1, longest)}"
 
     def heading(self, row: _Row, longest: int = 14) -> str:
         first, last = row.nodes[0] + 1, row.nodes[-1] + 1

@@ -9,6 +9,7 @@ hold each number of jobs, and there are far fewer of those counted states.
 
 import bisect
 import math
+from collections import Counter
 from decimal import Decimal
 from typing import Any
 
@@ -60,7 +61,7 @@ def state_shape(instance: Instance) -> tuple[int, ...]:
 
 
 def count_states(instance: Instance) -> int:
-    return math.prod(state_shape(instance))
+    return math.prod(size**count for size, count in Counter(state_shape(instance)).items())
 
 
 def _counted_states(instance: Instance, waiting: float = math.inf) -> int:

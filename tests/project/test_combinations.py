@@ -28,7 +28,7 @@ SYSTEMS = {
     "plain": load_instance("tiny"),
     "classes": WITH_CLASSES,
     "regimes": replace(with_everything("dbs"), classes=()),
-    "replicas": Instance(12, 1, 0.4, "dbs", [Node(1, 1, 3, replicas=12)]),
+    "replicas": Instance(12, 1, 0.4, "dbs", [Node(1, 1, 3, replicas=12)], "twelve"),
     "fleet": load_instance("fleet10-dbs"),
 }
 STALE, JOBS = {"refresh": 0.2}, {"workload": {"arrivals": "bursty"}}

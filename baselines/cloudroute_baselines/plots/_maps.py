@@ -16,6 +16,7 @@ from cloudroute_env.model import (
     context_names,
     context_shape,
     has_node_names,
+    identical_nodes,
     load_instance,
     require_solvable,
     state_shape,
@@ -40,6 +41,12 @@ class MapProjection:
         self.is_optimal = checks.canonical(agent_name(actor.agent)) == "optimal"
         self.instance, maps, self.served = sketch(actor, with_ties=self.is_optimal)
         instance = self.instance
+        if nodes is not None and actor.is_counted:
+            kinds = enumerate(identical_nodes(actor.instance), 1)
+            numbers = {k: number for number, group in kinds for k in group}
+            nodes = [numbers[k] for k in chosen_nodes(actor.instance, nodes, 2)]
+            if len(set(nodes)) < len(nodes):
+                raise ValueError("replicas share an axis, so nodes must list nodes of two kinds")
         self.shown, self._is_grouped = chosen_nodes(instance, nodes, 2), actor.is_counted
         if len(self.shown) < min(2, len(instance.nodes)):
             raise ValueError("nodes must list two nodes")
@@ -177,9 +184,9 @@ def plot_policy(
     good, to a millionth of a job's price. Each regime and class has a panel of its own, up to the
     24 most frequent.
 
-    If the policy treats replicas alike, each kind of node is drawn as one, with its total of jobs,
-    and `nodes` and `slices` count the kinds. Stripes then show that the action depends on how
-    those jobs are spread.
+    If the policy treats replicas alike, each kind of node is drawn as one, with its total of jobs.
+    Any of its replicas then stands for it in `nodes`, and stripes show that the action depends on
+    how the jobs are spread over them.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.

@@ -164,6 +164,7 @@ def test_the_picture_sums_the_grids_map_over_each_kind():
     assert sum(served.values()) == pytest.approx(1 - found.outsourced - found.abandoned)
     assert drawn.capacities == (9, 4)
     assert plot_policy(LARGE, "optimal").axes[0].get_xlabel() == "jobs at 4 × fast"
+    assert plot_policy(SMALL, "pi", nodes=[4, 2]).axes[0].get_xlabel() == "jobs at slow"
 
 
 def test_a_fleet_that_is_too_large_keeps_the_bound_and_gets_advice():

@@ -87,6 +87,14 @@ function residualPolicy(mdp, places, whittle) {
     prices[k][i] = Math.max(lagged, miss(mdp.queues[k], i));
     positions[k][i] = n;
   });
+  const [one, other] = mdp.system.nodes;
+  const sameRate = one.serviceRate === other.serviceRate;
+  if (sameRate && one.servers === other.servers && one.capacity === other.capacity) {
+    // The order among identical nodes is arbitrary, so they share the means.
+    for (const both of [prices, positions]) {
+      both.fill(both[0].map((value, i) => (value + both[1][i]) / 2));
+    }
+  }
   return indexPolicy(mdp, prices, positions);
 }
 
@@ -102,7 +110,8 @@ function indexPolicy(mdp, indices, positions) {
     const [first, second] = [indices[0][i], indices[1][j]].map((x) => (x < limit ? x : Infinity));
     if (Math.min(first, second) === Infinity) return only(0);
     if (Math.abs(first - second) > TIE) return only(first < second ? 1 : 2);
-    return positions ? only(positions[0][i] < positions[1][j] ? 1 : 2) : [0, 1, 1];
+    const lead = positions ? positions[1][j] - positions[0][i] : 0;
+    return lead ? only(lead > 0 ? 1 : 2) : [0, 1, 1];
   });
 }
 
