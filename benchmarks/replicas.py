@@ -38,12 +38,7 @@ def _seconds(instance: Instance) -> float:
 
 
 def scale() -> None:
-    fleet = Instance(20, 0.5, 0.4, "dbs", [Node(1, 3, 4, replicas=4), Node(2, 1, 5, replicas=4)])
-    plain = replace(fleet, nodes=[Node(n.servers, n.service_rate, n.capacity) for n in fleet.nodes])
-    counts, grid = _seconds(fleet), _seconds(plain)
-    print(
-        f"8 replicas: {counts:.3f} s on the counts, {grid:.2f} s on the grid, {grid / counts:.0f}×"
-    )
+    """Memory comes first, as a child process starts with its parent's peak."""
     measure(ROOT, "-c", SOLVE, "[(4, 1, 2), (2, 3, 2)]")
     idle = measure(ROOT, "-c", SOLVE, "[(4, 1, 2), (2, 3, 2)]").peak_bytes
     for kinds in ([(64, 1, 4)], [(16, 4, 3), (48, 1, 2)], [(32, 4, 3), (32, 1, 2)]):
@@ -54,6 +49,12 @@ def scale() -> None:
             f"{(usage.peak_bytes - idle) / states:.0f} bytes each without the libraries",
             flush=True,
         )
+    fleet = Instance(20, 0.5, 0.4, "dbs", [Node(1, 3, 4, replicas=4), Node(2, 1, 5, replicas=4)])
+    plain = replace(fleet, nodes=[Node(n.servers, n.service_rate, n.capacity) for n in fleet.nodes])
+    counts, grid = _seconds(fleet), _seconds(plain)
+    print(
+        f"8 replicas: {counts:.3f} s on the counts, {grid:.2f} s on the grid, {grid / counts:.0f}×"
+    )
 
 
 def _drawn(seed: int) -> Instance | None:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from cloudroute_env.model import MAX_NODES, Instance, as_dict, title
+from cloudroute_env.support import checks
 
 _KINDS = {"nodes": "node", "classes": "class", "regimes": "regime"}
 
@@ -20,7 +21,7 @@ def _written_out(entries: list[Any]) -> list[Any]:
     result: list[Any] = []
     for entry in entries:
         plain = {key: value for key, value in entry.items() if key != "replicas"}
-        count = min(entry["replicas"], MAX_NODES) if type(entry.get("replicas")) is int else 1
+        count = checks.whole("replicas", entry.get("replicas", 1), 1, MAX_NODES)
         result += [plain, *[plain | {"name": None}] * (count - 1) * (len(result) < MAX_NODES)]
     return result
 
