@@ -19,7 +19,7 @@ test-slow: .venv/.dev
 
 # The lowest version of every dependency that pyproject.toml allows, in an environment of its own.
 test-lowest: .venv-lowest/.installed
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels NUMBA_OPT=1 .venv-lowest/bin/pytest --quiet \
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest --quiet \
 		--disable-warnings tests/release tests/env/envs tests/env/workloads/logs \
 		tests/project/test_docstrings.py tests/baselines/experiments tests/training/runs \
 		-m "not slow" -k "not (mean_reward or published or beats or resumed_run or test_random_logs \

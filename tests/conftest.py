@@ -1,7 +1,10 @@
 import atexit
 import gc
+import multiprocessing
 import os
 import signal
+
+import pytest
 
 # Test workers share the cores, so numerical libraries get one thread each.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
@@ -35,3 +38,10 @@ Dispatcher.compile = compile_once
 
 def pytest_collection_finish():
     gc.freeze()
+
+
+@pytest.fixture(autouse=True)
+def _usual_start_method():
+    """Importing TorchRL makes every later process of `multiprocessing` load all libraries anew."""
+    yield
+    multiprocessing.set_start_method(None, force=True)

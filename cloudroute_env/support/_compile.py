@@ -66,7 +66,7 @@ def _unless_damaged(load: Callable[..., Any], forget: Callable[[], None], *argum
 
 def _compile(function: F, **options: Any) -> F:
     name, digest = function.__qualname__, _source_digest(function.__module__.partition(".")[0])
-    dispatcher = numba.njit(error_model="numpy", **options)(function)
+    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     if dispatcher is function:  # NUMBA_DISABLE_JIT is set.
         return function
     function.__qualname__ = f"{name}.source_{digest}"  # Numba names the cache files after it.
@@ -96,8 +96,11 @@ def in_place(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """Like `in_place`, for a piece of a hot loop that must not cost a call."""
-    return _compile(function, forceinline=True, _nrt=False)
+    """Like `in_place`, for a piece of a hot loop that must not cost a call.
+
+    Only a kernel may call it. Compiling an entry for Python would slow down every first run.
+    """
+    return _compile(function, forceinline=True, _nrt=False, no_cpython_wrapper=True)
 
 
 def vectorised(function: F) -> F:
@@ -110,4 +113,4 @@ def vectorised(function: F) -> F:
 
 def fused(function: F) -> F:
     """Like `inlined`, for a piece of a `vectorised` kernel."""
-    return _compile(function, fastmath=True, forceinline=True, _nrt=False)
+    return _compile(function, fastmath=True, forceinline=True, _nrt=False, no_cpython_wrapper=True)

@@ -18,7 +18,7 @@ from cloudroute_baselines import (
     write_datasets,
 )
 from cloudroute_baselines.comparison import _methods
-from cloudroute_baselines.scoring import _estimate
+from cloudroute_baselines.scoring import _estimate, _simulate
 from cloudroute_env import Instance, Node, load_instance
 from cloudroute_env.envs import Setting
 from cloudroute_training import export_policy, run_track, train
@@ -95,6 +95,7 @@ def test_the_manual_says_what_goes_with_what(traffic, system, tmp_path, monkeypa
     monkeypatch.setattr(_methods, "PRECISION", 1)
     monkeypatch.setattr(_methods, "_FIRST_JOBS", 2000)
     monkeypatch.setattr(_estimate, "DEFAULT_JOBS", 2000)
+    monkeypatch.setattr(_simulate, "_MAX_WARMUP", 20)  # Only whether a use works counts here.
     cells = [cell(use, SYSTEMS[system], TRAFFIC[traffic]) for use in USES.values()]
     manual = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8").splitlines()
     for row in (["traffic", "system", *USES], [traffic, system, *cells]):

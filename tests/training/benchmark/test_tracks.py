@@ -9,7 +9,7 @@ import pytest
 from scipy.stats import quantile_test
 
 from cloudroute_baselines import evaluate, upper_bound
-from cloudroute_baselines.scoring import _estimate
+from cloudroute_baselines.scoring import _estimate, _simulate
 from cloudroute_cli import main
 from cloudroute_env import load_instance
 from cloudroute_env.envs import Setting
@@ -247,7 +247,8 @@ def test_folders_with_other_steps_and_seeds_share_a_page():
 
 
 @pytest.mark.parametrize("track", TRACKS)
-def test_a_fleet_is_held_against_its_bound(track):
+def test_a_fleet_is_held_against_its_bound(track, monkeypatch):
+    monkeypatch.setattr(_simulate, "_MAX_WARMUP", 100)  # The agent leaves every node empty.
     Path("blind.py").write_text(BLIND)
     fleet = replace(load_instance("fleet10-dbs"), name="mine")
     options = {"steps": TRACKS[track].steps and 1000, "workers": 1}

@@ -92,7 +92,7 @@ def run_track(
 
     Examples:
         >>> from cloudroute_training import run_track
-        >>> card = run_track("online", "out", ["estimate-solve"], ["tiny"], 1, steps=10_000)
+        >>> card = run_track("online", "out", "estimate-solve", "tiny", 1, steps=10_000, workers=1)
         >>> card.runs[0]["gap_percent"] < 0.1
         True
     """
