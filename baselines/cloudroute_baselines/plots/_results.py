@@ -100,6 +100,8 @@ def plot_learning_curves(
         ax.set(title=literal(name), xlabel="steps", yscale="log")
         ax.xaxis.set_major_formatter(EngFormatter(sep=""))
         ax.yaxis.set_major_formatter(gap_labels())
+        if all(len(curve) == 1 for seeds in agents.values() for curve in seeds):
+            ax.set(xticks=[], xlabel="only the final gap is known")
     for ax in axes[::columns]:
         ax.set_ylabel("gap, %")
     keys = {

@@ -38,6 +38,7 @@ class Numbering:
     """
 
     def __init__(self, instance: Instance, groups: Groups, max_jobs: Sequence[int]) -> None:
+        groups = sorted(groups, key=min)
         lengths = axes_of(list(map(len, groups)), [max_jobs[group[0]] for group in groups])[0]
         self.instance = instance
         self.groups = [tuple(groups[a]) for a in np.argsort(lengths, kind="stable")]
