@@ -96,6 +96,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return status
     except (KeyboardInterrupt, typer.Abort):
         return 130
+    except SystemError as error:  # Numba wraps a signal that arrives while a kernel calls Python.
+        cause: BaseException = error
+        while cause.__cause__:
+            cause = cause.__cause__
+        if isinstance(cause, SystemExit):
+            raise cause from None
+        if isinstance(cause, KeyboardInterrupt):
+            return 130
+        raise
     except MemoryError:
         return _fail("there is not enough memory for this; try fewer states or environments", 1)
     except (ConvergenceError, ChildProcessError) as error:

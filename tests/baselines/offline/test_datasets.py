@@ -116,6 +116,31 @@ def test_a_run_that_was_cut_short_keeps_its_finished_datasets(root, monkeypatch)
     assert not list(root.rglob(".draft*"))
 
 
+class _KilledWhileFinalised:
+    def __del__(self):
+        signal.raise_signal(signal.SIGTERM)
+
+
+def _in_a_finaliser(*_):
+    _KilledWhileFinalised()
+    time.sleep(20)
+
+
+def _in_a_kernel(*_):
+    try:
+        signal.raise_signal(signal.SIGTERM)
+    except SystemExit as stop:
+        raise SystemError("returned a result with an exception set") from stop
+
+
+@pytest.mark.parametrize("killed", [_in_a_finaliser, _in_a_kernel])
+def test_a_kill_counts_wherever_it_arrives(killed, root, monkeypatch):
+    monkeypatch.setattr(_datasets, "log_episodes", killed)
+    with pytest.raises(SystemExit, match=str(128 + signal.SIGTERM)):
+        main(["dataset", "tiny", "--behaviours", "random"])
+    assert not list(root.rglob(".draft*"))
+
+
 def test_no_room_and_a_kill_each_leave_nothing_behind(root):
     line = [*COMMAND, "dataset", "tiny", "--behaviours", "random", "--steps", "30000000"]
     limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (3_000_000,) * 2)
