@@ -1,4 +1,3 @@
-import atexit
 import gc
 import multiprocessing
 import os
@@ -15,14 +14,13 @@ os.environ.setdefault("NUMBA_THREADING_LAYER", "workqueue")
 # A background job ignores Ctrl-C and passes that on, so the tests that send it would wait for ever.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
-gc.set_threshold(100_000)  # The libraries hold millions of objects, which are never garbage.
-atexit.register(gc.freeze)
-
 from hypothesis import settings  # noqa: E402
 from numba.core.dispatcher import Dispatcher  # noqa: E402
 
+from cloudroute_env.support import collect_garbage_rarely  # noqa: E402
 from support import one_at_a_time  # noqa: E402
 
+collect_garbage_rarely()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -6,27 +6,21 @@ the spaces of observations and actions, and the finite MDP. Start reading at `_q
 
 from ._classes_and_regimes import JobClass, Regime
 from ._context_arrays import ContextArrays, describe_contexts, flag_values, generator
-from ._files import InstanceLike, as_dict, as_toml, load_instance, save_instance
+from ._files import LISTS, InstanceLike, as_dict, as_toml, load_instance, save_instance
 from ._instance import (
     DEADLINES,
     Instance,
     allows_capacities,
-    class_names,
     context_arrays,
-    context_names,
     context_shape,
-    group_name,
     grouped,
-    has_node_names,
     has_replicas,
     identical_nodes,
     is_plain,
     listed_nodes,
     mean_throughput,
-    node_name,
     node_rates,
     queues,
-    regime_names,
     require_plain,
     system_key,
     throughput,
@@ -34,10 +28,10 @@ from ._instance import (
     with_capacities,
     worth_joining,
 )
+from ._labels import class_names, context_names, group_name, has_node_names, node_name, regime_names
 from ._mdp import FiniteMDP
 from ._modulated_queue import NodeRates, modulated_rates, most_worth_holding
-from ._named import TEST_BED_CAPACITY, instance_names, make_fleet
-from ._named_scenarios import NAMED_SCENARIOS, make_scenario
+from ._named import NAMED_SCENARIOS, TEST_BED_CAPACITY, instance_names, make_fleet, make_scenario
 from ._nodes import MAX_CAPACITY, MAX_NODES, Groups, Node
 from ._queue import (
     TIE,

@@ -25,7 +25,7 @@ _ARRIVALS = ("arrival_rate", "interarrival_time")
 _DEADLINES = ("abandonment_rate", "patience")
 _SERVICE = ("service_rate", "service_time")
 _EXTERNAL = ("external_service_rate", "external_service_time")
-_LISTS = {"nodes": "node", "classes": "class", "regimes": "regime"}
+LISTS = {"nodes": "node", "classes": "class", "regimes": "regime"}  # And one entry of each.
 _NODE_KEYS = ("servers", *_SERVICE, "capacity", "name", "replicas")
 _FOR_REPLICAS = ("count", "copies", "instances", "number", "quantity")  # What people try first.
 _COST_KEYS = ("outsourcing_cost", "fee", *_EXTERNAL)
@@ -86,7 +86,7 @@ def _from_dict(data: Any, name: str | None = None) -> Instance:
     if "nodes" not in fields:
         raise ValueError("nodes is missing")
     deadline = checks.choice("deadline", fields.get("deadline", "dbs"), DEADLINES)
-    nodes, classes, regimes = (_tables(fields, *pair) for pair in _LISTS.items())
+    nodes, classes, regimes = (_tables(fields, *pair) for pair in LISTS.items())
     instance = Instance(
         arrival_rate,
         theta,
@@ -185,7 +185,7 @@ def as_toml(instance: Instance) -> str:
     fields = as_dict(instance)
     tables = [
         f"\n[[{key}]]\n" + "".join(f"{name} = {_inline(value)}\n" for name, value in table.items())
-        for key in _LISTS
+        for key in LISTS
         for table in fields.pop(key, [])
     ]
     return tomli_w.dumps(fields) + "".join(tables)

@@ -1,8 +1,6 @@
 """The parameters of one routing problem."""
 
-import bisect
 import hashlib
-import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -116,13 +114,9 @@ class Instance:
     @cached_property
     def _listed(self) -> list[range]:
         alike = {k: group[0] for group in self._alike for k in group}
-        starts = [
-            k
-            for k, node in enumerate(self.nodes)
-            if not (k and isinstance(node, Replica) and node == self.nodes[k - 1])
-            or alike[k] != alike[k - 1]
-        ]
-        return [range(*pair) for pair in itertools.pairwise([*starts, len(self.nodes)])]
+        return listed_together(
+            self.nodes, lambda k: self.nodes[k] == self.nodes[k - 1] and alike[k] == alike[k - 1]
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if not name.startswith("_")}
@@ -162,8 +156,8 @@ def _with_node_numbers(instance: Instance) -> Iterator[JobClass]:
         for entry in entries
         if (name := instance.nodes[entry.start].name)
     }
-    has_replicas = any(node.replicas > 1 for node in instance.nodes)
-    what = "each of nodes" + ", in which all replicas of a node count as one," * has_replicas
+    is_short = any(node.replicas > 1 for node in instance.nodes)
+    what = "each of nodes" + ", in which all replicas of a node count as one," * is_short
 
     def numbers(node: Any) -> Iterable[int]:
         if not isinstance(node, str):
@@ -239,9 +233,9 @@ def require_plain(instance: Instance, what: str, why: str) -> None:
         raise ValueError(f"{what} does not apply to {title(instance)}, which has {parts}: {why}")
 
 
-def node_rates(instance: Instance, tops: Sequence[int] | None = None) -> list[NodeRates]:
-    """Each node's rates, up to its capacity or to its entry of `tops`."""
-    nodes = enumerate(zip(queues(instance), tops or instance.capacities, strict=True))
+def node_rates(instance: Instance) -> list[NodeRates]:
+    """Each node's rates, up to its capacity."""
+    nodes = enumerate(zip(queues(instance), instance.capacities, strict=True))
     return [modulated_rates(queue, context_arrays(instance), k, top) for k, (queue, top) in nodes]
 
 
@@ -300,53 +294,6 @@ def grouped(instance: Instance, groups: Groups) -> Parts:
 def title(instance: Instance) -> str:
     """What tables and messages call the instance."""
     return instance.name or "this instance"
-
-
-def node_name(instance: Instance, k: int, longest: int | None = None) -> str:
-    """What people are shown for node k + 1, cut in the middle to at most `longest` characters."""
-    entries = listed_nodes(instance)
-    entry = entries[bisect.bisect(entries, k, key=lambda entry: entry.start) - 1]
-    name = instance.nodes[entry.start].name
-    if name and len(entry) > 1:
-        name += f" {k - entry.start + 1}"
-    return _shortened(name or f"node {k + 1}", longest)
-
-
-def group_name(instance: Instance, group: Sequence[int], longest: int | None = None) -> str:
-    """The same for nodes that are alike: "8 × web", or "nodes 1-8" if they have no name."""
-    if len(group) == 1:
-        return node_name(instance, group[0], longest)
-    if name := instance.nodes[group[0]].name:
-        return f"{len(group):,} × {_shortened(name, longest)}"
-    if group[-1] - group[0] < len(group):
-        return f"nodes {group[0] + 1}-{group[-1] + 1}"
-    return f"{len(group):,} like node {group[0] + 1}"
-
-
-def class_names(instance: Instance, longest: int | None = None) -> list[str]:
-    return [_shortened(label("class", *each), longest) for each in enumerate(instance.classes)]
-
-
-def regime_names(instance: Instance, longest: int | None = None) -> list[str]:
-    return [_shortened(label("regime", *each), longest) for each in enumerate(instance.regimes)]
-
-
-def context_names(instance: Instance, longest: int | None = None) -> list[str]:
-    """As in "peak, premium". The regime or the class is left out if there is only one."""
-    both = regime_names(instance, longest), class_names(instance, longest)
-    parts = [part for part in both if len(part) > 1]
-    return list(map(", ".join, itertools.product(*parts))) if parts else []
-
-
-def _shortened(name: str, longest: int | None) -> str:
-    name = printable(name)
-    if longest is None or len(name) <= longest:
-        return name
-    return f"{name[: (longest - 1) // 2]}..{name[-((longest - 2) // 2) :]}"
-
-
-def has_node_names(instance: Instance) -> bool:
-    return any(node.name for node in instance.nodes)
 
 
 def with_capacities(instance: Instance, capacities: Sequence[int]) -> Instance:

@@ -1,6 +1,6 @@
 """A node, and the writing out of its replicas."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import accumulate, chain, pairwise, repeat
 from typing import Any, NamedTuple
@@ -80,9 +80,15 @@ class Parts(NamedTuple):
     regimes: Sequence[Regime]
 
 
-def listed_together(nodes: Sequence[Node]) -> list[range]:
+def listed_together(
+    nodes: Sequence[Node], is_like_the_last: Callable[[int], bool] = lambda k: True
+) -> list[range]:
     """The positions of each node that was listed, with those of its replicas."""
-    starts = [k for k, node in enumerate(nodes) if not (k and isinstance(node, Replica))]
+    starts = [
+        k
+        for k, node in enumerate(nodes)
+        if not (k and isinstance(node, Replica) and is_like_the_last(k))
+    ]
     return [range(*pair) for pair in pairwise([*starts, len(nodes)])]
 
 

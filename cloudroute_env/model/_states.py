@@ -21,14 +21,13 @@ from ._instance import (
     Instance,
     context_arrays,
     context_shape,
-    group_name,
-    has_node_names,
     has_replicas,
     identical_nodes,
     listed_nodes,
     mean_throughput,
     title,
 )
+from ._labels import group_name, has_node_names
 
 MAX_STATES = 5_000_000  # For work that keeps a row of numbers for each state, or takes many solves.
 MAX_SOLVED_STATES = 50_000_000  # For `solve` and `evaluate`.

@@ -4,10 +4,8 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-from cloudroute_env.model import MAX_NODES, Instance, as_dict, title
+from cloudroute_env.model import LISTS, MAX_NODES, Instance, as_dict, title
 from cloudroute_env.support import checks
-
-_KINDS = {"nodes": "node", "classes": "class", "regimes": "regime"}
 
 
 def _places(entries: list[Any]) -> dict[str, int]:
@@ -40,7 +38,7 @@ def require_same_order(made_on: Any, instance: Instance) -> None:
     if not isinstance(made_on, Mapping):
         return
     described = as_dict(instance)
-    for kind, one in _KINDS.items():
+    for kind, one in LISTS.items():
         theirs, ours = made_on.get(kind), described.get(kind, [])
         if not (isinstance(theirs, list) and all(isinstance(each, Mapping) for each in theirs)):
             continue

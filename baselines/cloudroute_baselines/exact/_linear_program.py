@@ -47,16 +47,16 @@ def _constraints(space: StateSpace) -> Any:
     for k, deaths in enumerate(space.deaths):
         idle = idle + _flows(space, space.shifts(k)[1], space.spread(deaths, k))
     numbers = space.by_context(np.arange(space.states)).swapaxes(0, 1).reshape(space.classes, -1)
-    first, *others = of_class = [sparse.eye_array(space.states).tocsr()[rows] for rows in numbers]
+    identity = sparse.eye_array(space.states).tocsr()
+    first, *others = of_class = [identity[rows] for rows in numbers]
     arriving = sum(share * each for share, each in zip(space.arrays.shares, of_class, strict=True))
     arrivals = np.repeat(space.arrivals, space.cells)
     joins = [_flows(space, space.shifts(k)[0], arrivals) for k in range(len(space.axes))]
     # The balance equations sum to zero, so the first gives way to the sum of all the shares.
-    blocks = [
-        [first.T.sum(axis=1)[None], balance.tocsr()[1:], *(other - first for other in others)]
-        for balance in [idle @ first, *(idle @ first + join @ arriving for join in joins)]
-    ]
-    return sparse.hstack([sparse.vstack(rows) for rows in blocks], format="csc")
+    total, same, idle = first.T.sum(axis=1)[None], [other - first for other in others], idle @ first
+    balances = [idle, *(idle + join @ arriving for join in joins)]
+    blocks = [sparse.vstack([total, balance.tocsr()[1:], *same]) for balance in balances]
+    return sparse.hstack(blocks, format="csc")
 
 
 def solve_lp(space: StateSpace, start: Array, max_iterations: int | None) -> tuple[float, Array]:

@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from cloudroute_baselines.agents import Actor, AgentLike, agent_name, examine
-from cloudroute_baselines.scoring import sketch
 from cloudroute_env.model import (
     InstanceLike,
     context_arrays,
@@ -27,6 +26,7 @@ from cloudroute_env.support import Floats, checks, palette
 from ._actions import action_keys, draw_shares
 from ._canvas import literal, node_label, panels
 from ._model import chosen_nodes, shown_contexts
+from ._sketch import sketch
 
 Panel = tuple[int, Sequence[int]]  # A context, and the job counts of the nodes that are not axes.
 

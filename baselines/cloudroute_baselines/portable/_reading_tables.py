@@ -20,6 +20,8 @@ from cloudroute_baselines.policies import (
     TablePolicy,
 )
 from cloudroute_env.model import (
+    LISTS,
+    MAX_NODES,
     Groups,
     Instance,
     context_shape,
@@ -42,7 +44,7 @@ from ._formats import (
     require_contexts,
 )
 
-_MAX_RANK, _MOST_NAMES = 10**9, 10**5
+_MAX_RANK = 10**9
 _GROUPED = re.compile(r"jobs_at_node_(\d{1,9})_in_group_(\d{1,9})")
 
 
@@ -87,7 +89,7 @@ def _groups(instance: Instance, listed: list[Any]) -> Groups:
     """From the numbers of the nodes in each."""
     if not all(isinstance(group, list) and group for group in listed):
         raise ValueError("each of the groups must be a list of nodes, and not an empty one")
-    groups = [[checks.whole("a node", k, 1, _MOST_NAMES) - 1 for k in group] for group in listed]
+    groups = [[checks.whole("a node", k, 1, MAX_NODES) - 1 for k in group] for group in listed]
     nodes = sorted(k for group in groups for k in group)
     if len(nodes) != len(instance.nodes):
         require_capacities(instance, nodes)
@@ -241,11 +243,11 @@ def _listed_names(path: Path, header: list[str]) -> dict[str, list[dict[str, str
     """What the columns of names say of the instance that the table is for."""
     numbered_by = {"node": "node" if "rank" in header else "action", "class": "class"}
     found = {}
-    for kind, each in {"nodes": "node", "classes": "class", "regimes": "regime"}.items():
+    for kind, each in LISTS.items():
         if set(columns := (numbered_by.get(each, each), f"{each}_name")) <= set(header):
             table = read_table(path, columns, columns[:1])
             names = dict(zip(table[columns[0]], table[columns[1]], strict=True))
-            last = int(min(max(names, default=0), _MOST_NAMES))
+            last = int(min(max(names, default=0), MAX_NODES))
             found[kind] = [{"name": names.get(place + 1, "")} for place in range(last)]
     return found
 

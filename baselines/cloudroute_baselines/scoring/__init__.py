@@ -24,7 +24,7 @@ from ._method import (
     method_for,
     reference_profit,
 )
-from ._regret import RegretMap, regret_map, sketch
+from ._regret import RegretMap, maps_by_state, regret_map, regrets_on
 from ._simulate import (
     Simulation,
     Simulator,

@@ -2,17 +2,22 @@
 
 import operator
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from cloudroute_baselines.exact import ReplicaCounts
+from cloudroute_baselines.exact import Numbering
 from cloudroute_env.envs import AutoresetEnv, ScalarEnv, batch_of
-from cloudroute_env.model import Instance, is_counted, require_solvable, state_strides
+from cloudroute_env.model import (
+    Instance,
+    identical_nodes,
+    is_counted,
+    require_solvable,
+    state_strides,
+)
 from cloudroute_env.support import Array, Bools, Floats, Floats32, Ints, in_place
 
-from ._regret import action_regrets, regrets_on
+from ._regret import action_regrets, counted_regrets
 
 REGRET, EPISODE_REGRET = "regret", "episode_regret"  # The keys in the info.
 RESET_FIRST = "call reset after track_regret, and before step"
@@ -61,8 +66,8 @@ class CountedRegrets(RegretTable):
     """The best action values go by the counted state, even if an agent tells replicas apart."""
 
     def __init__(self, instance: Instance) -> None:
-        space = ReplicaCounts(instance)
-        self.values, self._numbering = regrets_on(space), space.numbering
+        self.values = counted_regrets(instance)
+        self._numbering = Numbering(instance, identical_nodes(instance), instance.capacities)
 
     def start(self, state: Sequence[float]) -> Any:
         numbers, actions = self._numbering.locate(np.array([state]))
@@ -76,12 +81,9 @@ class CountedRegrets(RegretTable):
         return self.values[numbers, counted[np.arange(len(states)), actions]]
 
 
-_counted_regrets = lru_cache(maxsize=1)(CountedRegrets)
-
-
 def regret_table(instance: Instance) -> RegretTable:
     require_solvable(instance)
-    return _counted_regrets(instance) if is_counted(instance) else RegretTable(instance)
+    return CountedRegrets(instance) if is_counted(instance) else RegretTable(instance)
 
 
 @in_place

@@ -22,7 +22,7 @@ from cloudroute_baselines import (
 )
 from cloudroute_baselines.agents import examine
 from cloudroute_baselines.plots import plot_policy
-from cloudroute_baselines.scoring import sketch
+from cloudroute_baselines.plots._sketch import sketch
 from cloudroute_cli import main
 from cloudroute_env import FiniteMDP, Instance, Node, TooLargeError, save_instance
 from cloudroute_training import export_policy, make_vec_env

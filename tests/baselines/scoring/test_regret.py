@@ -9,7 +9,7 @@ from cloudroute_baselines import (
 )
 from cloudroute_baselines.agents import examine
 from cloudroute_baselines.exact import _elimination
-from cloudroute_baselines.scoring import sketch
+from cloudroute_baselines.plots._sketch import sketch
 from support import dense_occupancy, instances
 
 
