@@ -7,8 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from cloudroute_cli.terminal import options, print_json, reads_a_log, say
-from cloudroute_env.model import write_time
-from cloudroute_env.support import as_flags, check_output
+from cloudroute_env.support import as_flags, check_output, write_time
 from cloudroute_env.workloads.logs import Fit, fit_log, write_starting_point
 
 

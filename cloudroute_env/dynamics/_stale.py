@@ -11,12 +11,7 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from cloudroute_env.model import (
-    Instance,
-    action_masks,
-    context_arrays,
-    read_time,
-)
+from cloudroute_env.model import Instance, action_masks, context_arrays
 from cloudroute_env.support import (
     Array,
     Bools,
@@ -29,6 +24,7 @@ from cloudroute_env.support import (
     checks,
     in_place,
     inlined,
+    read_time,
 )
 
 from ._batch import Batch, WrappedBatch

@@ -6,6 +6,7 @@ the spaces of observations and actions, and the finite MDP. Start reading at `_q
 
 from ._classes_and_regimes import JobClass, Regime
 from ._context_arrays import ContextArrays, describe_contexts, flag_values, generator
+from ._draws import LAST_NUMBER, draw_instance, family_names, parse_draw
 from ._files import LISTS, InstanceLike, as_dict, as_toml, load_instance, save_instance
 from ._instance import (
     DEADLINES,
@@ -76,4 +77,3 @@ from ._states import (
     state_strides,
     strides_of,
 )
-from ._times import SECONDS, SPELLINGS, read_time, rounded, unit_of, write_time

@@ -9,13 +9,13 @@ from typing import Any, TypeAlias
 
 import tomli_w
 
-from cloudroute_env.support import PathLike, checks, read_settings, write_atomically
+from cloudroute_env.support import PathLike, RateReader, checks, read_settings, write_atomically
 
 from ._classes_and_regimes import JobClass, Regime
+from ._draws import draw_instance, family_names, parse_draw
 from ._instance import DEADLINES, Instance, grouped, listed_nodes
 from ._named import NAMED
 from ._nodes import Node
-from ._times import RateReader
 
 InstanceLike: TypeAlias = Instance | PathLike | Mapping[str, Any]
 
@@ -47,10 +47,11 @@ def load_instance(source: InstanceLike) -> Instance:
     """Return the instance that a name, a file or a dict stands for.
 
     Args:
-        source: One of `instance_names()`, the path of a TOML or JSON file, a dict with the keys of
-            such a file, or an `Instance`, which is returned as it is. A rate may be given as a mean
-            time, and both may have units, as in `service_time = "5 min"`. The instance then has
-            its rates per second. docs/reference.md lists the keys.
+        source: One of `instance_names()`, the name of a draw such as "overloaded-3", the path of a
+            TOML or JSON file, a dict with the keys of such a file, or an `Instance`, which is
+            returned as it is. A rate may be given as a mean time, and both may have units, as in
+            `service_time = "5 min"`. The instance then has its rates per second. docs/reference.md
+            lists the keys.
 
     Raises:
         ValueError: If a field is missing, unknown or out of range. The message names the field.
@@ -69,10 +70,14 @@ def load_instance(source: InstanceLike) -> Instance:
     if isinstance(source, str) and source.lower() in NAMED:
         return replace(NAMED[source.lower()](), name=source.lower())
     path = Path(source).expanduser()
+    if isinstance(source, str) and (draw := parse_draw(source)) and not path.is_file():
+        return draw_instance(*draw)
     if not path.exists():
         if path.suffix or len(path.parts) > 1:
             raise FileNotFoundError(f"there is no instance file {path}")
-        raise ValueError(f"unknown instance {str(source)!r}; {checks.hint(source, NAMED)}")
+        number = "".join(filter(str.isdecimal, path.name)) or 0
+        known = [*NAMED, *(f"{family}-{number}" for family in family_names())]
+        raise ValueError(f"unknown instance {str(source)!r}; {checks.hint(source, known)}")
     with checks.prefix_errors(path):
         return _from_dict(read_settings(path), path.stem)
 

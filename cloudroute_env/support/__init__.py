@@ -1,8 +1,8 @@
 """Tools that know nothing about queues, for all four packages.
 
-This folder offers `checks` on users' input, the reading of files as people save them, atomic
-writing and locks, progress, safe text, the colour `palette`, the kernel decorators, threads and
-the shared type aliases.
+This folder offers `checks` on users' input, the reading of files as people save them, times with
+units, atomic writing and locks, progress, safe text, the colour `palette`, the kernel decorators,
+threads and the shared type aliases.
 """
 
 from . import checks, palette
@@ -14,6 +14,7 @@ from ._progress import Progress, StagedProgress, no_progress, task, watching
 from ._reading import detect_encoding, read_rows, read_settings, read_table, table_header
 from ._text import file_name, html_table, html_text, printable, write_table
 from ._threads import LEAST_BLOCKS, collect_garbage_rarely, share_blocks
+from ._times import SECONDS, SPELLINGS, RateReader, read_time, rounded, unit_of, write_time
 from ._types import Array, Bools, Counts, Floats, Floats32, Info, Ints, PathLike, Streams
 from ._writing import (
     check_folder,

@@ -13,10 +13,25 @@ from pathlib import Path
 from typing import Any
 
 from . import checks
-from ._toml_limits import check_toml_shape
 
 MAX_SETTINGS_BYTES = 16 * 2**20
 _MAX_TABLE_BYTES = 2**30
+_MOST_KEY_PARTS = 8
+_MOST_DOTS = 10_000  # In all keys together.
+_MOST_ENTRIES = 1_000_000  # Keys, lists and tables. The largest instance has about 600,000.
+
+# Quotes that are never closed match up to the end, so that no text is searched twice.
+_TEXT_OR_COMMENT = re.compile(
+    r'"""(?:[^"\\]++|\\.?|"(?!""))*+"{0,5}'
+    r"|'''(?:[^']++|'(?!''))*+'{0,5}"
+    r'|"(?:[^"\\\n]++|\\.?)*+"?'
+    r"|'[^'\n]*+'?"
+    r"|#[^\n]*+",
+    re.DOTALL,
+)
+_DOTTED = re.compile(
+    rf"(?<![\w-])[\w-]++(?:[ \t]*+\.[ \t]*+[\w-]++){{1,{_MOST_KEY_PARTS}}}(?P<key>[ \t]*+[=\]])?"
+)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -68,6 +83,23 @@ def read_text(path: Path, limit: int = MAX_SETTINGS_BYTES) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ").strip("\ufeff\x1a")
 
 
+def _check_toml_shape(text: str) -> None:
+    """The parser's time and memory grow with the square of a dotted key's length, and it spends
+    about a kilobyte on each table. So a small file could otherwise exhaust the machine.
+    """
+    bare = _TEXT_OR_COMMENT.sub("x", text)
+    if sum(map(bare.count, "=[{")) > _MOST_ENTRIES:
+        raise ValueError(f"the file has over {_MOST_ENTRIES:,} keys, lists and tables")
+    dots = 0
+    for match in _DOTTED.finditer(bare):
+        count = match[0].count(".")
+        if count >= _MOST_KEY_PARTS:
+            raise ValueError(f"a dotted key has over {_MOST_KEY_PARTS} parts")
+        dots += count * bool(match["key"])
+        if dots > _MOST_DOTS:
+            raise ValueError(f"the file's dotted keys have over {_MOST_DOTS:,} parts in all")
+
+
 def read_settings(path: Path, limit: int = MAX_SETTINGS_BYTES) -> Any:
     """Parse a TOML or JSON file. Only JSON starts with a brace, whatever the file is called."""
     text = read_text(path, limit)
@@ -77,7 +109,7 @@ def read_settings(path: Path, limit: int = MAX_SETTINGS_BYTES) -> Any:
     try:
         if is_json:
             return json.loads(text, object_pairs_hook=_without_repeats)
-        check_toml_shape(text)
+        _check_toml_shape(text)
         return tomllib.loads(text)
     except (json.JSONDecodeError, tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(f"not valid {'JSON' if is_json else 'TOML'}: {error}") from None

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloudroute_env.model import write_time
-from cloudroute_env.support import Floats, Ints, advise
+from cloudroute_env.support import Floats, Ints, advise, write_time
 
 from ._columns import Column, find
 from ._options import ReadingOptions

@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cloudroute_env.model import write_time
-from cloudroute_env.support import Array, Floats, advise
+from cloudroute_env.support import Array, Floats, advise, write_time
 
 from ._log import choices, mean_rate, read_rows
 

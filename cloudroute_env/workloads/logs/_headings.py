@@ -3,7 +3,7 @@
 import re
 from enum import IntEnum
 
-from cloudroute_env.model import SECONDS, unit_of
+from cloudroute_env.support import SECONDS, unit_of
 
 
 def _words(text: str) -> frozenset[str]:

@@ -8,8 +8,7 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from cloudroute_env.model import SECONDS
-from cloudroute_env.support import Floats
+from cloudroute_env.support import SECONDS, Floats
 
 from ._columns import RANGE_END, SAMPLE_ROWS, Column
 from ._headings import Stage

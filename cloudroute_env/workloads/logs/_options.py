@@ -4,8 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from cloudroute_env.model import SECONDS, read_time, unit_of
-from cloudroute_env.support import checks
+from cloudroute_env.support import SECONDS, checks, read_time, unit_of
 
 ROW_MEANINGS = ("request", "event", "count", "rate", "total")
 

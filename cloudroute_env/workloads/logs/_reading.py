@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cloudroute_env.model import write_time
-from cloudroute_env.support import Array, Bools, Floats, Ints, advise
+from cloudroute_env.support import Array, Bools, Floats, Ints, advise, write_time
 
 from . import _counts, _rows
 from ._columns import Column

@@ -5,8 +5,8 @@ import math
 import tomllib
 from pathlib import Path
 
-from cloudroute_env.model import SECONDS, load_instance, rounded, write_time
-from cloudroute_env.support import checks, printable, write_atomically
+from cloudroute_env.model import load_instance
+from cloudroute_env.support import SECONDS, checks, printable, rounded, write_atomically, write_time
 
 from ._fit import Fit
 

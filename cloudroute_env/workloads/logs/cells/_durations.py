@@ -3,8 +3,7 @@
 import numpy as np
 import polars as pl
 
-from cloudroute_env.model import SECONDS, SPELLINGS
-from cloudroute_env.support import Floats, advise
+from cloudroute_env.support import SECONDS, SPELLINGS, Floats, advise
 
 from ._distinct import per_distinct
 from ._numbers import Numbers

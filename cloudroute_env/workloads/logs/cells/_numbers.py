@@ -3,8 +3,7 @@
 import numpy as np
 import polars as pl
 
-from cloudroute_env.model import SECONDS
-from cloudroute_env.support import Bools, Floats, advise
+from cloudroute_env.support import SECONDS, Bools, Floats, advise
 
 from ._gathered import Gathered
 

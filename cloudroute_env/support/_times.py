@@ -4,7 +4,7 @@ import re
 import warnings
 from typing import Any
 
-from cloudroute_env.support import checks
+from . import checks
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86_400.0}
 SPELLINGS = {
