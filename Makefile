@@ -6,7 +6,7 @@ UV := build/uv/bin/uv
 UV_INSTALL := $(UV) pip install --quiet --python $(BIN)/python --constraints constraints.txt
 LOWEST_INSTALL := $(UV) pip install --quiet --python .venv-lowest/bin/python
 
-.PHONY: demo test test-slow test-lowest test-d3rlpy lint docs docs-output lessons bench bench-scale
+.PHONY: demo test test-slow test-lowest test-libraries lint docs docs-output lessons bench bench-scale
 
 demo: .venv/.base
 	$(BIN)/cloudroute compare base1-dbs
@@ -25,10 +25,11 @@ test-lowest: .venv-lowest/.installed
 		-m "not slow" -k "not (mean_reward or published or beats or resumed_run or test_random_logs \
 		or test_contexts or seed_decides or run_track or recorded_network)"
 
-# d3rlpy asks for an older Gymnasium, so it is installed without its dependencies and kept apart.
-test-d3rlpy: .venv/d3rlpy/.installed
-	PYTHONPATH=.venv/d3rlpy $(BIN)/pytest --quiet --disable-warnings tests/project/test_libraries.py \
-		-k d3rlpy
+# d3rlpy and Tianshou ask for older versions of Gymnasium and pandas, so they are installed without
+# their dependencies and kept apart.
+test-libraries: .venv/libraries/.installed
+	PYTHONPATH=.venv/libraries $(BIN)/pytest --quiet --disable-warnings \
+		tests/project/test_libraries.py -k "d3rlpy or tianshou"
 
 lint: .venv/.dev node_modules/.installed
 	$(BIN)/ruff check .
@@ -77,10 +78,11 @@ node_modules/.installed: package.json package-lock.json
 	$(UV_INSTALL) --editable ".[$*]"
 	@touch $@ .venv/.base
 
-.venv/d3rlpy/.installed: .venv/.dev
+.venv/libraries/.installed: .venv/.dev
 	$(UV_INSTALL) --no-deps --target $(@D) d3rlpy colorama dataclasses-json gym gym-notices \
-		marshmallow narwhals scikit-learn structlog threadpoolctl tqdm typing-inspect
-	PYTHONPATH=$(@D) $(BIN)/python -c "import d3rlpy"
+		marshmallow narwhals scikit-learn structlog threadpoolctl tqdm typing-inspect \
+		tianshou cachebox deepdiff orderly-set overrides pettingzoo sensai-utils
+	PYTHONPATH=$(@D) $(BIN)/python -c "import d3rlpy, tianshou"
 	@touch $@
 
 # uv has a folder of its own, so that the two environments can be installed side by side.

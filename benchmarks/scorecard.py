@@ -1,27 +1,29 @@
-"""Keep the entries of the scorecard, and write docs/scorecard.md from them.
+"""Keep the entries of the scorecard, and write the manual's tables from them.
 
 `add FOLDER AGENT DESCRIPTION` makes an entry of one agent's runs in a benchmark's folder, and
-`page` only writes the page again.
+`page` only writes the tables again. `order FOLDER` holds the entries of the unseen track against
+the same agents' runs on other numbers.
 """
 
 import argparse
+import itertools
 import re
-from itertools import groupby
 from pathlib import Path
 
 from cloudroute_baselines.comparison import DEFAULT_STEPS
 from cloudroute_env import instance_names, load_instance
 from cloudroute_env.support import write_atomically
-from cloudroute_training import load_scorecard
+from cloudroute_training import Scorecard, load_scorecard
 from cloudroute_training.benchmark.protocol import Problem, RunResult, Track, fingerprint
 from cloudroute_training.benchmark.scorecard import (
     ENTRIES,
     POLICIES_FILE,
-    cells,
+    Section,
     entries_of,
     entry_text,
     folder_runs,
-    verdict,
+    problem_section,
+    score_sections,
 )
 from cloudroute_training.benchmark.tracks import TRACKS
 
@@ -29,53 +31,62 @@ PAGE = Path(__file__).parents[1] / "docs" / "scorecard.md"
 OPENING = """\
 # The scorecard
 
-These are the entries to beat on [the tracks](tracks.md). That page has the protocols, and explains
-[how to add an entry](tracks.md#adding-an-entry). A gap is how many percent an agent's final policy
-earns less than the optimum, and its [regret](glossary.md#regret) is the profit that it has lost
-while learning. Each figure is the median over the seeds, with its interval in brackets.
+These are the entries to beat on [the unseen track](unseen.md) and on [the others](tracks.md). Those
+pages have the protocols, and explain [how to add an entry](tracks.md#adding-an-entry). A gap is how
+many percent an agent's final policy earns less than the optimum, and its
+[regret](glossary.md#regret) is the profit that it has lost while learning. In the table of one
+problem, each figure is the median over the seeds, with its interval in brackets.
 
 Among the learners are proximal policy optimization (PPO), a deep Q-network (DQN) and advantage
-actor-critic (A2C). A row that is marked as a policy learns nothing, and is told the true rates.
-Among those are the Bernoulli split (BS), and the individually optimal (IO), policy-improvement (PI)
-and restless-bandit (RB) indices. An instance's name says whether its deadlines are to the beginning
-of service (DBS) or to the end of service (DES).
+actor-critic (A2C). A landmark, or a row that is marked as a policy, learns nothing. Among those are
+joining the shortest queue (JSQ), the Bernoulli split (BS), and the individually optimal (IO),
+policy-improvement (PI) and restless-bandit (RB) indices. An instance's name says whether its
+deadlines are to the beginning of service (DBS) or to the end of service (DES).
 
 The entries of the standard track are in [the results](results.md#the-suite) and with
-[the scenarios](scenarios.md#results). `cloudroute scorecard --out FILE` draws all four tracks, with
+[the scenarios](scenarios.md#results). `cloudroute scorecard --out FILE` draws all five tracks, with
 the regret curves. `python benchmarks/scorecard.py page` writes this page from the entries' files.
 """
 
 
 def _table(header: list[str], rows: list[list[str]]) -> str:
-    lines = [header, ["---"] * len(header), *rows]
+    filled = (row if row[1:] else [f"**{row[0]}**", *[""] * (len(header) - 1)] for row in rows)
+    lines = [header, ["---"] * len(header), *filled]
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def _sections(card: Scorecard, track: Track) -> list[Section]:
+    if track.is_scored:
+        return score_sections(list(card.scores.values()))
+    own = (rows for rows in card.tables if rows[0].track == track.name)
+    return [problem_section(rows)._replace(title=rows[0].problem) for rows in own]
+
+
 def markdown() -> str:
-    parts = [OPENING.rstrip()]
-    for track, tables in groupby(load_scorecard().tables, lambda rows: rows[0].track):
-        if TRACKS[track].report:
-            continue
-        descriptions = [
-            [f"`{agent}`", text] for agent, text in entries_of(TRACKS[track])[1].items()
-        ]
-        parts += [f"## The {track} track", _table(["entry", "what it is"], descriptions)]
-        for rows in tables:
-            parts += [f"### {rows[0].problem}", verdict(rows), _table(*cells(rows))]
+    parts, card = [OPENING.rstrip()], load_scorecard()
+    for track in (each for each in TRACKS.values() if not each.report):
+        descriptions = [[f"`{agent}`", text] for agent, text in entries_of(track)[1].items()]
+        parts += [f"## The {track.name} track", _table(["entry", "what it is"], descriptions)]
+        for title, header, rows, caption in _sections(card, track):
+            parts += filter(None, [f"### {title}", caption, _table(header, rows)])
     return "\n\n".join(parts) + "\n"
 
 
-def _problems(track: Track) -> list[Problem]:
+def _problems(track: Track, quick: bool = False) -> list[Problem]:
     """A track that has its own report takes entries on any named instance."""
     names = instance_names() if track.report else track.instances
-    return [problem for name in names for problem in track.problems(load_instance(name), {})]
+    suites = track.suites({"quick": quick})
+    instances = map(load_instance, itertools.chain(*(suites.get(name, [name]) for name in names)))
+    return [problem for instance in instances for problem in track.problems(instance, {})]
 
 
-def _on_the_protocol(track: Track, runs: list[RunResult]) -> list[RunResult]:
+def _on_the_protocol(track: Track, runs: list[RunResult], quick: bool = False) -> list[RunResult]:
     """The runs of the track's own problems and seeds, in order."""
-    problems = [(p.name, fingerprint(p.instance)) for p in _problems(track)]
+    problems = [(p.name, fingerprint(p.instance)) for p in _problems(track, quick)]
     places = {
-        (*problem, seed): (n, seed) for n, problem in enumerate(problems) for seed in range(5)
+        (*problem, seed): (n, seed)
+        for n, problem in enumerate(problems)
+        for seed in range(track.seeds)
     }
     placed = {
         (*places[key], run["agent"]): run
@@ -89,10 +100,14 @@ def add(folder: Path, agent: str, description: str, name: str, overwrite: bool) 
     track, runs = folder_runs(folder)
     if not re.fullmatch(r"[a-z][a-z0-9-]*", name) or f"{name}.json" == POLICIES_FILE:
         raise SystemExit("Give the entry a --name of small letters, digits and dashes.")
-    own = _on_the_protocol(track, [run | {"agent": name} for run in runs if run["agent"] == agent])
-    problems = {run["problem"] for run in own} if track.report else _problems(track)
-    if not own or len(own) != 5 * len(problems):
-        raise SystemExit(f"{agent} needs the seeds 0 to 4 on each of the track's problems.")
+    runs_of_it = [run | {"agent": name} for run in runs if run["agent"] == agent]
+    for quick in (False, True):
+        own = _on_the_protocol(track, runs_of_it, quick)
+        problems = {run["problem"] for run in own} if track.report else _problems(track, quick)
+        if own and len(own) == track.seeds * len(problems):
+            break
+    else:
+        raise SystemExit(f"{agent} needs each of the track's seeds on each of its problems.")
     if max(run["budget"] for run in own) > (steps := track.steps or DEFAULT_STEPS["tuned"]):
         raise SystemExit(f"An entry may take at most {steps:,} steps.")
     known = [*runs, *entries_of(track)[0]]
@@ -104,10 +119,25 @@ def add(folder: Path, agent: str, description: str, name: str, overwrite: bool) 
     write_atomically(ENTRIES / track.name / POLICIES_FILE, text, overwrite=True)
 
 
+def order(folder: Path) -> None:
+    """Do the entries whose intervals are apart keep their order on the folder's problems?"""
+    before, after = load_scorecard().scores, load_scorecard(folder).scores
+    agents = [agent for agent in before if agent in after]
+    for agent in agents:
+        was, now = before[agent], after[agent]
+        spread = max(was.score / was.interval[0], was.interval[1] / was.score)
+        print(f"{agent:15} {was.score:8.2f}, within a factor of {spread:.2f}; now {now.score:8.2f}")
+    pairs = itertools.permutations(agents, 2)
+    apart = [(a, b) for a, b in pairs if before[a].interval[0] > before[b].interval[1]]
+    turned = [(a, b) for a, b in apart if after[a].score <= after[b].score]
+    print(f"Of {len(apart)} pairs that were apart, {len(turned)} changed places.", *turned)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(dest="command", required=True)
     commands.add_parser("page")
+    commands.add_parser("order").add_argument("folder", type=Path)
     adding = commands.add_parser("add")
     adding.add_argument("folder", type=Path)
     adding.add_argument("agent")
@@ -115,6 +145,8 @@ def main() -> None:
     adding.add_argument("--name", help="What the scorecard calls it; by default AGENT.")
     adding.add_argument("--overwrite", action="store_true")
     args = parser.parse_args()
+    if args.command == "order":
+        return order(args.folder)
     if args.command == "add":
         add(args.folder, args.agent, args.description, args.name or args.agent, args.overwrite)
     write_atomically(PAGE, markdown(), overwrite=True)

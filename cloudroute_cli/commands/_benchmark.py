@@ -1,5 +1,6 @@
 """`cloudroute benchmark`"""
 
+import itertools
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,23 +15,32 @@ from cloudroute_env.support import checks, task
 
 from ._scorecard import show_scorecard
 
+_SCORECARD_ENDINGS = (".html", ".pdf", ".tex", ".csv")
+
+
+def _seeds(text: str) -> int | list[int]:
+    numbers = options.listed(text)
+    if not numbers or not all(number.isdecimal() for number in numbers):
+        raise ValueError(f"seeds must be a count or a list of whole numbers, not {text!r}")
+    return list(map(int, numbers)) if "," in text else int(text)
+
 
 def benchmark(
     out: Annotated[
         Path | None,
         Option(
             help="The folder for results, which is resumed; by default "
-            "runs/benchmark, or runs/TRACK."
+            "runs/TRACK, or runs/benchmark for the standard track."
         ),
     ] = None,
-    track: Annotated[str, Option(help="standard, online, stale or offline.")] = "standard",
+    track: Annotated[str, Option(help="unseen, standard, online, stale or offline.")] = "standard",
     agents: Annotated[
         list[str] | None,
         Option(
             "--agents",
             "--agent",
-            help="ppo, dqn or module:function; by default ppo,dqn. The other tracks have more "
-            "entries, and by default run all of them.",
+            help="Your own as module:function or file.py:function, or our entries by name, such "
+            "as ppo. By default all our entries run.",
         ),
     ] = None,
     instances: Annotated[
@@ -38,11 +48,24 @@ def benchmark(
         Option(
             "--instances",
             "--suite",
-            help="Names, files or suites, separated by commas. The suites are paper, which is "
-            "the default, and scenarios.",
+            help="Others than the track's own: names, files or suites, separated by commas. The "
+            "suites are paper and scenarios, and on the unseen track each family.",
         ),
     ] = None,
-    seeds: Annotated[str, Option(help="How many, from 0 up; or a list such as 3,7.")] = "5",
+    seeds: Annotated[
+        str | None,
+        Option(help="How many, from 0 up, or a list such as 3,7; by default 5, or 1 if unseen."),
+    ] = None,
+    quick: Annotated[
+        bool, Option("--quick", help="On the unseen track, take 5 problems a family, not 25.")
+    ] = False,
+    first: Annotated[
+        int, Option(min=0, help="On the unseen track, start at this number; tune from 1000 up.")
+    ] = 0,
+    informed: Annotated[
+        bool,
+        Option("--informed", help="On the unseen track, give your agents env.terms and the infos."),
+    ] = False,
     steps: Annotated[
         int | None, Option(min=1, help="Steps of training; by default the track's own.")
     ] = None,
@@ -57,9 +80,11 @@ def benchmark(
     as_json: options.Json = False,
 ) -> None:
     """Train and score agents over instances and seeds."""
-    numbers = options.listed(seeds)
-    if not numbers or not all(number.isdecimal() for number in numbers):
-        raise ValueError(f"seeds must be a count or a list of whole numbers, not {seeds!r}")
+    if out and out.suffix.lower() in _SCORECARD_ENDINGS and not out.is_dir():
+        raise ValueError(
+            f"out is a folder here; `cloudroute scorecard FOLDER --out {out}` writes that"
+        )
+    chosen = None if seeds is None else _seeds(seeds)
     with task("loading the benchmark", LOADING_SECONDS):
         from cloudroute_training.benchmark import run
         from cloudroute_training.benchmark.protocol import RESULTS_FILE, SCORECARD_PAGE, TrackFolder
@@ -67,30 +92,36 @@ def benchmark(
         from cloudroute_training.benchmark.tracks import TRACKS
 
     kind = TRACKS[track := checks.choice("track", track, TRACKS)].folder.kind
-    out = out or Path("runs", track if kind == TrackFolder.kind else kind)
-    own = {"refresh": options.listed(refresh), "settings": options.settings(overrides)}
+    usual = track if kind == TrackFolder.kind else kind
+    out = out or Path("runs", usual + "-informed" * informed + f"-from-{first}" * (first > 0))
+    own: dict[str, Any] = {
+        "refresh": options.listed(refresh),
+        "settings": options.settings(overrides),
+    }
+    own |= {"quick": quick, "first": first, "informed": informed}
     result = run(
         track,
         out,
         options.listed(",".join(agents or ["all"])),
         options.listed(instances) or None,
-        map(int, numbers) if "," in seeds else int(seeds),
+        chosen,
         steps,
         {name: v for name, v in (own | {"recipe": recipe != "tuned" and recipe}).items() if v},
         workers,
         scheduler,
     )
+    report_failures(result.failures)
     if isinstance(result, Scorecard):
         show_scorecard(result, as_json, f"The results and {SCORECARD_PAGE} are in {out}")
-        return
-    report_failures(result.failures)
-    if as_json:
+    elif as_json:
         found = {"agents": result.summary(), "baselines": result.baselines}
         print_json(found | {"results": str(out / RESULTS_FILE), "failures": result.failures})
     else:
         for agent, summary in result.summary().items():
-            _print(agent, summary, result.baselines)
-        say(f"Results, learning curves and agents are in {out}")
+            failed = {each["seed"] for each in result.failures if each["agent"] == agent}
+            _print(agent, summary, result.baselines, failed)
+        has_curves = any(each["curve"] for each in result.runs)
+        say(f"Results{', learning curves and agents' * has_curves} are in {out}")
     if result.failures:
         raise typer.Exit(1)
 
@@ -102,8 +133,10 @@ def _gap(part: dict[str, Any], seed: int) -> str:
     return f"{part['gaps'][seed]:.4f}{margin}"
 
 
-def _print(agent: str, summary: dict[str, Any], baselines: dict[str, dict[str, float]]) -> None:
-    seeds = sorted({seed for part in summary["instances"].values() for seed in part["gaps"]})
+def _print(
+    agent: str, summary: dict[str, Any], baselines: dict[str, dict[str, float]], failed: set[int]
+) -> None:
+    seeds = sorted(failed.union(*(part["gaps"] for part in summary["instances"].values())))
     if fleets := [n for n, part in summary["instances"].items() if part["gap_to"] == UPPER_BOUND]:
         say(f"{agent}: gap, %; a gap with ± (95%) is not exact")
         say(f"Gaps on {', '.join(fleets)} are simulated, and to an upper bound: each is a limit.")
@@ -112,33 +145,26 @@ def _print(agent: str, summary: dict[str, Any], baselines: dict[str, dict[str, f
     else:
         say(f"{agent}: exact gap to the optimum, %")
     rivals = list(dict.fromkeys(name for each in summary["instances"] for name in baselines[each]))
-    labels = list(map(policy_label, rivals))
-    every = "both" if len(rivals) == 2 else "all"
-    print_table(
-        [
-            "instance",
-            *(f"seed {seed}" for seed in seeds),
-            "median",
-            "worst",
-            *labels,
-            f"beat {every}",
-        ],
-        (
-            [
-                name,
-                *(_gap(part, seed) for seed in seeds),
-                *(f"{part[key]:.4f}" for key in ("median", "worst")),
-                *(f"{baselines[name][r]:.4f}" if r in baselines[name] else "" for r in rivals),
-                f"{part['beats_both']:.0%}",
-            ]
-            for name, part in summary["instances"].items()
-        ),
-    )
+    to_beat = [name for name in rivals if f"beats_{name}" in summary]
+    labels, every = list(map(policy_label, to_beat)), "both" if len(to_beat) == 2 else "all"
+
+    def row(name: str, part: dict[str, Any]) -> list[str]:
+        known = baselines[name]
+        gaps = [f"{known[r]:.4f}" if r in known else "" for r in (*to_beat, *others)]
+        gaps.insert(len(to_beat), f"{part['beats_both']:.0%}")
+        middle = (f"{part[key]:.4f}" for key in ("median", "worst"))
+        return [name, *(_gap(part, seed) for seed in seeds), *middle, *gaps]
+
+    others, runs = [name for name in rivals if name not in to_beat], [f"seed {n}" for n in seeds]
+    header = ["instance", *runs, "median", "worst", *labels, f"beat {every}", *others]
+    print_table(header, itertools.starmap(row, summary["instances"].items()))
     low, high = summary["iqm_ci95"]
     say(
         f"interquartile mean {summary['iqm']:.4f} (95% interval {low:.4f} to {high:.4f}), "
         f"median {summary['median']:.4f}, worst {summary['worst']:.4f}"
     )
-    shares = zip([*labels, every], [*rivals, "both"], strict=True)
+    shares = zip([*labels, every], [*to_beat, "both"], strict=True)
     say("runs that beat " + ", ".join(f"{a}: {summary[f'beats_{b}']:.0%}" for a, b in shares))
+    if summary["failed"]:
+        say(f"runs that failed, and count as the random policy: {summary['failed']}")
     say()

@@ -17,7 +17,7 @@ from cloudroute_cli.terminal import (
     say,
 )
 from cloudroute_env.model import headline, is_plain
-from cloudroute_env.support import check_output, require_apart
+from cloudroute_env.support import check_page, require_apart
 
 
 @reads_a_log
@@ -54,7 +54,7 @@ def compare(
 ) -> None:
     """Show each policy's and agent's profit, and its gap to the optimum."""
     if html:
-        check_output(html, overwrite)
+        check_page(html, overwrite)
         require_apart(html, [out / name.lower() for name in options.listed(train)] if out else [])
     result = baselines.compare(
         source,

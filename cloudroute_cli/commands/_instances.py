@@ -4,13 +4,14 @@ from typing import Annotated
 
 from typer import Argument
 
-from cloudroute_cli.terminal import options, print_json, print_table
+from cloudroute_cli.terminal import options, print_json, print_table, say
 from cloudroute_env.model import (
     as_dict,
     as_toml,
     context_shape,
     count_states,
     describe_states,
+    family_names,
     instance_names,
     load_instance,
 )
@@ -32,7 +33,7 @@ def instances(
         entries = [
             as_dict(i) | {"capacities": i.capacities, "states": count_states(i)} for i in named
         ]
-        print_json({"instances": entries})
+        print_json({"instances": entries, "families": family_names()})
         return
     print_table(
         [
@@ -56,3 +57,5 @@ def instances(
             for i in named
         ),
     )
+    say("Any draw has a name too, such as overloaded-3. The families are:")
+    say(", ".join(family_names()))

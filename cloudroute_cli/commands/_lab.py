@@ -8,7 +8,7 @@ from typer import Argument, Option
 from cloudroute_baselines.lab import lab_page
 from cloudroute_cli.terminal import options, print_json, say
 from cloudroute_env.model import load_instance
-from cloudroute_env.support import check_output, write_atomically
+from cloudroute_env.support import check_page, write_atomically
 
 
 def lab(
@@ -20,7 +20,7 @@ def lab(
     as_json: options.Json = False,
 ) -> None:
     """Write the lab: one page on which to solve, paint and learn policies in a browser."""
-    check_output(out, overwrite)
+    check_page(out, overwrite)
     page = lab_page(None if source is None else load_instance(source))
     write_atomically(out, page, overwrite=overwrite)
     if as_json:

@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-import typer
 from typer import Argument, Option
 
 from cloudroute_baselines.comparison import LOADING_SECONDS
-from cloudroute_cli.terminal import options, print_json, print_table, report_failures, say
+from cloudroute_cli.terminal import options, print_json, say
 from cloudroute_env.support import check_output, task
 
 if TYPE_CHECKING:
@@ -21,7 +20,9 @@ def scorecard(
             help="Folders of `cloudroute benchmark`. Without any, only the entries are shown."
         ),
     ] = None,
-    out: Annotated[Path | None, Option(metavar="FILE", help="Also write an HTML page.")] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write it as .html, .pdf, .tex or .csv.")
+    ] = None,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
@@ -33,23 +34,20 @@ def scorecard(
 
     card = load_scorecard(*folders or ())
     if out:
-        card.save_html(out, overwrite=overwrite)
-    show_scorecard(
-        card, as_json, f"Wrote {out}" if out else "Add --out FILE for a page with curves."
-    )
+        card.save(out, overwrite=overwrite)
+    advice = "Add --out FILE for figures and tables in HTML, PDF, LaTeX or CSV."
+    show_scorecard(card, as_json, f"Wrote {out}" if out else advice)
 
 
 def show_scorecard(card: "Scorecard", as_json: bool, closing: str) -> None:
-    report_failures(card.failures)
     if as_json:
         print_json(card.to_dict())
-    else:
-        for heading, table, conclusion in card._sections():
-            say(heading)
-            print_table(*table)
-            say(conclusion)
-            say()
-        say("Figures are medians over the seeds, with an interval for each in brackets.")
-        say(closing)
-    if card.failures:
-        raise typer.Exit(1)
+        return
+    for line in str(card).splitlines():
+        say(line.rstrip())
+    say()
+    if card.tables:
+        say(
+            "A problem's figures are medians over the seeds, with an interval for each in brackets."
+        )
+    say(closing)

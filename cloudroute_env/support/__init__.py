@@ -19,6 +19,7 @@ from ._types import Array, Bools, Counts, Floats, Floats32, Info, Ints, PathLike
 from ._writing import (
     check_folder,
     check_output,
+    check_page,
     csv_text,
     is_full_disk,
     locked,

@@ -52,10 +52,11 @@ def html_text(text: str) -> str:
 
 
 def html_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """A table whose first column names its rows."""
+    """A table whose first column names its rows. A row of one cell is a heading."""
     head = "".join(f'<th scope="col">{html_text(cell)}</th>' for cell in header)
     body = ""
     for name, *cells in rows:
         figures = "".join(f"<td>{html_text(cell)}</td>" for cell in cells)
-        body += f'<tr><th scope="row">{html_text(name)}</th>{figures}</tr>'
+        reach = 'scope="row"' if cells else f'colspan="{len(header)}"'
+        body += f"<tr><th {reach}>{html_text(name)}</th>{figures}</tr>"
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 _LOCK_FILE = ".cloudroute.lock"
+_NOT_HTML = (".pdf", ".tex", ".csv", ".json", ".png", ".jpg", ".svg", ".docx", ".xlsx", ".pptx")
 _LONGEST_NAME = 255  # Bytes, on all common file systems.
 
 
@@ -61,6 +62,13 @@ def check_output(path: Path, overwrite: bool) -> None:
     """Raise now, before any work, if the file `path` cannot be written or is not to be replaced."""
     check_folder(path.parent, path)
     _refuse_existing(path, overwrite)
+
+
+def check_page(path: Path, overwrite: bool) -> None:
+    """The same for an HTML page, which must not pass for a file of another kind."""
+    if path.suffix.lower() in _NOT_HTML:
+        raise ValueError(f"{path} would hold an HTML page; end its name in .html")
+    check_output(path, overwrite)
 
 
 def require_apart(file: Path, folders: Iterable[Path]) -> None:

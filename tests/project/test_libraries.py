@@ -93,7 +93,7 @@ def test_minari_collects_the_tracked_regret(tmp_path, monkeypatch):
 def test_an_example_learns_and_prints_its_gap(path, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)
     if "d3rlpy" in path.name:
-        pytest.importorskip("d3rlpy", reason="make test-d3rlpy runs it")
+        pytest.importorskip("d3rlpy", reason="make test-libraries runs it")
     monkeypatch.setattr("sys.argv", [path.name, "--steps", "40000"])
     runpy.run_path(str(path), run_name="__main__")
     gap = float(re.findall(r"gap to the optimum: ([\d.]+)", capsys.readouterr().out)[-1])

@@ -20,7 +20,7 @@ from cloudroute_env.support import (
     PathLike,
     Progress,
     StagedProgress,
-    check_output,
+    check_page,
     checks,
     locked,
     no_progress,
@@ -122,7 +122,7 @@ def compare(
     seed = checks.whole("seed", seed)
     jobs = None if jobs is None else checked_jobs(jobs)
     if html is not None:
-        check_output(Path(html), overwrite)
+        check_page(Path(html), overwrite)
         if algorithms and out is not None:
             require_apart(Path(html), [Path(out, name) for name in algorithms])
     traffic = choose_traffic(

@@ -11,7 +11,7 @@ from cloudroute_env.model import Instance, headline
 from cloudroute_env.support import (
     PathLike,
     Progress,
-    check_output,
+    check_page,
     checks,
     html_table,
     html_text,
@@ -143,7 +143,7 @@ class Comparison(Scores):
         """
         from ._report import report  # Only here, as matplotlib is slow to load.
 
-        check_output(Path(path), overwrite)
+        check_page(Path(path), overwrite)
         with task("drawing the report", also=progress) as told:
             page = report(self._lineup, self, self.notes, self.conclusion, told)
         write_atomically(Path(path), page, overwrite=overwrite)

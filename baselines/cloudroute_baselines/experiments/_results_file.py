@@ -37,14 +37,22 @@ def _is_whole(path: Path, header: Sequence[str], rows: Sequence[Sequence[Any]]) 
     )
 
 
-def write_results(path: Path, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
-    """Bring the file up to date. If it holds anything that the new one would not, keep a copy."""
+def write_results(
+    path: Path,
+    header: Sequence[str],
+    rows: Sequence[Sequence[Any]],
+    passing: Sequence[Sequence[Any]] = (),
+) -> None:
+    """Bring the file up to date. If it holds anything that the new one would not, keep a copy.
+
+    The `passing` rows are ours and may be dropped, as when a run that failed has now finished.
+    """
     content = csv_text([header, *rows]).encode()
     old = path.read_bytes() if path.exists() else b""
     if old == content or _is_whole(path, header, rows):
         return
     *complete, last = old.split(b"\n")
-    lines = set(content.split(b"\n"))
+    lines = set((content + csv_text(passing).encode()).split(b"\n"))
     if not (lines.issuperset(complete) and b"\n" + last in b"\n" + content):
         names = (path.with_stem(f"{path.stem}-before-{number}") for number in itertools.count(1))
         copy = next(name for name in names if not name.exists())

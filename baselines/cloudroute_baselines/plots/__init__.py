@@ -16,6 +16,7 @@ from ._page import scrolling_table as scrolling_table
 from ._results import plot_gaps, plot_learning_curves
 from ._seeds import plot_curves_over_seeds as plot_curves_over_seeds
 from ._seeds import plot_intervals as plot_intervals
+from ._seeds import plot_profiles as plot_profiles
 
 __all__ = [
     "plot_demand",

@@ -1,10 +1,12 @@
-"""Figures of agents over their seeds, as a scorecard shows them."""
+"""Figures of agents over their seeds or problems, as a scorecard shows them."""
 
-from collections.abc import Collection, Mapping, Sequence
+import itertools
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter, NullFormatter
+from matplotlib.ticker import EngFormatter, NullFormatter, PercentFormatter
 
 from cloudroute_env.support import palette
 
@@ -12,6 +14,12 @@ from ._canvas import line, literal, panels
 from ._results import LEAST_GAP, Curve, gap_labels
 
 _LEAST_REGRET = 0.1
+_SIZE = 5.2, 3.2
+_POLICY_LOOKS = [
+    {"color": colour, "linestyle": dashes, "linewidth": 1}
+    for dashes in ((0, (1, 2)), (0, (6, 3)))
+    for colour in (palette.INK, palette.GREY)
+]
 
 
 def plot_intervals(
@@ -34,26 +42,60 @@ def plot_intervals(
     return figure
 
 
+def _looks(
+    names: Iterable[str], own: Collection[str], policies: Collection[str]
+) -> Iterator[dict[str, Any]]:
+    """Learners are in colour, the user's `own` bold, and policies black or grey."""
+    others = itertools.cycle(_POLICY_LOOKS)
+    for number, name in enumerate(names):
+        look = next(others) if name in policies else line(number)
+        yield {"linewidth": 2.6 if name in own else 1.3, "label": f" {literal(name, 24)}"} | look
+
+
+def _with_legend(figure: Figure) -> Figure:
+    """The labels begin with a space, since one that begins with "_" would be dropped."""
+    lines = sum(1 + each.get_label().count("\n") for each in figure.axes[0].lines)  # type: ignore[attr-defined]
+    figure.set_figheight(figure.get_figheight() + 0.11 * lines)
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, handletextpad=0.3)
+    return figure
+
+
 def plot_curves_over_seeds(
-    curves: Mapping[str, Sequence[Curve]], own: Collection[str], policies: Collection[str]
+    curves: Mapping[str, Sequence[Curve]],
+    own: Collection[str],
+    policies: Collection[str],
+    title: str = "Cumulative regret",
+    unit: str = "profit lost",
 ) -> Figure:
     """Each agent's median cumulative regret, with the range over the seeds for the user's `own`."""
-    figure, (ax,) = panels(1, "Cumulative regret", size=(6.6, 3.7))
-    lines = []
-    for number, (name, seeds) in enumerate(curves.items()):
+    figure, (ax,) = panels(1, title, size=_SIZE)
+    for (name, seeds), look in zip(curves.items(), _looks(curves, own, policies), strict=True):
         steps, regrets = np.transpose(seeds)
         regrets = np.maximum(regrets, _LEAST_REGRET)
-        look = line(number)
-        look["linewidth"] = 2.6 if name in own else 1.3
-        look |= {"color": palette.INK, "linestyle": (0, (1, 3))} if name in policies else {}
-        lines += ax.plot(steps[:, 0], np.median(regrets, axis=1), **look)
+        ax.plot(steps[:, 0], np.median(regrets, axis=1), **look)
         if name in own:
             band = regrets.min(axis=1), regrets.max(axis=1)
             ax.fill_between(steps[:, 0], *band, color=look["color"], alpha=0.15, lw=0)
-    ax.set(xscale="log", yscale="log", xlabel="steps", ylabel="profit lost")
+    ax.set(xscale="log", yscale="log", xlabel="steps", ylabel=unit)
     ax.xaxis.set_major_formatter(short := EngFormatter(sep=""))
     ax.yaxis.set_major_formatter(lambda y, _: short(y) if y >= 1 else f"≤{y:g}")
     ax.yaxis.set_minor_formatter(NullFormatter())
-    labels = [f" {literal(name, 20)}" for name in curves]  # One that starts with "_" is dropped.
-    ax.legend(lines, labels, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
-    return figure
+    return _with_legend(figure)
+
+
+def plot_profiles(
+    scores: Mapping[str, Sequence[float]],
+    own: Collection[str],
+    policies: Collection[str],
+    title: str,
+) -> Figure:
+    """For each agent, the share of its runs that reach any given score."""
+    figure, (ax,) = panels(1, title, size=_SIZE)
+    least = 0.8 * min(map(min, scores.values()))
+    for values, look in zip(scores.values(), _looks(scores, own, policies), strict=True):
+        ax.step([least, *sorted(values)], np.linspace(1, 0, len(values) + 1), where="post", **look)
+    ax.set(xscale="log", xlabel="score", ylabel="runs with a higher score", xlim=(least, None))
+    ax.xaxis.set_major_formatter(lambda x, _: f"{x:,g}")
+    ax.xaxis.set_minor_formatter(NullFormatter())
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    return _with_legend(figure)

@@ -163,8 +163,8 @@ def _estimate(actor: Actor, jobs: int, seed: int, warmup: int | None) -> GapEsti
     )
 
 
-def measure(actor: Actor, seed: int) -> Evaluation | GapEstimate:
+def measure(actor: Actor, seed: int, jobs: int | None = None) -> Evaluation | GapEstimate:
     """The agent's gap, by the method that `method_for` chooses."""
     if method_for(actor.setting, actor).name == EXACT:
         return evaluate_actor(actor)
-    return _estimate(actor, DEFAULT_JOBS, seed, None)
+    return _estimate(actor, jobs or DEFAULT_JOBS, seed, None)

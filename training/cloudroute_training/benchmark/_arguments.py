@@ -2,14 +2,19 @@
 
 import importlib
 import itertools
+import json
+import shlex
 import sys
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+from typing import Any
 
 from cloudroute_baselines.experiments import describe
 from cloudroute_env.model import NAMED_SCENARIOS, Instance, InstanceLike, load_instance
 from cloudroute_env.support import checks, file_name
+from cloudroute_training.runs import as_recorded
 
-from .protocol import Learner
+from .protocol import Learner, Track
 from .tracks import SUITE
 
 _SUITES = {"paper": SUITE, "scenarios": tuple(NAMED_SCENARIOS)}
@@ -17,12 +22,16 @@ _MAX_SEEDS = 10_000
 
 
 def import_agent(agent: str, directory: str) -> Learner:
-    """The function that "module:function" names. The module may lie in `directory`."""
-    module, _, function = agent.partition(":")
-    if directory not in sys.path:
-        sys.path.insert(0, directory)
+    """The function that "module:function" names. The module may be a path from `directory`."""
+    source, _, function = agent.rpartition(":")
+    path = Path(directory, Path(source.removesuffix(".py") + ".py").expanduser())
+    if str(path.parent) not in sys.path:
+        sys.path.insert(0, str(path.parent))
     try:
-        found = getattr(importlib.import_module(module.removesuffix(".py")), function)
+        module = importlib.import_module(path.stem)
+        if len(Path(source).parts) > 1 and not path.samefile(str(module.__file__)):
+            raise ImportError(f"another module is called {path.stem}; rename the file")
+        found = getattr(module, function)
     except Exception as error:
         raise ValueError(f"cannot load the agent {agent}: {describe(error)}") from None
     if not callable(found):
@@ -35,11 +44,13 @@ def chosen_runs(
     known: Collection[str],
     instances: Iterable[InstanceLike],
     seeds: int | Iterable[int],
+    own_suites: Mapping[str, Iterable[Instance]],
 ) -> tuple[list[str], list[Instance], list[int]]:
     """The three, checked and without repeats. An agent is `known`, "all" or "module:function"."""
     named: dict[str, Instance] = {}
+    known_suites: dict[str, Iterable[InstanceLike]] = {**_SUITES, **own_suites}
     suites = (
-        _SUITES.get(each.lower(), [each]) if isinstance(each, str) else [each]
+        known_suites.get(each.lower(), [each]) if isinstance(each, str) else [each]
         for each in checks.several(instances)
     )
     for instance in map(load_instance, itertools.chain(*suites)):
@@ -56,3 +67,32 @@ def chosen_runs(
     if not (chosen and named and numbers):
         raise ValueError("agents, instances and seeds must each have at least one entry")
     return list(chosen), list(named.values()), numbers
+
+
+def as_command(
+    track: Track,
+    agents: list[str],
+    instances: list[InstanceLike],
+    seeds: list[int],
+    steps: int | None,
+    options: Mapping[str, Any],
+) -> str:
+    """The command that makes these runs. An instance that has no file stands by its name."""
+    named = (x if isinstance(x, str | Path) else load_instance(x).name for x in instances)
+    is_count = seeds == list(range(len(seeds)))
+    listed = seeds if len(seeds) > 1 else f"{seeds[0]},"  # Without a comma, it would be a count.
+    flags = {
+        "agents": agents != ["all"] and agents,
+        "instances": list(named),
+        "seeds": seeds != list(range(track.seeds)) and (len(seeds) if is_count else listed),
+        "steps": steps != track.steps and steps,
+        **options,
+    }
+    words = ["cloudroute", "benchmark", "--track", track.name]
+    for name, value in as_recorded(flags.pop("settings", {})).items():
+        words += ["--set", f"{name}={json.dumps(value)}"]
+    for name, value in flags.items():
+        if value:
+            words += [f"--{name}"]
+            words += [] if value is True else [",".join(map(str, checks.several(value)))]
+    return shlex.join(words)

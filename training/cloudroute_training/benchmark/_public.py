@@ -12,6 +12,13 @@ from .scorecard import Scorecard, load_scorecard
 from .tracks import SUITE, Benchmark
 
 
+class _Unasked(int):
+    """A default that can be told from the same number given by the caller."""
+
+
+_USUAL_SEEDS = _Unasked(5)
+
+
 def run_benchmark(
     out: PathLike,
     agents: Sequence[str] = ALGORITHMS,
@@ -52,7 +59,7 @@ def run_benchmark(
         R. Agarwal et al. (2021), Deep reinforcement learning at the edge of the statistical
         precipice, NeurIPS 34.
     """
-    for name in settings.keys() & {"track", "refresh"}:
+    for name in settings.keys() & {"track", "refresh", "quick", "first", "informed"}:
         raise ValueError(f"{name} is an argument of run_track, and this is the standard track")
     options = {"recipe": recipe, "settings": settings}
     return run(
@@ -65,10 +72,13 @@ def run_track(
     out: PathLike,
     agents: Sequence[str] = ("all",),
     instances: Iterable[InstanceLike] | None = None,
-    seeds: int | Iterable[int] = 5,
+    seeds: int | Iterable[int] = _USUAL_SEEDS,
     *,
     steps: int | None = None,
     refresh: Iterable[float | str] = (),
+    quick: bool = False,
+    first: int = 0,
+    informed: bool = False,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = no_progress,
@@ -76,15 +86,22 @@ def run_track(
     """Run each agent on each problem of a track with each seed. docs/tracks.md has the protocols.
 
     Args:
-        track: "online", "stale" or "offline". For "standard", `run_benchmark` has more options.
+        track: "unseen", "online", "stale" or "offline". For "standard", `run_benchmark` has more
+            options.
         out: The folder for results.csv and scorecard.html. Runs that it already holds are not
             repeated, so a track can be resumed or widened.
         agents: Each is the name of one of our entries, "all" for every one of them, or
             "module:function". The function takes an environment, or on the offline track a
             dataset, and a seed. It returns an agent.
-        instances: Others than the track's own, as in `run_benchmark`, like `seeds`.
+        instances: Others than the track's own, as in `run_benchmark`. The unseen track takes the
+            names of draws, such as "overloaded-3", and of whole families.
+        seeds: As in `run_benchmark`. Unless it is given, the unseen track has one run a problem.
         steps: Another number of steps than the track's own.
         refresh: On the stale track, a list of other times between refreshes.
+        quick: On the unseen track, take 5 problems of each family, and not 25.
+        first: On the unseen track, the number at which each family's problems start.
+        informed: On the unseen track, also give your agents `env.terms` and the infos. Each of our
+            entries always runs in its own division.
         workers: As in `run_study`, like `scheduler` and `progress`.
 
     Returns:
@@ -96,8 +113,9 @@ def run_track(
         >>> card.runs[0]["gap_percent"] < 0.1
         True
     """
-    options = (
-        {"refresh": times} if refresh is not None and (times := checks.several(refresh)) else {}
-    )
-    result = run(track, out, agents, instances, seeds, steps, options, workers, scheduler, progress)
+    times = [] if refresh is None else checks.several(refresh)
+    options = {"refresh": times, "quick": quick, "first": first, "informed": informed}
+    given = {name: value for name, value in options.items() if value}
+    asked = None if seeds is _USUAL_SEEDS else seeds
+    result = run(track, out, agents, instances, asked, steps, given, workers, scheduler, progress)
     return result if isinstance(result, Scorecard) else load_scorecard(out)

@@ -11,7 +11,7 @@ from cloudroute_baselines.experiments import run_tasks
 from cloudroute_env.model import InstanceLike, require_small
 from cloudroute_env.support import PathLike, Progress, checks, locked, no_progress, task
 
-from ._arguments import chosen_runs, import_agent
+from ._arguments import as_command, chosen_runs, import_agent
 from .protocol import (
     SCORECARD_PAGE,
     Attempt,
@@ -21,8 +21,8 @@ from .protocol import (
     Track,
     carry_out,
     fingerprint,
-    policies_for,
     run_key,
+    stand_in,
 )
 from .scorecard import entries_of, make_scorecard
 from .tracks import TRACKS
@@ -56,7 +56,7 @@ def _policy_attempts(
     return [
         Attempt(name, problem, seed, steps)
         for problem in (problems if track.folder.keeps_policies else [])
-        for name, seed in itertools.product(policies_for(problem), seeds)
+        for name, seed in itertools.product(track.policies(problem), seeds)
         if (name, problem.name, seed, fingerprint(problem.instance), steps) not in known
     ]
 
@@ -66,7 +66,7 @@ def run(
     out: PathLike,
     agents: Sequence[str],
     instances: Iterable[InstanceLike] | None,
-    seeds: int | Iterable[int],
+    seeds: int | Iterable[int] | None,
     steps: int | None,
     options: Mapping[str, Any],
     workers: int | None = None,
@@ -85,11 +85,20 @@ def run(
             "steps", track.steps if steps is None else steps, 100, track.most_steps
         )
     path, directory = Path(out).absolute(), os.getcwd()
-    given = track.instances if instances is None else instances
-    names, systems, numbers = chosen_runs(agents, track.learners, given, seeds)
+    agents, given = checks.several(agents), [] if instances is None else checks.several(instances)
+    names, systems, numbers = chosen_runs(
+        agents,
+        track.learners,
+        track.instances if instances is None else given,
+        track.seeds if seeds is None else seeds,
+        track.suites(options),
+    )
+    command = as_command(track, agents, given, numbers, steps, options)
     problems = [problem for system in systems for problem in track.problems(system, options)]
     runs = itertools.product(names, problems, numbers)
     attempts = [Attempt(*each, steps, path, options) for each in runs]
+    by_name = {agent.strip().lower() for agent in agents}
+    attempts = [each for each in attempts if each.agent in by_name or track.is_among_all(each)]
     _check(track, attempts, directory)
     track.folder.check_outputs(path)
     wanted = {
@@ -103,7 +112,7 @@ def run(
         for problem in problems:
             if stored.get(problem.name) not in (None, fingerprint(problem.instance)):
                 raise ValueError(f"{out} holds runs on another instance called {problem.name!r}")
-        todo, failures = [each for key, each in wanted.items() if key not in folder.done], []
+        todo = [each for key, each in wanted.items() if key not in folder.done]
         folder.before_running({each.agent for each in todo}, options)
         cores = min(workers or os.cpu_count() or 1, max(len(todo), 1))
         seconds = track.seconds and sum(map(track.seconds, todo)) / cores
@@ -112,15 +121,13 @@ def run(
             outcomes = run_tasks(partial(_work, track, directory), todo, workers, scheduler)
             for count, (each, outcome) in enumerate(outcomes, done + 1):
                 if isinstance(outcome, str):
-                    about = {"agent": each.agent, "instance": each.problem.name, "seed": each.seed}
-                    failures.append(about | {"error": outcome})
-                else:
-                    folder.add(outcome)
+                    outcome = stand_in(track, each, outcome, each.agent not in names)
+                folder.add(outcome | {"command": command})
                 report(count, len(wanted))
         folder.write_results(track.counts_regret, track.gap_to)
-        asked = [folder.done[key] for key in wanted if key in folder.done]
+        held = folder.done | folder.failed
         if track.report:
-            return track.report(path, problems, asked, failures)
-        whole = make_scorecard({track.name: [folder.done[key] for key in sorted(folder.done)]})
+            return track.report(path, problems, [held[key] for key in wanted])
+        whole = make_scorecard({track.name: [held[key] for key in sorted(held)]})
         whole.save_html(path / SCORECARD_PAGE, overwrite=True)
-    return make_scorecard({track.name: asked}, failures)
+    return make_scorecard({track.name: [held[key] for key in wanted]})

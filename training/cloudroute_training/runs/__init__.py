@@ -9,7 +9,7 @@ from ._export import export_policy
 from ._learners import LEARNERS
 from ._models import around_batch, build_model, network_arguments
 from ._recipes import ALGORITHMS, RECIPE_VERSION
-from ._saving import as_recorded, load_agent, read_record
+from ._saving import as_recorded, library_versions, load_agent, read_record
 from ._schedules import schedule
 from ._shipped import SHIPPED
 from ._train import learn, one_thread, plan, train

@@ -12,6 +12,7 @@ import warnings
 import zipfile
 from dataclasses import dataclass, replace
 from enum import Enum
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, cast
@@ -108,6 +109,11 @@ def _fleets(model: Model) -> FleetBatch | None:
     return batch if isinstance(batch, FleetBatch) else None
 
 
+@cache
+def library_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+
+
 def _format_version(setting: Setting) -> int:
     is_stale = setting.refresh is not None
     if setting.workload is not None and (is_stale or not is_plain(setting.instance)):
@@ -141,7 +147,7 @@ def save_agent(model: Model, run: Run, folder: Path, finished: bool) -> None:
         "settings": as_recorded(run.settings),
         "instance": as_dict(run.instance),
         "workload": run.fingerprint,
-        "versions": {"python": platform.python_version()} | {n: version(n) for n in _LIBRARIES},
+        "versions": library_versions(),
     }
     if run.setting.refresh is not None:
         record["refresh"] = run.setting.refresh

@@ -3,61 +3,89 @@
 Time is counted in mean gaps between arrivals, so that λ is 1. The gaps are exponential, and so the
 count that the next job finds is an unbiased sample of the time integral of that count over the
 gap. A rate is then the number of its events over the sum of those samples.
+
+Each regime has its own gaps and service rates, which are found from the steps that stay in it.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from cloudroute_baselines.policies import Policy, draw_actions, index_policies, make_policy
-from cloudroute_baselines.scoring import EXACT, exact_profit, method_for
-from cloudroute_env.envs import Setting
-from cloudroute_env.model import Instance, load_instance
-from cloudroute_env.support import Array, Info
-from cloudroute_training.benchmark.protocol import KnownTerms, MeteredEnv
+from cloudroute_baselines.policies import Policy, draw_actions, make_policy
+from cloudroute_env.model import Instance, context_arrays, load_instance
+from cloudroute_env.support import Array, Floats, Info
+from cloudroute_training.benchmark.protocol import KnownTerms, MeteredEnv, best_index_policy
 
 _COPIES = 32
 _FIRST_STEPS = 128
 _GUESSED_PATIENCE = 20  # In service times. Hoping for much makes the learner try its queues.
+_GUESSED_STAY = 20  # The jobs that arrive in a regime before it changes.
 
 
 class RateEstimate:
     """Each rate starts from one imagined event, in a system of equal servers at load 1."""
 
     def __init__(self, terms: KnownTerms) -> None:
-        self._terms, self.steps = terms, 0
+        self._terms, self.steps, regimes = terms, 0, len(terms.get("regimes", ())) or 1
         self._servers = np.array([node["servers"] for node in terms["nodes"]])
         self._protected = self._servers * (terms["deadline"] == "dbs")
-        self._left, self._busy, self._exposed = np.zeros((3, len(self._servers)))
+        self._left, self._busy, self._exposed = np.zeros((3, regimes, len(self._servers)))
+        self._moves, self._elapsed = np.zeros((regimes, regimes)), np.zeros(regimes)
         self._abandoned = 0.0
+
+    def _regimes(self, observations: Array) -> Array:
+        count = len(self._moves)
+        return observations[:, -count:] if count > 1 else np.ones((len(observations), 1))
 
     def add(self, before: Array, actions: Array, after: Array, infos: Info) -> None:
         """Take in a batch of steps."""
-        count = len(self._servers)
+        count, then, now = len(self._servers), self._regimes(before), self._regimes(after)
+        stays = (then * now).T.astype(float)
         found, joined = after[:, :count], actions * ~infos["outsourced"]
-        self._left += (before[:, :count] - found).sum(axis=0, dtype=float)
-        self._left += np.bincount(joined, minlength=count + 1)[1:]
-        self._busy += np.minimum(found, self._servers).sum(axis=0)
-        self._exposed += np.maximum(found - self._protected, 0).sum(axis=0)
-        self._abandoned += infos["abandoned"].sum()
+        self._left += stays @ (before[:, :count] + np.eye(count + 1)[joined, 1:] - found)
+        self._busy += stays @ np.minimum(found, self._servers)
+        self._exposed += stays @ np.maximum(found - self._protected, 0)
+        self._abandoned += (stays @ infos["abandoned"]).sum()
+        self._elapsed += stays @ infos["elapsed"]
+        self._moves += then.T @ now
         self.steps += len(actions)
 
+    def _paces(self) -> Floats:
+        """In each regime, the rate at which a job comes or the regime ends. Their mean is 1."""
+        stays = self._moves.diagonal()
+        paces = (stays + 1) / (self._elapsed + (self._elapsed.sum() / (stays.sum() + 1) or 1))
+        return paces / paces.mean()
+
     def instance(self) -> Instance:
-        service = self._servers.sum()
-        theta = (self._abandoned + 1) / (self._exposed.sum() + _GUESSED_PATIENCE * service)
-        served = np.maximum(self._left - theta * self._exposed, 0)
-        rates = ((served + 1) / (self._busy + service)).tolist()
-        nodes = [n | {"service_rate": r} for n, r in zip(self._terms["nodes"], rates, strict=True)]
-        fields = {"arrival_rate": 1.0, "abandonment_rate": float(theta), "nodes": nodes}
-        return load_instance(self._terms | fields)
+        service, paces = self._servers.sum(), self._paces()
+        busy, exposed = self._busy / paces[:, None], self._exposed / paces[:, None]
+        theta = (self._abandoned + 1) / (exposed.sum() + _GUESSED_PATIENCE * service)
+        rates = (np.maximum(self._left - theta * exposed, 0) + 1) / (busy + service)
+        told = zip(self._terms["nodes"], rates[0].tolist(), strict=True)
+        nodes = [node | {"service_rate": rate} for node, rate in told]
+        fields = self._terms | {"arrival_rate": 1, "abandonment_rate": theta, "nodes": nodes}
+        if len(paces) == 1:
+            return load_instance(fields)
+        odds = self._moves + np.where(np.eye(len(paces)), _GUESSED_STAY, 1 / (len(paces) - 1))
+        flows = paces[:, None] * odds / odds.sum(axis=1, keepdims=True)
+        regimes = [self._regime(z, flows[z], rates[z] / rates[0]) for z in range(len(paces))]
+        found = load_instance(fields | {"regimes": regimes})
+        return replace(found, arrival_rate=context_arrays(found).time_shares @ flows.diagonal())
 
-
-def best_index_policy(instance: Instance) -> Policy:
-    if method_for(Setting(instance)).name != EXACT:  # The last is the one for fleets.
-        return make_policy(index_policies(instance)[-1], instance)
-    policies = [make_policy(name, instance) for name in index_policies(instance)]
-    return max(policies, key=lambda policy: exact_profit(instance, policy))
+    def _regime(self, z: int, flows: Floats, speeds: Floats) -> dict[str, Any]:
+        """`flows` has the rate of going to each other regime, and that of a job in the place z."""
+        told = self._terms["regimes"]
+        changes = {each["name"]: flow for each, flow in zip(told, flows, strict=True)}
+        arrivals = changes.pop(told[z]["name"])
+        duration = 1 / sum(changes.values())
+        return told[z] | {
+            "duration": duration,
+            "next": changes,
+            "arrivals": arrivals,
+            "speeds": speeds,
+        }
 
 
 def optimal_policy(instance: Instance) -> Policy:

@@ -15,7 +15,7 @@ from cloudroute_env.envs import Setting
 from cloudroute_env.model import Instance
 from cloudroute_env.support import Array, Info
 from cloudroute_training.algorithms import TrainingBatch, unchecked_distributions
-from cloudroute_training.benchmark.protocol import MeteredEnv, OutOfStepsError
+from cloudroute_training.benchmark.protocol import MeteredEnv, OutOfStepsError, best_index_policy
 from cloudroute_training.runs import (
     around_batch,
     build_model,
@@ -26,7 +26,7 @@ from cloudroute_training.runs import (
     schedule,
 )
 
-from ._estimating import best_index_policy, estimate_while_acting
+from ._estimating import estimate_while_acting
 
 _OPENING_STEPS = 2000
 _COPIES, _STOCK_COPIES = 256, 16

@@ -1,5 +1,6 @@
 """Learners that keep a value for every state and action, and know nothing of queues."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from cloudroute_env.model import strides_of
 from cloudroute_env.support import Array, Floats, Ints, kernel
-from cloudroute_training.benchmark.protocol import KnownTerms, MeteredEnv
+from cloudroute_training.benchmark.protocol import MeteredEnv
 
 _COPIES = 16
 _EXPLORATION = 0.1  # At the start. It falls to 0 by the end.
@@ -19,12 +20,21 @@ _SWEEPS = 1000
 _Rule = Callable[[Array], Floats]
 
 
-def _numbering(terms: KnownTerms) -> tuple[int, Callable[[Array], Ints]]:
-    """The number of states, and a function that numbers observations."""
-    shape = tuple(node["capacity"] + 1 for node in terms["nodes"])
-    cells, classes = int(np.prod(shape)), len(terms.get("classes", ())) or 1
-    strides = np.array([*strides_of(shape), *range(0, cells * classes * (classes > 1), cells)])
-    return cells * classes, lambda observations: observations.astype(np.int64) @ strides
+def _numbering(spaces: Any, sample: Array) -> tuple[int, Callable[[Array], Ints]]:
+    """The number of states, and a function that numbers observations.
+
+    After the job counts come any flags, of which every observation has as many set as the `sample`.
+    """
+    nodes, highest = spaces.action_space.n - 1, spaces.observation_space.high.astype(int)
+    flags, flagged = len(highest) - nodes, int(sample[nodes:].sum())
+    shape = (*[flags] * flagged, *(highest[:nodes] + 1).tolist())
+    strides = np.array(strides_of(shape))
+
+    def number(observations: Array) -> Ints:
+        places = observations[:, nodes:].nonzero()[1].reshape(len(observations), flagged)
+        return np.hstack([places, observations[:, :nodes].astype(np.int64)]) @ strides
+
+    return math.prod(shape), number
 
 
 def _greedy(values: Floats, visits: Array, number: Callable[[Array], Ints]) -> _Rule:
@@ -51,10 +61,11 @@ def _update(
 
 def q_learning(env: MeteredEnv, seed: int) -> _Rule:
     """Differential Q-learning (Wan, Naik and Sutton, ICML 2021), with ε-greedy actions."""
-    (states, number), rng = _numbering(env.terms), np.random.default_rng(seed)
-    values, visits = np.zeros((2, states, len(env.terms["nodes"]) + 1))
     envs, mean, rounds = env.vector(_COPIES, max_episode_steps=None), 0.0, env.steps_left // _COPIES
-    now = number(envs.reset()[0])
+    seen, rng = envs.reset()[0], np.random.default_rng(seed)
+    states, number = _numbering(env, seen[0])
+    values, visits = np.zeros((2, states, env.action_space.n))  # type: ignore[attr-defined]
+    now = number(seen)
     for done in range(rounds):
         explores = rng.random(_COPIES) < _EXPLORATION * (1 - done / rounds)
         lots = rng.integers(values.shape[1], size=_COPIES)
@@ -68,8 +79,8 @@ def q_learning(env: MeteredEnv, seed: int) -> _Rule:
 
 def pessimistic(dataset: Any, seed: int) -> _Rule:
     """Value iteration on the logged steps, less a penalty (Rashidinejad et al., NeurIPS 2021)."""
-    terms, episodes = dataset.storage.metadata["terms"], list(dataset.iterate_episodes())
-    (states, number), count = _numbering(terms), len(terms["nodes"]) + 1
+    episodes, count = list(dataset.iterate_episodes()), dataset.action_space.n
+    states, number = _numbering(dataset, episodes[0].observations[0])
     pairs = np.concatenate([number(e.observations[:-1]) * count + e.actions for e in episodes])
     following = np.concatenate([number(e.observations[1:]) for e in episodes])
     rewards = np.concatenate([episode.rewards for episode in episodes])

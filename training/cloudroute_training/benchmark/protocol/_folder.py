@@ -1,6 +1,6 @@
 """What a benchmark's folder holds of its runs: the journal and results.csv."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -12,7 +12,8 @@ RESULTS_FILE, SCORECARD_PAGE = "results.csv", "scorecard.html"
 REGRET_STEPS = (10_000, 100_000, 1_000_000)
 
 # The figures of one run. Its `budget` is the number of steps that it was allowed, and `is_policy`
-# marks a policy that learns nothing and is told the true rates.
+# marks a policy that learns nothing and is told the true rates. A run that failed has an `error`,
+# and the figures of the random policy.
 RunResult = dict[str, Any]
 RunKey = tuple[str, str, int]
 
@@ -21,11 +22,24 @@ def run_key(run: RunResult) -> RunKey:
     return run["agent"], run["problem"], run["seed"]
 
 
+def problem_key(run: RunResult) -> tuple[str, str]:
+    """Another instance of the same name is another problem."""
+    return run["problem"], run["fingerprint"]
+
+
 def grouped(runs: list[RunResult], key: str) -> dict[str, list[RunResult]]:
     groups: dict[str, list[RunResult]] = {}
     for run in runs:
         groups.setdefault(run[key], []).append(run)
     return groups
+
+
+def failures_among(runs: Iterable[RunResult]) -> list[RunResult]:
+    return [
+        {"agent": r["agent"], "instance": r["problem"], "seed": r["seed"], "error": str(r["error"])}
+        for r in runs
+        if "error" in r
+    ]
 
 
 def regret_at(run: RunResult) -> dict[int, float]:
@@ -44,7 +58,10 @@ def checked_run(run: Any) -> RunResult:
 
 
 class TrackFolder:
-    """Opens a folder, unless it holds runs under other `settings`. `done` has its runs."""
+    """Opens a folder, unless it holds runs under other `settings`.
+
+    `done` has its finished runs, and `failed` those that have only failed so far.
+    """
 
     kind: ClassVar[str] = "track"  # The first part of the names of its record and its journal.
     outputs: ClassVar[tuple[str, ...]] = RESULTS_FILE, SCORECARD_PAGE
@@ -54,7 +71,24 @@ class TrackFolder:
     def __init__(self, path: Path, settings: dict[str, Any]) -> None:
         own = {key: value for key, value in settings.items() if key not in self.implied}
         self.path, self._journal = path, Journal(path, self.kind, own, list(self.outputs))
-        self.done = {run_key(run): run for run in self._journal.entries(self._checked)}
+        self.done: dict[RunKey, RunResult] = {}
+        self._failures: list[RunResult] = []
+        for run in self._journal.entries(self._from_line):
+            self._keep(run)
+
+    @property
+    def failed(self) -> dict[RunKey, RunResult]:
+        return {key: run for run in self._failures if (key := run_key(run)) not in self.done}
+
+    def _from_line(self, line: Any) -> RunResult:
+        """A failure is set apart, so that an earlier release does not take it for a result."""
+        return self._checked_failure(line["failed"]) if "failed" in line else self._checked(line)
+
+    def _keep(self, run: RunResult) -> None:
+        if "error" in run:
+            self._failures.append(run)
+        else:
+            self.done[run_key(run)] = run
 
     @classmethod
     def check_outputs(cls, path: Path) -> None:
@@ -69,6 +103,9 @@ class TrackFolder:
     def _checked(self, run: Any) -> RunResult:
         return checked_run(run)
 
+    def _checked_failure(self, run: Any) -> RunResult:
+        return checked_run(run) | {"error": str(run["error"])}
+
     def recover(self) -> None:
         """Take in the runs that the journal lacks, if the folder holds them in another form."""
 
@@ -76,11 +113,11 @@ class TrackFolder:
         """These agents are about to get more runs."""
 
     def add(self, run: RunResult) -> None:
-        self._journal.add([run])
-        self.done[run_key(run)] = run
+        self._journal.add([{"failed": run} if "error" in run else run])
+        self._keep(run)
 
     def for_scorecard(self) -> list[RunResult]:
-        return list(self.done.values())
+        return [*self.done.values(), *self.failed.values()]
 
     def _table(self) -> tuple[list[str], list[RunResult]]:
         """The columns and the rows of results.csv."""
@@ -92,8 +129,10 @@ class TrackFolder:
         columns, runs = self._table()
         columns += ["gap_to"] * any(run.get("gap_to") == UPPER_BOUND for run in runs)
         marks = REGRET_STEPS if with_regret else ()
-        rows = [
-            [*map(({"gap_to": gap_to} | run).get, columns), *(regret_at(run).get(n) for n in marks)]
-            for run in sorted(runs, key=run_key)
-        ]
-        write_results(self.path / RESULTS_FILE, [*columns, *(f"regret_{n}" for n in marks)], rows)
+
+        def row(run: RunResult) -> list[Any]:
+            return [*map(({"gap_to": gap_to} | run).get, columns), *map(regret_at(run).get, marks)]
+
+        header = [*columns, *(f"regret_{n}" for n in marks)]
+        rows = list(map(row, sorted(runs, key=run_key)))
+        write_results(self.path / RESULTS_FILE, header, rows, list(map(row, self._failures)))

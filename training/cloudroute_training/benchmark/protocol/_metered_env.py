@@ -1,41 +1,93 @@
-"""The environments that an agent learns in on the online and the stale track."""
+"""The environments that an agent learns in on the tracks that count its steps."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from stable_baselines3.common.vec_env import VecEnv
 
+from cloudroute_baselines.agents import AgentLike
 from cloudroute_env.envs import AutoresetEnv, ScalarEnv, first_row
 from cloudroute_env.support import Array, Info
 from cloudroute_training.algorithms import NativeVecEnv
 
-from ._meter import Meter
-from ._problem import Problem
+from ._meter import Meter, refuse_copying
+from ._problem import KnownTerms, Problem
 
 _EPISODE_STEPS = 1000
+_OF_A_METER = {"steps", "used", "hand_in", "timed", "new_batch"}
+_OF_A_BATCH = {"seed", "reseed", "restart", "advance", "observe", "masks", "jobs", "jobs_left"}
+
+
+class _Sealed:
+    """It passes some names on to an object, to which none of its attributes leads."""
+
+    __reduce__ = refuse_copying
+
+    def __init__(self, target: object, names: set[str]) -> None:
+        self._fetch = lambda name: getattr(target if name in names else None, name)
+
+    def __getattr__(self, name: str) -> Any:
+        return self._fetch(name)
+
+
+class _Access(NamedTuple):
+    """All that an environment keeps of its problem and its run."""
+
+    meter: Any
+    terms: KnownTerms | None
+    refresh: float | None
+    hides_rates: bool
+
+    def restrict(self, env: Any) -> None:
+        env._access = self
+        if self.hides_rates:
+            env._batch = _Sealed(env._batch, {*_OF_A_BATCH, "reward_kind"})
+            del env.instance
 
 
 class _MeteredVectorEnv(AutoresetEnv, VectorEnv):  # skrl looks at the direct bases.
-    pass
+    _access: _Access
+
+    def step(self, actions: Any) -> Any:
+        return self._access.meter.timed(super().step, actions)
 
 
 class MeteredEnv(ScalarEnv, gym.Env):
     """docs/tracks.md describes what it offers. Where the rates are hidden, it has no `instance`."""
 
     metadata = {"render_modes": []}  # noqa: RUF012
+    _access: _Access
 
-    def __init__(self, problem: Problem, meter: Meter) -> None:
-        super().__init__(meter.new_batch(1), None)
-        self.terms, self.refresh = problem.terms(), problem.setting.refresh
-        self._meter, self._hides_rates, self._age = meter, problem.hides_rates, 0
-        if self._hides_rates:
-            del self.instance
+    def __init__(self, access: _Access) -> None:
+        super().__init__(access.meter.timed(access.meter.new_batch, 1), None)
+        self.refresh, self._age = access.refresh, 0
+        access.restrict(self)
+
+    @classmethod
+    def of(cls, problem: Problem, meter: Meter) -> "MeteredEnv":
+        terms = problem.terms() if meter.conditions.is_informed else None
+        sealed = _Sealed(meter, _OF_A_METER)
+        return cls(_Access(sealed, terms, problem.setting.refresh, problem.hides_rates))
+
+    @property
+    def terms(self) -> KnownTerms:
+        if self._access.terms is None:
+            raise AttributeError("env.terms is only for the informed division; add --informed")
+        return self._access.terms
 
     @property
     def steps_left(self) -> int:
-        return self._meter.steps - self._meter.used
+        return self._access.meter.steps - self._access.meter.used
+
+    def hand_in(self, policy: AgentLike) -> AgentLike:
+        """Have `policy` scored as it then is, if the function runs out of steps or returns None."""
+        self._access.meter.hand_in(policy)
+        return policy
+
+    def step(self, action: Any) -> Any:
+        return self._access.meter.timed(super().step, action)
 
     def reset(self, **arguments: Any) -> tuple[Array, Info]:
         self._age = 0
@@ -46,6 +98,10 @@ class MeteredEnv(ScalarEnv, gym.Env):
         self._age += 1
         return observations[0], float(rewards[0]), self._age >= _EPISODE_STEPS, first_row(infos)
 
+    def another(self) -> "MeteredEnv":
+        """One more system on the same account, for a library that makes its own vectors."""
+        return MeteredEnv(self._access)
+
     def vector(
         self,
         num_envs: int,
@@ -54,10 +110,9 @@ class MeteredEnv(ScalarEnv, gym.Env):
         numpy_info: bool = False,
     ) -> AutoresetEnv:
         """So many more systems as a Gymnasium vector environment, on the same account."""
-        batch = self._meter.new_batch(num_envs)
+        batch = self._access.meter.timed(self._access.meter.new_batch, num_envs)
         envs = _MeteredVectorEnv(batch, max_episode_steps, autoreset_mode, None, numpy_info)
-        if self._hides_rates:
-            del envs.instance
+        self._access.restrict(envs)
         return envs
 
     def vec_env(self, n_envs: int, infos: bool = True) -> VecEnv:

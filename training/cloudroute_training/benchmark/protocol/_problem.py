@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cloudroute_env.envs import Setting
-from cloudroute_env.model import Instance, as_dict, listed_nodes, throughput, title
+from cloudroute_env.model import Instance, as_dict, listed_nodes, regime_names, throughput, title
 
 KnownTerms = dict[str, Any]
 
@@ -17,11 +17,15 @@ _SERVICE_SPREAD, _ABANDONMENT_SPREAD, _LOAD_SPREAD = 1.5, 2.0, 1.1
 
 
 class Problem(NamedTuple):
-    """With `hides_rates`, each seed draws its own. `behaviour` names the policy that made a log."""
+    """With `hides_rates`, each seed draws its own, unless the problem is a draw from a `family`.
+
+    `behaviour` names the policy that made a log.
+    """
 
     setting: Setting
     hides_rates: bool = False
     behaviour: str | None = None
+    family: str | None = None
 
     @property
     def instance(self) -> Instance:
@@ -34,7 +38,15 @@ class Problem(NamedTuple):
 
     def drawn(self, seed: int) -> Setting:
         """What the run with this seed meets. The capacities are always the same."""
-        return self.setting.on(self._with_drawn_rates(seed)) if self.hides_rates else self.setting
+        if self.hides_rates and not self.family:
+            return self.setting.on(self._with_drawn_rates(seed))
+        return self.setting
+
+    def own_seed(self, seed: int) -> int:
+        """Draws get seeds that differ, or one lucky network would be lucky on all of them."""
+        if not self.family:
+            return seed
+        return int(np.random.PCG64([seed, int(fingerprint(self.instance), 16)]).random_raw() >> 34)
 
     def _with_drawn_rates(self, seed: int) -> Instance:
         base = self.instance
@@ -58,9 +70,12 @@ class Problem(NamedTuple):
         """What an agent is told: the content of the instance's file, without name and rates."""
         fields = as_dict(self.instance)
         sizes = zip(self.instance.nodes, self.instance.capacities, strict=True)
-        told = {
+        told: KnownTerms = {
             key: fields[key] for key in ("outsourcing_cost", "deadline", "classes") if key in fields
         }
+        if regimes := self.instance.regimes:
+            named = zip(regime_names(self.instance), regimes, strict=True)
+            told["regimes"] = [{"name": name, "outsourcing": r.outsourcing} for name, r in named]
         return told | {"nodes": [{"servers": n.servers, "capacity": top} for n, top in sizes]}
 
 

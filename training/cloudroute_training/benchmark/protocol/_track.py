@@ -1,6 +1,6 @@
 """What a track is."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from cloudroute_env.model import Instance
 
 from ._folder import RunResult, TrackFolder
 from ._meter import Meter
+from ._policies import policies_for
 from ._problem import Problem
 
 # It takes what its track provides and a seed, and returns a policy.
@@ -32,6 +33,7 @@ class Learned(NamedTuple):
     steps: Any  # Those that were taken.
     meter: Meter | None = None
     details: Mapping[str, Any] = {}  # More keys for the run's result.
+    seconds: float | None = None  # The agent's own, without those of its environments.
 
 
 class Track(NamedTuple):
@@ -48,11 +50,19 @@ class Track(NamedTuple):
     tabulating: Sequence[str] = ()  # Those of them that keep a number for every state.
     options: Sequence[str] = ()  # The further arguments that it takes.
     most_steps: int = 10**10
+    seeds: int = 5
+    # Names that stand for several instances, from the options.
+    suites: Callable[[Mapping[str, Any]], Mapping[str, Iterable[Instance]]] = lambda options: {}
+    policies: Callable[[Problem], list[str]] = policies_for  # They stand beside the learners.
+    is_among_all: Callable[[Attempt], bool] = lambda attempt: True  # For the agents "all".
+    figures: Callable[[Attempt, RunResult], RunResult] = lambda attempt, run: {}  # More of them.
+    estimated_jobs: int | None = None  # For a final policy that has no exact gap.
+    is_scored: bool = False  # The scorecard has one score for all problems, and no table for each.
     counts_regret: bool = False
     shows_regret: bool = False  # In the scorecard's tables.
     gap_to: str = OPTIMUM  # For a run that does not say.
     check: Callable[[Sequence[Attempt]], object] | None = None  # It refuses before any work.
     seconds: Callable[[Attempt], float] | None = None  # A first guess.
     folder: type[TrackFolder] = TrackFolder
-    # It takes the folder, the problems, the runs and the failures, and replaces the scorecard.
-    report: Callable[[Path, list[Problem], list[RunResult], list[RunResult]], Any] | None = None
+    # It takes the folder, the problems and the runs, and replaces the scorecard.
+    report: Callable[[Path, list[Problem], list[RunResult]], Any] | None = None

@@ -13,13 +13,13 @@ from cloudroute_training.benchmark.protocol import (
     carry_out,
     checked_run,
     grouped,
-    policies_for,
 )
 from cloudroute_training.benchmark.tracks import TRACKS
 
 FORMAT_VERSION = 1
 ENTRIES = Path(__file__).parents[1] / "entries"
 POLICIES_FILE = "policies.json"
+_OF_ALL_RUNS = ("command", "versions")
 
 
 def _track_of(stored: RunResult) -> Track:
@@ -33,11 +33,18 @@ def _track_of(stored: RunResult) -> Track:
     return track
 
 
+def _shortened(track: Track, run: RunResult, about: RunResult) -> RunResult:
+    """Without what the file says of all runs. A landmark's curve is a line, so its end will do."""
+    curve = run["regret"][-1:] if track.is_scored and run["is_policy"] else run["regret"]
+    own = {key: value for key, value in run.items() if about.get(key, ...) != value}
+    return own | {"regret": [[n, float(f"{x:.5g}")] for n, x in curve]}
+
+
 def entry_text(track: Track, description: str, runs: list[RunResult]) -> str:
     """The content of an entry's file, with a line for each run."""
     about = {"format_version": FORMAT_VERSION, "track": track.name, "protocol": track.version}
-    short = [run | {"regret": [[n, float(f"{x:.5g}")] for n, x in run["regret"]]} for run in runs]
-    lines = ",\n".join(map(json.dumps, short))
+    about |= {key: runs[0][key] for key in _OF_ALL_RUNS if key in runs[0]}
+    lines = ",\n".join(json.dumps(_shortened(track, run, about)) for run in runs)
     return f'{json.dumps(about | {"description": description})[:-1]}, "runs": [\n{lines}\n]}}\n'
 
 
@@ -50,7 +57,8 @@ def entries_of(track: Track) -> tuple[list[RunResult], dict[str, str]]:
             stored = read_settings(path)
             checks.format_version(stored["format_version"], FORMAT_VERSION)
             _track_of(stored)
-            runs += map(checked_run, stored["runs"])
+            common = {key: stored[key] for key in _OF_ALL_RUNS if key in stored}
+            runs += (checked_run(common | run) for run in stored["runs"])
         if path.name != POLICIES_FILE:
             descriptions[path.stem] = stored["description"]
     return runs, descriptions
@@ -66,9 +74,11 @@ def folder_runs(path: Path) -> tuple[Track, list[RunResult]]:
         track = _track_of(stored)
     runs = track.folder(path, {}).for_scorecard()
     for own in () if track.folder.keeps_policies else grouped(runs, "problem").values():
+        if "error" in own[0]:  # No run on this problem has finished.
+            continue
         (problem,) = track.problems(load_instance(own[0]["parameters"]), {})
         policies = [
-            carry_out(track, Attempt(name, problem, 0, 0)) for name in policies_for(problem)
+            carry_out(track, Attempt(name, problem, 0, 0)) for name in track.policies(problem)
         ]
         runs += [policy | {"seed": run["seed"]} for run in own for policy in policies]
     return track, runs

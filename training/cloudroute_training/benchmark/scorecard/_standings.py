@@ -34,6 +34,8 @@ class Standing:
     regret: dict[int, tuple[float, float, float]]
     wins: int | None
     runs: list[RunResult] = field(repr=False)
+    ties: int | None = None
+    failed: Sequence[int] = ()
 
 
 def median_interval(values: Sequence[float]) -> tuple[float, float, float]:
@@ -51,14 +53,14 @@ def _is_index(agent: str) -> bool:
     return agent.removesuffix(ON_ESTIMATE) in INDEX_POLICIES
 
 
-def _beats(run: RunResult, rivals: list[RunResult]) -> bool:
-    """Whether it is ahead of every index policy on its seed, by more than any noise."""
-    return all(
-        other["gap_percent"] - run["gap_percent"]
-        > math.hypot(run["gap_ci95"], other["gap_ci95"]) + _ROUNDING
-        for other in rivals
-        if other["seed"] == run["seed"]
-    )
+def _place(run: RunResult, rivals: list[RunResult]) -> int:
+    """1 if it is ahead of every index policy on its seed, -1 if it is behind one, and else 0."""
+    places = []
+    for other in (other for other in rivals if other["seed"] == run["seed"]):
+        lead = other["gap_percent"] - run["gap_percent"]
+        noise = math.hypot(run["gap_ci95"], other["gap_ci95"]) + _ROUNDING
+        places.append((lead > noise) - (lead < -noise))
+    return -1 if "error" in run else min(places)
 
 
 def _standing(
@@ -72,18 +74,21 @@ def _standing(
     gap, *ends = median_interval([run["gap_percent"] for run in runs])
     marks = [regret_at(run) for run in runs]
     is_judged = kind != "policy" and {r["seed"] for r in runs} <= {r["seed"] for r in rivals}
+    places = [_place(run, rivals) for run in runs if is_judged]
     return Standing(
         track,
         problem,
         runs[0]["agent"],
         kind,
         [run["seed"] for run in runs],
-        round(statistics.median(run["budget"] for run in runs)),
+        round(statistics.median(run["budget"] for run in runs if "error" not in run)),
         gap,
         (ends[0], ends[1]),
         {steps: median_interval([each[steps] for each in marks]) for steps in marks[0]},
-        sum(_beats(run, rivals) for run in runs) if is_judged else None,
+        places.count(1) if is_judged else None,
         runs,
+        places.count(0) if is_judged else None,
+        [run["seed"] for run in runs if "error" in run],
     )
 
 
@@ -102,6 +107,7 @@ def standings(track: str, own: list[RunResult], entries: list[RunResult]) -> lis
         _standing(track, problem, kind, [r for r in runs if r["seed"] in seeds] or runs, rivals)
         for kind, group in groups.items()
         for runs in grouped(group, "agent").values()
+        if any("error" not in run for run in runs)
     ]
     return sorted(rows, key=lambda row: row.gap_percent)
 
@@ -119,6 +125,13 @@ def _steps_text(steps: int) -> str:
     return f"{float(f'{steps:.3g}'):,.0f}" if steps else ""
 
 
+def _places_text(row: Standing) -> str:
+    if row.wins is None or row.ties is None:
+        return ""
+    counts = {"ahead": row.wins, "level": row.ties, "behind": len(row.seeds) - row.wins - row.ties}
+    return ", ".join(f"{count} {place}" for place, count in counts.items() if count)
+
+
 def limit_note(rows: list[Standing]) -> str:
     """Why the gaps on this problem are only upper limits, if they are."""
     return _LIMITS.get(rows[0].runs[0].get("gap_to", TRACKS[rows[0].track].gap_to), "")
@@ -131,7 +144,7 @@ def cells(rows: list[Standing]) -> tuple[list[str], list[list[str]]]:
     header = [
         "agent",
         gap,
-        "beats every index",
+        "against the best index",
         *(f"regret at {n:,}" for n in marks),
         "steps",
         "seeds",
@@ -140,10 +153,10 @@ def cells(rows: list[Standing]) -> tuple[list[str], list[list[str]]]:
         [
             label(row),
             _figure_text(row.gap_percent, *row.gap_interval, 3),
-            "" if row.wins is None else f"{row.wins} of {len(row.seeds)}",
+            _places_text(row),
             *(_figure_text(*row.regret[n], 0) if n in row.regret else "" for n in marks),
             "" if row.kind == "policy" else _steps_text(row.steps),
-            str(len(row.seeds)),
+            str(len(row.seeds)) + f", {len(row.failed)} failed" * bool(row.failed),
         ]
         for row in rows
     ]
@@ -157,11 +170,16 @@ def verdict(rows: list[Standing]) -> str:
     """Where learning beats the index policies, and where it does not."""
     if (best := best_index(rows)) is None:
         return "No index policy was scored."
-    judged = [row for row in rows if row.wins is not None]
-    ahead = [label(row) for row in judged if 2 * (row.wins or 0) > len(row.seeds)]
-    others = [label(row) for row in judged if label(row) not in ahead]
-    opening = f"The best index policy is {best.agent}."
-    if not ahead:
-        return f"{opening} No learner here beats the index policies on most seeds."
-    rest = f" These do not: {', '.join(others)}." if others else ""
-    return f"{opening} These beat every index policy on most seeds: {', '.join(ahead)}.{rest}"
+    sentences = {
+        1: "beat every index policy on most seeds",
+        0: "are at least level with the best one on most seeds",
+        -1: "are behind",
+    }
+    groups: dict[int, list[str]] = {place: [] for place in sentences}
+    for row in rows:
+        if row.wins is not None and row.ties is not None:
+            leads, keeps_up = (2 * n > len(row.seeds) for n in (row.wins, row.wins + row.ties))
+            groups[leads + keeps_up - 1].append(label(row))
+    told = [f" These {sentences[p]}: {', '.join(names)}." for p, names in groups.items() if names]
+    failed = " A seed that failed counts as the random policy." * any(row.failed for row in rows)
+    return f"The best index policy is {best.agent}.{''.join(told)}{failed}"

@@ -11,7 +11,7 @@ from cloudroute_training.benchmark.learners import (
     stock,
     tuned,
 )
-from cloudroute_training.benchmark.protocol import Track, by_acting, with_hidden_rates
+from cloudroute_training.benchmark.protocol import Conditions, Track, by_acting, with_hidden_rates
 
 TRACK = Track(
     name="online",
@@ -20,7 +20,7 @@ TRACK = Track(
     steps=1_000_000,
     instances=("base1-dbs", "tiers"),
     problems=lambda instance, _: [with_hidden_rates(instance)],
-    protocol=partial(by_acting, "realized"),
+    protocol=partial(by_acting, Conditions("realized")),
     learners={
         "ppo": partial(tuned, "ppo"),
         "dqn": partial(tuned, "dqn"),

@@ -8,7 +8,7 @@ from cloudroute_baselines.scoring import FRESH_OPTIMUM
 from cloudroute_env.envs import Setting
 from cloudroute_env.model import Instance
 from cloudroute_training.benchmark.learners import recurrent_ppo, tuned
-from cloudroute_training.benchmark.protocol import Problem, Track, by_acting
+from cloudroute_training.benchmark.protocol import Conditions, Problem, Track, by_acting
 
 
 def _problems(instance: Instance, options: Mapping[str, Any]) -> list[Problem]:
@@ -23,7 +23,7 @@ TRACK = Track(
     steps=2_000_000,
     instances=("base1-dbs",),
     problems=_problems,
-    protocol=partial(by_acting, "expected"),
+    protocol=partial(by_acting, Conditions("expected")),
     learners={
         "ppo": partial(tuned, "ppo"),
         "dqn": partial(tuned, "dqn"),

@@ -121,7 +121,7 @@ class StandardFolder(TrackFolder):
             )
 
     def for_scorecard(self) -> list[RunResult]:
-        return [run | {"steps": run["budget"]} for run in self.done.values()]
+        return [run | {"steps": run["budget"]} for run in super().for_scorecard()]
 
     def _table(self) -> tuple[list[str], list[RunResult]]:
         runs = list((self._bare_rows | self.done).values())

@@ -2,7 +2,7 @@
 
 import statistics
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -10,11 +10,13 @@ import numpy as np
 from cloudroute_baselines.agents import examine
 from cloudroute_baselines.policies import baselines_for
 from cloudroute_baselines.scoring import OPTIMUM, UPPER_BOUND, measure
-from cloudroute_training.benchmark.protocol import Problem, RunResult, grouped
+from cloudroute_env.model import is_plain
+from cloudroute_training.benchmark.protocol import Problem, RunResult, failures_among, grouped
 
 from ._folder import CURVES_PICTURE
 
 _RESAMPLES = 5000
+_RESIDUAL = "residual"  # It is often optimal, so an agent is not asked to beat it.
 
 
 def interquartile_mean(strata: Sequence[Sequence[float]]) -> tuple[float, float, float]:
@@ -42,28 +44,33 @@ class Benchmark:
         runs: A dict for each run, with the columns of results.csv and its learning `curve`. Its
             `method` is "exact" or "estimated", and `gap_ci95` is the half-width of an estimate. On
             an instance that is too large to solve it is "simulated", and `gap_to` is "upper bound".
-        baselines: For each instance, the gaps of the policy-improvement (PI) and the
-            restless-bandit (RB) index. With classes or regimes, those of every index policy.
+        baselines: For each instance, the gaps of the policy-improvement (PI), the restless-bandit
+            (RB) and the `residual` index. With classes or regimes, those of every index policy.
         failures: The runs that raised an exception, each with its error.
     """
 
     runs: list[RunResult]
     baselines: dict[str, dict[str, float]]
     failures: list[RunResult]
+    _stand_ins: list[RunResult] = field(default_factory=list, repr=False)
 
     def summary(self) -> dict[str, RunResult]:
         """For each agent, its figures over all runs, and under "instances" those for each one.
 
-        `beats_both` is the share of the runs that beat all the baselines of their instance. Where
-        both are simulated, a run must be ahead by more than the noise.
+        `beats_both` is the share of the runs that beat all the baselines of their instance but
+        `residual`. Where both are simulated, a run must be ahead by more than the noise. The runs
+        that `failed` count as the random policy, and have no entry in `gaps`.
         """
         summary = {}
         for agent, runs in grouped(self.runs, "agent").items():
+            runs += [run for run in self._stand_ins if run["agent"] == agent]
             parts = grouped(runs, "instance")
             gaps = [[run["gap_percent"] for run in part] for part in parts.values()]
             iqm, *interval = interquartile_mean(gaps)
             instances = {
-                name: {"gaps": {run["seed"]: run["gap_percent"] for run in part}}
+                name: {
+                    "gaps": {run["seed"]: run["gap_percent"] for run in part if "error" not in run}
+                }
                 | {"estimated": {r["seed"]: r["gap_ci95"] for r in part if r.get("gap_ci95")}}
                 | {"gap_to": part[0].get("gap_to", OPTIMUM)}
                 | self._figures(part)
@@ -79,12 +86,14 @@ class Benchmark:
             {
                 name: run["gap_percent"] + _is_simulated(run) * 2**0.5 * run["gap_ci95"] < gap
                 for name, gap in self.baselines[run["instance"]].items()
+                if name != _RESIDUAL
             }
             for run in runs
         ]
         return {
             "median": statistics.median(gaps),
             "worst": max(gaps),
+            "failed": sum("error" in run for run in runs),
             **{
                 f"beats_{name}": statistics.fmean(win[name] for win in wins if name in win)
                 for name in dict.fromkeys(name for win in wins for name in win)
@@ -93,28 +102,31 @@ class Benchmark:
         }
 
 
-def summarise_and_draw(
-    out: Path, problems: list[Problem], runs: list[RunResult], failures: list[RunResult]
-) -> Benchmark:
-    from cloudroute_baselines.plots import plot_learning_curves, save_figure
+def _draw(out: Path, runs: list[RunResult], baselines: dict[str, dict[str, float]]) -> None:
+    """Only our own recipes record their gap while they learn."""
+    curves, rivals = {}, {}
+    for name, group in grouped([run for run in runs if run["curve"]], "instance").items():
+        title = name + ", to the upper bound" * _is_simulated(group[0])
+        rivals[title] = baselines[name]
+        curves[title] = {a: [r["curve"] for r in own] for a, own in grouped(group, "agent").items()}
+    if curves:
+        from cloudroute_baselines.plots import plot_learning_curves, save_figure
 
+        save_figure(plot_learning_curves(curves, rivals), out / CURVES_PICTURE, overwrite=True)
+
+
+def summarise_and_draw(out: Path, problems: list[Problem], runs: list[RunResult]) -> Benchmark:
     baselines = {
         problem.name: {
             name: measure(examine(problem.setting, name), 0).gap_percent
-            for name in baselines_for(problem.instance)
+            for name in (
+                *baselines_for(problem.instance),
+                *[_RESIDUAL] * is_plain(problem.instance),
+            )
         }
         for problem in problems
     }
-    curves, rivals = {}, {}
-    for name, group in grouped(runs, "instance").items():
-        title = name + ", to the upper bound" * _is_simulated(group[0])
-        rivals[title], curves[title] = (
-            baselines[name],
-            {
-                agent: [run["curve"] or [[0, run["gap_percent"]]] for run in part]
-                for agent, part in grouped(group, "agent").items()
-            },
-        )
-    if curves:
-        save_figure(plot_learning_curves(curves, rivals), out / CURVES_PICTURE, overwrite=True)
-    return Benchmark(runs, baselines, failures)
+    finished, failed = ([r for r in runs if ("error" in r) == each] for each in (False, True))
+    _draw(out, finished, baselines)
+    stand_ins = [run | {"instance": run["problem"]} for run in failed]
+    return Benchmark(finished, baselines, failures_among(failed), stand_ins)

@@ -40,7 +40,7 @@ def _with_the_instance(learn: Learner, attempt: Attempt, scratch: Path) -> Learn
 
 TRACK = Track(
     name=StandardFolder.implied["track"],
-    question="How close to the optimum does an agent come?",
+    question="Does the algorithm work at all, given many steps?",
     version=1,
     steps=None,  # Each recipe has its own.
     instances=SUITE,

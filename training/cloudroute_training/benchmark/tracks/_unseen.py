@@ -1,0 +1,154 @@
+"""The unseen track: one run on each of many drawn problems, and one score for them all."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from cloudroute_baselines.exact import optimal_profit
+from cloudroute_baselines.scoring import exact_profit
+from cloudroute_env.envs import Setting
+from cloudroute_env.model import (
+    LAST_NUMBER,
+    Instance,
+    draw_instance,
+    family_names,
+    is_plain,
+    parse_draw,
+    require_solvable,
+    title,
+)
+from cloudroute_env.support import checks
+from cloudroute_training.benchmark.protocol import (
+    BEST_INDEX,
+    Attempt,
+    Conditions,
+    Learned,
+    Learner,
+    Problem,
+    RunResult,
+    Track,
+    TrackFolder,
+    by_acting,
+)
+
+from ._online import TRACK as ONLINE
+
+DEFAULT, INFORMED, LANDMARK = DIVISIONS = "default", "informed", "landmark"
+QUICK_NUMBERS, HIGHEST_SCORE = 5, 10_000
+_NUMBERS, _STEPS = 25, 100_000
+_NO_FAMILY = "other"
+_LEAST_LOSS = 1e-4  # Of the random policy. The solver could not tell a 10,000th of less from 0.
+_INFORMED_ENTRIES = ("ppo", "dqn", "estimate-index", "estimate-solve")
+_SLOW_ENTRIES = ("stock-ppo", "stock-dqn", "stock-a2c")
+
+
+def _first(options: Mapping[str, Any]) -> int:
+    return checks.whole("first", options.get("first", 0), 0, LAST_NUMBER - _NUMBERS)
+
+
+def _families(options: Mapping[str, Any]) -> dict[str, Iterable[Instance]]:
+    first, count = _first(options), QUICK_NUMBERS if options.get("quick") else _NUMBERS
+    numbers = range(first, first + count)
+    return {family: map(partial(draw_instance, family), numbers) for family in family_names()}
+
+
+def _problems(instance: Instance, _: object) -> list[Problem]:
+    draw = parse_draw(title(instance))
+    family = draw[0] if draw and draw_instance(*draw) == instance else _NO_FAMILY
+    return [Problem(Setting(instance), True, family=family)]
+
+
+def _random_loss(instance: Instance) -> float:
+    return optimal_profit(instance) - exact_profit(instance, "random")
+
+
+def _check(attempts: Sequence[Attempt]) -> None:
+    for instance in {a.problem.instance for a in attempts if a.problem.family == _NO_FAMILY}:
+        require_solvable(instance, what="the unseen track", instead="the online track")
+        if _random_loss(instance) < _LEAST_LOSS:
+            raise ValueError(f"the random policy is all but optimal on {title(instance)}")
+
+
+def _is_among_all(attempt: Attempt) -> bool:
+    _, number = parse_draw(attempt.problem.name) or ("", 0)
+    return attempt.agent not in _SLOW_ENTRIES or number < _first(attempt.options) + QUICK_NUMBERS
+
+
+def _is_informed(attempt: Attempt) -> bool:
+    """Each of our entries has its own division, whatever the user's agents are given."""
+    if attempt.agent in ONLINE.learners:
+        return attempt.agent in _INFORMED_ENTRIES
+    return bool(attempt.options.get("informed"))
+
+
+def _in_its_division(learn: Learner, attempt: Attempt, scratch: Path) -> Learned:
+    """A better opening than the random one would show the agent good states for nothing."""
+    conditions = Conditions("realized", "random", _is_informed(attempt))
+    return by_acting(conditions, learn, attempt, scratch)
+
+
+def _landmarks(problem: Problem) -> list[str]:
+    only_plain = ["rb", "residual"] * is_plain(problem.instance)
+    return ["random", "jsq", "bs", "io", "pi", *only_plain, BEST_INDEX]
+
+
+def _score(attempt: Attempt, run: RunResult) -> RunResult:
+    loss, (steps, regret) = _random_loss(attempt.problem.instance), run["regret"][-1]
+    is_random = "error" in run or (run["is_policy"] and run["agent"] == "random")
+    learner = INFORMED if _is_informed(attempt) else DEFAULT
+    return {
+        "family": attempt.problem.family,
+        "division": LANDMARK if run["is_policy"] else learner,
+        "random_loss": loss,
+        "score": 1.0 if is_random else 1 / max(regret / (steps * loss), 1 / HIGHEST_SCORE),
+    }
+
+
+def _checked_score(run: RunResult) -> RunResult:
+    checks.choice("family", run["family"], [*family_names(), _NO_FAMILY])
+    checks.choice("division", run["division"], DIVISIONS)
+    return run | {key: checks.positive(key, run[key]) for key in ("score", "random_loss")}
+
+
+class _ScoresFolder(TrackFolder):
+    """Its results.csv has the failed runs too, as a score without them would be too high."""
+
+    @staticmethod
+    def recorded(options: Mapping[str, Any]) -> dict[str, Any]:
+        return {"informed": bool(options.get("informed")), "first": _first(options)}
+
+    def _checked(self, run: Any) -> RunResult:
+        return _checked_score(super()._checked(run))
+
+    def _checked_failure(self, run: Any) -> RunResult:
+        return _checked_score(super()._checked_failure(run))
+
+    def _table(self) -> tuple[list[str], list[RunResult]]:
+        columns, runs = super()._table()
+        columns += ["family", "division", "score", "agent_seconds", "harness_seconds", "error"]
+        return columns, runs + [run for run in self.failed.values() if not run["is_policy"]]
+
+
+TRACK = Track(
+    name="unseen",
+    question="How fast does it learn on problems that it has never met?",
+    version=1,
+    steps=_STEPS,
+    instances=family_names(),
+    problems=_problems,
+    protocol=_in_its_division,
+    learners=ONLINE.learners,
+    tabulating=ONLINE.tabulating,
+    options=("quick", "first", "informed"),
+    seeds=1,
+    suites=_families,
+    policies=_landmarks,
+    is_among_all=_is_among_all,
+    figures=_score,
+    estimated_jobs=_STEPS,
+    is_scored=True,
+    counts_regret=True,
+    check=_check,
+    folder=_ScoresFolder,
+)
