@@ -41,11 +41,12 @@ def small_budgets(monkeypatch, tmp_path):
     monkeypatch.setattr(_methods, "PRECISION", 1)
     monkeypatch.setattr(_methods, "_FIRST_JOBS", 20_000)
     monkeypatch.setattr(_estimate, "DEFAULT_JOBS", 20_000)
-    for name in ("online", "stale"):
+    for name in ("unseen", "online", "stale"):
         monkeypatch.setitem(TRACKS, name, TRACKS[name]._replace(steps=1000, instances=("tiny",)))
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "datasets"))
     monkeypatch.setattr(joblib, "cpu_count", lambda: 1)
-    (tmp_path / "benchmarks").symlink_to(ROOT / "benchmarks")
+    for name in ("benchmarks", "examples"):
+        (tmp_path / name).symlink_to(ROOT / name)
     times = np.datetime64("2024-05-01", "ms") + np.random.default_rng(0).integers(10**6, size=900)
     for name in ("requests.csv", "AzureLLMInferenceTrace_code.csv"):
         (tmp_path / name).write_text("time,tokens\n" + "".join(f"{t},5\n" for t in times))

@@ -14,6 +14,7 @@ from torchrl.envs.utils import check_env_specs
 
 from cloudroute_baselines import evaluate, track_regret
 from cloudroute_env import Instance, Node, load_workload
+from cloudroute_training import run_track
 from support import ROOT
 
 IDS = ["CloudRoute-v0", "CloudRouteJobs-v0"]
@@ -98,3 +99,15 @@ def test_an_example_learns_and_prints_its_gap(path, monkeypatch, capsys, tmp_pat
     runpy.run_path(str(path), run_name="__main__")
     gap = float(re.findall(r"gap to the optimum: ([\d.]+)", capsys.readouterr().out)[-1])
     assert 0 <= gap < evaluate("tiny", "random").gap_percent / 2
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("examples/unseen/*.py")), ids=lambda p: p.name)
+@pytest.mark.slow
+def test_an_example_enters_the_unseen_track_and_learns(path, tmp_path):
+    if "tianshou" in path.name:
+        pytest.importorskip("tianshou", reason="make test-libraries runs it")
+    card = run_track("unseen", tmp_path, f"{path}:learn", "tiny", steps=30_000, workers=1)
+    (found,) = card.runs
+    assert (card.failures, found["division"]) == ([], "default")
+    assert found["steps"] > 29_900
+    assert found["score"] > 1.1

@@ -13,12 +13,12 @@ from cloudroute_env.support import palette
 from ._canvas import line, literal, panels
 from ._results import LEAST_GAP, Curve, gap_labels
 
-_LEAST_REGRET = 0.1
 _SIZE = 5.2, 3.2
 _POLICY_LOOKS = [
-    {"color": colour, "linestyle": dashes, "linewidth": 1}
-    for dashes in ((0, (1, 2)), (0, (6, 3)))
-    for colour in (palette.INK, palette.GREY)
+    {"color": palette.INK, "linestyle": (0, (1, 2)), "linewidth": 1},
+    {"color": palette.GREY, "linestyle": (0, (8, 2, 1, 2)), "linewidth": 1},
+    {"color": palette.INK, "linestyle": (0, (6, 3)), "linewidth": 1},
+    {"color": palette.GREY, "linestyle": "-", "linewidth": 0.7},
 ]
 
 
@@ -66,19 +66,22 @@ def plot_curves_over_seeds(
     policies: Collection[str],
     title: str = "Cumulative regret",
     unit: str = "profit lost",
+    least: float = 0.1,
 ) -> Figure:
     """Each agent's median cumulative regret, with the range over the seeds for the user's `own`."""
     figure, (ax,) = panels(1, title, size=_SIZE)
     for (name, seeds), look in zip(curves.items(), _looks(curves, own, policies), strict=True):
         steps, regrets = np.transpose(seeds)
-        regrets = np.maximum(regrets, _LEAST_REGRET)
+        regrets = np.maximum(regrets, least)
         ax.plot(steps[:, 0], np.median(regrets, axis=1), **look)
         if name in own:
             band = regrets.min(axis=1), regrets.max(axis=1)
             ax.fill_between(steps[:, 0], *band, color=look["color"], alpha=0.15, lw=0)
     ax.set(xscale="log", yscale="log", xlabel="steps", ylabel=unit)
     ax.xaxis.set_major_formatter(short := EngFormatter(sep=""))
-    ax.yaxis.set_major_formatter(lambda y, _: short(y) if y >= 1 else f"≤{y:g}")
+    ax.yaxis.set_major_formatter(
+        lambda y, _: short(y) if y >= 1 else f"{'≤' * int(y <= least)}{y:g}"
+    )
     ax.yaxis.set_minor_formatter(NullFormatter())
     return _with_legend(figure)
 

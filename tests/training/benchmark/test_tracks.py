@@ -17,6 +17,7 @@ from cloudroute_training import load_scorecard, run_benchmark, run_track
 from cloudroute_training.benchmark.learners import q_learning
 from cloudroute_training.benchmark.protocol import (
     Attempt,
+    Conditions,
     Problem,
     Track,
     by_acting,
@@ -35,6 +36,13 @@ def shortest(given, seed):
     Path(f"calls-{seed}").open("a").write("x")
     return lambda seen: seen[:, : len(seen[0]) if len(seen[0]) < 4 else 2].argmin(axis=1) + 1
 
+def unlucky(given, seed):
+    assert seed == 0, "bad luck"
+    return shortest(given, seed)
+
+def optimum(instance, seed):
+    return "optimal"
+
 def endless(env, seed):
     env.reset()
     while True:
@@ -43,6 +51,7 @@ def endless(env, seed):
 BLIND = "def outsource(given, seed):\n    return lambda seen: [0] * len(seen)\n"
 MINE = "track_agents:shortest"
 COUNTED = [name for name, track in TRACKS.items() if track.steps]
+BY_PROBLEM = [name for name, track in TRACKS.items() if not track.is_scored]
 
 
 @pytest.fixture(autouse=True)
@@ -117,6 +126,36 @@ def test_an_overrun_fails_its_own_run_and_no_other():
     assert Path("runs/online/scorecard.html").exists()
 
 
+@pytest.mark.parametrize("track", ["online", "standard"])
+def test_a_failed_seed_counts_as_the_random_policy_and_stays_on_the_card(track, capsys):
+    line = f"benchmark --track {track} --agents track_agents:unlucky --instances tiny --seeds 3"
+    assert main([*line.split(), "--steps", "500", "--out", "out", "--workers", "1"]) == 1
+    assert "as the random policy" in capsys.readouterr().out
+    card = load_scorecard("out")
+    (row,) = [row for row in card.tables[0] if row.kind == "yours"]
+    (problem,) = TRACKS[track].problems(load_instance("tiny"), {})
+    random = [evaluate(problem.drawn(seed).instance, "random").gap_percent for seed in (1, 2)]
+    assert (row.seeds, row.failed, len(card.runs)) == ([0, 1, 2], [1, 2], 1)
+    assert row.gap_percent == pytest.approx(min(random))
+    assert [each["seed"] for each in card.failures] == [1, 2]
+    card.save("card.html")
+    assert all(text in Path("card.html").read_text() for text in ("3, 2 failed", "bad luck"))
+
+
+def test_the_optimum_is_level_with_an_optimal_index_and_has_no_learning_curve(capsys):
+    line = "benchmark --agents track_agents:optimum --instances balanced-1 --seeds 1 --workers 1"
+    assert main(line.split()) == 0
+    printed = capsys.readouterr().out
+    assert "residual" in printed
+    assert "curves" not in printed
+    assert not Path("runs/benchmark/learning-curves.png").exists()
+    card = load_scorecard("runs/benchmark")
+    assert evaluate("balanced-1", "residual").gap_percent == 0
+    assert [(row.wins, row.ties) for row in card.tables[0] if row.kind == "yours"] == [(0, 1)]
+    assert "1 level" in str(card)
+    assert "behind" not in str(card)
+
+
 def test_a_cluster_gives_the_same_figures():
     from distributed import LocalCluster
 
@@ -129,8 +168,12 @@ def test_a_cluster_gives_the_same_figures():
         protocol="tcp",
     ) as cluster:
         there = online(["q-learning"], out="there", scheduler=cluster.scheduler_address)
-    here = online(["q-learning"])
-    assert [run["regret"] for run in there.runs] == [run["regret"] for run in here.runs]
+        drawn = partial(run_track, "unseen", agents="q-learning", instances="many-0", steps=1000)
+        far = drawn("far", scheduler=cluster.scheduler_address)
+    here, near = online(["q-learning"]), drawn("near", workers=1)
+    assert [r["regret"] for r in there.runs + far.runs] == [
+        r["regret"] for r in here.runs + near.runs
+    ]
 
 
 def test_the_scorecard_has_each_track_that_was_run_beside_the_entries(capsys):
@@ -194,7 +237,7 @@ def test_the_interval_of_a_median_is_scipys(count):
     assert median_interval(values)[1:] == tuple(quantile_test(values).confidence_interval(0.95))
 
 
-@pytest.mark.parametrize("track", COUNTED)
+@pytest.mark.parametrize("track", [name for name in COUNTED if name in BY_PROBLEM])
 def test_every_entry_has_five_seeds_of_todays_problems(track):
     problems = [
         p
@@ -246,7 +289,7 @@ def test_folders_with_other_steps_and_seeds_share_a_page():
     assert rows == {MINE: ([0, 7], 1000), f"{MINE} in long": ([0], 20_000)}
 
 
-@pytest.mark.parametrize("track", TRACKS)
+@pytest.mark.parametrize("track", BY_PROBLEM)
 def test_a_fleet_is_held_against_its_bound(track, monkeypatch):
     monkeypatch.setattr(_simulate, "_MAX_WARMUP", 100)  # The agent leaves every node empty.
     Path("blind.py").write_text(BLIND)
@@ -270,7 +313,7 @@ def test_a_new_track_needs_only_its_value(monkeypatch, capsys):
     def problems(instance, _):
         return [Problem(Setting(replace(instance, arrival_rate=2 * instance.arrival_rate)))]
 
-    protocol, learners = partial(by_acting, "expected"), {"q-learning": q_learning}
+    protocol, learners = partial(by_acting, Conditions("expected")), {"q-learning": q_learning}
     busy = Track("busy", "And at twice the load?", 1, 1000, ["tiny"], problems, protocol, learners)
     monkeypatch.setitem(TRACKS, "busy", busy)
     line = f"benchmark --track busy --agents {MINE},all --seeds 1 --workers 1"

@@ -6,11 +6,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from cloudroute_baselines.plots import plot_curves_over_seeds, plot_intervals, plot_profiles
-from cloudroute_env.support import Floats
 from cloudroute_training.benchmark.protocol import BEST_INDEX, checkpoints
 from cloudroute_training.benchmark.tracks import DIVISIONS, HIGHEST_SCORE, LANDMARK
 
-from ._scores import Score
+from ._scores import OverallScore
 from ._sections import score_label
 from ._standings import Standing, best_index, label
 
@@ -28,18 +27,17 @@ def problem_figures(rows: list[Standing]) -> Iterator[tuple[str, Figure]]:
         yield "Cumulative regret", plot_curves_over_seeds(curves, own, policies)
 
 
-def _mean_curve(row: Score, longest: int) -> Floats:
-    """In units of what the random policy loses a step. It ends at the steps over the score."""
+def _mean_curve(row: OverallScore, longest: int) -> list[list[float]]:
+    """Regret in percent of the random policy's, which ends at 100 over the score."""
     if row.division == LANDMARK:
-        steps = np.array(checkpoints(longest), float)
-        return np.column_stack([steps, steps / row.score])
+        return [[steps, 100 / row.score] for steps in checkpoints(longest)]
     steps = np.array(row.runs[0]["regret"])[:, 0]
-    regrets = np.array([np.array(run["regret"])[:, 1] / run["random_loss"] for run in row.runs])
-    mean = np.exp(np.log(np.maximum(regrets, steps / HIGHEST_SCORE)).mean(axis=0))
-    return np.column_stack([steps, mean])
+    shares = [np.array(run["regret"])[:, 1] / (steps * run["random_loss"]) for run in row.runs]
+    mean = np.exp(np.log(np.maximum(shares, 1 / HIGHEST_SCORE)).mean(axis=0))
+    return np.column_stack([steps, 100 * mean]).tolist()
 
 
-def score_figures(scores: Sequence[Score]) -> Iterator[tuple[str, Figure]]:
+def score_figures(scores: Sequence[OverallScore]) -> Iterator[tuple[str, Figure]]:
     """For each division, a performance profile and the regret curves."""
     landmarks = [row for row in scores if row.kind == "policy" and row.agent in _DRAWN_LANDMARKS]
     own = {score_label(row) for row in scores if row.kind == "yours"}
@@ -52,6 +50,6 @@ def score_figures(scores: Sequence[Score]) -> Iterator[tuple[str, Figure]]:
         title = f"Performance profile, {division} division"
         yield title, plot_profiles(each, own, policies, title)
         longest = max(row.steps for row in learners)
-        curves = {name: [_mean_curve(row, longest).tolist()] for name, row in rows.items()}
-        title, unit = f"Cumulative regret, {division} division", "in steps of the random policy"
-        yield title, plot_curves_over_seeds(curves, own, policies, title, unit)
+        curves = {name: [_mean_curve(row, longest)] for name, row in rows.items()}
+        title, unit = f"Cumulative regret, {division} division", "% of the random policy's"
+        yield title, plot_curves_over_seeds(curves, own, policies, title, unit, 0)

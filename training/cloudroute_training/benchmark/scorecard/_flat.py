@@ -6,16 +6,16 @@ from typing import Any
 from cloudroute_env.support import csv_text
 from cloudroute_training.benchmark.tracks import TRACKS
 
-from ._scores import Score
+from ._scores import OverallScore
 from ._sections import origin
 from ._standings import Standing
 
 
-def fields_of(row: Score | Standing) -> dict[str, Any]:
+def fields_of(row: OverallScore | Standing) -> dict[str, Any]:
     return {key: value for key, value in vars(row).items() if key != "runs"}
 
 
-def _cells(row: Score | Standing) -> dict[str, Any]:
+def _cells(row: OverallScore | Standing) -> dict[str, Any]:
     cells = {}
     for key, value in fields_of(row).items():
         if key.endswith("interval"):
@@ -31,7 +31,7 @@ def _cells(row: Score | Standing) -> dict[str, Any]:
     return cells | about
 
 
-def flat_table(rows: Iterable[Score | Standing]) -> str:
+def flat_table(rows: Iterable[OverallScore | Standing]) -> str:
     records = list(map(_cells, rows))
     header = list(dict.fromkeys(key for record in records for key in record))
     return csv_text([header, *(map(record.get, header) for record in records)])

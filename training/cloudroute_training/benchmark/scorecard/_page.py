@@ -12,7 +12,7 @@ from cloudroute_training.benchmark.tracks import TRACKS
 
 from ._figures import problem_figures, score_figures
 from ._reading import entries_of
-from ._scores import Score
+from ._scores import OverallScore
 from ._sections import Section, problem_section, score_sections
 from ._standings import Standing
 
@@ -41,7 +41,7 @@ def _table(section: Section) -> list[str]:
     return [*opening, scrolling_table(section.header, section.rows)]
 
 
-def _track(name: str, body: list[str], rows: Sequence[Score | Standing]) -> Iterator[str]:
+def _track(name: str, body: list[str], rows: Sequence[OverallScore | Standing]) -> Iterator[str]:
     """The `body` between the track's heading and a note on each of its entries and policies."""
     yield f'<h2 id="{name}">The {name} track</h2><section class="side-by-side">'
     yield from (*_paragraphs([TRACKS[name].question]), *body)
@@ -53,7 +53,10 @@ def _track(name: str, body: list[str], rows: Sequence[Score | Standing]) -> Iter
 
 
 def scorecard_page(
-    scores: list[Score], tables: list[list[Standing]], failures: list[str], origins: list[str]
+    scores: list[OverallScore],
+    tables: list[list[Standing]],
+    failures: list[str],
+    origins: list[str],
 ) -> str:
     parts = ["<h1>Scorecard</h1>"]
     names = dict.fromkeys([row.track for row in scores] + [rows[0].track for rows in tables])

@@ -4,7 +4,8 @@ import io
 import itertools
 import textwrap
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -19,9 +20,10 @@ from cloudroute_env.support import printable
 
 from ._sections import Section
 
-# In points. The narrowest common column has 3.25 inches, and a digit of 8 points is 4.25 wide.
-_COLUMN, _FONT, _LINE, _LETTER, _SPACE, _MARGIN = 234, 8, 10.5, 4.25, 6, 3
-_NAME_LETTERS, _HEADING_LETTERS, _LINE_LETTERS = 21, 12, 60
+# In points. The narrowest common column has 3.25 inches.
+_COLUMN, _FONT, _LINE, _SPACE, _MARGIN = 234, 8, 10.5, 6, 2
+_ROOM, _FOR_A_NAME, _FOR_A_HEADING = _COLUMN - 2 * _MARGIN, 90, 55
+_MOST_FLOATS = 12  # LaTeX stops if too many tables wait for a page.
 _STYLE: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
     "font.size": _FONT,
@@ -37,7 +39,7 @@ _LATEX = {c: f"\\{c}" for c in "#$%&{}"} | {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
 }
-_ACCENTED = "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿß"  # LaTeX has these without any package.
+_ACCENTED = "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿßÀÁÂÄÅÆÇÈÉÊÍÑÓÖØÚÜ"  # These need no package.
 
 
 class _Piece(NamedTuple):
@@ -49,45 +51,57 @@ class _Piece(NamedTuple):
     caption: str
 
 
-def _wrapped(text: str, letters: int) -> list[str]:
-    return textwrap.wrap(printable(text), letters, break_on_hyphens=False)
+@cache
+def _letter_width(letter: str) -> float:
+    """In LaTeX's font at its small size, which is wider than the font of our PDF."""
+    if not letter.isascii() or letter in _LATEX:
+        return _FONT
+    font = FontProperties(family="cmr10", size=1.0625 * _FONT)
+    measure = text_to_path.get_text_width_height_descent
+    return measure(f"I{letter}I", font, False)[0] - measure("II", font, False)[0]
 
 
-def _pieces(section: Section) -> Iterator[_Piece]:
+def _width(text: str) -> float:
+    return sum(map(_letter_width, text))
+
+
+def _wrapped(text: str, width: float) -> list[str]:
+    tries = (textwrap.wrap(text, n, break_on_hyphens=False) for n in range(int(width / 3), 0, -1))
+    return next(lines for lines in tries if max(map(_width, lines), default=0) <= width)
+
+
+def _pieces(section: Section, spell: Callable[[str], str]) -> Iterator[_Piece]:
     """Names and headings go over several lines, and columns over several tables."""
     rows = []
     for name, *figures in section.rows:
-        *first, last = _wrapped(name, _NAME_LETTERS) if figures else [name]
+        *first, last = _wrapped(spell(name), _FOR_A_NAME if figures else _ROOM)
         rows += [*([line, *[""] * len(figures)] for line in first), [last, *figures]]
-    widths = [max(map(len, column)) for column in zip(*(r for r in rows if r[1:]), strict=True)]
-    headings = [
-        _wrapped(text, max(width, _HEADING_LETTERS))
-        for text, width in zip(section.header, widths, strict=True)
-    ]
-    sizes = [
-        _LETTER * max(width, *map(len, lines)) + _SPACE
-        for width, lines in zip(widths, headings, strict=True)
-    ]
+    widths = [max(map(_width, each)) for each in zip(*(r for r in rows if r[1:]), strict=True)]
+    headed = list(zip(section.header, widths, strict=True))
+    headings = [_wrapped(spell(text), max(width, _FOR_A_HEADING)) for text, width in headed]
+    sizes = [max(width, *map(_width, headings[k])) + _SPACE for k, width in enumerate(widths)]
     groups = [[0, 1]]
     for k in range(2, len(sizes)):
-        if sum(sizes[each] for each in (*groups[-1], k)) - _SPACE > _COLUMN:
+        if sum(sizes[each] for each in (*groups[-1], k)) - _SPACE > _ROOM:
             groups.append([0])
         groups[-1].append(k)
     for number, group in enumerate(groups):
         lines = itertools.zip_longest(*(headings[k][::-1] for k in group), fillvalue="")
         yield _Piece(
-            section.title + ", continued" * (number > 0),
+            spell(section.title) + ", continued" * (number > 0),
             [list(line) for line in lines][::-1],
             [[row[k] for k in group] if row[1:] else row for row in rows],
-            "" if number else section.caption,
+            "" if number else spell(section.caption),
         )
 
 
+def _in_latin(text: str) -> str:
+    """Other letters are written as in Python, since LaTeX would stop at them."""
+    return "".join(c if c.isascii() or c in _ACCENTED else ascii(c)[1:-1] for c in printable(text))
+
+
 def _latex_text(text: str) -> str:
-    plain = (
-        c if c.isascii() or c.lower() in _ACCENTED else ascii(c)[1:-1] for c in printable(text)
-    )
-    return "".join(_LATEX.get(c, c) for c in "".join(plain))
+    return "".join(_LATEX.get(c, c) for c in text)
 
 
 def _latex_table(piece: _Piece) -> str:
@@ -119,32 +133,30 @@ def _latex_table(piece: _Piece) -> str:
 def latex_tables(sections: Iterable[Section], notes: Iterable[str]) -> str:
     """For `\\input`. They need no package, and the `notes` are comments."""
     comments = "\n".join(f"% {printable(note)}" for note in notes)
-    tables = (_latex_table(piece) for section in sections for piece in _pieces(section))
+    pieces = (piece for section in sections for piece in _pieces(section, _in_latin))
+    tables = (
+        "\\clearpage\n" * (number > 0 and not number % _MOST_FLOATS) + _latex_table(piece)
+        for number, piece in enumerate(pieces)
+    )
     return "\n\n".join([comments, *tables]) + "\n"
 
 
-def _width(text: str) -> float:
-    return text_to_path.get_text_width_height_descent(text, FontProperties(), False)[0]
-
-
 def _text_page(piece: _Piece) -> Figure:
-    title, caption = (_wrapped(text, _LINE_LETTERS - 4) for text in (piece.title, piece.caption))
+    title, caption = (_wrapped(text, _ROOM) for text in (piece.title, piece.caption))
     lines = [*([line] for line in title), *piece.header, *piece.rows, *([c] for c in caption)]
     widths = [max(map(_width, each)) for each in zip(*(r for r in lines if r[1:]), strict=True)]
-    widest = max(sum(widths) + _SPACE * (len(widths) - 1), *(_width(row[0]) for row in lines))
-    width, height = max(_COLUMN, widest + 2 * _MARGIN), _LINE * len(lines) + 2 * _MARGIN
-    space = (width - 2 * _MARGIN - sum(widths)) / max(len(widths) - 1, 1)
+    space = (_ROOM - sum(widths)) / max(len(widths) - 1, 1)
     ends = [_MARGIN + end - space for end in itertools.accumulate(w + space for w in widths)]
-    figure, body = Figure((width / 72, height / 72)), len(title) + len(piece.header)
-    below = body + len(piece.rows)
+    height, body = _LINE * len(lines) + 2 * _MARGIN, len(title) + len(piece.header)
+    figure, below = Figure((_COLUMN / 72, height / 72)), body + len(piece.rows)
     for number, (first, *others) in enumerate(lines):
         top = height - _MARGIN - _LINE * number
         y, is_heading = (top - _FONT) / height, body <= number < below and not others and bool(ends)
         look: Any = {"weight": "bold"} if number < len(title) else {}
         look |= {"style": "italic"} if is_heading else {}
-        figure.text(_MARGIN / width, y, first, parse_math=False, **look)
+        figure.text(_MARGIN / _COLUMN, y, first, parse_math=False, **look)
         for end, cell in zip(ends[1:], others, strict=False):
-            figure.text(end / width, y, cell, ha="right", parse_math=False)
+            figure.text(end / _COLUMN, y, cell, ha="right", parse_math=False)
         if ends and (is_heading or number in (len(title), body, below)):
             figure.add_artist(Line2D([0, 1], [top / height] * 2, color="black", linewidth=0.4))
     return figure
@@ -162,14 +174,14 @@ def _narrowed(figure: Figure) -> Figure:
 
 def pdf_pages(parts: Iterable[Section | Figure], notes: Sequence[str]) -> bytes:
     """A page for each table and figure. Those must be drawn as they are asked for, in our style."""
-    content, lines = io.BytesIO(), [[line] for n in notes for line in _wrapped(n, _LINE_LETTERS)]
+    content, lines = io.BytesIO(), [[x] for note in notes for x in _wrapped(printable(note), _ROOM)]
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(), PdfPages(content) as pdf:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         for part in parts:
-            pages = (
-                map(_text_page, _pieces(part)) if isinstance(part, Section) else [_narrowed(part)]
-            )
-            for page in pages:
-                pdf.savefig(page)
+            if isinstance(part, Section):
+                for piece in _pieces(part, printable):
+                    pdf.savefig(_text_page(piece))
+            else:
+                pdf.savefig(_narrowed(part))
         pdf.savefig(_text_page(_Piece("How these figures were made", [], lines, "")))
     return content.getvalue()

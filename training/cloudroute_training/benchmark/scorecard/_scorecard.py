@@ -21,7 +21,7 @@ from cloudroute_training.benchmark.tracks import TRACKS
 
 from ._flat import fields_of, flat_table
 from ._reading import entries_of, folder_runs
-from ._scores import Ratio, Score, paired_ratio, scores_of
+from ._scores import OverallScore, Ratio, paired_ratio, scores_of
 from ._sections import (
     Section,
     failure_notes,
@@ -62,7 +62,7 @@ class Scorecard:
     tables: list[list[Standing]]
     runs: list[RunResult] = field(default_factory=list)
     failures: list[RunResult] = field(default_factory=list)
-    scores: dict[str, Score] = field(default_factory=dict)
+    scores: dict[str, OverallScore] = field(default_factory=dict)
     origins: list[str] = field(default_factory=list)
 
     def _sections(self) -> list[Section]:

@@ -26,7 +26,7 @@ class Ratio(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Score:
+class OverallScore:
     """One agent on all its problems. docs/unseen.md describes the fields."""
 
     track: str
@@ -87,7 +87,7 @@ def geometric_mean(strata: Sequence[Sequence[float]]) -> tuple[float, tuple[floa
     return mean, (math.exp(low), math.exp(high))
 
 
-def paired_ratio(one: Score, other: Score) -> Ratio | None:
+def paired_ratio(one: OverallScore, other: OverallScore) -> Ratio | None:
     ours, theirs = _logs(one.runs), _logs(other.runs)
     if not (logs := {key: value - theirs[key] for key, value in ours.items() if key in theirs}):
         return None
@@ -102,7 +102,9 @@ def numbers_of(runs: Iterable[RunResult]) -> range | None:
     return stretch if all(draws) and len(draws) == len(stretch) * len(family_names()) else None
 
 
-def _score(track: Track, agent: str, kind: str, runs: list[RunResult], problems: int) -> Score:
+def _score(
+    track: Track, agent: str, kind: str, runs: list[RunResult], problems: int
+) -> OverallScore:
     logs = _logs(runs)
     families, steps = _by_family(logs), max(run["budget"] for run in runs)
     timed = [run for run in runs if "harness_seconds" in run]
@@ -110,7 +112,7 @@ def _score(track: Track, agent: str, kind: str, runs: list[RunResult], problems:
     is_quick = len(numbers_of(runs) or ()) == QUICK_NUMBERS
     notes = ["quick set" if is_quick else f"{len(logs)} of {problems}"] * (len(logs) < problems)
     notes += [f"{steps:,} steps"] * (steps != track.steps and kind != "policy")
-    return Score(
+    return OverallScore(
         track.name,
         agent,
         kind,
@@ -128,8 +130,10 @@ def _score(track: Track, agent: str, kind: str, runs: list[RunResult], problems:
     )
 
 
-def scores_of(track: Track, own: list[RunResult], entries: list[RunResult]) -> dict[str, Score]:
-    """By division, and in each the best first."""
+def scores_of(
+    track: Track, own: list[RunResult], entries: list[RunResult]
+) -> dict[str, OverallScore]:
+    """By division, and in each the best first. Those that have fewer problems come last."""
     problems = set(map(problem_key, own or entries))
     policies = {(r["agent"], problem_key(r)): r for r in (*entries, *own) if r["is_policy"]}
     yours = grouped([run for run in own if not run["is_policy"]], "agent")
@@ -143,5 +147,5 @@ def scores_of(track: Track, own: list[RunResult], entries: list[RunResult]) -> d
         for agent, runs in group.items():
             name = f"{agent} (entry)" if kind != "yours" and agent in yours else agent
             rows.append(_score(track, name, kind, runs, len(problems)))
-    rows.sort(key=lambda row: (DIVISIONS.index(row.division), -row.score))
+    rows.sort(key=lambda row: (DIVISIONS.index(row.division), -row.problems, -row.score))
     return {row.agent: row for row in rows}

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from cloudroute_training.benchmark.protocol import RunResult, grouped, problem_key
 from cloudroute_training.benchmark.tracks import HIGHEST_SCORE, LANDMARK, QUICK_NUMBERS, TRACKS
 
-from ._scores import Score, numbers_of, paired_ratio
+from ._scores import OverallScore, numbers_of, paired_ratio
 from ._standings import Standing, cells, limit_note, verdict
 
 _HEADINGS = {
@@ -40,12 +40,14 @@ def _range(low: float, high: float) -> str:
     return f"{_figure(low)} to {_figure(high)}" if low < high else ""
 
 
-def score_label(row: Score) -> str:
+def score_label(row: OverallScore) -> str:
     marks = ", ".join(filter(None, ["yours" * (row.kind == "yours"), row.note]))
     return f"{row.agent} ({marks})" if marks else row.agent
 
 
-def _by_division(scores: Iterable[Score], figures: Callable[[Score], list[str]]) -> list[list[str]]:
+def _by_division(
+    scores: Iterable[OverallScore], figures: Callable[[OverallScore], list[str]]
+) -> list[list[str]]:
     rows: list[list[str]] = []
     for row in scores:
         rows += [[_HEADINGS[row.division]]] * ([_HEADINGS[row.division]] not in rows)
@@ -53,16 +55,16 @@ def _by_division(scores: Iterable[Score], figures: Callable[[Score], list[str]])
     return rows
 
 
-def _overall(scores: Sequence[Score]) -> Section:
+def _overall(scores: Sequence[OverallScore]) -> Section:
     runs, failed = [run for row in scores for run in row.runs], any(r.failures for r in scores)
-    count = len(set(map(problem_key, runs)))
+    count, steps = len(set(map(problem_key, runs))), TRACKS[scores[0].track].steps
     title = f"Scores on {_counted(count, 'unseen problem')}"
     if numbers := numbers_of(runs):
         quick = ", which is a quick set" * (len(numbers) == QUICK_NUMBERS)
         title += f": the numbers {numbers[0]} to {numbers[-1]} of each family{quick}"
     caption = (
         "A score says how many times less regret an agent has than the random policy, over "
-        f"{TRACKS[scores[0].track].steps:,} steps. It is a geometric mean over the problems, and at most "
+        f"{steps:,} steps. It is a geometric mean over the problems, and at most "
         f"{HIGHEST_SCORE:,} on each. The gap is the median of how many percent the final policies "
         "earn less than the optimum. Informed agents are also told the costs and the events. "
         "Landmarks learn nothing, and the index policies among them are told the true rates."
@@ -71,7 +73,7 @@ def _overall(scores: Sequence[Score]) -> Section:
     if any(row.note for row in scores):
         caption += " A row with other problems or steps says so in brackets."
 
-    def figures(row: Score) -> list[str]:
+    def figures(row: OverallScore) -> list[str]:
         found = [_figure(row.score), _range(*row.interval), f"{row.gap_percent:z.3f}"]
         return found + [f"{row.failures:,}"] * failed
 
@@ -79,7 +81,7 @@ def _overall(scores: Sequence[Score]) -> Section:
     return Section(title, header, _by_division(scores, figures), caption)
 
 
-def _families(scores: Sequence[Score]) -> Section:
+def _families(scores: Sequence[OverallScore]) -> Section:
     names = list(dict.fromkeys(name for row in scores for name in row.families))
     rows = _by_division(
         scores, lambda row: [_figure(row.families[n]) if n in row.families else "" for n in names]
@@ -87,13 +89,13 @@ def _families(scores: Sequence[Score]) -> Section:
     return Section("Scores in each family", ["agent", *names], rows, "")
 
 
-def _ratios(scores: Sequence[Score], all_pairs: bool) -> Section:
+def _ratios(scores: Sequence[OverallScore], all_pairs: bool) -> Section:
     """Unless `all_pairs`, the columns are the user's agents, or else the best of each division."""
     best = {row.division: row for row in reversed(scores) if row.division != LANDMARK}
     columns = [row for row in scores if row.kind == "yours"] or list(best.values())[::-1]
     columns += [row for row in scores if all_pairs and not any(row is c for c in columns)]
 
-    def cell(column: Score, row: Score) -> str:
+    def cell(column: OverallScore, row: OverallScore) -> str:
         if column is row or (found := paired_ratio(column, row)) is None:
             return ""
         return f"{_figure(found.ratio)} ({_range(*found.interval)})".removesuffix(" ()")
@@ -107,17 +109,17 @@ def _ratios(scores: Sequence[Score], all_pairs: bool) -> Section:
     )
 
 
-def _times(scores: Sequence[Score]) -> Section:
+def _times(scores: Sequence[OverallScore]) -> Section:
     return Section(
         "Time",
         ["agent", "seconds a run", "harness's share"],
         _by_division(scores, lambda row: [f"{row.seconds:.2f}", f"{row.harness_share:.0%}"]),
         "The harness solves the problem, steps the environments and scores the final policy. The "
-        "rest of the time is the agent's. Entries ran on another machine.",
+        "rest of the time is the agent's. Each row was timed on the machine that ran it.",
     )
 
 
-def score_sections(scores: Sequence[Score], all_pairs: bool = False) -> list[Section]:
+def score_sections(scores: Sequence[OverallScore], all_pairs: bool = False) -> list[Section]:
     if not scores:
         return []
     timed = [row for row in scores if row.harness_share is not None]
