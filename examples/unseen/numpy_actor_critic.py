@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 SYSTEMS = 16
-ACTOR_STEP, CRITIC_STEP, MEAN_STEP, TRACE_DECAY = 0.3, 0.1, 0.01, 0.8
+ACTOR_STEP, CRITIC_STEP, MEAN_STEP, TRACE_DECAY = 0.05, 0.02, 0.01, 0.9
 
 
 def learn(env: gym.Env, seed: int) -> Callable[[np.ndarray], np.ndarray]:

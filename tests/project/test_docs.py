@@ -21,6 +21,7 @@ from cloudroute_baselines.comparison import DEFAULT_STEPS, _methods
 from cloudroute_baselines.experiments._study_grid import StudyGrid
 from cloudroute_baselines.scoring import _estimate
 from cloudroute_cli import main
+from cloudroute_training import load_scorecard
 from cloudroute_training.benchmark.tracks import TRACKS
 from cloudroute_training.runs import _exact_gap, _recipes
 from support import PAGES, ROOT, load_quantecon
@@ -95,6 +96,16 @@ def test_the_readme_shows_the_real_gaps():
     shown = dict(re.findall(r"^\| `(\w+)` .* \| ([\d.]+) \|$", readme, re.MULTILINE))
     rows = compare("base1-dbs").policies[1:]
     assert shown == {row.name: f"{row.gap_percent:.3f}" for row in rows}
+
+
+def test_the_readme_shows_the_real_scores():
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    shown = re.findall(r"^\| `([\w-]+)` .* \| (\S+) \| (\S+) to (\S+) \|$", readme, re.MULTILINE)
+    scores = load_scorecard().scores
+    assert len(shown) == 8
+    for agent, *texts in shown:
+        right = [float(f"{x:.3g}") for x in (scores[agent].score, *scores[agent].interval)]
+        assert [float(text.replace(",", "")) for text in texts] == right
 
 
 @pytest.mark.parametrize("package", ["env", "baselines", "baselines.plots", "training"])

@@ -49,7 +49,8 @@ def _looks(
     others = itertools.cycle(_POLICY_LOOKS)
     for number, name in enumerate(names):
         look = next(others) if name in policies else line(number)
-        yield {"linewidth": 2.6 if name in own else 1.3, "label": f" {literal(name, 24)}"} | look
+        bold = {"linewidth": 2.6, "linestyle": "-"} if name in own else {}
+        yield {"linewidth": 1.3, "label": f" {literal(name, 24)}"} | look | bold
 
 
 def _with_legend(figure: Figure) -> Figure:

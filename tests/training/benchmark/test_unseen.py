@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.stats import ttest_1samp
 
 from cloudroute_baselines import evaluate, make_policy
 from cloudroute_cli import main
@@ -309,9 +310,10 @@ def test_the_interval_covers_the_true_mean_and_ignores_the_differences_between_f
     assert widths.mean() == pytest.approx(1.96 / math.sqrt(8 * size), rel=0.06)
 
 
-def test_families_of_one_problem_still_get_an_interval():
-    _, (low, high) = geometric_mean([[0.0], [1.0], [2.0], [3.0]])
-    assert low < math.exp(0.6) < math.exp(2.4) < high
+def test_a_few_problems_in_families_of_one_get_students_interval():
+    logs = [0.0, 1.0, 2.5, 3.0]
+    found = geometric_mean([[each] for each in logs])[1]
+    assert np.log(found) == pytest.approx(ttest_1samp(logs, 0).confidence_interval())
 
 
 def test_the_entries_have_todays_problems_and_narrow_intervals():

@@ -13,6 +13,7 @@ from cloudroute_training.benchmark.protocol import RunResult, Track, grouped, pr
 from cloudroute_training.benchmark.tracks import DIVISIONS, QUICK_NUMBERS
 
 _RESAMPLES = 5000
+_LEAST_TO_RESAMPLE = 10  # Degrees of freedom. With fewer, a bootstrap cannot reach far enough.
 
 _Logs = Mapping[tuple[str, ...], float]  # By family, problem and fingerprint.
 
@@ -75,6 +76,10 @@ def geometric_mean(strata: Sequence[Sequence[float]]) -> tuple[float, tuple[floa
     if not np.ptp(values):
         return mean, (mean, mean)
     free = len(values) - len(parts)
+    if free < _LEAST_TO_RESAMPLE:
+        variance = sum(len(part) * np.var(part) for part in parts) / free
+        factor = math.exp(stats.t.ppf(0.975, free) * math.sqrt(variance / len(values)))
+        return mean, (mean / factor, mean * factor)
     reach = stats.t.ppf(0.975, free) * math.sqrt(len(values) / free)
     low, high = stats.bootstrap(
         parts,

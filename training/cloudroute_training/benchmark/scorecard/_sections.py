@@ -33,7 +33,7 @@ def _counted(count: int, noun: str) -> str:
 def _figure(value: float) -> str:
     """Three digits."""
     rounded = float(f"{value:.3g}")
-    return f"{rounded:,.0f}" if rounded >= 100 else f"{rounded:#.3g}"
+    return f"{rounded:,.0f}" if 100 <= rounded < 1e6 else f"{rounded:#.3g}"
 
 
 def _range(low: float, high: float) -> str:
