@@ -15,8 +15,6 @@ from cloudroute_env.support import checks, task
 
 from ._scorecard import show_scorecard
 
-_SCORECARD_ENDINGS = (".html", ".pdf", ".tex", ".csv")
-
 
 def _seeds(text: str) -> int | list[int]:
     numbers = options.listed(text)
@@ -80,10 +78,6 @@ def benchmark(
     as_json: options.Json = False,
 ) -> None:
     """Train and score agents over instances and seeds."""
-    if out and out.suffix.lower() in _SCORECARD_ENDINGS and not out.is_dir():
-        raise ValueError(
-            f"out is a folder here; `cloudroute scorecard FOLDER --out {out}` writes that"
-        )
     chosen = None if seeds is None else _seeds(seeds)
     with task("loading the benchmark", LOADING_SECONDS):
         from cloudroute_training.benchmark import run

@@ -6,6 +6,7 @@ import math
 import shlex
 import warnings
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -229,6 +230,16 @@ def test_a_failed_run_scores_one_is_shown_and_is_tried_again(capsys):
     )
 
 
+def test_runs_from_before_an_agent_was_edited_are_not_reused_in_silence():
+    Path("edited.py").write_text(AGENTS)
+    again = partial(run_track, "unseen", "out", "edited:outsource", FEW[:1], workers=1)
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        assert again().runs == again().runs
+    Path("edited.py").write_text(AGENTS.replace("[0]", "[1]"))
+    with pytest.warns(UserWarning, match="edited:outsource has changed"):
+        again()
+
+
 @pytest.fixture
 def attempts(monkeypatch):
     """What the runner would run."""
@@ -289,11 +300,13 @@ def test_another_instance_under_a_draws_name_is_in_no_family_and_meets_no_entry(
         ("--track unseen --first 10000000000000000", "at most"),
         ("--track unseen --instances fleet10-dbs --agents ppo", "use the online track"),
         ("--track unseen --instances idle.json", "all but optimal"),
-        ("--track unseen --out card.pdf", "cloudroute scorecard"),
         ("--track unseen --agents nowhere/json.py:loads", "cannot load"),
+        ("--track unseen --agents a/unseen_agents.py:nosy,unseen_agents:nosy", "another module"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(line, cause, capsys):
+    Path("a").mkdir()
+    Path("a/unseen_agents.py").write_text(AGENTS)
     idle = {"arrival_rate": 1e-6, "patience": 1, "outsourcing_cost": 0}
     Path("idle.json").write_text(json.dumps(idle | {"nodes": [{"servers": 2, "service_rate": 1}]}))
     assert main(["benchmark", *line.split()]) == 2

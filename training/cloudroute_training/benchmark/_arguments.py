@@ -1,8 +1,10 @@
 """The agents, instances and seeds that a benchmark is asked to run."""
 
+import hashlib
 import importlib
 import itertools
 import json
+import os
 import shlex
 import sys
 from collections.abc import Collection, Iterable, Mapping
@@ -21,15 +23,18 @@ _SUITES = {"paper": SUITE, "scenarios": tuple(NAMED_SCENARIOS)}
 _MAX_SEEDS = 10_000
 
 
+def _file_of(agent: str, directory: str) -> Path:
+    return Path(directory, os.path.expanduser(agent.rpartition(":")[0].removesuffix(".py") + ".py"))
+
+
 def import_agent(agent: str, directory: str) -> Learner:
     """The function that "module:function" names. The module may be a path from `directory`."""
-    source, _, function = agent.rpartition(":")
-    path = Path(directory, Path(source.removesuffix(".py") + ".py").expanduser())
+    path, function = _file_of(agent, directory), agent.rpartition(":")[2]
     if str(path.parent) not in sys.path:
         sys.path.insert(0, str(path.parent))
     try:
         module = importlib.import_module(path.stem)
-        if len(Path(source).parts) > 1 and not path.samefile(str(module.__file__)):
+        if path.parent != Path(directory) and not path.samefile(str(module.__file__)):
             raise ImportError(f"another module is called {path.stem}; rename the file")
         found = getattr(module, function)
     except Exception as error:
@@ -37,6 +42,19 @@ def import_agent(agent: str, directory: str) -> Learner:
     if not callable(found):
         raise ValueError(f"the agent {agent} must be a function")
     return found
+
+
+def source_digests(agents: Iterable[str], directory: str) -> dict[str, str | None]:
+    """Load the user's own agents. Return for each a text that changes when its file does."""
+    digests = {}
+    # Paths come last, since only they are checked against another module of the same name.
+    for agent in sorted((a for a in agents if ":" in a), key=lambda a: os.sep in a):
+        import_agent(agent, directory)
+        file = Path(getattr(sys.modules[_file_of(agent, directory).stem], "__file__", None) or "")
+        digests[agent] = (
+            hashlib.sha256(file.read_bytes()).hexdigest()[:16] if file.is_file() else None
+        )
+    return digests
 
 
 def chosen_runs(

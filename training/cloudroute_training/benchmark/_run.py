@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,7 @@ from cloudroute_baselines.experiments import run_tasks
 from cloudroute_env.model import InstanceLike, require_small
 from cloudroute_env.support import PathLike, Progress, checks, locked, no_progress, task
 
-from ._arguments import as_command, chosen_runs, import_agent
+from ._arguments import as_command, chosen_runs, import_agent, source_digests
 from .protocol import (
     SCORECARD_PAGE,
     Attempt,
@@ -19,8 +20,11 @@ from .protocol import (
     RunKey,
     RunResult,
     Track,
+    TrackFolder,
     carry_out,
     fingerprint,
+    grouped,
+    problem_key,
     run_key,
     stand_in,
 )
@@ -38,14 +42,31 @@ def _work(track: Track, directory: str, attempt: Attempt) -> RunResult:
     return carry_out(track, attempt, learn)
 
 
-def _check(track: Track, attempts: list[Attempt], directory: str) -> None:
-    for name, problem in {(each.agent, each.problem.name): each[:2] for each in attempts}.values():
-        if ":" in name:
-            import_agent(name, directory)
-        elif name in track.tabulating:
-            require_small(problem.instance, what=name, instead="other agents")
+def _check(track: Track, attempts: list[Attempt]) -> None:
+    for each in attempts:
+        if each.agent in track.tabulating:
+            require_small(each.problem.instance, what=each.agent, instead="other agents")
     if track.check:
         track.check(attempts)
+
+
+def _check_stored(
+    folder: TrackFolder, problems: list[Problem], sources: Mapping[str, str | None]
+) -> None:
+    """Are the folder's runs of the problems and the agents that have these names now?"""
+    stored = dict(map(problem_key, folder.done.values()))
+    for problem in problems:
+        if stored.get(problem.name) not in (None, fingerprint(problem.instance)):
+            raise ValueError(
+                f"{folder.path} holds runs on another instance called {problem.name!r}"
+            )
+    for agent, runs in grouped(list(folder.done.values()), "agent").items():
+        if agent in sources and any(r.get("source") not in (None, sources[agent]) for r in runs):
+            warnings.warn(
+                f"the file of {agent} has changed since it ran in {folder.path}, and those runs "
+                "are not repeated; name a new folder to score the agent as it is now",
+                stacklevel=4,
+            )
 
 
 def _policy_attempts(
@@ -99,7 +120,8 @@ def run(
     attempts = [Attempt(*each, steps, path, options) for each in runs]
     by_name = {agent.strip().lower() for agent in agents}
     attempts = [each for each in attempts if each.agent in by_name or track.is_among_all(each)]
-    _check(track, attempts, directory)
+    sources = source_digests(names, directory)
+    _check(track, attempts)
     track.folder.check_outputs(path)
     wanted = {
         _key(each): each for each in attempts + _policy_attempts(track, problems, numbers, steps)
@@ -108,10 +130,7 @@ def run(
     with locked(path):
         folder = track.folder(path, settings | track.folder.recorded(options))
         folder.recover()
-        stored = {each["problem"]: each["fingerprint"] for each in folder.done.values()}
-        for problem in problems:
-            if stored.get(problem.name) not in (None, fingerprint(problem.instance)):
-                raise ValueError(f"{out} holds runs on another instance called {problem.name!r}")
+        _check_stored(folder, problems, sources)
         todo = [each for key, each in wanted.items() if key not in folder.done]
         folder.before_running({each.agent for each in todo}, options)
         cores = min(workers or os.cpu_count() or 1, max(len(todo), 1))
@@ -122,7 +141,7 @@ def run(
             for count, (each, outcome) in enumerate(outcomes, done + 1):
                 if isinstance(outcome, str):
                     outcome = stand_in(track, each, outcome, each.agent not in names)
-                folder.add(outcome | {"command": command})
+                folder.add(outcome | {"command": command, "source": sources.get(each.agent)})
                 report(count, len(wanted))
         folder.write_results(track.counts_regret, track.gap_to)
         held = folder.done | folder.failed

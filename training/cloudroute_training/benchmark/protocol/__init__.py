@@ -5,6 +5,7 @@ Start reading at `_track.py`.
 
 from ._attempt import by_acting, carry_out, learned_from, stand_in
 from ._folder import (
+    ORIGIN,
     RESULTS_FILE,
     SCORECARD_PAGE,
     RunKey,

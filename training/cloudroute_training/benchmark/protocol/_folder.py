@@ -10,6 +10,7 @@ from cloudroute_env.support import check_output, checks
 
 RESULTS_FILE, SCORECARD_PAGE = "results.csv", "scorecard.html"
 REGRET_STEPS = (10_000, 100_000, 1_000_000)
+ORIGIN = ("command", "versions", "source")  # The keys that say what made a run, where it is known.
 
 # The figures of one run. Its `budget` is the number of steps that it was allowed, and `is_policy`
 # marks a policy that learns nothing and is told the true rates. A run that failed has an `error`,

@@ -1,12 +1,14 @@
 """Runs from a benchmark's folder, and from the entries' files: one for each agent on a track."""
 
 import json
+from functools import cache
 from pathlib import Path
 
 from cloudroute_baselines.experiments import stored_settings
 from cloudroute_env.model import load_instance
 from cloudroute_env.support import checks, read_settings
 from cloudroute_training.benchmark.protocol import (
+    ORIGIN,
     Attempt,
     RunResult,
     Track,
@@ -19,7 +21,6 @@ from cloudroute_training.benchmark.tracks import TRACKS
 FORMAT_VERSION = 1
 ENTRIES = Path(__file__).parents[1] / "entries"
 POLICIES_FILE = "policies.json"
-_OF_ALL_RUNS = ("command", "versions")
 
 
 def _track_of(stored: RunResult) -> Track:
@@ -43,25 +44,28 @@ def _shortened(track: Track, run: RunResult, about: RunResult) -> RunResult:
 def entry_text(track: Track, description: str, runs: list[RunResult]) -> str:
     """The content of an entry's file, with a line for each run."""
     about = {"format_version": FORMAT_VERSION, "track": track.name, "protocol": track.version}
-    about |= {key: runs[0][key] for key in _OF_ALL_RUNS if key in runs[0]}
+    about |= {key: runs[0][key] for key in ORIGIN if key in runs[0]}
     lines = ",\n".join(json.dumps(_shortened(track, run, about)) for run in runs)
     return f'{json.dumps(about | {"description": description})[:-1]}, "runs": [\n{lines}\n]}}\n'
 
 
+@cache
+def _entry(path: Path, written: int) -> tuple[list[RunResult], str]:
+    """Its runs and its description. It is read again if it was `written` at another time."""
+    with checks.prefix_errors(path):
+        stored = read_settings(path)
+        checks.format_version(stored["format_version"], FORMAT_VERSION)
+        _track_of(stored)
+        common = {key: stored[key] for key in ORIGIN if key in stored}
+        return [checked_run(common | run) for run in stored["runs"]], stored["description"]
+
+
 def entries_of(track: Track) -> tuple[list[RunResult], dict[str, str]]:
     """All runs, and the description of each agent."""
-    runs: list[RunResult] = []
-    descriptions = {}
-    for path in sorted((ENTRIES / track.name).glob("*.json")):
-        with checks.prefix_errors(path):
-            stored = read_settings(path)
-            checks.format_version(stored["format_version"], FORMAT_VERSION)
-            _track_of(stored)
-            common = {key: stored[key] for key in _OF_ALL_RUNS if key in stored}
-            runs += (checked_run(common | run) for run in stored["runs"])
-        if path.name != POLICIES_FILE:
-            descriptions[path.stem] = stored["description"]
-    return runs, descriptions
+    paths = sorted((ENTRIES / track.name).glob("*.json"))
+    found = {path: _entry(path, path.stat().st_mtime_ns) for path in paths}
+    descriptions = {p.stem: text for p, (_, text) in found.items() if p.name != POLICIES_FILE}
+    return [run.copy() for runs, _ in found.values() for run in runs], descriptions
 
 
 def folder_runs(path: Path) -> tuple[Track, list[RunResult]]:

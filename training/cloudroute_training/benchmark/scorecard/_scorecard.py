@@ -65,6 +65,9 @@ class Scorecard:
     scores: dict[str, OverallScore] = field(default_factory=dict)
     origins: list[str] = field(default_factory=list)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"scores": {}, "origins": []} | state)  # A pickle from 0.2.0 has neither.
+
     def _sections(self) -> list[Section]:
         return [*score_sections(list(self.scores.values())), *map(problem_section, self.tables)]
 

@@ -34,7 +34,7 @@ class Standing:
     regret: dict[int, tuple[float, float, float]]
     wins: int | None
     runs: list[RunResult] = field(repr=False)
-    ties: int | None = None
+    ties: int = 0
     failed: Sequence[int] = ()
 
 
@@ -87,7 +87,7 @@ def _standing(
         {steps: median_interval([each[steps] for each in marks]) for steps in marks[0]},
         places.count(1) if is_judged else None,
         runs,
-        places.count(0) if is_judged else None,
+        places.count(0),
         [run["seed"] for run in runs if "error" in run],
     )
 
@@ -126,7 +126,7 @@ def _steps_text(steps: int) -> str:
 
 
 def _places_text(row: Standing) -> str:
-    if row.wins is None or row.ties is None:
+    if row.wins is None:
         return ""
     counts = {"ahead": row.wins, "level": row.ties, "behind": len(row.seeds) - row.wins - row.ties}
     return ", ".join(f"{count} {place}" for place, count in counts.items() if count)
@@ -177,7 +177,7 @@ def verdict(rows: list[Standing]) -> str:
     }
     groups: dict[int, list[str]] = {place: [] for place in sentences}
     for row in rows:
-        if row.wins is not None and row.ties is not None:
+        if row.wins is not None:
             leads, keeps_up = (2 * n > len(row.seeds) for n in (row.wins, row.wins + row.ties))
             groups[leads + keeps_up - 1].append(label(row))
     told = [f" These {sentences[p]}: {', '.join(names)}." for p, names in groups.items() if names]

@@ -108,6 +108,9 @@ def _score(attempt: Attempt, run: RunResult) -> RunResult:
 def _checked_score(run: RunResult) -> RunResult:
     checks.choice("family", run["family"], [*family_names(), _NO_FAMILY])
     checks.choice("division", run["division"], DIVISIONS)
+    checks.whole("the last step of regret", run["regret"][-1][0], run["budget"], run["budget"])
+    for key in ("agent_seconds", "harness_seconds") if "harness_seconds" in run else ():
+        checks.number(key, run[key])
     return run | {key: checks.positive(key, run[key]) for key in ("score", "random_loss")}
 
 

@@ -11,7 +11,13 @@ from cloudroute_baselines.agents import examine
 from cloudroute_baselines.policies import baselines_for
 from cloudroute_baselines.scoring import OPTIMUM, UPPER_BOUND, measure
 from cloudroute_env.model import is_plain
-from cloudroute_training.benchmark.protocol import Problem, RunResult, failures_among, grouped
+from cloudroute_training.benchmark.protocol import (
+    ORIGIN,
+    Problem,
+    RunResult,
+    failures_among,
+    grouped,
+)
 
 from ._folder import CURVES_PICTURE
 
@@ -52,7 +58,7 @@ class Benchmark:
     runs: list[RunResult]
     baselines: dict[str, dict[str, float]]
     failures: list[RunResult]
-    _stand_ins: list[RunResult] = field(default_factory=list, repr=False)
+    _stand_ins: Sequence[RunResult] = field(default=(), repr=False)
 
     def summary(self) -> dict[str, RunResult]:
         """For each agent, its figures over all runs, and under "instances" those for each one.
@@ -126,6 +132,7 @@ def summarise_and_draw(out: Path, problems: list[Problem], runs: list[RunResult]
         }
         for problem in problems
     }
+    runs = [{key: run[key] for key in run if key not in ORIGIN} for run in runs]
     finished, failed = ([r for r in runs if ("error" in r) == each] for each in (False, True))
     _draw(out, finished, baselines)
     stand_ins = [run | {"instance": run["problem"]} for run in failed]
