@@ -15,8 +15,8 @@ from ._results import LEAST_GAP, Curve, gap_labels
 
 _SIZE = 5.2, 3.2
 _POLICY_LOOKS = [
-    {"color": palette.INK, "linestyle": (0, (1, 2)), "linewidth": 1},
-    {"color": palette.GREY, "linestyle": (0, (8, 2, 1, 2)), "linewidth": 1},
+    {"color": palette.INK, "linestyle": (0, (8, 2, 1, 2)), "linewidth": 1},
+    {"color": palette.GREY, "linestyle": (0, (1, 2)), "linewidth": 1},
     {"color": palette.INK, "linestyle": (0, (6, 3)), "linewidth": 1},
     {"color": palette.GREY, "linestyle": "-", "linewidth": 0.7},
 ]

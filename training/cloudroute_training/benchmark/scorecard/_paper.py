@@ -80,11 +80,12 @@ def _pieces(section: Section, spell: Callable[[str], str]) -> Iterator[_Piece]:
     headed = list(zip(section.header, widths, strict=True))
     headings = [_wrapped(spell(text), max(width, _FOR_A_HEADING)) for text, width in headed]
     sizes = [max(width, *map(_width, headings[k])) + _SPACE for k, width in enumerate(widths)]
-    groups = [[0, 1]]
-    for k in range(2, len(sizes)):
-        if sum(sizes[each] for each in (*groups[-1], k)) - _SPACE > _ROOM:
-            groups.append([0])
-        groups[-1].append(k)
+    groups: list[list[int]] = []
+    for k in range(1, len(sizes)):
+        free = (g for g in groups if sum(sizes[each] for each in (*g, k)) - _SPACE <= _ROOM)
+        if not (group := next(free, None)):
+            groups.append(group := [0])
+        group.append(k)
     for number, group in enumerate(groups):
         lines = itertools.zip_longest(*(headings[k][::-1] for k in group), fillvalue="")
         yield _Piece(
@@ -143,7 +144,12 @@ def latex_tables(sections: Iterable[Section], notes: Iterable[str]) -> str:
 
 def _text_page(piece: _Piece) -> Figure:
     title, caption = (_wrapped(text, _ROOM) for text in (piece.title, piece.caption))
-    lines = [*([line] for line in title), *piece.header, *piece.rows, *([c] for c in caption)]
+    lines = [
+        *([line] for line in title),
+        *piece.header,
+        *piece.rows,
+        *([c] for c in caption or [""]),
+    ]
     widths = [max(map(_width, each)) for each in zip(*(r for r in lines if r[1:]), strict=True)]
     space = (_ROOM - sum(widths)) / max(len(widths) - 1, 1)
     ends = [_MARGIN + end - space for end in itertools.accumulate(w + space for w in widths)]
