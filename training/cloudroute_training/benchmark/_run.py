@@ -60,7 +60,7 @@ def _check_stored(
             raise ValueError(
                 f"{folder.path} holds runs on another instance called {problem.name!r}"
             )
-    for agent, runs in grouped(list(folder.done.values()), "agent").items():
+    for agent, runs in grouped(folder.done.values(), "agent").items():
         if agent in sources and any(r.get("source") not in (None, sources[agent]) for r in runs):
             warnings.warn(
                 f"the file of {agent} has changed since it ran in {folder.path}, and those runs "

@@ -44,7 +44,9 @@ class RateEstimate:
         count, then, now = len(self._servers), self._regimes(before), self._regimes(after)
         stays = (then * now).T.astype(float)
         found, joined = after[:, :count], actions * ~infos["outsourced"]
-        self._left += stays @ (before[:, :count] + np.eye(count + 1)[joined, 1:] - found)
+        self._left += stays @ (
+            before[:, :count] + (joined[:, None] == np.arange(1, count + 1)) - found
+        )
         self._busy += stays @ np.minimum(found, self._servers)
         self._exposed += stays @ np.maximum(found - self._protected, 0)
         self._abandoned += (stays @ infos["abandoned"]).sum()

@@ -1,6 +1,6 @@
 """What a benchmark's folder holds of its runs: the journal and results.csv."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -28,10 +28,13 @@ def problem_key(run: RunResult) -> tuple[str, str]:
     return run["problem"], run["fingerprint"]
 
 
-def grouped(runs: list[RunResult], key: str) -> dict[str, list[RunResult]]:
-    groups: dict[str, list[RunResult]] = {}
+def grouped(
+    runs: Iterable[RunResult], key: str | Callable[[RunResult], Any]
+) -> dict[Any, list[RunResult]]:
+    """By one of their fields, or by a function of each."""
+    groups: dict[Any, list[RunResult]] = {}
     for run in runs:
-        groups.setdefault(run[key], []).append(run)
+        groups.setdefault(key(run) if callable(key) else run[key], []).append(run)
     return groups
 
 
@@ -83,7 +86,9 @@ class TrackFolder:
 
     def _from_line(self, line: Any) -> RunResult:
         """A failure is set apart, so that an earlier release does not take it for a result."""
-        return self._checked_failure(line["failed"]) if "failed" in line else self._checked(line)
+        if "failed" not in line:
+            return self._checked(line)
+        return self._checked_figures(line["failed"]) | {"error": str(line["failed"]["error"])}
 
     def _keep(self, run: RunResult) -> None:
         if "error" in run:
@@ -101,11 +106,12 @@ class TrackFolder:
         """Those of a track's options that all runs in a folder must share."""
         return {}
 
-    def _checked(self, run: Any) -> RunResult:
+    def _checked_figures(self, run: Any) -> RunResult:
+        """Those that a failed run has too."""
         return checked_run(run)
 
-    def _checked_failure(self, run: Any) -> RunResult:
-        return checked_run(run) | {"error": str(run["error"])}
+    def _checked(self, run: Any) -> RunResult:
+        return self._checked_figures(run)
 
     def recover(self) -> None:
         """Take in the runs that the journal lacks, if the folder holds them in another form."""

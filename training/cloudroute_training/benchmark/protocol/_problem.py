@@ -46,12 +46,14 @@ class Problem(NamedTuple):
         """Draws get seeds that differ, or one lucky network would be lucky on all of them."""
         if not self.family:
             return seed
-        return int(np.random.PCG64([seed, int(fingerprint(self.instance), 16)]).random_raw() >> 34)
+        return int(self._stream(seed).random_raw() >> 34)
+
+    def _stream(self, seed: int) -> np.random.PCG64:
+        """NumPy promises that the raw stream stays as it is, and not that its samplers do."""
+        return np.random.PCG64([seed, int(fingerprint(self.instance), 16)])
 
     def _with_drawn_rates(self, seed: int) -> Instance:
-        base = self.instance
-        # NumPy promises that the raw stream stays as it is, and not that its samplers do.
-        stream = np.random.PCG64([seed, int(fingerprint(base), 16)])
+        base, stream = self.instance, self._stream(seed)
         load, patience, *speeds = (stream.random_raw(2 + len(base.nodes)) / 2**63 - 1).tolist()
         speeds = [speeds[entry[0]] for entry in listed_nodes(base) for _ in entry]  # Replicas too.
         nodes = [

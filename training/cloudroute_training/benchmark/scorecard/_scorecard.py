@@ -16,7 +16,13 @@ from cloudroute_env.support import (
     write_atomically,
     write_table,
 )
-from cloudroute_training.benchmark.protocol import RunResult, failures_among, problem_key, run_key
+from cloudroute_training.benchmark.protocol import (
+    RunResult,
+    failures_among,
+    grouped,
+    problem_key,
+    run_key,
+)
 from cloudroute_training.benchmark.tracks import TRACKS
 
 from ._flat import fields_of, flat_table
@@ -162,13 +168,6 @@ class Scorecard:
         write_atomically(Path(path), page, overwrite=overwrite)
 
 
-def _by_problem(runs: list[RunResult]) -> dict[tuple[str, str], list[RunResult]]:
-    groups: dict[tuple[str, str], list[RunResult]] = {}
-    for run in runs:
-        groups.setdefault(problem_key(run), []).append(run)
-    return groups
-
-
 def make_scorecard(own: Mapping[str, list[RunResult]]) -> Scorecard:
     """From the user's runs by track, the failed ones too. Without any, it has all the entries."""
     card = Scorecard([], failures=failures_among(itertools.chain(*own.values())))
@@ -179,7 +178,7 @@ def make_scorecard(own: Mapping[str, list[RunResult]]) -> Scorecard:
         if track.is_scored:
             card.scores.update(scores_of(track, mine, entries))
         else:
-            yours, theirs = _by_problem(mine), _by_problem(entries)
+            yours, theirs = grouped(mine, problem_key), grouped(entries, problem_key)
             for key in yours or theirs:
                 rows = standings(track.name, yours.get(key, []), theirs.get(key, []))
                 card.tables.extend([rows] * bool(rows))

@@ -49,10 +49,8 @@ class OverallScore:
 
 def _logs(runs: Iterable[RunResult]) -> _Logs:
     """The logarithm of each problem's score, averaged over any seeds."""
-    found: dict[tuple[str, ...], list[float]] = {}
-    for run in runs:
-        found.setdefault((run["family"], *problem_key(run)), []).append(math.log(run["score"]))
-    return {key: statistics.fmean(found[key]) for key in sorted(found)}
+    found = grouped(runs, lambda run: (run["family"], *problem_key(run)))
+    return {k: statistics.fmean(math.log(run["score"]) for run in found[k]) for k in sorted(found)}
 
 
 def _by_family(logs: _Logs) -> dict[str, list[float]]:
@@ -145,7 +143,7 @@ def scores_of(
     groups = {
         "yours": yours,
         "entry": grouped([run for run in entries if not run["is_policy"]], "agent"),
-        "policy": grouped(list(policies.values()), "agent"),
+        "policy": grouped(policies.values(), "agent"),
     }
     rows = []
     for kind, group in groups.items():

@@ -105,15 +105,6 @@ def _score(attempt: Attempt, run: RunResult) -> RunResult:
     }
 
 
-def _checked_score(run: RunResult) -> RunResult:
-    checks.choice("family", run["family"], [*family_names(), _NO_FAMILY])
-    checks.choice("division", run["division"], DIVISIONS)
-    checks.whole("the last step of regret", run["regret"][-1][0], run["budget"], run["budget"])
-    for key in ("agent_seconds", "harness_seconds") if "harness_seconds" in run else ():
-        checks.number(key, run[key])
-    return run | {key: checks.positive(key, run[key]) for key in ("score", "random_loss")}
-
-
 class _ScoresFolder(TrackFolder):
     """Its results.csv has the failed runs too, as a score without them would be too high."""
 
@@ -121,11 +112,14 @@ class _ScoresFolder(TrackFolder):
     def recorded(options: Mapping[str, Any]) -> dict[str, Any]:
         return {"informed": bool(options.get("informed")), "first": _first(options)}
 
-    def _checked(self, run: Any) -> RunResult:
-        return _checked_score(super()._checked(run))
-
-    def _checked_failure(self, run: Any) -> RunResult:
-        return _checked_score(super()._checked_failure(run))
+    def _checked_figures(self, run: Any) -> RunResult:
+        run = super()._checked_figures(run)
+        checks.choice("family", run["family"], [*family_names(), _NO_FAMILY])
+        checks.choice("division", run["division"], DIVISIONS)
+        checks.whole("the last step of regret", run["regret"][-1][0], run["budget"], run["budget"])
+        for key in ("agent_seconds", "harness_seconds") if "harness_seconds" in run else ():
+            checks.number(key, run[key])
+        return run | {key: checks.positive(key, run[key]) for key in ("score", "random_loss")}
 
     def _table(self) -> tuple[list[str], list[RunResult]]:
         columns, runs = super()._table()
