@@ -1,7 +1,8 @@
 """Put the median seeds of a finished `cloudroute benchmark --out DIR` into the package.
 
-Usage: python benchmarks/ship_agents.py DIR. It also replaces the table of all seeds and the
-picture of the learning curves. DIR must hold one suite, the paper's or the scenarios.
+Usage: python benchmarks/ship_agents.py DIR. It also replaces those agents' rows in the table of all
+seeds, and draws the shipped agents' learning curves. DIR must hold one suite, the paper's or the
+scenarios, and may have only one of the two algorithms.
 """
 
 import csv
@@ -10,17 +11,34 @@ import sys
 from itertools import groupby
 from pathlib import Path
 
+from cloudroute_baselines import evaluate, plots
+from cloudroute_baselines.policies import baselines_for
+from cloudroute_env import load_instance
 from cloudroute_env.model import NAMED_SCENARIOS
+from cloudroute_env.support import csv_text, write_atomically
 from cloudroute_training.benchmark.protocol import RESULTS_FILE
-from cloudroute_training.benchmark.tracks import CURVES_PICTURE, run_folder
-from cloudroute_training.runs import SHIPPED
+from cloudroute_training.benchmark.tracks import SUITE, learning_curve, run_folder
+from cloudroute_training.runs import ALGORITHMS, SHIPPED
 
 ROOT = Path(__file__).parents[1]
 
+
+def _rows(path: Path) -> list[dict[str, str]]:
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def _draw(instances: list[str], path: Path) -> None:
+    curves = {x: {a: [learning_curve(SHIPPED / a / x)] for a in ALGORITHMS} for x in instances}
+    rivals = {
+        x: {name: evaluate(x, name).gap_percent for name in baselines_for(load_instance(x))}
+        for x in instances
+    }
+    plots.save_figure(plots.plot_learning_curves(curves, rivals), path, overwrite=True)
+
+
 if __name__ == "__main__":
-    out = Path(sys.argv[1])
-    with (out / RESULTS_FILE).open() as file:
-        rows = list(csv.DictReader(file))
+    rows = _rows((out := Path(sys.argv[1])) / RESULTS_FILE)
     for (agent, instance), runs in groupby(rows, lambda row: (row["agent"], row["instance"])):
         ranked = sorted(runs, key=lambda row: float(row["gap_percent"]))
         median, target = ranked[len(ranked) // 2], SHIPPED / agent / instance
@@ -30,7 +48,10 @@ if __name__ == "__main__":
             target,
             ignore=shutil.ignore_patterns(".*"),
         )
-    name = "scenario" if rows[0]["instance"] in NAMED_SCENARIOS else "learning"
-    table = "scenarios.csv" if name == "scenario" else "learning.csv"
-    shutil.copy(out / RESULTS_FILE, ROOT / "benchmarks" / "results" / table)
-    shutil.copy(out / CURVES_PICTURE, ROOT / "docs" / "images" / f"{name}-curves.png")
+    is_suite, agents = rows[0]["instance"] in SUITE, {row["agent"] for row in rows}
+    table = ROOT / "benchmarks" / "results" / ("learning.csv" if is_suite else "scenarios.csv")
+    rows += [row for row in _rows(table) if row["agent"] not in agents]
+    cells = [list(row.values()) for row in sorted(rows, key=lambda row: row["agent"])]
+    write_atomically(table, csv_text([list(rows[0]), *cells]), overwrite=True)
+    picture = ROOT / "docs" / "images" / f"{'learning' if is_suite else 'scenario'}-curves.png"
+    _draw([*(SUITE if is_suite else NAMED_SCENARIOS)], picture)

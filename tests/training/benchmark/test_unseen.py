@@ -16,11 +16,12 @@ from scipy.stats import ttest_1samp
 from cloudroute_baselines import evaluate, make_policy
 from cloudroute_cli import main
 from cloudroute_env import Instance, Node, draw_instance, family_names, load_instance
+from cloudroute_env.envs import Setting
 from cloudroute_training import OutOfStepsError, load_scorecard, run_track
 from cloudroute_training.benchmark import _run
-from cloudroute_training.benchmark.learners._estimating import RateEstimate
+from cloudroute_training.benchmark.learners._estimating import ExpectedRewards, RateEstimate
 from cloudroute_training.benchmark.protocol import Attempt, carry_out
-from cloudroute_training.benchmark.scorecard._scores import geometric_mean
+from cloudroute_training.benchmark.scorecard import geometric_mean
 from cloudroute_training.benchmark.tracks import TRACKS
 
 UNSEEN = TRACKS["unseen"]
@@ -341,7 +342,9 @@ def test_the_entries_have_todays_problems_and_narrow_intervals():
         assert count == 5 or row.score / 1.25 < row.interval[0] < row.interval[1] < 1.25 * row.score
 
 
-@pytest.mark.parametrize("agent", ["q-learning", "estimate-solve"])
+@pytest.mark.parametrize(
+    "agent", ["q-learning", "rvi-q", "discounted-q", "centred-q", "estimate-solve"]
+)
 def test_an_entry_can_be_repeated(agent):
     """If this fails, the rules or the random streams have changed: raise the track's version."""
     scores = run_track("unseen", "out", agent, "regimes-2", workers=1).scores
@@ -368,3 +371,30 @@ def test_the_estimates_find_the_rates_of_each_regime():
 
     run(watch, truth.name, 2 * 10**6, informed=True)
     np.testing.assert_allclose(rates(found[0]), rates(truth), rtol=0.06)
+
+
+def test_the_expected_rewards_of_an_estimate_approach_the_true_ones():
+    truth, errors = load_instance("classes-1000"), []
+
+    def watch(env, seed):
+        envs, exact = env.vector(500, max_episode_steps=None), Setting(truth).batch(500, "expected")
+        expected, seen = ExpectedRewards(RateEstimate(env.terms), 500), envs.reset()[0]
+        while env.steps_left:
+            before, actions = seen, np.arange(500) % env.action_space.n
+            exact.jobs[:] = before
+            seen, *_, infos = envs.step(actions)
+            right = exact.advance(actions, np.zeros(500, bool))[1]
+            errors.append(abs(expected(before, actions, seen, infos) - right).mean())
+        return lambda seen: [0] * len(seen)
+
+    run(watch, truth.name, 300_000, informed=True)
+    assert errors[-1] < min(0.003, errors[0] / 3)
+
+
+@pytest.mark.parametrize("steps", [1, 100, 1000])
+@pytest.mark.parametrize("agent", [name for name in UNSEEN.learners if "stock" not in name])
+def test_an_entry_keeps_to_a_small_budget_in_its_own_division(agent, steps):
+    (problem,) = UNSEEN.problems(load_instance("regimes-1000"), {})
+    found = carry_out(UNSEEN, Attempt(agent, problem, 0, steps), UNSEEN.learners[agent])
+    assert steps - 256 < found["steps"] <= steps
+    assert (found["division"] == "informed") == agent.startswith(("ppo", "dqn", "estimate"))

@@ -26,21 +26,40 @@ class DuelingNetwork(QNetwork):
     Values differ between states by hundreds of times what they differ between actions, and one
     network for both would lose the smaller differences, which are the ones that decide.
     Centring A on the actions that are played keeps errors in V from leaking into it.
+
+    An agent that explores by `shares` never plays what the ceilings rule out, and so learns nothing
+    of those actions. They are then left out of the mean, and Q starts out nearly flat.
     """
 
+    shares = None  # For one that an earlier release pickled.
+
     def __init__(
-        self, value_scale: float, ceilings: list[Any] | None = None, **kwargs: Any
+        self,
+        value_scale: float,
+        ceilings: list[Any] | None = None,
+        shares: list[float] | None = None,
+        **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
         self.ceilings = Ceilings(ceilings) if ceilings else None
-        self.value_scale = value_scale
+        self.value_scale, self.shares = value_scale, shares
         layers = create_mlp(self.features_dim, 1, self.net_arch, self.activation_fn)
         self.value_net = nn.Sequential(*layers)
+        for head in (self.q_net[-1], self.value_net[-1]) if shares else ():
+            weight, bias = head.parameters()
+            weight.data *= 0.01
+            bias.data *= 0
 
     def _heads(self, observations: Tensor) -> Tensor:
         features = self.features_extractor(observations)
         advantages = _ADVANTAGE_SCALE * self.q_net(features).T.contiguous()
-        usual = torch.lerp(advantages.amax(dim=0), advantages.mean(dim=0), _USUAL_EXPLORATION)
+        if self.shares and self.ceilings is not None:
+            penalties = self.ceilings(observations).T.contiguous()
+            best, is_open = (advantages + penalties).amax(dim=0), (penalties == 0).float()
+            mean = (advantages * is_open).sum(dim=0) / is_open.sum(dim=0)
+        else:
+            best, mean = advantages.amax(dim=0), advantages.mean(dim=0)
+        usual = torch.lerp(best, mean, _USUAL_EXPLORATION)
         return (self.value_scale * self.value_net(features).T + (advantages - usual)).T
 
     def state_values(self, observations: Tensor) -> Tensor:
@@ -58,21 +77,31 @@ class DuelingNetwork(QNetwork):
 
 
 class DuelingPolicy(DQNPolicy):
+    _shares = None  # For one that an earlier release pickled.
+
     def __init__(
-        self, *args: Any, value_scale: float = 1.0, ceilings: list[Any] | None = None, **kwargs: Any
+        self,
+        *args: Any,
+        value_scale: float = 1.0,
+        ceilings: list[Any] | None = None,
+        shares: list[float] | None = None,
+        **kwargs: Any,
     ) -> None:
-        self.value_scale, self._limits = value_scale, ceilings
+        self.value_scale, self._limits, self._shares = value_scale, ceilings, shares
         super().__init__(*args, **kwargs)
 
     def _get_constructor_parameters(self) -> dict[str, Any]:
         return super()._get_constructor_parameters() | {
             "value_scale": self.value_scale,
             "ceilings": self._limits,
+            "shares": self._shares,
         }
 
     def make_q_net(self) -> QNetwork:
         arguments = self._update_features_extractor(self.net_args, features_extractor=None)
-        return DuelingNetwork(self.value_scale, self._limits, **arguments).to(self.device)
+        return DuelingNetwork(self.value_scale, self._limits, self._shares, **arguments).to(
+            self.device
+        )
 
 
 @kernel
@@ -107,6 +136,10 @@ class RoutingDQN(DQN):
 
     `centring` takes the batch's mean out of the errors. The greedy policy earns more than the
     exploring one whose mean reward was subtracted, and the values would otherwise keep rising.
+
+    `gap_increase` is the α of advantage learning (Baird, 1999; Bellemare et al., 2016). An action's
+    reward is lowered by α times how far its value is behind the best, up to `gap_limit`. The best
+    action and its value stay as they are, and small gaps grow by the factor 1 / (1 − α).
     """
 
     q_net: DuelingNetwork
@@ -118,9 +151,12 @@ class RoutingDQN(DQN):
         trace_decay: float | Schedule = 0.0,
         trace_length: int = 32,
         centring: bool = False,
+        gap_increase: float = 0.0,
+        gap_limit: float = 1.0,
         **kwargs: Any,
     ) -> None:
         super().__init__(*args, **kwargs)
+        self.gap_increase, self.gap_limit = gap_increase, gap_limit
         self.trace_decay, self.trace_length, self.centring = trace_decay, trace_length, centring
 
     def _sample_action(
@@ -133,8 +169,17 @@ class RoutingDQN(DQN):
         actions = values.cpu().numpy().argmax(axis=1)
         rate = 1.0 if self.num_timesteps < learning_starts else self.exploration_rate
         explore = rng.random(n_envs) < rate
-        actions[explore] = rng.integers(values.shape[1], size=explore.sum())
+        if self.q_net.shares is None:
+            actions[explore] = rng.integers(values.shape[1], size=explore.sum())
+        elif explore.any():
+            actions[explore] = self._by_shares(self._last_obs[explore])  # type: ignore[index]
         return actions, actions
+
+    def _by_shares(self, seen: Array) -> Array:
+        """Draw from the actions that the ceilings leave. Equal chances would swamp a slow node."""
+        logs = torch.tensor(self.q_net.shares, device=self.device).clamp(min=1e-6).log()
+        logs = self.q_net.allowed(logs.expand(len(seen), -1), torch.as_tensor(seen).to(logs))
+        return (logs.cpu().numpy() + self.action_space.np_random.gumbel(size=logs.shape)).argmax(1)
 
     def _stretches(self, batch_size: int) -> list[Array]:
         """Observations, next observations, actions, rewards, ends and time-outs, (steps, envs)."""
@@ -167,8 +212,12 @@ class RoutingDQN(DQN):
             greedy = allowed.cpu().numpy().argmax(axis=1)
             chosen = torch.as_tensor(np.append(actions, greedy), device=self.device)[None]
             with torch.no_grad():
-                target = self.q_net_target.action_values(both).T.gather(0, chosen)
-            taken, following = target.cpu().numpy().reshape(2, *rewards.shape)
+                target = self.q_net_target.action_values(both).T
+            taken, following = target.gather(0, chosen).cpu().numpy().reshape(2, *rewards.shape)
+            if self.gap_increase:
+                best = self.q_net.allowed(target[:, :size].T, both[:size]).T.amax(dim=0)
+                behind = best.cpu().numpy().reshape(taken.shape) - taken
+                rewards -= self.gap_increase * behind.clip(0, self.gap_limit)
             following *= 1 - ends * (1 - timeouts)
             returns = _lambda_returns(rewards, taken, following, ends, self.gamma, trace)
             errors = online.gather(0, chosen[:, :size]).view(returns.shape)

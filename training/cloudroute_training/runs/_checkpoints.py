@@ -17,7 +17,7 @@ from cloudroute_env.workloads import load_workload
 
 from ._exact_gap import CURVE_FILE
 from ._models import Run
-from ._recipes import BEHAVIOUR_SETTINGS, Settings
+from ._recipes import SCHEDULES, Settings
 from ._saving import RECORD_FILE, AgentRecord, read_record, without_code
 
 _CHECKPOINT_SECONDS = 2.0
@@ -93,8 +93,11 @@ def prepare_folder(
 
 
 def _under_its_own_recipe(run: Run, earlier: Run, overrides: Settings) -> Run:
-    """A run that another release began goes on with the settings that it had there."""
-    today = {key: value for key, value in run.settings.items() if key not in BEHAVIOUR_SETTINGS}
+    """A run that another release began goes on with the settings that it had there.
+
+    A schedule that was a function is not in its record. Today's stands in, and so is refused.
+    """
+    today = {key: value for key, value in run.settings.items() if key in SCHEDULES}
     settings = (
         today
         | earlier.settings

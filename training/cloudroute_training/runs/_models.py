@@ -45,7 +45,7 @@ from ._schedules import schedule, scheduled_values
 
 Model = PPO | DQN
 
-_FIRST_OUTSOURCED = 0.05  # The share that an untrained PPO agent outsources.
+_FIRST_OUTSOURCED = 0.05  # The share that PPO outsources at first, and DQN when it explores.
 _ACTIVATIONS = {"relu": nn.ReLU, "tanh": nn.Tanh}
 OPTIMIZERS = {
     name.lower(): value
@@ -122,8 +122,8 @@ def network_arguments(run: Run) -> dict[str, Any]:
                 "scale": behaviour.queue_units.tolist(),
                 "total": (behaviour.mean, behaviour.deviation),
             }
-        if run.algorithm == "ppo":
-            network["shares"] = [_FIRST_OUTSOURCED, *behaviour.shares.tolist()]
+    if settings.get("typical_scales" if run.algorithm == "ppo" else "typical_exploration"):
+        network["shares"] = [_FIRST_OUTSOURCED, *behaviour_of(run.instance).shares.tolist()]
     if settings.get("ceilings") and run.recipe != "shared":
         behaviour = behaviour_of(run.instance)
         limits = np.insert(behaviour.ceilings, len(run.instance.nodes), behaviour.total_ceiling, 2)

@@ -11,6 +11,8 @@ from cloudroute_env.model import Instance, is_plain
 from cloudroute_env.support import checks
 from cloudroute_training.algorithms import behaviour_of
 
+from ._budget import environments_for, for_steps
+
 ALGORITHMS = ("ppo", "dqn")
 RECIPES = ("tuned", "plain", "stock", "shared")
 
@@ -27,10 +29,12 @@ ENVIRONMENT_SETTINGS = (
 )
 NETWORK_SETTINGS = ("features", "net_arch", "activation", "value_scale", "policy_kwargs")
 # These rest on the instance's own Poisson traffic. A record that leaves one out has it off.
-BEHAVIOUR_SETTINGS = ("typical_scales", "ceilings", "control_variate")
+_AIDS = ("typical_scales", "ceilings", "control_variate")
+BEHAVIOUR_SETTINGS = (*_AIDS, "typical_exploration")
 _NEED_FRESH_COUNTS = ("ceilings", "control_variate")
-RECIPE_VERSION = 2  # It rises when the same arguments come to give another agent.
-_DQN_EXTRAS = ("trace_decay", "trace_length")
+RECIPE_VERSION = 3  # It rises when the same arguments come to give another agent.
+_DQN_EXTRAS = ("trace_decay", "trace_length", "gap_increase", "gap_limit")
+_WIDE_GAP_MEMORY = 30  # Up to this memory, the actions differ enough as they are.
 _NOT_SETTINGS = ("policy", "env", "seed", "tensorboard_log", "_init_setup_model")
 
 
@@ -82,7 +86,7 @@ def _plain(algorithm: str, instance: Instance, n_envs: int) -> Settings:
 def _for_poisson_traffic(algorithm: str, instance: Instance, n_envs: int) -> Settings:
     """What is known better where the jobs follow the model, from how the system then behaves."""
     behaviour = behaviour_of(instance)
-    common = dict.fromkeys(BEHAVIOUR_SETTINGS, True) | {
+    common = dict.fromkeys(_AIDS, True) | {
         "start": "typical",
         "max_episode_steps": min(max(round(10 * behaviour.memory), 1000), 20_000),
         "value_scale": max(2 * behaviour.value_deviation, 0.05),
@@ -94,6 +98,16 @@ def _for_poisson_traffic(algorithm: str, instance: Instance, n_envs: int) -> Set
     # With classes or regimes it froze close choices on the wrong side, and so is left out there.
     last = -0.02 if is_plain(instance) else 0.0
     return common | {"batch_size": 2 * n_envs, "n_epochs": 1, "ent_coef": [0.03, last]}
+
+
+def _for_small_action_gaps(instance: Instance) -> Settings:
+    """For DQN. The more jobs arrive while one stays, the less a single choice changes."""
+    behaviour = behaviour_of(instance)
+    return {
+        "typical_exploration": True,
+        "gap_increase": max(1 - _WIDE_GAP_MEMORY / behaviour.memory, 0.0),
+        "gap_limit": min(max(behaviour.value_deviation, 0.025), 0.25),
+    }
 
 
 def _for_stale_counts(algorithm: str) -> Settings:
@@ -149,8 +163,9 @@ def choose_settings(
     """The recipe's settings with the user's `overrides` in their place."""
     overrides = checked_settings(algorithm, recipe, overrides)
     instance, poisson = setting.instance, setting.workload is None
-    # Short runs use fewer environments, and so keep about the same number of updates.
-    n_envs = overrides.get("n_envs", min(max(2 ** int(math.log2(steps / 8192)), 32), 1024))
+    follows_budget = recipe == "tuned" and poisson and setting.refresh is None
+    memory = behaviour_of(instance).memory if follows_budget else math.inf
+    n_envs = overrides.get("n_envs", environments_for(steps, memory))
     if recipe == "shared":
         if algorithm != "ppo":
             raise ValueError("the recipe 'shared' is for ppo")
@@ -159,6 +174,9 @@ def choose_settings(
         settings = _stock() if recipe == "stock" else _plain(algorithm, instance, n_envs)
     if recipe == "tuned" and poisson:
         settings |= _for_poisson_traffic(algorithm, instance, n_envs)
+    if follows_budget:
+        settings |= _for_small_action_gaps(instance) if algorithm == "dqn" else {}
+        settings = for_steps(algorithm, settings, steps, memory)
     if not poisson:  # The expected reward did no better there; see docs/workloads.md.
         settings["reward"] = "realized"
     if setting.refresh is not None:
@@ -183,6 +201,8 @@ def checked_settings(algorithm: str, recipe: str, settings: Any) -> Settings:
     elif algorithm == "dqn":
         known += _DQN_EXTRAS
         known = [name for name in known if name not in ("n_steps", "optimize_memory_usage")]
+    if algorithm == "ppo":
+        known = [name for name in known if name != "typical_exploration"]
     checked = checks.table("settings", settings, known)
     for name, value in checked.items():
         _check_value(name, value)
@@ -200,8 +220,15 @@ _WHOLE = {
     "target_update_interval": math.inf,
     "trace_length": 10_000,
 }
-_SHARES = ("gamma", "tau", "exploration_initial_eps", "exploration_final_eps")
-_AMOUNTS = ("vf_coef", "max_grad_norm", "learning_starts", "exploration_fraction", "value_scale")
+_SHARES = ("gamma", "tau", "exploration_initial_eps", "exploration_final_eps", "gap_increase")
+_AMOUNTS = (
+    "gap_limit",
+    "vf_coef",
+    "max_grad_norm",
+    "learning_starts",
+    "exploration_fraction",
+    "value_scale",
+)
 SCHEDULES = ("learning_rate", "ent_coef", "gae_lambda", "clip_range", "trace_decay")
 
 

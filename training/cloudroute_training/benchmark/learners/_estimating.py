@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from cloudroute_baselines.policies import Policy, draw_actions, make_policy
+from cloudroute_env.envs import Setting
 from cloudroute_env.model import Instance, context_arrays, load_instance
 from cloudroute_env.support import Array, Floats, Info
 from cloudroute_training.benchmark.protocol import KnownTerms, MeteredEnv, best_index_policy
@@ -90,13 +91,32 @@ class RateEstimate:
         }
 
 
+class ExpectedRewards:
+    """The `expected` reward under an estimate, which is renewed whenever its steps have doubled."""
+
+    def __init__(self, estimate: RateEstimate, copies: int) -> None:
+        self._estimate, self._paused = estimate, np.zeros(copies, bool)
+        self._renew()
+
+    def _renew(self) -> None:
+        self._model = Setting(self._estimate.instance()).batch(len(self._paused), "expected")
+        self._due = 2 * self._estimate.steps
+
+    def __call__(self, before: Array, actions: Array, after: Array, infos: Info) -> Floats:
+        self._estimate.add(before, actions, after, infos)
+        if self._estimate.steps >= self._due:
+            self._renew()
+        self._model.jobs[:] = before
+        return self._model.advance(actions, self._paused)[1]
+
+
 def optimal_policy(instance: Instance) -> Policy:
     return make_policy("optimal", instance)
 
 
 def estimate_while_acting(
     choose: Callable[[Instance], Policy], env: MeteredEnv, seed: int, steps: int
-) -> Instance:
+) -> RateEstimate:
     """Take up to so many steps, with a new policy whenever their number has doubled."""
     estimate, rng, copies = RateEstimate(env.terms), np.random.default_rng(seed), _COPIES
     envs = env.vector(copies, max_episode_steps=None)
@@ -108,15 +128,19 @@ def estimate_while_acting(
             before, actions = seen, draw_actions(chances, rng.random(copies))
             seen, _, _, _, infos = envs.step(actions)
             estimate.add(before, actions, seen, infos)
-    return estimate.instance()
+    return estimate
 
 
 def estimate_an_index(env: MeteredEnv, seed: int) -> Policy:
-    return best_index_policy(estimate_while_acting(best_index_policy, env, seed, env.steps_left))
+    return best_index_policy(
+        estimate_while_acting(best_index_policy, env, seed, env.steps_left).instance()
+    )
 
 
 def estimate_and_solve(env: MeteredEnv, seed: int) -> Policy:
-    return optimal_policy(estimate_while_acting(optimal_policy, env, seed, env.steps_left))
+    return optimal_policy(
+        estimate_while_acting(optimal_policy, env, seed, env.steps_left).instance()
+    )
 
 
 def solve_from_log(dataset: Any, seed: int) -> Policy:

@@ -5,7 +5,7 @@ from importlib import import_module
 from cloudroute_training.benchmark.protocol import Track
 
 from ._unseen import DIVISIONS, HIGHEST_SCORE, LANDMARK, QUICK_NUMBERS
-from .standard import CURVES_PICTURE, SUITE, Benchmark, run_folder
+from .standard import SUITE, Benchmark, learning_curve, run_folder
 
 _MODULES = ("_unseen", "standard", "_online", "_stale", "_offline")
 TRACKS: dict[str, Track] = {

@@ -19,6 +19,16 @@ from cloudroute_env.model import (
     title,
 )
 from cloudroute_env.support import checks
+from cloudroute_training.benchmark.learners import (
+    centred_q_learning,
+    discounted_q_learning,
+    least_squares,
+    least_squares_on_afterstates,
+    library_dqn,
+    library_ppo,
+    posterior_sampling,
+    rvi_q_learning,
+)
 from cloudroute_training.benchmark.protocol import (
     BEST_INDEX,
     Attempt,
@@ -39,6 +49,15 @@ QUICK_NUMBERS, HIGHEST_SCORE = 5, 10_000
 _NUMBERS, _STEPS = 25, 100_000
 _NO_FAMILY = "other"
 _LEAST_LOSS = 1e-4  # Of the random policy. The solver could not tell a 10,000th of less from 0.
+_TABULATING: dict[str, Learner] = {
+    "rvi-q": rvi_q_learning,
+    "discounted-q": discounted_q_learning,
+    "centred-q": centred_q_learning,
+    "psrl": posterior_sampling,
+    "lspi": least_squares,
+    "lspi-afterstates": least_squares_on_afterstates,
+}
+_ENTRIES = {**ONLINE.learners, **_TABULATING, "sb3-ppo": library_ppo, "sb3-dqn": library_dqn}
 _INFORMED_ENTRIES = ("ppo", "dqn", "estimate-index", "estimate-solve")
 _SLOW_ENTRIES = ("stock-ppo", "stock-dqn", "stock-a2c")
 
@@ -77,7 +96,7 @@ def _is_among_all(attempt: Attempt) -> bool:
 
 def _is_informed(attempt: Attempt) -> bool:
     """Each of our entries has its own division, whatever the user's agents are given."""
-    if attempt.agent in ONLINE.learners:
+    if attempt.agent in _ENTRIES:
         return attempt.agent in _INFORMED_ENTRIES
     return bool(attempt.options.get("informed"))
 
@@ -135,8 +154,8 @@ TRACK = Track(
     instances=family_names(),
     problems=_problems,
     protocol=_in_its_division,
-    learners=ONLINE.learners,
-    tabulating=ONLINE.tabulating,
+    learners=_ENTRIES,
+    tabulating=(*ONLINE.tabulating, *_TABULATING),
     options=("quick", "first", "informed"),
     seeds=1,
     suites=_families,

@@ -1,5 +1,5 @@
 """The standard track, with its own kind of folder and its own summary."""
 
-from ._folder import CURVES_PICTURE, run_folder
+from ._folder import learning_curve, run_folder
 from ._summary import Benchmark
 from ._track import SUITE, TRACK
