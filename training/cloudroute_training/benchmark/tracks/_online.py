@@ -27,7 +27,7 @@ TRACK = Track(
         "stock-ppo": partial(stock, PPO),
         "stock-dqn": partial(stock, DQN),
         "stock-a2c": partial(stock, A2C),
-        "q-learning": q_learning,
+        "q-learning": partial(q_learning, decay=0.5),
         "estimate-index": estimate_an_index,
         "estimate-solve": estimate_and_solve,
     },

@@ -27,6 +27,7 @@ from cloudroute_training.benchmark.learners import (
     library_dqn,
     library_ppo,
     posterior_sampling,
+    q_learning,
     rvi_q_learning,
 )
 from cloudroute_training.benchmark.protocol import (
@@ -50,6 +51,7 @@ _NUMBERS, _STEPS = 25, 100_000
 _NO_FAMILY = "other"
 _LEAST_LOSS = 1e-4  # Of the random policy. The solver could not tell a 10,000th of less from 0.
 _TABULATING: dict[str, Learner] = {
+    "q-learning": q_learning,
     "rvi-q": rvi_q_learning,
     "discounted-q": discounted_q_learning,
     "centred-q": centred_q_learning,

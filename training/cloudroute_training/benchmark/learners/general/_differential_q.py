@@ -16,8 +16,8 @@ def q_learning(
     env: MeteredEnv,
     seed: int,
     exploration: float = 0.1,
-    decay: float = 0.5,
-    mean_step: float = 1e-4,
+    decay: float = 0.4,
+    mean_step: float = 0.0001,
     discount: float = 1.0,
 ) -> Rule:
     table, mean = Table(env, seed), 0.0

@@ -16,7 +16,7 @@ from ._tables import Rule, Table
 
 
 def discounted_q_learning(
-    env: MeteredEnv, seed: int, exploration: float = 0.1, decay: float = 0.5, discount: float = 0.9
+    env: MeteredEnv, seed: int, exploration: float = 0.1, decay: float = 0.4, discount: float = 0.9
 ) -> Rule:
     table = Table(env, seed)
     for step in table.steps(exploration):
@@ -28,8 +28,8 @@ def centred_q_learning(
     env: MeteredEnv,
     seed: int,
     exploration: float = 0.1,
-    decay: float = 0.5,
-    mean_step: float = 1e-4,
-    discount: float = 0.9,
+    decay: float = 0.4,
+    mean_step: float = 1e-05,
+    discount: float = 0.95,
 ) -> Rule:
     return q_learning(env, seed, exploration, decay, mean_step, discount)

@@ -73,10 +73,10 @@ class _Features:
 def least_squares(
     env: MeteredEnv,
     seed: int,
-    exploration: float = 100,
-    discount: float = 0.995,
+    exploration: float = 30,
+    discount: float = 0.999,
     ridge: float = 0.01,
-    knots: int = 5,
+    knots: int = 6,
     afterstates: bool = False,
 ) -> Rule:
     """The nth action is a random one with the chance `exploration` / n."""
@@ -115,9 +115,9 @@ def least_squares(
 def least_squares_on_afterstates(
     env: MeteredEnv,
     seed: int,
-    exploration: float = 30,
-    discount: float = 0.995,
-    ridge: float = 0.01,
-    knots: int = 5,
+    exploration: float = 10,
+    discount: float = 0.999,
+    ridge: float = 0.001,
+    knots: int = 4,
 ) -> Rule:
     return least_squares(env, seed, exploration, discount, ridge, knots, afterstates=True)

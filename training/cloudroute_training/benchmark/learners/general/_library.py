@@ -32,7 +32,16 @@ _PPO: dict[str, Any] = {
     "gae_lambda": 0.5,
     "ent_coef": 0.01,
 }
-_DQN: dict[str, Any] = {"n_envs": 32, "gamma": 0.9, "learning_rate": 1e-3}
+_DQN: dict[str, Any] = {
+    "n_envs": 64,
+    "train_freq": 1,
+    "batch_size": 512,
+    "learning_rate": 0.003,
+    "gamma": 0.9,
+    "target_update_interval": 250,
+    "exploration_fraction": 0.1,
+    "exploration_final_eps": 0.05,
+}
 
 
 def until_out_of_steps(model: BaseAlgorithm, env: MeteredEnv) -> BaseAlgorithm:

@@ -28,10 +28,10 @@ _SWEEPS = 40  # Of value iteration, which goes on from the values of the model b
 def posterior_sampling(
     env: MeteredEnv,
     seed: int,
-    prior: float = 1.0,
-    optimism: float = 0.0,
-    spread: float = 1.0,
-    discount: float = 0.99,
+    prior: float = 1,
+    optimism: float = 0.1,
+    spread: float = 0.03,
+    discount: float = 0.97,
 ) -> Rule:
     table, due = Table(env, seed), 1
     history: list[Step] = []

@@ -17,7 +17,7 @@ from ._tables import Rule, Table
 
 
 def rvi_q_learning(
-    env: MeteredEnv, seed: int, exploration: float = 0.1, decay: float = 0.5, references: int = 16
+    env: MeteredEnv, seed: int, exploration: float = 0.1, decay: float = 0.4, references: int = 8
 ) -> Rule:
     table = Table(env, seed)
     for done, step in enumerate(table.steps(exploration), 1):
