@@ -110,7 +110,9 @@ def add(folder: Path, agent: str, description: str, name: str, overwrite: bool) 
         raise SystemExit(f"{agent} needs each of the track's seeds on each of its problems.")
     if max(run["budget"] for run in own) > (steps := track.steps or DEFAULT_STEPS["tuned"]):
         raise SystemExit(f"An entry may take at most {steps:,} steps.")
-    known = [*runs, *entries_of(track)[0]]
+    known = [*runs, *(stored := entries_of(track)[0])]
+    if track.report:  # Its suites are run apart, so the entry keeps its runs on other instances.
+        own = _on_the_protocol(track, [*(run for run in stored if run["agent"] == name), *own])
     policies = _on_the_protocol(track, [run for run in known if run["is_policy"]])
     extras = ("instance", "parameters", "curve", "recipe_version")
     text = entry_text(track, description, [{k: r[k] for k in r if k not in extras} for r in own])
