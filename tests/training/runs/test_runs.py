@@ -248,7 +248,7 @@ def test_the_seed_decides_in_threads_too(algorithm):
 
 def test_an_unfinished_agent_says_so_when_it_is_scored(tmp_path):
     train("ppo", "tiny", steps=2048, out=tmp_path, callback=lambda *_: False)
-    with pytest.warns(match="32 of its 2,048 steps"):
+    with pytest.warns(match="64 of its 2,048 steps"):
         compare("tiny", "pi", agents=[tmp_path])
 
 

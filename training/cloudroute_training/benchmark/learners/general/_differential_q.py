@@ -9,7 +9,7 @@ processes, ICML.
 
 from cloudroute_training.benchmark.protocol import MeteredEnv
 
-from ._tables import COPIES, Rule, Table
+from ._tables import COPIES, Rule, ValueTable
 
 
 def q_learning(
@@ -20,7 +20,7 @@ def q_learning(
     mean_step: float = 0.0001,
     discount: float = 1.0,
 ) -> Rule:
-    table, mean = Table(env, seed), 0.0
+    table, mean = ValueTable(env, seed), 0.0
     for done, step in enumerate(table.steps(exploration), 1):
         error = table.learn(step, mean, discount, decay)
         mean += error * max(COPIES * mean_step, 1 / done)

@@ -12,13 +12,13 @@ A. Naik, Y. Wan, M. Tomar and R. S. Sutton (2024), Reward centering, Reinforceme
 from cloudroute_training.benchmark.protocol import MeteredEnv
 
 from ._differential_q import q_learning
-from ._tables import Rule, Table
+from ._tables import Rule, ValueTable
 
 
 def discounted_q_learning(
     env: MeteredEnv, seed: int, exploration: float = 0.1, decay: float = 0.4, discount: float = 0.9
 ) -> Rule:
-    table = Table(env, seed)
+    table = ValueTable(env, seed)
     for step in table.steps(exploration):
         table.learn(step, 0.0, discount, decay)
     return table.rule()

@@ -19,7 +19,7 @@ from scipy.sparse import csr_array
 
 from cloudroute_training.benchmark.protocol import MeteredEnv
 
-from ._tables import Rule, Step, Table
+from ._tables import Rule, Step, ValueTable
 
 _GROWTH = 1.07  # A new model is drawn whenever the steps have grown by this factor.
 _SWEEPS = 40  # Of value iteration, which goes on from the values of the model before.
@@ -33,7 +33,7 @@ def posterior_sampling(
     spread: float = 0.03,
     discount: float = 0.97,
 ) -> Rule:
-    table, due = Table(env, seed), 1
+    table, due = ValueTable(env, seed), 1
     history: list[Step] = []
 
     def plan(is_drawn: bool) -> None:

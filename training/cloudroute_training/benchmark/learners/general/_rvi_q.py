@@ -13,13 +13,13 @@ import numpy as np
 
 from cloudroute_training.benchmark.protocol import MeteredEnv
 
-from ._tables import Rule, Table
+from ._tables import Rule, ValueTable
 
 
 def rvi_q_learning(
     env: MeteredEnv, seed: int, exploration: float = 0.1, decay: float = 0.4, references: int = 8
 ) -> Rule:
-    table = Table(env, seed)
+    table = ValueTable(env, seed)
     for done, step in enumerate(table.steps(exploration), 1):
         if done.bit_count() == 1:
             states = np.argsort(-table.visits.sum(axis=1), kind="stable")[:references]

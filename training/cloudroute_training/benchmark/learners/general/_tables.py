@@ -56,7 +56,7 @@ def epsilon_greedy(values: Floats, epsilon: float, rng: np.random.Generator) -> 
     )
 
 
-class Table:
+class ValueTable:
     """Action values that start at 0, and the systems on which they are learned."""
 
     def __init__(self, env: MeteredEnv, seed: int) -> None:
