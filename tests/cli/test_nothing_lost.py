@@ -94,7 +94,7 @@ def test_a_run_holds_its_lock_while_it_learns():
             pass
         return False
 
-    assert train("ppo", "tiny", steps=1024, out="a", callback=intrude).num_timesteps == 32
+    assert train("ppo", "tiny", steps=1024, out="a", callback=intrude).num_timesteps == 64
 
 
 @pytest.mark.parametrize("deaths", [1, 9])
