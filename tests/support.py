@@ -248,7 +248,7 @@ CASES = ROOT / "tests" / "cases"
 def suggested_flags(message):
     """Each set of flags that a message offers."""
     value = r"""(?:'[^']*'|(?!or )[^\s,;'-][^\s,;']*)"""
-    flag = rf"--(?:(?:day|month|year)-first|[a-z-]+ {value})"
+    flag = rf"--(?:(?:day|month|year)-first|no-durations|[a-z-]+ {value})"
     return [
         shlex.split(flags.removesuffix(".") if "--decimal" not in flags else flags)
         for flags in re.findall(rf"{flag}(?: {flag})*", message)

@@ -45,7 +45,11 @@ _READING = [
         "Keep only such rows; also with != and a,b; may be repeated.",
         metavar="COLUMN=VALUE",
     ),
-    _option("sheet", str, "The sheet of a workbook."),
+    _option("id_column", str, "What identifies a request that has a row for each event."),
+    _option("gave_up", list[str], "The rows that left unserved, or none.", metavar="COLUMN=VALUE"),
+    _option("wait_column", str, "The log's column of waiting times, or two: START..END."),
+    _option("wait_unit", str, "Their unit, as for --duration-unit."),
+    _option("sheet", str, "The sheet of a workbook, or the list in a JSON document."),
     _option("decimal", str, "The decimal mark, where it is unclear."),
     _option("encoding", str, "Where it is not Unicode or Windows-1252."),
 ]

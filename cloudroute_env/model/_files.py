@@ -19,7 +19,8 @@ from ._nodes import Node
 
 InstanceLike: TypeAlias = Instance | PathLike | Mapping[str, Any]
 
-FORMAT_VERSION = 3  # 2 adds classes and regimes, and 3 replicas. A file has the lowest it can.
+# 2 adds classes and regimes, 3 replicas and 4 open hours. A file has the lowest version it can.
+FORMAT_VERSION = 4
 # Each rate, and the mean time that may stand in its place.
 _ARRIVALS = ("arrival_rate", "interarrival_time")
 _DEADLINES = ("abandonment_rate", "patience")
@@ -38,6 +39,7 @@ _KEYS = (
     *_COST_KEYS,
     "deadline",
     "name",
+    "open_hours",
     "format_version",
     "capacities",
 )
@@ -85,6 +87,7 @@ def load_instance(source: InstanceLike) -> Instance:
 def _from_dict(data: Any, name: str | None = None) -> Instance:
     if isinstance(data, Mapping):  # First, since a later format may have keys unknown here.
         checks.format_version(data.get("format_version", 1), FORMAT_VERSION)
+        data = {key: value for key, value in data.items() if key != "_units"}  # From `asdict`.
     fields = checks.table("an instance", data, _KEYS)
     rates = RateReader()
     arrival_rate, theta = rates.read(fields, *_ARRIVALS), rates.read(fields, *_DEADLINES)
@@ -101,6 +104,8 @@ def _from_dict(data: Any, name: str | None = None) -> Instance:
         fields.get("name", name),
         [_job_class(number, entry, len(classes)) for number, entry in enumerate(classes, 1)],
         [_regime(number, entry, len(regimes), rates) for number, entry in enumerate(regimes, 1)],
+        open_hours=fields.get("open_hours", False),
+        _units=tuple(rates.units.items()),
     )
     # `dataclasses.asdict` adds this field, and so Gymnasium does when it writes a spec as JSON.
     if fields.get("capacities") not in (None, instance.capacities, list(instance.capacities)):
@@ -174,6 +179,8 @@ def as_dict(instance: Instance) -> dict[str, Any]:
     parts = grouped(instance, listed_nodes(instance))
     lists = {key: list(map(_as_table, each)) for key, each in parts._asdict().items() if each}
     version = 3 if len(parts.nodes) < len(instance.nodes) else min(len(lists), 2)
+    if instance.open_hours:
+        version, fields["open_hours"] = 4, True
     return {"format_version": version, **fields, **lists}
 
 

@@ -56,6 +56,8 @@ class Instance:
         name: What tables call the instance. It plays no part in equality.
         classes: A `JobClass` for each. Without any, all jobs are alike.
         regimes: A `Regime` for each. Without any, the rates and costs never change.
+        open_hours: Whether a log is replayed so that it has the `arrival_rate` in its open hours,
+            and not on average over all its time.
         capacities: Each node's capacity, with the defaults filled in.
 
     Examples:
@@ -76,11 +78,16 @@ class Instance:
     name: str | None = field(default=None, compare=False)
     classes: Sequence[JobClass] = field(default=(), repr=False)
     regimes: Sequence[Regime] = field(default=(), repr=False)
+    open_hours: bool = field(default=False, repr=False, kw_only=True)
+    # The unit of each key of the file, such as ("patience", "min"), if it was written with units.
+    _units: tuple[tuple[str, str], ...] = field(default=(), compare=False, repr=False, kw_only=True)
     capacities: tuple[int, ...] = field(init=False, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str | None):
             raise ValueError(f"name must be text, not {self.name!r}")
+        if not isinstance(self.open_hours, bool):
+            raise ValueError(f"open_hours must be true or false, not {self.open_hours!r}")
         set_fields(
             self,
             arrival_rate=checks.positive("arrival_rate", self.arrival_rate),
@@ -119,7 +126,9 @@ class Instance:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return {
+            name: value for name, value in vars(self).items() if name[0] != "_" or name == "_units"
+        }
 
 
 def _kind(instance: Instance, k: int, node: Node, capacity: int | None) -> tuple[Any, ...]:

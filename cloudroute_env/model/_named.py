@@ -134,7 +134,9 @@ def _system(
     parts: _Parts,
 ) -> Instance:
     built = [Node(servers, speed, servers + _WAITING_ROOM) for servers, speed in nodes]
-    return Instance(rate, theta, cost, deadline, built, None, **parts)
+    return Instance(
+        rate, theta, cost, deadline, built, None, parts.get("classes", ()), parts.get("regimes", ())
+    )
 
 
 NAMED_SCENARIOS: dict[str, Callable[[], Instance]] = {

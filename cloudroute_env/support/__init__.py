@@ -6,7 +6,7 @@ threads and the shared type aliases.
 """
 
 from . import checks, palette
-from ._advice import advise, as_flags, as_keys, spelling
+from ._advice import Advice, Offer, Question, advise, as_flags, as_keys, spelling
 from ._compile import fused, in_place, inlined, kernel, lengthy, vectorised
 from ._display import clear_line, show_progress
 from ._old_paths import keep_old_paths

@@ -79,11 +79,12 @@ def _with_unit(text: str, kind: str) -> float | None:
 class RateReader:
     """Reads all the rates of one instance, which have units either all or not at all.
 
-    With units, the rates come out per second.
+    With units, the rates come out per second, and `units` has the first that each key had.
     """
 
     def __init__(self) -> None:
         self._first: tuple[str, bool] | None = None  # A key, and whether its value had a unit.
+        self.units: dict[str, str] = {}
 
     def read(self, fields: dict[str, Any], rate_key: str, time_key: str) -> float:
         """The rate, which `fields` has either as such or as a mean time."""
@@ -107,6 +108,8 @@ class RateReader:
                     f"{key} must be a number, or a {kind} such as {_EXAMPLES[kind]}, "
                     f"not {value[:_LONGEST]!r}"
                 )
+            last = re.findall(r"[^\W\d]+", text)[-1]
+            self.units.setdefault(key, unit_of(last) or "d")  # The one other word is "week".
         amount = checks.positive(key, amount)
         self._first = first, first_has_unit = self._first or (key, has_unit)
         if has_unit != first_has_unit:

@@ -138,7 +138,7 @@ class JobSource:
                 gaps = np.diff(self._times)
             else:
                 gaps = log.times.take(rows + 1, mode="clip") - log.times.take(rows, mode="clip")
-            return gaps * (log.arrival_rate / rate if arrivals.rescale else 1)
+            return gaps * arrivals.stretch(self._instance)
         if arrivals.kind == "poisson":
             return self._rng.standard_exponential(len(rows)) / rate
         self._before = self._rng.bit_generator.state, self._place.copy()

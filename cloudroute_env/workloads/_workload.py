@@ -8,13 +8,17 @@ size s takes s/μ at a node with sizes averaging 1, and deadlines average 1/θ. 
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from cloudroute_env.model import Instance
 from cloudroute_env.support import Floats, PathLike, as_keys, checks, read_settings, spelling
 from cloudroute_env.workloads.logs import READER_OPTIONS, Log, read_log
+
+from ._open_hours import open_hours
 
 FORMAT_VERSION = 1
 _PARTS = ("arrivals", "sizes", "deadlines")
@@ -45,6 +49,19 @@ class Arrivals:
     durations: tuple[float, ...] = ()
     log: Log | None = None
     rescale: bool = True
+
+    @cached_property
+    def open_rate(self) -> float:
+        """That of the log in its open hours."""
+        assert self.log is not None
+        return open_hours(self.log.times, None, self.log.interval).arrival_rate
+
+    def stretch(self, instance: Instance) -> float:
+        """How many times longer the gaps of the log are in a replay on `instance`."""
+        if self.log is None or not self.rescale:
+            return 1
+        rate = self.open_rate if instance.open_hours else self.log.arrival_rate
+        return rate / instance.arrival_rate
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,11 +8,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from cloudroute_env.support import advise
+from cloudroute_env.support import Offer, Question
 
-from ._columns import Column, find_two
-from ._headings import Stage
 from ._moments import Moment, day_of, has_calendar_parts
+from .columns import Column, Stage, find_two
 
 _DAY = 86_400
 
@@ -32,8 +31,8 @@ def named_moment(columns: Sequence[Column], moments: Sequence[Moment], name: str
         return Moment(column)
     days = day_of(column, columns) or [other for other in columns if other.kind == "day"]
     if len(days) > 1:
-        choices = ({"time_column": f"{day.name}+{column.name}"} for day in days)
-        raise ValueError(f"several columns may hold the day of {name}; use {advise(*choices)}")
+        choices = [{"time_column": f"{day.name}+{column.name}"} for day in days]
+        raise Question(f"several columns may hold the day of {name}", Offer(choices))
     return Moment(column, *days) if days else _without_day(Moment(column), columns)
 
 
@@ -56,8 +55,8 @@ def _option(moment: Moment, moments: Sequence[Moment]) -> dict[str, Any]:
 def _ask(cause: str, choices: Sequence[Moment]) -> NoReturn:
     usable = [moment for moment in choices if not moment.is_constant] or choices
     options = [_option(moment, choices) for moment in usable[:8]]
-    units = ", with its own unit" * any("time_unit" in option for option in options)
-    raise ValueError(f"{cause}; say which is the arrival with {advise(*options)}{units}")
+    units = "and its own unit" * any("time_unit" in option for option in options)
+    raise Question(cause, Offer(options, "say which is the arrival with", units))
 
 
 def _leads(one: Moment, other: Moment) -> np.ndarray:

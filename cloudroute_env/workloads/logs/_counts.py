@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloudroute_env.support import Floats, Ints, advise, write_time
+from cloudroute_env.support import Advice, Floats, Ints, Offer, Question, write_time
 
-from ._columns import Column, find
 from ._options import ReadingOptions
+from ._rows import EACH_A_REQUEST, Notes
+from .columns import Column
 
 _JITTER = 0.1  # Of the interval. Polls come a little late, and months differ in length.
 _LEAST_ROWS = 6  # Fewer times may be evenly spaced by chance.
@@ -33,8 +34,6 @@ def count_column(
     columns: Sequence[Column], taken: Sequence[Column], options: ReadingOptions
 ) -> Column | None:
     """The column that holds the counts, if the table turns out to be one of counts."""
-    if options.count_column is not None:
-        return find(columns, options.count_column)
     if options.each_row in ("request", "event"):
         return None
     numeric = _numeric(columns, taken)
@@ -49,14 +48,13 @@ def count_column(
         if not found:
             raise ValueError("no column holds numbers that could be counts")
     if len(found) > 1 and (options.each_row or any(c.heading.names_requests for c in found)):
-        raise ValueError(f"several columns may count the requests; {_choices(found, options)}")
+        raise Question("several columns may count the requests", *_offers(found, options))
     return found[0] if len(found) == 1 else None
 
 
-def _choices(columns: Sequence[Column], options: ReadingOptions) -> str:
-    counts = advise(*({"count_column": column.name} for column in columns[:6]))
-    single = f", or {advise({'each_row': 'request'})} if each row is one request"
-    return f"use {counts}{'' if options.each_row else single}"
+def _offers(columns: Sequence[Column], options: ReadingOptions) -> list[Offer]:
+    counts = Offer([{"count_column": column.name} for column in columns[:6]])
+    return [counts] if options.each_row else [counts, EACH_A_REQUEST]
 
 
 def _distinct(times: Floats) -> tuple[Floats, Ints]:
@@ -76,7 +74,7 @@ def _step(starts: Floats) -> float | None:
     return float(f"{step:.6g}") if is_grid else None
 
 
-def is_table(times: Floats, counts: Column, options: ReadingOptions, doubts: list[str]) -> bool:
+def is_table(times: Floats, counts: Column, options: ReadingOptions, doubts: Notes) -> bool:
     """Whether the column that is named like counts holds them."""
     times = np.sort(times[np.isfinite(times)])
     if options.count_column or options.each_row or len(times) < 2 or times[0] == times[-1]:
@@ -88,13 +86,13 @@ def is_table(times: Floats, counts: Column, options: ReadingOptions, doubts: lis
     if step and _are_even(starts, first):
         return True
     if heading.names_requests:
-        raise ValueError(
-            f"{counts.name} seems to count requests, but the rows are not evenly spaced; if it "
-            f"does, give the length of an interval as in {_shortest_interval(times)}, and if each "
-            f"row is one request, use {advise({'each_row': 'request'})}"
+        raise Question(
+            f"{counts.name} seems to count requests, but the rows are not evenly spaced",
+            _shortest_interval(times),
+            EACH_A_REQUEST,
         )
     if step and (heading.key == "count" or (step >= 10 and len(starts) >= _LEAST_ROWS)):
-        raise ValueError(f"{counts.name} may count the requests; {_choices([counts], options)}")
+        raise Question(f"{counts.name} may count the requests", *_offers([counts], options))
     doubts.append(f"Each row is read as one request, whatever its {counts.name} says.")
     return False
 
@@ -108,8 +106,10 @@ def _are_even(starts: Floats, first: Ints) -> bool:
     return alike.mean() >= 0.7 and np.mean(rows == np.median(rows)) >= 0.8
 
 
-def _shortest_interval(times: Floats) -> str:
-    return advise({"interval": write_time(float(np.diff(_distinct(times)[0]).min()), 2)})
+def _shortest_interval(
+    times: Floats, before: str = "give the length of an interval as in"
+) -> Offer:
+    return Offer([{"interval": write_time(float(np.diff(_distinct(times)[0]).min()), 2)}], before)
 
 
 def require_requests(
@@ -117,7 +117,7 @@ def require_requests(
     columns: Sequence[Column],
     taken: Sequence[Column],
     options: ReadingOptions,
-    doubts: list[str],
+    doubts: Notes,
 ) -> None:
     """Ask about rows that come like clockwork and have a number which may be a count."""
     starts, first = _distinct(times[:100_000])
@@ -136,26 +136,23 @@ def require_requests(
     unknown = [column for column in numeric if not (column.heading.is_attribute or is_timed)]
     found = f"rows come every {write_time(step)}, as in a table of counts"
     if likely or (unknown and step >= 59 and len(starts) >= _LEAST_ROWS):
-        raise ValueError(f"the {found}; {_choices(likely or unknown, options)}")
+        raise Question(f"the {found}", *_offers(likely or unknown, options))
     if step >= 10 and len(starts) >= _LEAST_ROWS:
-        choices = advise(*({"count_column": column.name} for column in numeric[:3]))
-        doubts.append(f"The {found}. Each is read as one request; if it is not, use {choices}.")
+        offer = _offers(numeric[:3], options)[0]._replace(before="if it is not, use")
+        doubts.append(Advice(f"The {found}. Each is read as one request.", [offer]))
 
 
 def checked_interval(times: Floats, given: float | None, of_requests: bool = False) -> float:
     starts = _distinct(times)[0]
     length = given or _step(starts)
     if length is None:
-        raise ValueError(
-            "the rows are not evenly spaced; give the length of an interval as in "
-            + _shortest_interval(times)
-        )
+        raise Question("the rows are not evenly spaced", _shortest_interval(times))
     if np.mean(np.diff(starts) < length * (1 - 2 * _JITTER)) > 0.05:
         if of_requests:
             raise ValueError(f"the times are finer than {write_time(length)}, so give no interval")
-        raise ValueError(
-            f"intervals of {write_time(length)} would overlap, as the rows are closer than that; "
-            f"keep the rows of one source, or use {_shortest_interval(times)}"
+        raise Question(
+            f"intervals of {write_time(length)} would overlap, as the rows are closer than that",
+            _shortest_interval(times, "keep the rows of one source, or use"),
         )
     return length
 
@@ -167,16 +164,16 @@ def _meaning(values: Floats, column: Column, options: ReadingOptions) -> str:
         return options.each_row or ("rate" if column.heading.rate_period else "total")
     only_rises = np.mean(rises >= 0) >= 0.95 and np.mean(rises > 0) > 0.5
     if only_rises and len(values) >= (3 if "total" in words else 8):
-        choices = advise({"each_row": "total"}, {"each_row": "count"})
-        raise ValueError(f"{column.name} only rises, as a running total does; use {choices}")
+        choices = [{"each_row": "total"}, {"each_row": "count"}]
+        raise Question(f"{column.name} only rises, as a running total does", Offer(choices))
     if words & {"rate", "throughput"} or (values % 1).any():
-        choices = advise({"each_row": "rate"}, {"each_row": "count"})
-        raise ValueError(f"{column.name} may be requests per second or per interval; use {choices}")
+        choices = [{"each_row": "rate"}, {"each_row": "count"}]
+        raise Question(f"{column.name} may be requests per second or per interval", Offer(choices))
     return "count"
 
 
 def as_intervals(
-    times: Floats, values: Floats, column: Column, options: ReadingOptions, notes: list[str]
+    times: Floats, values: Floats, column: Column, options: ReadingOptions, notes: Notes
 ) -> tuple[Intervals, str]:
     """The requests in each interval from sorted rows, and what the column was taken to hold."""
     length = checked_interval(times, options.interval)

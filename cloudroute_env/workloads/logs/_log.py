@@ -8,9 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cloudroute_env.support import Floats, PathLike, checks
-
-from ._options import checked_options
+from cloudroute_env.support import SECONDS, Floats, PathLike, checks
 
 if TYPE_CHECKING:
     from ._reading import Reading
@@ -29,11 +27,13 @@ class Log:
         time_unit: The unit that they had in the file.
         bad_rows: How many rows were left out.
         bad_lines: Why the first 20 of those were left out, by line number.
-        durations: How long each request took, with NaN where that is not known. They are seconds,
-            unless the `notes` say that their unit is unclear. It is None if the log has none.
+        durations: How long each request took, with NaN where that is not known or it gave up. They
+            are seconds, unless the `notes` say that their unit is unclear. It is None if the log
+            has none.
         interval: If it is set, a time is only the start of an interval of so many seconds, in
             which the request came. A table of counts is read in this way.
         notes: Sentences that say which columns were read and how, and what was passed over.
+        clock: The time of day of the first request in seconds, if the log says it.
 
     Examples:
         >>> import numpy as np
@@ -51,6 +51,7 @@ class Log:
     durations: Floats | None = None
     interval: float | None = None
     notes: tuple[str, ...] = ()
+    clock: float | None = None
 
     @property
     def arrival_rate(self) -> float:
@@ -84,6 +85,10 @@ def read_log(
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    id_column: str | None = None,
+    gave_up: str | Sequence[str] | None = None,
+    wait_column: str | None = None,
+    wait_unit: str | None = None,
 ) -> Log:
     r"""Read the requests in a log or in a table of counts. docs/logs.md lists the formats.
 
@@ -106,9 +111,13 @@ def read_log(
         interval: The length of an interval, in seconds or as text such as "5 min". If rows are
             requests, it is the precision of their times.
         where: Keep only the rows that meet conditions such as "queue=sales" or "status!=404,500".
-        sheet: The name of a workbook's sheet.
+        sheet: The name of a workbook's sheet, or of a list in a JSON document.
         decimal: The decimal mark, "." or ",".
         encoding: The text encoding, if it is neither Unicode nor Windows-1252.
+        id_column: The heading of what identifies a request, if it has a row for each event.
+        gave_up: The rows of requests that left unserved, given as in `where`, or "none".
+        wait_column: The heading of the times that requests waited, or those of two moments.
+        wait_unit: Their unit, as for `duration_unit`.
 
     Raises:
         ValueError: If most rows cannot be read, or if the file can be read in two ways. The message
@@ -136,11 +145,11 @@ def quietly_read_log(path: PathLike, options: dict[str, Any]) -> Log:
 
 
 def read_rows(path: PathLike, columns: Sequence[str], options: dict[str, Any]) -> "Reading":
-    from . import _pass, _reading  # Only here, as polars is slow to load.
+    from . import _pass, _trials  # Only here, as polars is slow to load.
 
     with checks.prefix_errors(path):
         names = [columns] if isinstance(columns, str) else list(columns)
-        reading = _reading.read(Path(path), names, checked_options(options))
+        reading = _trials.Reader(Path(path), names, options).read()
     if reading.bad_rows:
         rows = _pass.left_out(reading.bad_rows, reading.bad_lines)
         warnings.warn(f"{path}: left out {rows}", stacklevel=3)
@@ -159,7 +168,7 @@ def choices(about: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _as_log(path: PathLike, reading: "Reading") -> Log:
-    times, about = reading.times, reading.about
+    times, about, clock = reading.times, reading.about, reading.clock
     if reading.counts is not None:
         if (total := int(reading.counts.sum())) > MAX_COUNTED_REQUESTS:
             raise ValueError(
@@ -167,6 +176,7 @@ def _as_log(path: PathLike, reading: "Reading") -> Log:
                 f"{MAX_COUNTED_REQUESTS:,} for a replay; cut it down to a shorter period"
             )
         times = np.repeat(times, reading.counts)
+        clock = None if clock is None else (clock + float(times[0])) % SECONDS["d"]
         times -= times[0]
     return Log(
         times,
@@ -177,5 +187,6 @@ def _as_log(path: PathLike, reading: "Reading") -> Log:
         reading.bad_lines,
         reading.durations,
         reading.interval,
-        (*choices(about), *reading.doubts, *reading.notes),
+        (*choices(about), *map(str, reading.doubts + reading.notes)),
+        clock,
     )

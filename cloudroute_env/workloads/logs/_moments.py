@@ -10,10 +10,9 @@ import polars as pl
 
 from cloudroute_env.support import SECONDS, Floats
 
-from ._columns import RANGE_END, SAMPLE_ROWS, Column
-from ._headings import Stage
 from ._options import ReadingOptions
 from .cells import ORDERS, Dates, Stamps, epoch_unit, joined
+from .columns import RANGE_END, SAMPLE_ROWS, Column, Stage
 
 _LONGEST_SAMPLE = 5 * 365 * 86_400  # First rows that span more than this are hardly epoch times.
 _CALENDAR = re.compile(

@@ -7,6 +7,7 @@ from typing import Any
 from cloudroute_env.support import SECONDS, checks, read_time, unit_of
 
 ROW_MEANINGS = ("request", "event", "count", "rate", "total")
+NOBODY = "none"  # As the value of `gave_up`.
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,10 @@ class ReadingOptions:
     sheet: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    id_column: str | None = None
+    gave_up: Sequence[str] = ()
+    wait_column: str | None = None
+    wait_unit: str | None = None
 
     @property
     def date_orders(self) -> list[str]:
@@ -48,6 +53,8 @@ def checked_options(given: dict[str, Any]) -> ReadingOptions:
         raise ValueError("a date has either the year first, or the day or the month")
     if options.get("durations") is False and "duration_column" in options:
         raise ValueError("a column of durations was named, although durations are turned off")
+    if "id_column" in options and options.setdefault("each_row", "event") != "event":
+        raise ValueError("a column of identifiers goes only with rows that are events")
     if "count_column" in options and options.get("each_row") in ("request", "event"):
         raise ValueError(
             f"a column of counts does not go with rows that are each one {options['each_row']}"
@@ -64,10 +71,12 @@ def _checked(name: str, value: Any) -> Any:
         return value
     if name == "interval":
         return checks.positive(name, _seconds(value) if isinstance(value, str) else value)
-    if name == "where":
+    if name in ("where", "gave_up"):
         conditions = [value] if isinstance(value, str) else value
+        if name == "gave_up" and conditions in ([NOBODY], (NOBODY,)):
+            return (NOBODY,)
         if not isinstance(conditions, list | tuple) or not all("=" in str(c) for c in conditions):
-            raise ValueError(f"where takes COLUMN=VALUE or COLUMN!=VALUE, not {value!r}")
+            raise ValueError(f"{name} takes COLUMN=VALUE or COLUMN!=VALUE, not {value!r}")
         return tuple(map(str, conditions))
     if name.endswith("_unit"):
         unit = unit_of(str(value).strip().lower()) or value

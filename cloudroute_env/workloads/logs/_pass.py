@@ -7,15 +7,16 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import polars as pl
 
-from cloudroute_env.support import Bools, Progress, task
+from cloudroute_env.support import Bools, Offer, Progress, Question, task
 
-from . import _counts, _rows
+from . import _counts, _row_kinds, _rows
 from ._arrival import choose_arrival, named_moment
-from ._columns import find
+from ._giving_up import GivingUp
 from ._moments import moments_in
 from ._options import ReadingOptions
 from ._service import Service, ServiceReader, choose_service
 from .cells import Gathered, Numbers
+from .columns import find
 from .formats import FAULT, LINE, Table
 
 _NAMED_BAD_ROWS = 20
@@ -34,7 +35,9 @@ class Plan:
         self.selection = _rows.Selection(table, options.where)
         self.columns = columns = self.selection.columns
         if options.each_row not in ("request", "event"):
-            _rows.require_one_metric(self.selection)
+            _row_kinds.require_one_metric(self.selection)
+        if options.each_row is None and not table.standard.count:
+            _row_kinds.require_one_kind(self.selection)
         self._moments = moments_in(columns)
         if named := options.time_column or table.standard.arrival:
             self.arrival = named_moment(columns, self._moments, named)
@@ -42,16 +45,32 @@ class Plan:
             self.arrival = choose_arrival(columns, self._moments)
         self.extras = {name: find(columns, name) for name in names}
         self.taken = [*self.arrival.columns, *self.extras.values()]
-        self.count = _counts.count_column(columns, self.taken, options)
-        if options.each_row is None and options.count_column is None:
-            _rows.require_one_stage(self.selection, None if self.count else self.arrival.columns)
-        self.identifier = None
-        if options.each_row in (None, "event"):
+        counted = options.count_column or table.standard.count
+        self.count = (
+            find(columns, counted)
+            if counted
+            else _counts.count_column(columns, self.taken, options)
+        )
+        if options.each_row is None and not counted:
+            timed = None if self.count else self.arrival.columns
+            _row_kinds.require_one_stage(self.selection, timed)
+        self.identifier = find(columns, options.id_column) if options.id_column else None
+        if options.each_row in (None, "event") and not self.identifier:
             self.identifier = _rows.request_identifier(columns, surely=not options.each_row)
         if options.each_row == "event" and not self.identifier:
-            raise ValueError("no column identifies the request of an event; call it request_id")
+            choices = [{"id_column": c.name} for c in columns if c.heading.is_identifier]
+            offer = Offer(
+                choices or [{"id_column": c.name} for c in columns[:6] if c not in self.taken]
+            )
+            raise Question("no column plainly identifies the request of an event", offer)
+        if options.each_row is None and not (self.count or self.identifier):
+            _row_kinds.require_one_row_each(self.selection, self.arrival.columns)
 
-    def service(self, is_table: bool, notes: list[str]) -> Service | None:
+    def giving_up(self) -> GivingUp:
+        service = self.service(False, [])
+        return GivingUp(self.columns, self._moments, self.arrival, service, self.options)
+
+    def service(self, is_table: bool, notes: _rows.Notes) -> Service | None:
         if self.options.durations is False:
             return None
         named = self.options.duration_column or self.table.standard.duration
@@ -77,9 +96,9 @@ def _ahead(
 
 
 class Pass:
-    """The cells of the planned columns, from one pass over the file."""
+    """The cells of the planned columns, from one pass over the file or over `most` of its rows."""
 
-    def __init__(self, plan: Plan, size: int) -> None:
+    def __init__(self, plan: Plan, size: int, most: int | None) -> None:
         arrival, options = plan.arrival, plan.options
         self.clock = arrival.reader(options)
         numeric = filter(None, [*plan.extras.values(), plan.count])
@@ -88,7 +107,8 @@ class Pass:
         services = {plan.service(is_table, []) for is_table in {False, plan.count is not None}}
         self.timers = {s: ServiceReader(s, arrival, options) for s in services if s}
         wanted = [*arrival.columns, *self.numbers, *(c for s in self.timers for c in s.columns)]
-        wanted += filter(None, [plan.identifier])
+        self.giving_up = plan.giving_up()
+        wanted += filter(None, [plan.identifier, *self.giving_up.columns])
         lines, sound, prints = Gathered(np.uint32), Gathered(bool), Gathered(np.uint64)
         self.faults: dict[int, str] = {}
         with task(f"reading a log of {size / 1e6:,.0f} MB") as progress:
@@ -98,6 +118,7 @@ class Pass:
                     reader.add(rows[str(column.number)])
                 for timer in self.timers.values():
                     timer.add(rows)
+                self.giving_up.add(rows)
                 if plan.identifier:
                     prints.add(_rows.fingerprints(rows[str(plan.identifier.number)]))
                 lines.add(rows[LINE].to_numpy())
@@ -106,6 +127,8 @@ class Pass:
                     self.faults |= (
                         rows.select(LINE, FAULT).drop_nulls().head(_NAMED_BAD_ROWS).rows()
                     )
+                if most is not None and (most := most - len(rows)) <= 0:
+                    break
         self.lines, self.sound, self.prints = lines.take(), sound.take(), prints.take()
 
     def bad_rows(self, tests: dict[str, Bools]) -> tuple[Bools, dict[int, str]]:

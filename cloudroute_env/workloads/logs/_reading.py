@@ -1,25 +1,35 @@
 """From a file to its requests: choose the columns, read them once, and check what the rows are."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from cloudroute_env.support import Array, Bools, Floats, Ints, advise, write_time
+from cloudroute_env.support import (
+    SECONDS,
+    Advice,
+    Array,
+    Bools,
+    Floats,
+    Ints,
+    Offer,
+    Question,
+    write_time,
+)
 
-from . import _counts, _rows
-from ._columns import Column
-from ._headings import Stage
+from . import _counts, _row_kinds, _rows
+from ._load import check_unit
 from ._moments import Moment
 from ._options import ReadingOptions
 from ._pass import Pass, Plan
-from ._service import Service
+from ._rows import Notes
+from ._service import Service, ServiceReader
 from .cells import Dates, Stamps
-from .formats import open_table
+from .columns import Column, Stage
 
 _FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
+_SHOWN_ROWS = 3
 
 
 @dataclass
@@ -32,8 +42,8 @@ class Reading:
 
     times: Floats
     about: dict[str, Any]
-    notes: list[str]
-    doubts: list[str]
+    notes: Notes
+    doubts: Notes
     bad_rows: int
     bad_lines: dict[int, str]
     columns: dict[str, Floats] = field(default_factory=dict)
@@ -41,17 +51,21 @@ class Reading:
     counts: Ints | None = None
     interval: float | None = None
     mean_duration: float | None = None  # In seconds, and so None if the unit is not known.
+    abandonment_rate: float | None = None
+    clock: float | None = None  # The time of day of the first row, in seconds.
+    first_rows: list[dict[str, Any]] = field(default_factory=list)  # As they were understood.
 
 
-def read(path: Path, names: Sequence[str], options: ReadingOptions) -> Reading:
-    plan = Plan(open_table(path, options.encoding, options.sheet), names, options)
-    cells, label = Pass(plan, path.stat().st_size), plan.arrival.label
-    notes: list[str] = []
-    doubts: list[str] = []
+def read_planned(plan: Plan, size: int, most: int | None = None) -> Reading:
+    """The file has `size` bytes. `most` stops the reading after about so many rows."""
+    cells, label, options = Pass(plan, size, most), plan.arrival.label, plan.options
+    notes: Notes = []
+    doubts: Notes = []
     times = cells.clock.values()
     numbers = {column: reader.values() for column, reader in cells.numbers.items()}
     tests = {f"{label} is not a time": np.isfinite(times)}
-    _require_one_day(plan.arrival, times)
+    if not plan.table.standard.count:
+        _require_one_day(plan.arrival, times)
     count = plan.count
     if count and not _counts.is_table(times, count, options, doubts):
         count = None
@@ -66,25 +80,46 @@ def read(path: Path, names: Sequence[str], options: ReadingOptions) -> Reading:
     if len(times) < 2 or times[0] == times[-1]:
         raise ValueError(f"a log needs requests at two different times at least, in {label}")
     about = {"format": plan.table.format, "time_column": label, "time_unit": str(cells.clock.unit)}
-    about |= _first_and_last(plan.arrival, cells.clock, times)
-    times -= times[0]
+    written = partial(_written, plan.arrival, cells.clock)
+    about["time_form"] = _time_form(plan.arrival, cells.clock)
+    about |= {"first_time": written(times[0]), "last_time": written(times[-1])}
+    origin = float(times[0])
+    times -= origin
     extras = {name: numbers[column][order] for name, column in plan.extras.items()}
     result = Reading(times, about, notes, doubts, int(bad.sum()), bad_lines, extras)
+    result.clock = (cells.clock.origin + origin) % SECONDS["d"] if cells.clock.is_dated else None
     service = plan.service(count is not None, notes)
-    if service:
-        _add_durations(
-            result, service, cells, order, numbers[count][order] if count else None, options
-        )
+    durations = _durations(service, cells, order, options, notes) if service else None
+    gave_up = None if count else cells.giving_up.rows(order, durations)
+    shown: dict[str, Array] = {}
+    if gave_up is not None:
+        waits = cells.giving_up.waits(cells.clock, order, gave_up)
+        result.abandonment_rate = cells.giving_up.abandonment_rate(gave_up, waits, notes)
+        shown = {"wait": waits, "gave_up": gave_up}
+    if service and durations is not None:
+        weights = numbers[count][order] if count else None
+        _add_durations(result, service, cells.timers[service], durations, weights, gave_up)
     days = [column.name for column in plan.columns if column.kind == "day"]
     if days and plan.arrival.is_numeric and not plan.arrival.has_date:
         doubts.append(
             f"{days[0]} is not used. If {label} begins again each day, the rate is wrong."
         )
     if count:
-        _rows.require_no_totals(plan.selection)
+        _row_kinds.require_no_totals(plan.selection)
         _add_counts(result, count, numbers[count][order], options)
     else:
         _check_requests(result, plan, service)
+    known = {
+        "requests": result.counts,
+        "duration": result.durations if result.mean_duration else None,
+    }
+    shown = {name: values for name, values in known.items() if values is not None} | shown
+    for row, time in enumerate(result.times[:_SHOWN_ROWS]):
+        cells_of_row = {name: values[row].item() for name, values in shown.items()}
+        result.first_rows.append(
+            {"time": written(origin + time, fine=True)}
+            | {name: None if np.isnan(value) else value for name, value in cells_of_row.items()}
+        )
     return result
 
 
@@ -109,78 +144,95 @@ def _in_order(times: Floats, bad: Bools) -> Any:
     return np.argsort(times, kind="stable")[: np.count_nonzero(~bad)]
 
 
-def _each_request_once(plan: Plan, prints: Array, order: Any, doubts: list[str]) -> Any:
+def _each_request_once(plan: Plan, prints: Array, order: Any, doubts: Notes) -> Any:
     assert plan.identifier is not None
     ordered, name = prints[order], plan.identifier.name
     if plan.options.each_row == "event":
         return np.arange(len(prints))[order][_rows.first_mentions(ordered)]
     repeats = _rows.count_repeats(ordered)
     found = f"{repeats:,} of the {len(ordered):,} rows repeat the {name} of another"
-    once, always = (advise({"each_row": meaning}) for meaning in ("event", "request"))
+    once = Offer([{"each_row": "event"}], after=f"to count each {name} once, at its first time")
     if repeats > 0.1 * len(ordered):
-        raise ValueError(
-            f"{found}; use {once} to count each {name} once, at its first time, or {always} to "
-            "count every row"
-        )
+        raise Question(found, once, _rows.EACH_A_REQUEST)
     if repeats:
-        doubts.append(f"{found}. Every row is counted; {once} counts each {name} once.")
+        doubts.append(Advice(f"{found}. Every row is counted.", [once]))
     return order
 
 
-def _first_and_last(arrival: Moment, clock: Dates | Stamps, times: Floats) -> dict[str, str]:
-    def written(seconds: float) -> str:
-        if not clock.is_dated:
-            return f"{seconds:,.6g} s" if abs(seconds) < 1e5 else f"{seconds:,.0f} s"
-        day, clock_time = str(np.datetime64(round(seconds * 1e3) // 1000, "s")).split("T")
-        text = f"{day} {clock_time}" if arrival.has_date else clock_time
-        return text + " UTC" * clock.is_zoned
+def _written(arrival: Moment, clock: Dates | Stamps, time: float, fine: bool = False) -> str:
+    """A value of the `clock`. A `fine` one has the fraction of its second."""
+    seconds = clock.origin + float(time)
+    if not clock.is_dated:
+        return f"{seconds:,.6g} s" if abs(seconds) < 1e5 else f"{seconds:,.0f} s"
+    whole, fraction = divmod(round(seconds * 1e3), 1000)
+    day, clock_time = str(np.datetime64(whole, "s")).split("T")
+    text = f"{day} {clock_time}" if arrival.has_date else clock_time
+    return text + f".{fraction:03}" * (fine and fraction > 0) + " UTC" * clock.is_zoned
 
-    first, last = (written(clock.origin + float(time)) for time in times[[0, -1]])
+
+def _time_form(arrival: Moment, clock: Dates | Stamps) -> str:
     if isinstance(clock, Stamps):
-        form = f"in {clock.unit}{' since 1970' * clock.is_dated}"
-    elif not arrival.has_date:
-        form = "as times of one day"
-    else:
-        form = f"as dates with the {_FIRST[clock.order]} first" if clock.had_choice else "as dates"
-    return {"time_form": form, "first_time": first, "last_time": last}
+        return f"in {clock.unit}{' since 1970' * clock.is_dated}"
+    if not arrival.has_date:
+        return "as times of one day"
+    return f"as dates with the {_FIRST[clock.order]} first" if clock.had_choice else "as dates"
+
+
+def _durations(
+    service: Service, cells: Pass, order: Any, options: ReadingOptions, notes: Notes
+) -> Floats | None:
+    try:
+        durations = cells.timers[service].values(cells.clock)[order]
+        if not (durations > 0).any():
+            is_known = np.isfinite(durations).any()
+            found = "is 0 in every row" if is_known else "has no cell that is a duration"
+            raise ValueError(f"{service.name} {found}")
+    except ValueError as error:
+        if options.duration_column:
+            raise
+        cause, offers = (error.cause, error.offers) if isinstance(error, Question) else (error, ())
+        notes.append(Advice(f"No durations were read, because {cause}.", offers))
+        return None
+    return durations
 
 
 def _add_durations(
     result: Reading,
     service: Service,
-    cells: Pass,
-    order: Any,
+    timer: ServiceReader,
+    durations: Floats,
     weights: Floats | None,
-    options: ReadingOptions,
+    gave_up: Bools | None,
 ) -> None:
     """A request counts as an arrival even if its duration is missing."""
-    notes, timer = result.notes, cells.timers[service]
-    try:
-        durations = timer.values(cells.clock, notes)[order]
-        known = np.isfinite(durations)
+    notes, unserved = result.notes, gave_up
+    if unserved is not None:
+        if (durations[unserved] == 0).any():  # Then 0 is how this log writes that there was none.
+            unserved = unserved | (durations == 0)
+        durations[unserved] = np.nan
         if not (durations > 0).any():
-            found = "is 0 in every row" if known.any() else "has no cell that is a duration"
-            raise ValueError(f"{service.name} {found}")
-    except ValueError as error:
-        if options.duration_column:
-            raise
-        notes.append(f"No durations were read, because {error}.")
-        return
+            return
+    known = np.isfinite(durations)
+    if weights is None:
+        result.durations, mean, requests = durations, durations.mean(where=known), len(durations)
+    else:
+        mean = np.average(durations[known], weights=weights[known] + 1e-300)
+        requests = weights.sum()
+    check_unit(service, timer, float(mean), requests, float(result.times[-1]), notes)
     result.about |= {
         "duration_column": service.name,
         "duration_form": timer.form or "in an unknown unit",
     }
-    if weights is None:
-        result.durations, mean = durations, durations.mean(where=known)
-    else:
-        mean = np.average(durations[known], weights=weights[known] + 1e-300)
     result.mean_duration = float(mean) if timer.form else None
-    if missing := np.count_nonzero(~known):
+    if missing := np.count_nonzero(~known if unserved is None else ~known & ~unserved):
         notes.append(f"{missing:,} of the {len(known):,} rows have no usable {service.name}.")
     if (zeros := np.count_nonzero(durations == 0)) > 0.01 * len(durations) and weights is None:
-        notes.append(
+        offer = Offer([{"gave_up": f"{service.name}=0"}], "if they gave up, use")
+        is_number = service.column is not None and service.column.kind == "number"
+        found = (
             f"{zeros:,} durations are 0. If those requests were never served, the mean is too low."
         )
+        notes.append(Advice(found, [offer] * is_number))
     if service.may_include_waiting:
         notes.append(f"{service.name} may include waiting, and is then longer than the service.")
 

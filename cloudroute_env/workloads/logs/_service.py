@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from cloudroute_env.support import Floats, advise
+from cloudroute_env.support import Advice, Floats, Offer, Question
 
 from ._arrival import named_moment
-from ._columns import Column, find, find_two
-from ._headings import Stage
 from ._moments import Moment
 from ._options import ReadingOptions
+from ._rows import Notes
 from .cells import Dates, Durations, Stamps
+from .columns import Column, Stage, find, find_two
 
 _DAY = 86_400
 _DOUBTFUL = 4  # The rank of a column that is mentioned only if there is no better one.
+_UNNAMED = 1.75
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Service:
     def may_include_waiting(self) -> bool:
         if self.start:
             return self.start.stage not in (Stage.START, Stage.SERVING)
-        return self.columns[0].heading.duration_rank in (1, 3)
+        return self.columns[0].heading.duration_rank in (1, 3) or self.rank == _UNNAMED
 
     @property
     def unit(self) -> str | None:
@@ -68,9 +69,10 @@ def _rank(column: Column) -> float | None:
         return rank + 0.5 * (column.kind == "number" and not (column.unit or heading.unit))
     if heading.is_length_of_time or heading.is_attribute:
         return None
-    is_unnamed = heading.words[:1] == ["extra"] or (
-        heading.key.isdigit() and np.nan_to_num(column.numbers % 1).any()
-    )
+    has_no_name = heading.words[:1] == ["extra"] or heading.key.isdigit()
+    if has_no_name and column.kind == "duration":  # Its cells, such as 38ms, say what it is.
+        return _UNNAMED
+    is_unnamed = has_no_name and (heading.words[0] == "extra" or (column.numbers % 1 > 0).any())
     is_timed = column.kind in ("duration", "clock") or (
         heading.stage is Stage.ANY and heading.names_a_time
     )
@@ -117,7 +119,7 @@ def choose_service(
     arrival: Moment,
     named: str | None,
     is_table: bool,
-    notes: list[str],
+    notes: Notes,
 ) -> Service | None:
     """A column that may hold the durations and is passed over gets a note."""
     if named is not None:
@@ -129,6 +131,9 @@ def choose_service(
         ends = [m for m in moments if m.column is column and m.has_date and m != arrival]
         return Service(0, None, arrival, ends[0]) if ends else Service(0, column)
     found = _candidates(columns, moments, arrival)
+    # In a log that is in the order of time, what only counts up is a serial number or a clock.
+    serials = [s for s in found if s.column and s.column.counts_up and arrival.runs_in_order]
+    found = [s for s in found if s.rank < 2 or s not in serials]
     if is_table:  # Only a mean says how long one request took.
         found = [s for s in found if s.column]
         usable = [s for s in found if s.columns[0].heading.is_mean]
@@ -136,20 +141,35 @@ def choose_service(
         usable = found
     best = [s for s in usable if s.rank == usable[0].rank and s.rank < 2]
     chosen = best[0] if len(best) == 1 or _agree(best) else None
+    if chosen and chosen in serials and chosen.rank > 0:
+        raise Question(
+            f"{chosen.name} only counts up, as a clock or a serial number does",
+            Offer([{"durations": False}, *(s.option() for s in found[:6] if s not in serials)]),
+            Offer([{"duration_column": chosen.name}], after="if it holds the durations"),
+        )
+    if chosen and chosen in serials:
+        notes.append(f"{chosen.name} only counts up, which is more like a clock than a duration.")
     others = [s for s in found if s is not chosen and (not chosen or s.rank < _DOUBTFUL)]
     for service in others:
         if service.column and service.column.kind == "text":
             notes.append(f"The cells of {service.name} cannot be read as durations.")
     if others := [s for s in others if not (s.column and s.column.kind == "text")]:
         options = [service.option() for service in others[:6]]
-        units = ", with its own unit" * any("duration_unit" in option for option in options)
-        start = "For other durations" if chosen else "No durations were read. If they are there"
-        notes.append(f"{start}, use {advise(*options)}{units}.")
+        units = "and its own unit" * any("duration_unit" in option for option in options)
+        offer = Offer(
+            options, "for other durations, use" if chosen else "if they are there, use", units
+        )
+        notes.append(Advice("" if chosen else "No durations were read.", [offer]))
     return chosen
 
 
 class ServiceReader:
-    """Reads the durations. Afterwards `form` says how, and is empty if their unit is not known."""
+    """Reads the durations. Afterwards `form` says how, and is empty if their unit is not known.
+
+    If they are plain numbers that were taken for seconds, `is_assumed` is set.
+    """
+
+    is_assumed = False
 
     def __init__(self, service: Service, arrival: Moment, options: ReadingOptions) -> None:
         self._service, self._options, self.form = service, options, ""
@@ -173,24 +193,15 @@ class ServiceReader:
         for moment, reader in self._moments.items():
             reader.add(moment.cells(rows))
 
-    def values(self, arrivals: Dates | Stamps, notes: list[str]) -> Floats:
+    def values(self, arrivals: Dates | Stamps) -> Floats:
         if not (column := self._service.column):
             self.form = "from start to end"
             return self._between(arrivals)
         is_usual = column.heading.duration_rank == 0 or self._options.duration_column is not None
         values = self._durations.values("s" if is_usual and arrivals.unit == "s" else None, True)
         self.form = self._durations.form
-        if not self.form:
-            units = ("s", "ms", "us", "min") if column.kind == "number" else ("mm:ss", "hh:mm")
-            choices = advise(*({"duration_unit": unit} for unit in units))
-            notes.append(
-                f"The unit of {column.name} is unclear. For a service rate, use {choices}."
-            )
-        elif self.form == "in s" and not (self._options.duration_unit or self._service.unit):
-            example = advise({"duration_unit": "ms"})
-            notes.append(
-                f"{column.name} has no unit and is read as seconds; {example} would change that."
-            )
+        is_given = self._options.duration_unit or self._service.unit
+        self.is_assumed = self.form == "in s" and not is_given
         return values
 
     def _between(self, arrivals: Dates | Stamps) -> Floats:

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from cloudroute_env.support import Array, Floats, advise
+from cloudroute_env.support import Array, Floats, Offer, Question
 
 from ._distinct import per_distinct
 from ._gathered import Gathered
@@ -235,7 +235,7 @@ class Dates:
                 raise ValueError(f"{self._name} mixes dates with their parts in different orders")
         differs = np.isfinite(best) & (best != readings[rivals[0]])
         example = list(self._days)[differs.argmax()]
-        raise ValueError(
-            f"in {self._name}, dates such as {example!r} can be read in more than one way; "
-            f"use {advise(*(ORDERS[order] for order in left))}"
+        raise Question(
+            f"in {self._name}, dates such as {example!r} can be read in more than one way",
+            Offer([ORDERS[order] for order in left]),
         )

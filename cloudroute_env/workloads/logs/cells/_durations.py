@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from cloudroute_env.support import SECONDS, SPELLINGS, Floats, advise
+from cloudroute_env.support import SECONDS, SPELLINGS, Floats, Offer, Question
 
 from ._distinct import per_distinct
 from ._numbers import Numbers
@@ -108,6 +108,6 @@ class Durations:
 
     def _known(self, unit: str | None, units: dict[str, float]) -> str:
         if unit not in units:
-            choices = advise(*({"duration_unit": each} for each in units))
-            raise ValueError(f"the unit of {self._name} is unclear; use {choices}")
+            choices = [{"duration_unit": each} for each in units]
+            raise Question(f"the unit of {self._name} is unclear", Offer(choices))
         return unit

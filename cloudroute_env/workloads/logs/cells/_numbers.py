@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from cloudroute_env.support import SECONDS, Bools, Floats, advise
+from cloudroute_env.support import SECONDS, Bools, Floats, Offer, Question
 
 from ._gathered import Gathered
 
@@ -44,9 +44,9 @@ class Numbers:
 
     def values(self) -> Floats:
         if self._doubt and not self._decimal and not any(self._evidence.values()):
-            raise ValueError(
-                f"in {self._name}, the comma of {self._doubt!r} may mark decimals or thousands; "
-                f"use {advise({'decimal': ','}, {'decimal': '.'})}"
+            raise Question(
+                f"in {self._name}, the comma of {self._doubt!r} may mark decimals or thousands",
+                Offer([{"decimal": ","}, {"decimal": "."}]),
             )
         mark = self._decimal or max(self._evidence, key=self._evidence.__getitem__)
         readings, self._readings = self._readings, {}
@@ -105,9 +105,9 @@ class Stamps(Numbers):
                 shown = None
             del dated
         if self.unit is None and shown is None:
-            raise ValueError(
-                f"the unit of {self._name} is unclear, as its values are no epoch times; "
-                f"use {advise(*({'time_unit': unit} for unit in SECONDS))}"
+            raise Question(
+                f"the unit of {self._name} is unclear, as its values are no epoch times",
+                Offer([{"time_unit": unit} for unit in SECONDS]),
             )
         self.unit = str(self.unit or shown)
         self.is_dated = self.unit == shown

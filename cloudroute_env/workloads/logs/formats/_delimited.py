@@ -19,6 +19,17 @@ from ._text import BLANK, Block, TextFile, is_blank
 SEPARATORS = "\t;|,"
 ONE_COLUMN = "\x1f"  # A separator that no text has.
 _FIELDS = re.compile(r"^#[Ff]ields\b.*", re.MULTILINE)
+_QUOTED_CELL = re.compile(rf'(?m)(?:^|[{SEPARATORS}]) *"(?:[^"]++|"")*+"(?= *(?:[{SEPARATORS}]|$))')
+
+
+def whole_rows(lines: list[str]) -> Iterator[tuple[int, str]]:
+    """Each row with the number of its first line. Lines inside a quoted cell are no rows."""
+    text, number = "\n".join(lines), 0
+    if any(line.count('"') % 2 for line in lines):
+        text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\r"), text)
+    for row in text.split("\n"):
+        yield number, row.replace("\r", " ")
+        number += 1 + row.count("\r")
 
 
 def _cells(line: str, separator: str) -> list[str]:

@@ -5,10 +5,13 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ._across import intervals_in
+
 _DATA = re.compile(
     r"\[?[-+]?\d[\d.,:/ ]*([-+TeE].*|[A-Za-z ]{0,4}|[A-Za-z]{3}/.*| ?[A-Za-z]{3,9} \d.*)"
     r"|[A-Za-z]{3,9},? (\w{3} +)?\d.*:\d\d.*"
 )
+_CLOCK = re.compile(r"\d\d:\d\d:\d\d")
 _TIME = re.compile(r"(?i)time|date|epoch|arrival|seconds|(\b|_)ts?(\b|_)")
 
 Rows = Mapping[int, list[str]]  # Cells by line, counted from 0.
@@ -31,7 +34,19 @@ def _filled(row: list[str]) -> int:
 
 def _may_be_header(row: list[str], width: int) -> bool:
     wide_enough = len(row) >= max(width - 1, min(width, 2))
-    return wide_enough and 2 * _filled(row) >= width and not has_data(row)
+    is_words = not has_data(row) and not any(map(_CLOCK.match, row))
+    return wide_enough and 2 * _filled(row) >= width and is_words
+
+
+def _has_kinds(rows: Rows) -> bool:
+    """Whether a word in one of the first cells says how many cells its row has."""
+    widths = {len(row) for row in rows.values()}
+    for k in range(min(*widths, 3) if len(widths) > 1 else 0):
+        words = {row[k] for row in rows.values()}
+        is_word = 2 * len(words) <= len(rows) and not has_data([*words])
+        if is_word and len({(row[k], len(row)) for row in rows.values()}) == len(words):
+            return True
+    return False
 
 
 def find_header(rows: Rows, comments: Rows | None = None) -> Header | None:
@@ -41,6 +56,9 @@ def find_header(rows: Rows, comments: Rows | None = None) -> Header | None:
         return None
     width = Counter(map(len, data.values())).most_common(1)[0][0]
     full = [line for line, row in data.items() if len(row) == width]
+    top = [line for line in full[:2] if intervals_in(rows[line])]
+    if top == full[:1] and len(full) > 1:
+        return Header([cell.strip() for cell in rows[full[0]]], full[0] + 1, True, len(full))
     inside = full[len(full) // 2]  # A title may have a date in it, so look from well inside.
     above = {n: row for n, row in rows.items() if n < inside and _may_be_header(row, width)}
     above = above or {
@@ -49,6 +67,8 @@ def find_header(rows: Rows, comments: Rows | None = None) -> Header | None:
         if n < full[0] and len(row) == width and _may_be_header(row, width)
     }
     if not above:
+        if _has_kinds(data):
+            width, full = max(map(len, data.values())), [*data]
         return Header([str(k + 1) for k in range(width)], full[0], False, len(full))
     # A title may stand above the header, and a row of units or a broken row below it.
     best = max(

@@ -12,7 +12,7 @@ from ._table import require_few_columns
 from ._text import BLANK
 
 _AROUND = "\ufeff\x1e \t,"
-_DEEPEST = 8
+DEEPEST = 8
 
 
 def _record(line: str) -> dict[str, Any] | None:
@@ -23,12 +23,15 @@ def _record(line: str) -> dict[str, Any] | None:
     return record if isinstance(record, dict) else None
 
 
-def _paths(record: dict[str, Any], above: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+def leaves(
+    record: dict[str, Any], above: tuple[str, ...] = ()
+) -> Iterator[tuple[tuple[str, ...], Any]]:
+    """Each value that is no object, with the keys that lead to it."""
     for key, value in record.items():
         if not isinstance(value, dict):
-            yield (*above, key)
-        elif len(above) < _DEEPEST:
-            yield from _paths(value, (*above, key))
+            yield (*above, key), value
+        elif len(above) < DEEPEST:
+            yield from leaves(value, (*above, key))
 
 
 def _value(path: tuple[str, ...]) -> pl.Expr:
@@ -41,9 +44,9 @@ def json_layout(rows: list[str]) -> Layout | None:
     records = list(filter(None, map(_record, rows)))
     if 2 * len(records) < len(rows):
         if re.match(r'\s*(\[\s*(\{|$)|\{\s*("|$))', rows[0]):
-            raise ValueError("this is not JSON Lines; export one whole JSON object on each line")
+            raise ValueError("this JSON is cut short or damaged; export it again")
         return None
-    paths = {path: None for record in records for path in _paths(record)}
+    paths = {path: None for record in records for path, _ in leaves(record)}
     require_few_columns(len(paths))
     plain = [path for path in paths if all(re.fullmatch(r'[^"\\\x00-\x1f]+', k) for k in path)]
     return Layout(

@@ -4,7 +4,8 @@ import itertools
 import re
 from pathlib import Path
 
-from ._delimited import ONE_COLUMN, SEPARATORS, Delimited, header_under
+from ._delimited import ONE_COLUMN, SEPARATORS, Delimited, header_under, whole_rows
+from ._json_document import json_document
 from ._json_lines import json_layout
 from ._lines import LineTable
 from ._parquet import ParquetTable
@@ -35,15 +36,16 @@ def open_table(path: Path, encoding: str | None, sheet: str | None) -> Table:
         raise ValueError(f"the log is over the limit of {_MAX_BYTES // 2**30} GB")
     with path.open("rb") as file:
         magic = file.read(4)
-    table: Table
+    table: Table | None
     if is_workbook(path, magic):
         table = Workbook(path, sheet)
-    elif sheet is not None:
-        raise ValueError("a sheet was named, but this file is no workbook")
-    elif magic == b"PAR1":
-        table = ParquetTable(path)
     else:
-        table = _text_table(TextFile(path, encoding), ".swf" in path.name.lower())
+        text = None if magic == b"PAR1" else TextFile(path, encoding)
+        table = json_document(text, sheet) if text else None
+        if table is None and sheet is not None:
+            raise ValueError("a sheet was named, but this file is no workbook or JSON document")
+        if table is None:
+            table = _text_table(text, ".swf" in path.name.lower()) if text else ParquetTable(path)
     require_few_columns(len(table.names))
     for headings, standard in _KNOWN_TABLES:
         if headings <= set(table.names):
@@ -52,7 +54,7 @@ def open_table(path: Path, encoding: str | None, sheet: str | None) -> Table:
 
 
 def _text_table(file: TextFile, is_called_swf: bool) -> Table:
-    filled = [(n, line) for n, line in enumerate(file.head) if not is_blank(line)]
+    filled = [(n, line) for n, line in whole_rows(file.head) if not is_blank(line)]
     if not filled:
         raise ValueError("the file has no rows")
     rows = dict(filled[:HEAD_ROWS])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from cloudroute_env.support import Progress, no_progress
+from cloudroute_env.support import Offer, Progress, Question, no_progress
 
 MAX_ROWS = 200_000_000
 MAX_COLUMNS = 5_000
@@ -19,6 +19,7 @@ class Standard(NamedTuple):
     arrival: str | None = None
     duration: str | None = None
     units: Mapping[str, str] = {}
+    count: str | None = None  # type: ignore[assignment]
 
 
 class Table(ABC):
@@ -43,6 +44,15 @@ class Table(ABC):
 def numbered(frame: pl.DataFrame, first_line: int) -> pl.DataFrame:
     """Rows that stand on consecutive lines and have no fault."""
     return frame.with_row_index(LINE, first_line).with_columns(pl.lit(None, pl.String).alias(FAULT))
+
+
+def named_tables(names: Sequence[str], wanted: str | None, kind: str) -> Sequence[str]:
+    """Of the tables in one file, all or those that are `wanted`, in any letter case."""
+    if wanted is None:
+        return names
+    if found := [name for name in names if name.strip().casefold() == wanted.strip().casefold()]:
+        return found
+    raise Question(f"there is no {kind} {wanted!r}", Offer([{"sheet": name} for name in names]))
 
 
 def require_few_columns(count: int) -> None:

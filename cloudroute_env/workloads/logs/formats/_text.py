@@ -9,6 +9,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cached_property
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -57,7 +58,7 @@ def _only_member(archive: zipfile.ZipFile) -> IO[bytes]:
 
 
 class TextFile:
-    """`head` has the first lines, and `blocks` goes through all of them."""
+    """`start` is the first text and `head` its lines. `blocks` goes through all of them."""
 
     def __init__(self, path: Path, encoding: str | None) -> None:
         self._path = path
@@ -70,7 +71,17 @@ class TextFile:
             raise ValueError(f"unknown encoding {encoding!r}") from None
         if text[:4096].count("\0") > 8:
             raise ValueError("this is neither text nor a workbook nor Parquet; export it as CSV")
-        self.head = next(self.blocks(size=_HEAD_CHARACTERS), Block(1, 0, "")).text.split("\n")[:-1]
+        self.start = text.lstrip("\ufeff")
+
+    @cached_property
+    def head(self) -> list[str]:
+        return next(self.blocks(size=_HEAD_CHARACTERS), Block(1, 0, "")).text.split("\n")[:-1]
+
+    def whole(self, most: int) -> str | None:
+        """All the text, unless it has more than so many characters."""
+        with self._open() as (_, content):
+            text = io.TextIOWrapper(content, self._encoding, errors="replace").read(most + 1)
+        return text.lstrip("\ufeff") if len(text) <= most else None
 
     @contextmanager
     def _open(self) -> Iterator[tuple[IO[bytes], Any]]:

@@ -9,10 +9,10 @@ from pathlib import Path
 import fastexcel
 import polars as pl
 
-from cloudroute_env.support import Progress, advise, no_progress
+from cloudroute_env.support import Offer, Progress, Question, no_progress
 
 from ._header import Header, find_header, has_data
-from ._table import FAULT, LINE, Table, numbered, require_few_columns
+from ._table import FAULT, LINE, Table, named_tables, numbered, require_few_columns
 from ._text import HEAD_ROWS
 
 _MAX_BYTES = 2**30
@@ -88,12 +88,7 @@ def _load(reader: fastexcel.ExcelReader, name: str) -> pl.DataFrame | None:
 
 def _choose_sheet(path: Path, wanted: str | None) -> tuple[str, pl.DataFrame, Header]:
     reader = fastexcel.read_excel(path.read_bytes())  # As bytes, so that the name does not matter.
-    names = reader.sheet_names
-    if wanted is not None:
-        names = [name for name in names if name.strip().casefold() == wanted.strip().casefold()]
-        if not names:
-            choices = advise(*({"sheet": name} for name in reader.sheet_names))
-            raise ValueError(f"there is no sheet {wanted!r}; use {choices}")
+    names = named_tables(reader.sheet_names, wanted, "sheet")
     found = []
     for name in names:
         sheet = _load(reader, name)
@@ -102,8 +97,8 @@ def _choose_sheet(path: Path, wanted: str | None) -> tuple[str, pl.DataFrame, He
         if sheet is not None and header and sum(map(has_data, rows.values())) > 1:
             found.append((name, sheet, header))
     if len(found) > 1:
-        choices = advise(*({"sheet": name} for name, _, _ in found))
-        raise ValueError(f"{len(found)} sheets hold tables; use {choices}")
+        choices = [{"sheet": name} for name, _, _ in found]
+        raise Question(f"{len(found)} sheets hold tables", Offer(choices))
     if not found:
         raise ValueError("found no rows with times or numbers at the start of a sheet")
     return found[0]

@@ -129,7 +129,7 @@ def test_what_is_ambiguous_gets_a_message_and_an_option_settles_it(
         (text([ISO[0] + "Z", *ISO[1:]]), "mixes times with a zone"),
         (text([*EPOCHS[:3], *(1000 * e for e in EPOCHS[3:])]), "different units"),
         (CLEAN.replace("\n3,", '\n"3,'), "line 5: a quote"),
-        (json.dumps([{"time": t} for t in ISO]), "not JSON Lines"),
+        (json.dumps([{"time": t} for t in ISO])[:-9], "JSON is cut short"),
         (b"PK\x03\x04rest", "compressed file is damaged"),
         (b"PAR1rest", "Parquet file cannot be read"),
         (b"\xd0\xcf\x11\xe0rest", "workbook cannot be read"),

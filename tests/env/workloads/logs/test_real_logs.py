@@ -1,6 +1,5 @@
 """Logs in the layouts that people have. The right values are worked out by hand."""
 
-import json
 import math
 import zipfile
 from datetime import date, datetime, time, timedelta
@@ -16,30 +15,7 @@ from cloudroute_env import load_instance, load_workload, read_log
 from cloudroute_env.model import throughput
 from support import CASES, suggested_flags
 
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture
-def fit(capsys):
-    """The result of `fit` as (requests, seconds, mean duration, all of it), or else its message."""
-
-    def run(content, *flags):
-        path = content if isinstance(content, Path) else Path("log")
-        if path is not content:
-            path.write_text(content.replace(" / ", "\n") + "\n", encoding="utf-8")
-        status = main(["fit", str(path), *flags, "--json"])
-        out, error = capsys.readouterr()
-        if status:
-            assert status == 2
-            return error
-        found = json.loads(out)
-        mean = found["service_rate"] and round(1 / found["service_rate"], 6)
-        return found["requests"], round(found["seconds"], 6), mean, found
-
-    return run
+pytestmark = pytest.mark.usefixtures("folder")
 
 
 @pytest.mark.parametrize(

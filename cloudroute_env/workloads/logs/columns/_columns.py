@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
-from cloudroute_env.support import Floats, checks
+from cloudroute_env.support import Floats, Ints, checks
 
+from ..cells import CLOCK, COMPACT_DATE, WRITTEN_DURATION, Numbers, date_kind
 from ._headings import Heading
-from .cells import CLOCK, COMPACT_DATE, WRITTEN_DURATION, Numbers, date_kind
 
 SAMPLE_ROWS = 1000
+_LEAST_SERIAL = 7  # Fewer numbers may be in order by chance.
 _MISSING = r"(?i)^(-*|n/?a|#n/a|nan|nat|null|none|unknown|invalid|\\n|\?)$"
 _RANGE = r"(\d\d?):(\d\d) ?[-–] ?(\d\d?):(\d\d)$"
 RANGE_END = r" ?[-–] ?\d\d?:\d\d\s*$"
@@ -89,6 +90,20 @@ class Column:
     def labels(self) -> list[str]:
         """Its different values, in the order in which they first occur."""
         return self.filled.unique(maintain_order=True).to_list()
+
+    @cached_property
+    def codes(self) -> Ints:
+        """For each row of the sample the place of its value in `labels`, and -1 if it has none."""
+        places = {label: place for place, label in enumerate(self.labels)}
+        return np.array([places.get(cell, -1) for cell in self.sample], np.int64)
+
+    @cached_property
+    def counts_up(self) -> bool:
+        """Whether its numbers follow the rows, up or down, as a serial number or a clock does."""
+        values = self.numbers[np.isfinite(self.numbers)] if self.kind == "number" else np.zeros(0)
+        if len(np.unique(values)) < max(0.9 * len(values), _LEAST_SERIAL):
+            return False
+        return bool(abs(np.corrcoef(values.argsort(), range(len(values)))[0, 1]) > 0.97)
 
     def share(self, pattern: str) -> float:
         """Of the cells that are filled, those which match."""

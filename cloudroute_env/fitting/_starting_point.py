@@ -25,23 +25,37 @@ def _text(fit: Fit, name: str) -> tuple[str, str]:
     if fit.service_rate:
         time, origin = 1 / fit.service_rate, "The mean duration in the log."
     else:
-        time = float(rounded(_BUSY_SERVERS / fit.arrival_rate, 1))
+        time = float(rounded(_BUSY_SERVERS / fit.open_arrival_rate, 1))
         origin = "A guess, as the log gives no mean duration."
-    busy = fit.arrival_rate * time
+    # Jobs that outlast an open spell are served in the closed hours too.
+    is_open_only = fit.open_seconds < fit.seconds and time < fit.open_seconds / fit.open_spells
+    rate, hours = (
+        (fit.open_arrival_rate, " in its open hours") if is_open_only else (fit.arrival_rate, "")
+    )
+    patience, basis = write_time(_PATIENCE * time, 1), "A guess."
+    if fit.abandonment_rate:
+        patience = write_time(1 / fit.abandonment_rate)
+        basis = "The time waited by all requests in the log, divided by the number who gave up."
+    busy = rate * time
     servers = math.ceil(busy / _HIGHEST_LOAD - 1e-9) or 1
     small = (servers + 1) // 3
     pools = {"small": small, "large": servers - small} if small else {"only": 1}
-    size = f"{servers:,} server{'s' * (servers > 1)} at a load of {rounded(busy / servers, 2)}"
+    size = (
+        f"{servers:,} server{'s' * (servers > 1)} at a load of {rounded(busy / servers, 2)}{hours}"
+    )
+    setting = "open_hours = true\n" * is_open_only
     text = f"""\
 # A system for the {fit.requests:,} requests of a log.
 # Put in your own figures wherever a comment says "A guess".
-format_version = 1
+format_version = {4 if is_open_only else 1}
 name = {json.dumps(printable(name), ensure_ascii=False)}
 
-# The mean rate in the log. A replay of the log is sped up or slowed down to this rate.
-arrival_rate = "{_write_rate(fit.arrival_rate)}"
-# A guess. The mean time until a job's deadline, after which the job is refunded.
-patience = "{write_time(_PATIENCE * time, 1)}"
+# The mean rate of the log{hours}. A replay is sped up or slowed down to this rate.
+arrival_rate = "{_write_rate(rate)}"
+{setting}# {basis}
+# It is the mean of an exponential time until a job's deadline, after which the job is refunded.
+# For a fixed timeout, use a workload with deadlines = "deterministic".
+patience = "{patience}"
 # A guess. With "dbs" a job must begin its service by the deadline, and with "des" end it.
 deadline = "dbs"
 # A guess. What it costs to outsource a job, as a share of the job's price.

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from cloudroute_env.support import Array, Floats, advise, write_time
-
-from ._log import choices, mean_rate, read_rows
+from cloudroute_env.workloads import open_hours
+from cloudroute_env.workloads.logs import choices, mean_rate, read_rows
 
 _WINDOW_JOBS = 50
 _LEAST_WINDOWS = 10
@@ -23,8 +23,8 @@ class Fit:
 
     `burstiness` is the squared coefficient of variation of the gaps, and `service_variability`
     that of the durations. `dispersion` is the variance over the mean of the arrivals in so many
-    `windows`, which hold at least 50 on average: it also shows slow swings in the rate. `reading`
-    says how the file was read.
+    `windows`, which hold at least 50 on average: it also shows slow swings in the rate. The log
+    is open for `open_seconds` in so many `open_spells`. `reading` says how the file was read.
     """
 
     requests: int
@@ -35,6 +35,11 @@ class Fit:
     windows: int
     service_rate: float | None
     service_variability: float | None
+    abandonment_rate: float | None
+    open_arrival_rate: float
+    open_seconds: float
+    open_spells: int
+    first_rows: list[dict[str, Any]]
     notes: list[str]
     reading: Mapping[str, Any]
 
@@ -67,7 +72,10 @@ class Fit:
             return ["The rate is steady, but the log cannot show bursts inside an interval."]
         if not faults:
             return ["The log is close to the model, so exact results are a fair guide."]
-        return [*faults, "Exact results will not hold for it; use `cloudroute compare --trace`."]
+        return [
+            *faults,
+            "The model's figures will not hold for it; use `cloudroute compare --trace`.",
+        ]
 
 
 def _squared_variation(values: Floats) -> float:
@@ -106,7 +114,7 @@ def fit_log(path: Path, options: dict[str, Any]) -> Fit:
     """Read and measure a log. The `options` are those of `read_log`."""
     reading = read_rows(path, (), options)
     times, counts, interval = reading.times, reading.counts, reading.interval
-    notes, burstiness = [*reading.doubts, *reading.notes], None
+    notes, burstiness = [*map(str, reading.doubts + reading.notes)], None
     if counts is not None:  # A log begins with its first request, and ends with its last.
         first, last = np.flatnonzero(counts)[[0, -1]]
         times, counts = times[first : last + 1] - times[first], counts[first : last + 1]
@@ -119,6 +127,7 @@ def fit_log(path: Path, options: dict[str, Any]) -> Fit:
         _per_window(times, counts, interval),
     )
     has_windows = len(windows) >= _LEAST_WINDOWS and windows.any()
+    hours = open_hours(times, counts, interval)
     return Fit(
         requests=requests,
         seconds=float(times[-1]) + (interval or 0),
@@ -130,6 +139,11 @@ def fit_log(path: Path, options: dict[str, Any]) -> Fit:
         service_variability=None
         if reading.durations is None
         else _squared_variation(reading.durations),
+        abandonment_rate=reading.abandonment_rate,
+        open_arrival_rate=hours.arrival_rate,
+        open_seconds=hours.seconds,
+        open_spells=hours.spells,
+        first_rows=reading.first_rows,
         notes=notes,
         reading=reading.about
         | {"interval": interval, "bad_rows": reading.bad_rows, "bad_lines": reading.bad_lines},

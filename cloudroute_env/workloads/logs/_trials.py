@@ -1,0 +1,86 @@
+"""Reading a log, and trying every option that a refusal or a note suggests before it is shown."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cache, partial
+from pathlib import Path
+from typing import Any
+
+from cloudroute_env.support import Advice, Offer, Question
+
+from ._options import checked_options
+from ._pass import Plan
+from ._reading import Reading, read_planned
+from .formats import open_table, with_intervals_down
+
+_WHOLE_BYTES = 1_000_000  # A larger file is tried on its first rows.
+_FIRST_ROWS = 2000
+_DEEPEST = 3  # How many questions one suggestion may have to settle.
+_MOST_ANSWERS = 3  # That are shown to each further question.
+_MOST_TRIALS = 60
+
+Given = Mapping[str, Any]
+
+
+class Reader:
+    def __init__(self, path: Path, names: Sequence[str], given: Given) -> None:
+        self._names, self._given, self._size = names, given, path.stat().st_size
+        self._open = cache(partial(open_table, path))
+        self._trials, self._failures = 0, list[str]()
+
+    def _plan(self, choice: Given) -> Plan:
+        options = checked_options({**self._given, **choice})
+        table = self._open(options.encoding, options.sheet)
+        table = with_intervals_down(table, options.interval, options.time_unit)
+        return Plan(table, self._names, options)
+
+    def _try(self, choice: Given) -> None:
+        plan, is_whole = self._plan(choice), self._size <= _WHOLE_BYTES
+        try:
+            read_planned(plan, self._size, None if is_whole else _FIRST_ROWS)
+        except Question:
+            if is_whole:  # Otherwise later rows may settle it, as they do the order in a date.
+                raise
+
+    def _completed(self, choice: Given, depth: int = 1) -> Iterator[Given]:
+        """The choice if it works, or else with the answers to the questions that it leads to."""
+        self._trials += 1
+        try:
+            self._try(choice)
+        except Question as question:
+            answers = [each for offer in question.offers for each in offer.choices]
+            found = 0
+            for answer in answers if depth < _DEEPEST else ():
+                if found < _MOST_ANSWERS and self._trials < _MOST_TRIALS:
+                    for whole in self._completed({**choice, **answer}, depth + 1):
+                        found += 1
+                        yield whole
+            self._failures.append(question.cause)
+        except ValueError as error:
+            self._failures.append(str(error))
+        else:
+            yield choice
+
+    def _working(self, offers: Sequence[Offer]) -> list[Offer]:
+        tried = (
+            offer._replace(choices=[each for one in offer.choices for each in self._completed(one)])
+            for offer in offers
+        )
+        return [offer for offer in tried if offer.choices]
+
+    def read(self) -> Reading:
+        try:
+            reading = read_planned(self._plan({}), self._size)
+        except Question as question:
+            if offers := self._working(question.offers):
+                raise Question(question.cause, *offers) from None
+            why = "".join(f", as then {failure}" for failure in self._failures[:1])
+            raise ValueError(f"{question.cause}, and no option settles it{why}") from None
+        for notes in (reading.notes, reading.doubts):
+            texts = (
+                str(Advice(note.statement, self._working(note.offers)))
+                if isinstance(note, Advice)
+                else note
+                for note in notes
+            )
+            notes[:] = filter(None, texts)
+        return reading
