@@ -28,7 +28,7 @@ def compare(
         Option(
             help="Separated by commas; by default optimal,bs,io,pi,rb,residual,ppo,dqn. "
             "With classes or regimes, lagrangian,mean-field replace rb,residual. "
-            "With all, also round-robin,least-request,two-choices,shortest-delay."
+            "With all, also the seven rules that routers ship, such as least-request and jsq."
         ),
     ] = None,
     train: Annotated[str | None, Option(help="First train these: ppo, dqn or ppo,dqn.")] = None,
@@ -44,8 +44,19 @@ def compare(
     trace: options.Trace = None,
     workload: options.WorkloadFile = None,
     load: options.Load = None,
-    train_share: options.TrainShare = 0.7,
+    train_share: Annotated[
+        float | None,
+        Option(
+            min=0,
+            max=1,
+            help="The earlier share of a log, which is not scored; by default 0.7 if an agent "
+            "learns on it, and otherwise 0.",
+        ),
+    ] = None,
     refresh: options.Refresh = None,
+    within: Annotated[
+        str | None, Option(metavar="TIME", help="Show the waits, and who starts within this time.")
+    ] = None,
     *,
     reading: dict[str, Any],
     html: Annotated[Path | None, Option(metavar="FILE", help="Also write a report.")] = None,
@@ -71,6 +82,7 @@ def compare(
         load=load,
         train_share=train_share,
         refresh=refresh,
+        within=within,
         overwrite=overwrite,
         **reading,
     )
@@ -85,8 +97,10 @@ def compare(
         for line in result.notes:
             say(line)
         method = method_for(result._lineup.traffic.scoring)
-        if method.gap_to == UPPER_BOUND:
+        if method.gap_to == UPPER_BOUND or (trace and method.gap_to is None):
             say(f"The policies are simulated, because {method.reason}.")
+        if within is None and result.instance._units and not result.instance.regimes:
+            say('Add --within "20 s" to see the waits, and how many jobs start within that time.')
         if not policies:
             say("Add --policies all to compare round robin and the other common rules too.")
         if not result.agents and not policies:

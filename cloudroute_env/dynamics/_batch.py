@@ -91,12 +91,13 @@ class Batch(ABC):
         """Draw jobs for the copies that have run out. Return how many they all now have."""
         return UNLIMITED
 
-    def take_turned_away(self) -> Any:
-        """Since the last call, each copy's jobs that were outsourced while a node was full.
+    def take_tallies(self) -> Array:
+        """For each copy, three sums since the last call, which only the job-level system keeps.
 
-        They are counted only on a workload, for which the capacities may be too small.
+        They are the jobs that were outsourced while a node was full, the time that jobs have
+        waited, and the jobs that began their service within the time that was asked for.
         """
-        return 0
+        return np.zeros((len(self.jobs), 3))
 
     def observations(self) -> Array:
         """What a router sees now. It may be the batch's own array, and in whole numbers."""
@@ -142,8 +143,8 @@ class WrappedBatch(Batch):
     def refill(self) -> int:
         return self.inner.refill()
 
-    def take_turned_away(self) -> Any:
-        return self.inner.take_turned_away()
+    def take_tallies(self) -> Array:
+        return self.inner.take_tallies()
 
     def observations(self) -> Array:
         return self.inner.observations()

@@ -22,9 +22,10 @@ from ._results import Transition, Transitions, empty_transitions, write_observat
 
 WINDOWS = (4, 32, 256)  # How many mean gaps each recent arrival rate looks back.
 
-_SYSTEM = np.dtype([("arrival_rate", "f8"), ("cost", "f8"), ("des", "?")])
+_SYSTEM = np.dtype([("arrival_rate", "f8"), ("cost", "f8"), ("des", "?"), ("within", "f8")])
 _NODE = np.dtype([("capacity", "i8"), ("servers", "i8"), ("first_server", "i8"), ("speed", "f8")])
-RUN = np.dtype([("clock", "f8"), ("cursor", "i8"), ("present", "i8"), ("turned_away", "i8")])
+TALLIES = [("turned_away", "i8"), ("waited", "f8"), ("prompt", "i8")]
+_RUN = np.dtype([("clock", "f8"), ("cursor", "i8"), ("present", "i8"), *TALLIES])
 
 
 class Replay(NamedTuple):
@@ -42,18 +43,20 @@ class Replay(NamedTuple):
     contexts: tuple[Array, ...] | None = None  # As in `ChainTables`.
 
 
-def build_replay(instance: Instance, copies: int, chunk: int, track_rates: bool) -> Replay:
+def build_replay(
+    instance: Instance, copies: int, chunk: int, track_rates: bool, within: float
+) -> Replay:
     nodes, room = np.zeros(len(instance.nodes), _NODE), sum(instance.capacities) + 1
     nodes["capacity"] = instance.capacities
     nodes["servers"] = [node.servers for node in instance.nodes]
     nodes["speed"] = context_arrays(instance).speeds[0] * [n.service_rate for n in instance.nodes]
     nodes["first_server"] = nodes["servers"].cumsum() - nodes["servers"]
-    system = instance.arrival_rate, instance.outsourcing_cost, instance.deadline == "des"
+    system = instance.arrival_rate, instance.outsourcing_cost, instance.deadline == "des", within
     return Replay(
         np.array([system], _SYSTEM),
         nodes,
         np.zeros(room, np.uint32),
-        np.zeros(copies, RUN),
+        np.zeros(copies, _RUN),
         np.zeros((copies, chunk, 3)),
         np.zeros((copies, nodes["servers"].sum())),
         np.zeros((copies, room)),
@@ -61,6 +64,14 @@ def build_replay(instance: Instance, copies: int, chunk: int, track_rates: bool)
         np.ones((copies, len(WINDOWS) * track_rates)),
         None if is_plain(instance) else build_tables(instance).contexts,
     )
+
+
+def with_all_fields(replay: Replay) -> Replay:
+    """In a pickle from before 0.3.0, the system and the runs have fewer."""
+    system, runs = np.zeros(1, _SYSTEM), np.zeros(len(replay.runs), _RUN)
+    for new, old in ((system, replay.system), (runs, replay.runs)):
+        new[list(old.dtype.names or ())] = old
+    return replay._replace(system=system, runs=runs)
 
 
 @inlined
@@ -117,6 +128,8 @@ def job_transition(replay: Replay, row: int, jobs: Counts, action: int, key: Any
         free = replay.free[row, node.first_server :]
         start, deadline = max(run.clock, free[0]), run.clock + patience
         lost, end = start > deadline, deadline
+        run.waited += min(start, deadline) - run.clock
+        run.prompt += start <= min(deadline, run.clock + system.within)
         if not lost:
             end = start + size / node.speed
             if system.des and end > deadline:

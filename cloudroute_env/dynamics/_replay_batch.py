@@ -16,7 +16,7 @@ from cloudroute_env.workloads import (
 )
 
 from ._batch import UNLIMITED, Batch, make_info
-from ._replay import RUN, WINDOWS, build_replay, step_jobs
+from ._replay import TALLIES, WINDOWS, build_replay, step_jobs, with_all_fields
 
 
 class ReplayBatch(Batch):
@@ -30,6 +30,7 @@ class ReplayBatch(Batch):
         start: str,
         observe_rates: bool,
         chunk: int = 512,
+        within: float = 0.0,
     ) -> None:
         require_replayable(instance)
         super().__init__(instance, copies, start, 20 * sum(instance.capacities) + 24 * chunk + 2000)
@@ -37,18 +38,15 @@ class ReplayBatch(Batch):
         if self.workload.rows is not None and not self.workload.rows:
             raise ValueError("this part of the log has no rows")
         self.observation_space = observation_space(instance, len(WINDOWS) * bool(observe_rates))
-        self.tables = build_replay(instance, len(self.jobs), chunk, bool(observe_rates))
+        self.tables = build_replay(instance, len(self.jobs), chunk, bool(observe_rates), within)
         self._rates = phase_rates(instance, self.workload)
         self._sources: dict[int, JobSource] = {}
         # The jobs to come, counted from the start of `upcoming`.
         self._ends = np.zeros(len(self.jobs), np.int64)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """In a pickle from before 0.3.0, the runs have one field fewer."""
         vars(self).update(state)
-        runs = np.zeros(len(self.jobs), RUN)
-        runs[list(self.tables.runs.dtype.names)] = self.tables.runs
-        self.tables = self.tables._replace(runs=runs)
+        self.tables = with_all_fields(self.tables)
 
     def seed(self, rows: list[int], seeds: list[int]) -> None:
         super().seed(rows, seeds)
@@ -88,10 +86,11 @@ class ReplayBatch(Batch):
             cursors[row] = 0
         return chunk - int(cursors.max())
 
-    def take_turned_away(self) -> Array:
-        counts = self.tables.runs["turned_away"].copy()
-        self.tables.runs["turned_away"] = 0
-        return counts
+    def take_tallies(self) -> Array:
+        runs, names = self.tables.runs, [name for name, _ in TALLIES]
+        tallies = np.column_stack([runs[name] for name in names])
+        runs[names] = 0
+        return tallies
 
     def observations(self) -> Array:
         return self._with_rates(self.jobs)

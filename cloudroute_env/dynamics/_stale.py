@@ -21,10 +21,9 @@ from cloudroute_env.support import (
     Info,
     Ints,
     Streams,
-    checks,
+    checked_time,
     in_place,
     inlined,
-    read_time,
 )
 
 from ._batch import Batch, WrappedBatch
@@ -36,18 +35,7 @@ _MOST_JOBS = 1_000_000  # Between two refreshes, on average.
 
 
 def checked_refresh(instance: Instance, refresh: Any) -> float:
-    """A number in the instance's unit of time. Text such as "30 s" comes out in seconds."""
-    if isinstance(refresh, str):
-        text = " ".join(refresh.lower().split())[:100]
-        try:
-            refresh = float(text)
-        except ValueError:
-            with checks.prefix_errors("refresh"):
-                refresh = read_time(text)
-        if refresh is None:
-            raise ValueError(f'refresh must be a number, or a time such as "30 s", not {text!r}')
-    if (time := checks.number("refresh", refresh)) < 0:
-        raise ValueError(f"refresh must be at least 0, not {time:g}")
+    time = checked_time("refresh", refresh)
     if (jobs := jobs_per_refresh(instance, time)) > _MOST_JOBS:
         raise ValueError(
             f"refresh is {time:g}, in which about {jobs:.3g} jobs arrive; the limit is "

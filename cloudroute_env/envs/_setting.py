@@ -27,11 +27,13 @@ class Setting:
     """A system, where its jobs come from, and how old the job counts are that the router sees.
 
     Without a `workload` the jobs follow the model, and without a `refresh` the counts are fresh.
+    `within` is no part of the problem: scores count the jobs that start within this time.
     """
 
     instance: Instance
     workload: Workload | None = None
     refresh: float | None = None
+    within: float | None = None
 
     @classmethod
     def of(
@@ -60,7 +62,8 @@ class Setting:
     @property
     def keywords(self) -> dict[str, Any]:
         """As the public functions and the environments take it."""
-        return {name: value for name, value in vars(self).items() if value is not None}
+        given = {"instance": self.instance, "workload": self.workload, "refresh": self.refresh}
+        return {name: value for name, value in given.items() if value is not None}
 
     def on(self, instance: Instance) -> "Setting":
         return replace(self, instance=instance)
@@ -79,7 +82,9 @@ class Setting:
         if self.workload is None:
             batch = UniformizedBatch(self.instance, copies, reward, start)
         else:
-            batch = ReplayBatch(self.instance, copies, self.workload, start, rates, _CHUNK)
+            batch = ReplayBatch(
+                self.instance, copies, self.workload, start, rates, _CHUNK, self.within or 0.0
+            )
         return polled(batch, self.refresh)
 
     def env(self, reward: str = "expected", start: str = "empty", rates: bool = False) -> ScalarEnv:

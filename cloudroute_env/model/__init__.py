@@ -7,7 +7,17 @@ the spaces of observations and actions, and the finite MDP. Start reading at `_q
 from ._classes_and_regimes import JobClass, Regime
 from ._context_arrays import ContextArrays, describe_contexts, flag_values, generator
 from ._draws import LAST_NUMBER, draw_instance, family_names, parse_draw
-from ._files import LISTS, InstanceLike, as_dict, as_toml, load_instance, save_instance
+from ._files import (
+    ARRIVAL_KEYS,
+    LISTS,
+    PATIENCE_KEYS,
+    SERVICE_KEYS,
+    InstanceLike,
+    as_dict,
+    as_toml,
+    load_instance,
+    save_instance,
+)
 from ._instance import (
     DEADLINES,
     Instance,
@@ -29,7 +39,17 @@ from ._instance import (
     with_capacities,
     worth_joining,
 )
-from ._labels import class_names, context_names, group_name, has_node_names, node_name, regime_names
+from ._labels import (
+    class_names,
+    context_names,
+    group_name,
+    has_node_names,
+    node_name,
+    regime_names,
+    unit_of_rate,
+    write_mean,
+    write_rate,
+)
 from ._mdp import FiniteMDP
 from ._modulated_queue import NodeRates, modulated_rates, most_worth_holding
 from ._named import NAMED_SCENARIOS, TEST_BED_CAPACITY, instance_names, make_fleet, make_scenario
@@ -43,6 +63,7 @@ from ._queue import (
     miss,
     mode,
     stationary,
+    waiting,
 )
 from ._spaces import (
     MAX_RATE,

@@ -22,17 +22,17 @@ InstanceLike: TypeAlias = Instance | PathLike | Mapping[str, Any]
 # 2 adds classes and regimes, 3 replicas and 4 open hours. A file has the lowest version it can.
 FORMAT_VERSION = 4
 # Each rate, and the mean time that may stand in its place.
-_ARRIVALS = ("arrival_rate", "interarrival_time")
-_DEADLINES = ("abandonment_rate", "patience")
-_SERVICE = ("service_rate", "service_time")
+ARRIVAL_KEYS = ("arrival_rate", "interarrival_time")
+PATIENCE_KEYS = ("abandonment_rate", "patience")
+SERVICE_KEYS = ("service_rate", "service_time")
 _EXTERNAL = ("external_service_rate", "external_service_time")
 LISTS = {"nodes": "node", "classes": "class", "regimes": "regime"}  # And one entry of each.
-_NODE_KEYS = ("servers", *_SERVICE, "capacity", "name", "replicas")
+_NODE_KEYS = ("servers", *SERVICE_KEYS, "capacity", "name", "replicas")
 _FOR_REPLICAS = ("count", "copies", "instances", "number", "quantity")  # What people try first.
 _COST_KEYS = ("outsourcing_cost", "fee", *_EXTERNAL)
 _KEYS = (
-    *_ARRIVALS,
-    *_DEADLINES,
+    *ARRIVAL_KEYS,
+    *PATIENCE_KEYS,
     "nodes",
     "classes",
     "regimes",
@@ -90,7 +90,7 @@ def _from_dict(data: Any, name: str | None = None) -> Instance:
         data = {key: value for key, value in data.items() if key != "_units"}  # From `asdict`.
     fields = checks.table("an instance", data, _KEYS)
     rates = RateReader()
-    arrival_rate, theta = rates.read(fields, *_ARRIVALS), rates.read(fields, *_DEADLINES)
+    arrival_rate, theta = rates.read(fields, *ARRIVAL_KEYS), rates.read(fields, *PATIENCE_KEYS)
     if "nodes" not in fields:
         raise ValueError("nodes is missing")
     deadline = checks.choice("deadline", fields.get("deadline", "dbs"), DEADLINES)
@@ -139,7 +139,7 @@ def _node(number: int, entry: Any, rates: RateReader) -> Node:
     meant = dict.fromkeys(_FOR_REPLICAS, "replicas")
     with checks.prefix_errors(f"nodes, node {number}"):
         fields = checks.table("a node", entry, _NODE_KEYS, ["servers"], meant)
-        rate = rates.read(fields, *_SERVICE)
+        rate = rates.read(fields, *SERVICE_KEYS)
         return Node(
             fields["servers"],
             rate,

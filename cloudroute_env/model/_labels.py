@@ -1,10 +1,11 @@
-"""What people are shown for an instance's nodes, classes and regimes."""
+"""What people are shown for an instance's nodes, classes, regimes and rates."""
 
 import bisect
 import itertools
 from collections.abc import Sequence
+from typing import NamedTuple
 
-from cloudroute_env.support import printable
+from cloudroute_env.support import SECONDS, printable, rounded, write_time
 
 from ._context_arrays import label
 from ._instance import Instance, listed_nodes
@@ -55,3 +56,31 @@ def _shortened(name: str, longest: int | None) -> str:
 
 def has_node_names(instance: Instance) -> bool:
     return any(node.name for node in instance.nodes)
+
+
+class Unit(NamedTuple):
+    """How a file gave a quantity: as a mean time in the unit `name`, or as a rate per that unit."""
+
+    is_time: bool
+    name: str
+
+    @property
+    def seconds(self) -> float:
+        return SECONDS[self.name]
+
+
+def unit_of_rate(instance: Instance, keys: tuple[str, str]) -> Unit | None:
+    """For one of the pairs of keys, such as `SERVICE_KEYS`. None if the file had no units."""
+    return next((Unit(key == keys[1], name) for key, name in instance._units if key in keys), None)
+
+
+def write_rate(instance: Instance, keys: tuple[str, str], rate: float) -> str:
+    unit = unit_of_rate(instance, keys)
+    return f"{rounded(rate * unit.seconds, 4)}/{unit.name}" if unit else f"{rate:.4g}"
+
+
+def write_mean(instance: Instance, keys: tuple[str, str], time: float) -> str:
+    unit = unit_of_rate(instance, keys)
+    if unit and unit.is_time:
+        return f"{rounded(time / unit.seconds, 4)} {unit.name}"
+    return write_time(time, 4) if instance._units else f"{time:.4g}"

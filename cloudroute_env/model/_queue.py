@@ -118,3 +118,19 @@ def finite_law(arrival_rate: float, deaths: Floats) -> Floats:
     logs = np.append(0.0, (math.log(arrival_rate) - np.log(deaths)).cumsum())
     weights = np.exp(logs - logs.max())
     return weights / weights.sum()
+
+
+def waiting(queue: Queue, jobs: Floats, within: float) -> tuple[Floats, Floats]:
+    """For a job that finds so many others: its mean wait, and its chance to start `within` a time.
+
+    It waits for departures at the rates D(i), …, D(m), and may abandon meanwhile. With θ added,
+    those rates rise in steps of θ. So if it starts at all, after the time t, then 1 − exp(−θt) has
+    a beta law.
+    """
+    from scipy.special import betainc
+
+    theta, ahead = queue.abandonment_rate, np.maximum(jobs - queue.servers + 1, 0)
+    busy = death_rate(queue, queue.servers)
+    starts = busy / (busy + theta * ahead)
+    in_time = betainc(np.maximum(ahead, 1), busy / theta + 1, -math.expm1(-theta * within))
+    return ahead / (busy + theta * ahead), starts * np.where(ahead > 0, in_time, 1)

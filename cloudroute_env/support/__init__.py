@@ -14,7 +14,16 @@ from ._progress import Progress, StagedProgress, no_progress, task, watching
 from ._reading import detect_encoding, read_rows, read_settings, read_table, table_header
 from ._text import file_name, html_table, html_text, printable, write_table
 from ._threads import LEAST_BLOCKS, collect_garbage_rarely, share_blocks
-from ._times import SECONDS, SPELLINGS, RateReader, read_time, rounded, unit_of, write_time
+from ._times import (
+    SECONDS,
+    SPELLINGS,
+    RateReader,
+    checked_time,
+    read_time,
+    rounded,
+    unit_of,
+    write_time,
+)
 from ._types import Array, Bools, Counts, Floats, Floats32, Info, Ints, PathLike, Streams
 from ._writing import (
     check_folder,

@@ -54,6 +54,22 @@ def read_time(text: str) -> float | None:
     return total
 
 
+def checked_time(name: str, value: Any) -> float:
+    """A number from 0 up, in any unit of time. Text such as "30 s" comes out in seconds."""
+    if isinstance(value, str):
+        text = " ".join(value.lower().split())[:_LONGEST]
+        try:
+            value = float(text)
+        except ValueError:
+            with checks.prefix_errors(name):
+                value = read_time(text)
+        if value is None:
+            raise ValueError(f'{name} must be a number, or a time such as "30 s", not {text!r}')
+    if (time := checks.number(name, value)) < 0:
+        raise ValueError(f"{name} must be at least 0, not {time:g}")
+    return time
+
+
 def rounded(value: float, digits: int) -> str:
     """A number to so many significant digits, without an exponent where it can do without."""
     text = f"{float(f'{value:.{digits}g}'):.12g}"

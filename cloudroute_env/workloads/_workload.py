@@ -113,6 +113,15 @@ class Workload:
             digest.update(b"" if amounts.column is None else amounts.column.tobytes())
         return f"{arrivals.kind}-{digest.hexdigest()[:12]}"
 
+    def _fixed_gaps(self, instance: Instance) -> Floats | None:
+        """The gaps of a replay, if they are all that sets it apart from the model."""
+        log, rows = self.arrivals.log, self.rows
+        if log is None or rows is None or log.interval or len(rows) < 2:
+            return None
+        if {self.sizes.kind, self.deadlines.kind} != {"exponential"}:
+            return None
+        return np.diff(log.times[rows.start : rows.stop]) * self.arrivals.stretch(instance)
+
     def split(self, share: float = 0.7) -> tuple["Workload", "Workload"]:
         """The earlier `share` of a log's rows, and the rest. Without a log, itself twice."""
         share = checks.number("share", share, 0, 1)

@@ -15,5 +15,5 @@ from ._order import require_same_order
 from ._probes import Dependence
 from ._protocol import Agent, AgentLike, ResolvedAgent, agent_name
 from ._rollouts import Rollouts
-from ._systems import empty_totals
+from ._systems import FIRST_CLASS, empty_totals
 from ._wrappers import keeps_observations, wrapper_names

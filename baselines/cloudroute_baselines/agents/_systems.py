@@ -19,6 +19,7 @@ from cloudroute_env.model import (
 from cloudroute_env.support import Array, Bools, Floats, Info
 
 RegretOf = Callable[[Sequence[float], int], float]  # Of an action in a true state.
+FIRST_CLASS = 6  # The column of the totals at which those of the classes begin.
 
 
 def stacked(space: gym.Space, observations: Sequence[Any]) -> Any:
@@ -30,14 +31,13 @@ def stacked(space: gym.Space, observations: Sequence[Any]) -> Any:
 
 
 def empty_totals(instance: Instance, runs: int) -> Floats:
-    """A row for each run, with its profit, outsourced jobs, regret and jobs turned away.
+    """A row for each run, with its profit, outsourced jobs and regret, and the batch's tallies.
 
     With classes or regimes, four more totals follow for each class: its jobs, those outsourced,
     those expected to miss their deadline, and its expected profit.
     """
-    return np.zeros(
-        (runs, 4 if is_plain(instance) else 4 + 4 * len(context_arrays(instance).shares))
-    )
+    classes = 0 if is_plain(instance) else len(context_arrays(instance).shares)
+    return np.zeros((runs, FIRST_CLASS + 4 * classes))
 
 
 class System(gym.Wrapper):
@@ -49,7 +49,7 @@ class System(gym.Wrapper):
     def __init__(self, env: gym.Env, seed: int, regrets: RegretOf | None = None) -> None:
         super().__init__(env)
         self._instance, self._regrets = env.get_wrapper_attr("instance"), regrets
-        self._by_class = empty_totals(self._instance, 1)[0, 4:].reshape(-1, 4)
+        self._by_class = empty_totals(self._instance, 1)[0, FIRST_CLASS:].reshape(-1, 4)
         self._rates = node_rates(self._instance) if self._by_class.size else []
         self.profit = self.regret = self.outsourced = self.jobs = 0.0
         self.action: Any = None
@@ -92,7 +92,7 @@ class System(gym.Wrapper):
             self.profit,
             self.outsourced,
             self.regret,
-            float(np.sum(batch_of(self.env).take_turned_away())),
+            *batch_of(self.env).take_tallies()[0],
             *self._by_class.flat,
             self.jobs,
         )

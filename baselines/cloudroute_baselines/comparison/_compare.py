@@ -3,12 +3,14 @@
 import tempfile
 from collections.abc import Iterable, Mapping
 from contextlib import AbstractContextManager, ExitStack
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from cloudroute_baselines.exact import solving_seconds
-from cloudroute_baselines.scoring import EXACT, UPPER_BOUND, checked_jobs, method_for
+from cloudroute_baselines.operations import require_waits
+from cloudroute_baselines.scoring import UPPER_BOUND, checked_jobs, method_for
 from cloudroute_env.model import (
     InstanceLike,
     capacity_advice,
@@ -21,6 +23,7 @@ from cloudroute_env.support import (
     Progress,
     StagedProgress,
     check_page,
+    checked_time,
     checks,
     locked,
     no_progress,
@@ -30,13 +33,13 @@ from cloudroute_env.support import (
 from cloudroute_env.workloads import WorkloadLike
 from cloudroute_env.workloads.logs import Log
 
-from ._conclusion import RIVAL
 from ._learners import LEARNED, learners, training_task
 from ._lineup import AgentOrPath, Lineup, usual_policies
-from ._methods import has_quick_optimum, score_all
+from ._methods import has_quick_optimum, score_all, with_waits
 from ._result import Comparison
 from ._scores import footnotes
-from ._traffic import Traffic, choose_traffic
+from ._traffic import USUAL_TRAIN_SHARE, Traffic, choose_traffic
+from ._yardstick import with_rivals
 
 _Rows = AgentOrPath | Iterable[AgentOrPath] | Mapping[str, AgentOrPath]
 
@@ -55,8 +58,9 @@ def compare(
     trace: PathLike | Log | None = None,
     workload: WorkloadLike = None,
     load: float | None = None,
-    train_share: float = 0.7,
+    train_share: float | None = None,
     refresh: float | str | None = None,
+    within: float | str | None = None,
     html: PathLike | None = None,
     overwrite: bool = False,
     progress: StagedProgress = no_progress,
@@ -67,8 +71,9 @@ def compare(
     The figures are exact up to 5 million states, except that an agent which has memory or draws
     lots gets those of `estimate_gap`. So does one that may tell replicas apart, if only the counted
     states are that few. On a larger instance the policies are simulated on the same jobs, and the
-    gaps are to an upper bound. On a log or a workload the policies are simulated too, and there are
-    no gaps, because the optimum is not known.
+    gaps are to an upper bound. On a log without durations the figures are exact for its arrival
+    times, if that is within the limit on the work, and the gaps are to the optimum that knows those
+    times ahead. On any other log or workload the policies are simulated, and there are no gaps.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.
@@ -76,7 +81,7 @@ def compare(
             anything that `evaluate` takes, "ppo" or "dqn" for the agent that is shipped for the
             instance, or the `Path` of a saved agent or an exported policy. By default these are
             the optimum, the heuristics and the shipped agents, as far as they apply. The name
-            "all" stands for those and the four rules that routers use today.
+            "all" stands for those and the seven rules that routers use today.
         agents: More rows to put after `policies`, in the same forms. Text in this list is such
             a path, or the name of a shipped agent such as "ppo/fleet".
         train: The algorithms to train first, out of "ppo" and "dqn".
@@ -91,8 +96,11 @@ def compare(
         load: Change the arrival rate to this multiple of what all servers can handle. The default
             capacities follow it.
         train_share: The earlier share of a log, which is kept for training. The rest is scored.
+            By default it is 0.7 if an agent learns or has learned on a log, and otherwise 0.
         refresh: Make the counts stale, as in `estimate_gap`, in training too. A policy's name may
             then end in "+estimate", as in "pi+estimate"; see `on_estimate`.
+        within: Also show the mean wait, and the share of the jobs that start within this time. It
+            is a number in the instance's unit of time, or text such as "20 s".
         html: A file to which the report is written; see `Comparison.save_html`.
         overwrite: Whether `html` and the agents in `out` may replace what is there.
         progress: A function that is told the name of a stage, how much is done, and out of how
@@ -125,9 +133,14 @@ def compare(
         check_page(Path(html), overwrite)
         if algorithms and out is not None:
             require_apart(Path(html), [Path(out, name) for name in algorithms])
+    within = None if within is None else checked_time("within", within)
+    share = USUAL_TRAIN_SHARE if train_share is None else train_share
     traffic = choose_traffic(
-        load_instance(instance), trace, workload, load, train_share, refresh, **reading
+        load_instance(instance), trace, workload, load, share, refresh, **reading
     )
+    traffic = replace(traffic, scoring=replace(traffic.scoring, within=within))
+    if within is not None:
+        require_waits(traffic.scoring)
 
     lineup, extras = Lineup(traffic, ties), _rows(agents)
     rows = _policy_rows(traffic, policies, jobs)
@@ -159,10 +172,17 @@ def compare(
     if not lineup.agents:
         raise ValueError("there is nothing to compare; name at least one policy or agent")
 
-    scores = score_all(
-        traffic.scoring, lineup.agents, seed, jobs, partial(progress, "scoring"), RIVAL
-    )
+    if train_share is None and not lineup.knows_a_log:
+        lineup.traffic = traffic = traffic.scoring_it_all()
+
+    setting = traffic.scoring
+    scores, runs = score_all(setting, lineup.agents, seed, jobs, partial(progress, "scoring"))
+    scores = with_rivals(lineup, scores, runs, seed, jobs)
+    scores = replace(scores, _within=within, _in_seconds=bool(traffic.given._units))
     notes = [*traffic.describe(), *footnotes(scores, lineup.sources, is_counted(traffic.instance))]
+    if within is not None and setting.workload is None:
+        scores, more = with_waits(setting, lineup.agents, scores, seed, jobs)
+        notes += more
     notes += capacity_advice(traffic.instance) * (scores.gap_to == UPPER_BOUND)
     result = Comparison(
         **vars(scores),
@@ -197,7 +217,7 @@ def _is_called(row: str | None, agent: AgentOrPath, names: list[str]) -> bool:
 
 def _preparing(traffic: Traffic, count: int, jobs: int | None) -> AbstractContextManager[Progress]:
     """The optimal policy is found here. The time is that of the exact scoring to come as well."""
-    instance, is_exact = traffic.instance, method_for(traffic.scoring).name == EXACT
+    instance, is_exact = traffic.instance, method_for(traffic.scoring).is_stationary
     seconds = solving_seconds(instance) * (1 + count) if is_exact and not jobs else None
     return task(f"preparing policies for {describe_states(instance)}", seconds)
 

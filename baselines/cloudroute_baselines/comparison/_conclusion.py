@@ -1,13 +1,15 @@
-"""The answer of a comparison: which policy is best, and what it gains over today's usual rule."""
+"""The answer of a comparison: which policy is best, and what it gains over the plain rules."""
 
 import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ._scores import Lead, Score, money
+from cloudroute_baselines.operations import PlainRule
+
+from ._scores import Lead, Score, Yardstick, money
 
 RIVAL = "least-request"
-_LEAST_GAIN = 5e-7  # Less than this is lost in the table's last digit.
+LEAST_GAIN = 5e-7  # Less than this is lost in the table's last digit.
 
 
 class Best(NamedTuple):
@@ -21,7 +23,7 @@ class Best(NamedTuple):
 def find_best(scores: Sequence[Score], lead: Lead, unit: float) -> Best:
     """The rival itself is best if it beats every row, whether or not it has one."""
     best = next(score for score in scores if score.name == lead.name)
-    least = _LEAST_GAIN * unit
+    least = LEAST_GAIN * unit
     if lead.gain < -least:
         return Best(RIVAL, 0.0, 0.0, False, [best.name] * (-lead.gain <= lead.ci95))
     tied = [
@@ -35,7 +37,7 @@ def find_best(scores: Sequence[Score], lead: Lead, unit: float) -> Best:
 def _margin(best: Score, other: Score, unit: float) -> float:
     """How far behind `other` may be, and still not be told apart."""
     noise = other.behind_best_ci95
-    return max(math.hypot(best.ci95, other.ci95) if noise is None else noise, _LEAST_GAIN * unit)
+    return max(math.hypot(best.ci95, other.ci95) if noise is None else noise, LEAST_GAIN * unit)
 
 
 def _nearest(scores: Sequence[Score], unit: float) -> str:
@@ -54,24 +56,46 @@ def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
 
 
-def sentences(best: Best, lead: Lead, unit: float, others: Sequence[Score]) -> Iterator[str]:
+def _more(unit: float, gain: float, ci95: float, loser: str) -> str:
+    noise = "beyond" if gain > ci95 else "within"
+    how = f"That is {noise} the noise." if ci95 else "That is exact, with no noise."
+    return f"earns {money(unit, gain, ci95 or None)} more per job than {loser}. {how}"
+
+
+def _as_good(stick: Yardstick, row: str, unit: float) -> str:
+    rule = str(PlainRule(stick.name, stick.limit))
+    if rule == row:
+        return f"A plain rule is as good as any policy here: {rule}."
+    if abs(stick.gain) <= max(stick.gain_ci95, LEAST_GAIN * unit):
+        how = "cannot be told apart from" if stick.gain_ci95 else "earns the same as"
+        return f"A plain rule is as good: {rule} {how} {row}."
+    amount = money(unit, abs(stick.gain), stick.gain_ci95 or None)
+    if stick.gain > 0:
+        loss = f"only {amount} less per job than {row}"
+        return f"A plain rule is as good in practice: {rule} earns {loss}."
+    return f"A plain rule does better: {rule} earns {amount} more per job than {row}."
+
+
+def sentences(
+    best: Best, lead: Lead, stick: Yardstick | None, unit: float, others: Sequence[Score]
+) -> Iterator[str]:
     """`others` are the other rows if the best is the optimal policy itself, and else none."""
     subject = "The optimal policy" if others else "It"
-    doubt = best.tied_with and f", though {_listed(best.tied_with)} cannot be told apart from it"
-    yield _nearest(others, unit) if others else f"The best policy is {best.name}{doubt or ''}."
-    if lead.name == RIVAL:
-        return
-    gain, loser = abs(lead.gain), RIVAL if best.name == lead.name else lead.name
-    if lead.ci95:
-        noise = "beyond" if gain > lead.ci95 else "within"
-        yield (
-            f"{subject} earns {money(unit, gain, lead.ci95)} more per job than {loser}, which is "
-            f"{noise} the noise."
+    if stick and stick.is_as_good:
+        yield _as_good(stick, "the optimal policy" if others else lead.name, unit)
+    if others:
+        yield _nearest(others, unit)
+    elif best.name == lead.name:
+        doubt = (
+            best.tied_with and f", though {_listed(best.tied_with)} cannot be told apart from it"
         )
-    elif gain > _LEAST_GAIN * unit:
-        yield (
-            f"{subject} earns {money(unit, gain)} more per job than {loser}. That is exact, "
-            "with no noise."
-        )
-    else:
-        yield f"{subject} earns the same as {loser}, so there is nothing to gain."
+        where = " in the table" * bool(stick and stick.is_as_good)
+        yield f"The best policy{where} is {best.name}{doubt or ''}."
+    is_the_rival = stick and (stick.name, stick.limit) == (RIVAL, None)
+    if stick and not stick.is_as_good:
+        rule = f"the best plain rule, {PlainRule(stick.name, stick.limit)}"
+        yield f"{subject} {_more(unit, stick.gain, stick.gain_ci95, rule)}"
+        subject = "It"
+    if lead.name != RIVAL and not is_the_rival and lead.gain > LEAST_GAIN * unit:
+        amount = money(unit, lead.gain, lead.ci95 or None)
+        yield f"{subject} earns {amount} more than {RIVAL} without a limit."

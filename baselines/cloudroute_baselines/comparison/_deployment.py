@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cloudroute_baselines.agents import ON_ESTIMATE
-from cloudroute_baselines.policies import POLICIES, RoundRobin, TwoChoices
+from cloudroute_baselines.policies import POLICIES, RoundRobin, TwoChoices, WeightedDraw
 from cloudroute_baselines.portable import is_exported
 from cloudroute_env.support import as_flags, file_name
 
@@ -24,12 +24,12 @@ def how_to_export(
     """
     lineup, name = result._lineup, result.best.name
     policy = lineup.exports.get(name, RIVAL if name == RIVAL else None)
-    if isinstance(lineup.agents.get(name), RoundRobin | TwoChoices):
-        yield "It is no table and cannot be exported, but common routers have it built in."
+    if isinstance(lineup.agents.get(name), RoundRobin | TwoChoices | WeightedDraw):
+        yield f"{name} is no table and cannot be exported, but common routers have it built in."
     elif policy is None:
-        yield "To export it, run this again with --out FOLDER, which keeps the agent."
+        yield f"To export {name}, run this again with --out FOLDER, which keeps the agent."
     elif is_exported(policy):
-        yield f"It is already exported, as {policy}."
+        yield f"{name} is already exported, as {policy}."
     else:
         has_more_room = lineup.instance.capacities != lineup.traffic.training.instance.capacities
         ties = None if lineup.ties == "share" else lineup.ties
@@ -37,7 +37,8 @@ def how_to_export(
         out = _unused_file(name, ".json" if is_table else ".onnx")
         options = {"load": load, **(jobs if has_more_room else {}), "ties": ties}
         options |= {"refresh": lineup.traffic.scoring.refresh, "out": out}
-        yield f"To export it: cloudroute export {shlex.join([policy, source])} {as_flags(options)}"
+        words = f"{shlex.join([policy, source])} {as_flags(options)}"
+        yield f"To export {name}: cloudroute export {words}"
 
 
 def _unused_file(name: str, ending: str) -> str:

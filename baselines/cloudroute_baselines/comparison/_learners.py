@@ -27,6 +27,7 @@ class LoadedAgent(NamedTuple):
     algorithm: str
     agent: ResolvedAgent
     curve: Sequence[Sequence[float]]  # Empty unless the agent learned on this very instance.
+    knows_a_log: bool  # Whether it learned on one, or may have.
 
 
 class Learners(Protocol):

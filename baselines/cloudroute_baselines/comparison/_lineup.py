@@ -13,10 +13,11 @@ from cloudroute_baselines.agents import (
     agent_name,
     on_estimate,
     refitted,
+    sees_rates,
 )
 from cloudroute_baselines.policies import POLICIES, RULES_IN_USE, index_policies, make_policy
 from cloudroute_baselines.portable import is_exported, load_policy
-from cloudroute_baselines.scoring import EXACT, method_for
+from cloudroute_baselines.scoring import method_for
 from cloudroute_env.envs import Setting
 from cloudroute_env.model import Instance, instance_names, load_instance
 from cloudroute_env.support import PathLike, checks
@@ -53,7 +54,7 @@ def usual_policies(setting: Setting, optimal: bool, everything: bool = False) ->
     heuristics = ["bs", *index_policies(setting.instance), *RULES_IN_USE * everything]
     if setting.refresh is not None:
         return list(dict.fromkeys(["bs", "two-choices", *heuristics, *index_rivals(setting)]))
-    if method_for(setting).name != EXACT:
+    if not method_for(setting).is_stationary:
         return heuristics
     shipped = [name for name in LEARNED if _shipped_name(name, setting.instance)]
     return [*["optimal"] * optimal, *heuristics, *shipped]
@@ -65,7 +66,8 @@ class Lineup:
 
     Each method takes the `row` that the user chose, or None to leave the name to the agent.
     `exports` has the name or the path by which `export_policy` knows a row, and `kinds` the name
-    of its policy or algorithm.
+    of its policy or algorithm. `knows_a_log` is whether an agent may have learned on one. Where no
+    record says, it is taken to if it observes the recent rates.
     """
 
     traffic: Traffic
@@ -75,6 +77,7 @@ class Lineup:
     curves: dict[str, Sequence[Sequence[float]]] = field(default_factory=dict)
     exports: dict[str, str] = field(default_factory=dict)
     kinds: dict[str, str] = field(default_factory=dict)
+    knows_a_log: bool = False
 
     @property
     def instance(self) -> Instance:
@@ -87,7 +90,8 @@ class Lineup:
         elif isinstance(agent, str | os.PathLike):
             self.add_saved(agent, row)
         else:
-            self.agents[self._unused(row or agent_name(agent))] = self._fitted(agent)
+            self.agents[self._unused(row or agent_name(agent))] = fitted = self._fitted(agent)
+            self.knows_a_log |= sees_rates(fitted)
 
     def add_named(self, name: str, row: str | None = None) -> None:
         """Add one of our policies, or the agent that is shipped for the instance."""
@@ -124,7 +128,8 @@ class Lineup:
         The row of an exported policy is called after its file.
         """
         if is_exported(source):
-            loaded = LoadedAgent(Path(source).name, self._exported(source), [])
+            agent = self._exported(source)
+            loaded = LoadedAgent(Path(source).name, agent, [], sees_rates(agent))
         else:
             loaded = learners().load(source, self.traffic.training.instance)
         usual = str(source) if loaded.algorithm in self.agents else loaded.algorithm
@@ -132,6 +137,7 @@ class Lineup:
         self.agents[name] = self._fitted(loaded.agent)
         self.sources[name], self.exports[name] = origin or str(source), str(source)
         self.kinds[name] = loaded.algorithm
+        self.knows_a_log |= loaded.knows_a_log
         if loaded.curve:
             self.curves[name] = loaded.curve
 

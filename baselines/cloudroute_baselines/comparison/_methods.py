@@ -2,25 +2,25 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 from cloudroute_baselines.agents import AgentLike, examine
 from cloudroute_baselines.exact import (
-    ConvergenceError,
     optimal_profit,
     solving_seconds,
 )
+from cloudroute_baselines.operations import foresight_profit, score_on_a_log, waits_in_the_model
 from cloudroute_baselines.scoring import (
     EXACT,
+    FORESIGHT,
     OPTIMUM,
     UPPER_BOUND,
     Evaluation,
     GapEstimate,
     Simulation,
     Simulator,
-    evaluate,
+    Waits,
     excess_percent,
     gap_percent,
     half_width,
@@ -28,7 +28,6 @@ from cloudroute_baselines.scoring import (
     method_for,
     percent_of,
     reference_profit,
-    simulate,
     simulate_in,
     simulate_regret,
     simulation_seconds,
@@ -39,20 +38,18 @@ from cloudroute_env.model import (
     context_arrays,
     describe_states,
     is_solvable,
-    solved_states,
 )
 from cloudroute_env.support import Progress, no_progress, task
 
 from ._lineup import Lineup, index_rivals
-from ._scores import Lead, Score, Scores
+from ._scores import Score, Scores
 from ._traffic import Traffic
 
 PRECISION = 1e-4  # The interval for a policy near the reference; up to 4 times that far from it.
-_FIRST_JOBS = 1_000_000
+USUAL_JOBS = 1_000_000
 _BRIEF_JOBS = 200_000
 _MAX_JOBS = 50_000_000
 _QUICK_OPTIMUM = 1.0  # In seconds as `solving_seconds` has them, which depend on no clock.
-_MOST_RIVAL_STATES = 100_000
 _ROUNDING = 1e-9
 _STALE_SECONDS = 2e-6  # For a job, roughly.
 
@@ -63,57 +60,52 @@ def score_all(
     seed: int,
     jobs: int | None,
     progress: Progress = no_progress,
-    rival: str | None = None,
-) -> Scores:
-    """Score exactly where the oracle applies, unless a number of `jobs` asks for simulation.
+) -> tuple[Scores, dict[str, Simulation]]:
+    """Score exactly where that can be done, unless a number of `jobs` asks for simulation.
 
-    The best agent is also held against the policy called `rival`, which need not have a row.
+    If all agents were simulated on the same jobs, their runs come with the scores.
     """
     instance, method = setting.instance, method_for(setting)
     if jobs is None and method.name == EXACT:
-        scores = _exactly(instance, agents, seed, progress)
-        return (
-            replace(scores, _lead=_exact_lead(instance, scores, rival, seed)) if rival else scores
-        )
-    gap_to = method.gap_to
+        return (_exactly if method.is_stationary else _on_a_log)(
+            setting, agents, seed, progress
+        ), {}
+    gap_to = None if method.gap_to == FORESIGHT else method.gap_to
     if gap_to == OPTIMUM and not (has_quick_optimum(instance) or "optimal" in agents):
         gap_to = UPPER_BOUND
     reference = None if gap_to is None else reference_profit(instance, gap_to)
     if setting.is_the_model and reference is not None:
         results = _by_simulation(instance, agents, reference, seed, jobs, progress)
     else:
-        results = _off_the_model(setting, agents, seed, jobs or _FIRST_JOBS, progress)
-    scores = _paired(instance, results, gap_to, reference)
-    jobs = scores.jobs if setting.is_the_model else jobs
-    if rival is None:
-        return scores
-    with task(f"simulating {rival}"):
-        other = results.get(rival) or _simulated(setting, rival, jobs or _FIRST_JOBS, seed)
-    name = max(results, key=lambda name: results[name].profit)
-    best = results[name]
+        results = _off_the_model(setting, agents, seed, jobs or USUAL_JOBS, progress)
+    return _paired(setting, results, gap_to, reference), results
+
+
+def with_waits(
+    setting: Setting, agents: Mapping[str, AgentLike], scores: Scores, seed: int, jobs: int | None
+) -> tuple[Scores, list[str]]:
+    """Add the waits in the model, whose chain has none of its own. Say which were simulated."""
+    rows, names = [], []
+    for score in scores.policies:
+        with task(f"finding the waits under {score.name}"):
+            waits, is_simulated = waits_in_the_model(
+                setting, agents[score.name], jobs or USUAL_JOBS, seed
+            )
+        rows.append(_waiting(setting, score, waits))
+        names += [score.name] * is_simulated
+    notes = [f"The waits are simulated for {', '.join(names)}."] * bool(names)
+    return replace(scores, policies=rows), notes
+
+
+def _waiting(setting: Setting, score: Score, waits: Waits | None) -> Score:
+    if waits is None:
+        return score
+    joined = 1 - score.outsourced
     return replace(
-        scores, _lead=Lead(name, best.profit - other.profit, half_width(best.runs - other.runs))
+        score,
+        mean_wait=waits.per_job / joined if joined > _ROUNDING else 0.0,
+        started_within=None if setting.within is None else waits.prompt,
     )
-
-
-def _exact_lead(instance: Instance, scores: Scores, rival: str, seed: int) -> Lead:
-    """Of rows that differ only by rounding, the first is the best.
-
-    A rule that never outsources reaches every state, so on a large instance it is simulated.
-    """
-    most = max(score.profit for score in scores.policies)
-    best = next(
-        score for score in scores.policies if score.profit > most - _ROUNDING * scores._unit
-    )
-    other: Score | Evaluation | Simulation | None
-    other = next((score for score in scores.policies if score.name == rival), None)
-    with task(f"scoring {rival}"):
-        if other is None and solved_states(instance) <= _MOST_RIVAL_STATES:
-            with suppress(ConvergenceError):
-                other = evaluate(instance, rival)
-        other = other or simulate(instance, rival, _FIRST_JOBS, seed)
-    noise = math.hypot(best.ci95, getattr(other, "ci95", 0))
-    return Lead(best.name, best.profit - other.profit, noise)
 
 
 class BriefScores(NamedTuple):
@@ -133,7 +125,7 @@ def score_briefly(traffic: Traffic, agent: AgentLike) -> BriefScores | None:
     for each in (agent, *index_rivals(setting)):
         lineup.add(each)
     jobs = None if method_for(setting).knows_regret else _BRIEF_JOBS
-    mine, *others = score_all(setting, lineup.agents, 0, jobs).policies
+    mine, *others = score_all(setting, lineup.agents, 0, jobs)[0].policies
     return BriefScores(mine, max(others, key=lambda score: score.profit))
 
 
@@ -165,10 +157,10 @@ def _policies(count: int) -> str:
 
 
 def _exactly(
-    instance: Instance, agents: Mapping[str, AgentLike], seed: int, progress: Progress
+    setting: Setting, agents: Mapping[str, AgentLike], seed: int, progress: Progress
 ) -> Scores:
     """An agent that has no exact figures gets an estimate from its regret."""
-    scores: list[Score] = []
+    instance, scores = setting.instance, list[Score]()
     label = f"scoring {_policies(len(agents))} on {describe_states(instance)}"
     with task(label, solving_seconds(instance) * len(agents), progress) as report:
         best = optimal_profit(instance)
@@ -191,6 +183,28 @@ def _exactly(
     return Scores(scores, OPTIMUM, best, None, None, context_arrays(instance).unit)
 
 
+def _on_a_log(
+    setting: Setting, agents: Mapping[str, AgentLike], seed: int, progress: Progress
+) -> Scores:
+    instance, scores = setting.instance, list[Score]()
+    with task(f"scoring {_policies(len(agents))} on the log", also=progress) as report:
+        best = foresight_profit(setting)
+        for name, agent in agents.items():
+            report(len(scores) + 1, len(agents) + 1)
+            with task(name):
+                found, turned_away, waits = score_on_a_log(setting, agent, best, USUAL_JOBS, seed)
+            method = ("simulated", found.ci95) if isinstance(found, Simulation) else ("exact", 0.0)
+            score = replace(_score(instance, name, found, best, *method), turned_away=turned_away)
+            scores.append(_waiting(setting, score, waits))
+    first = max(scores, key=lambda score: score.profit)
+    for row, score in enumerate(scores):
+        noise = math.hypot(first.ci95, score.ci95) * (score is not first)
+        scores[row] = replace(
+            score, behind_best=first.profit - score.profit, behind_best_ci95=noise
+        )
+    return Scores(scores, FORESIGHT, best, None, None, context_arrays(instance).unit)
+
+
 def has_quick_optimum(instance: Instance) -> bool:
     """A simulation is asked for to save time, so it waits for no slow optimum."""
     return is_solvable(instance) and solving_seconds(instance) < _QUICK_OPTIMUM
@@ -207,7 +221,7 @@ def _by_simulation(
     """Give all policies the same `jobs` jobs; by default, enough for tight intervals."""
     simulators: dict[str, Simulator] = {}
     results: dict[str, Simulation] = {}
-    done, goal, precision = 0, jobs or _FIRST_JOBS, PRECISION * context_arrays(instance).unit
+    done, goal, precision = 0, jobs or USUAL_JOBS, PRECISION * context_arrays(instance).unit
     while goal > done:
         label = f"simulating {_policies(len(agents))} on {goal:,} jobs"
         seconds = simulation_seconds(instance, agents.values(), goal - done, warmed_up=done > 0)
@@ -230,11 +244,13 @@ def _by_simulation(
     return results
 
 
-def _simulated(setting: Setting, agent: AgentLike, jobs: int, seed: int) -> Simulation:
+def simulated(
+    setting: Setting, agent: AgentLike, jobs: int, seed: int, warmup: int | None = None
+) -> Simulation:
     """Rows are compared run by run, so even a policy that has an exact figure is simulated."""
     if not setting.is_the_model and method_for(setting).knows_regret:
-        return simulate_regret(examine(setting, agent), jobs, seed)
-    return simulate_in(setting, agent, jobs, seed)
+        return simulate_regret(examine(setting, agent), jobs, seed, warmup)
+    return simulate_in(setting, agent, jobs, seed, warmup)
 
 
 def _off_the_model(
@@ -250,18 +266,18 @@ def _off_the_model(
         for name, agent in agents.items():
             report(len(results), len(agents))
             with task(name):
-                results[name] = _simulated(setting, agent, jobs, seed)
+                results[name] = simulated(setting, agent, jobs, seed)
     return results
 
 
 def _paired(
-    instance: Instance,
+    setting: Setting,
     results: Mapping[str, Simulation],
     gap_to: str | None = None,
     reference: float | None = None,
 ) -> Scores:
     """Compare simulations that met the same jobs, run by run."""
-    best = max(results.values(), key=lambda result: result.profit)
+    instance, best = setting.instance, max(results.values(), key=lambda result: result.profit)
     scores = [
         replace(
             _score(instance, name, result, reference, "simulated", result.ci95),
@@ -271,4 +287,6 @@ def _paired(
         )
         for name, result in results.items()
     ]
+    if setting.workload is not None:
+        scores = [_waiting(setting, score, results[score.name]._waits) for score in scores]
     return Scores(scores, gap_to, reference, best.jobs, None, context_arrays(instance).unit)

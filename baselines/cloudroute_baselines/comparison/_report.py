@@ -8,11 +8,11 @@ from cloudroute_baselines.policies import DESCRIPTIONS
 from cloudroute_env.model import Instance, count_states, is_counted, solved_states, title
 from cloudroute_env.support import Progress, html_text
 
-from ._conclusion import RIVAL
 from ._lineup import Lineup
+from ._report_hours import hours_section
 from ._report_pictures import destination_bars, index_curves, learning_curves, policy_maps
 from ._report_system import system_section
-from ._scores import Scores, class_cells, table_cells
+from ._scores import Scores, class_cells, table_cells, wait_cells
 
 _MOST_MAPPED_STATES = 200_000
 _UNKNOWN = ("Your own agent", "It was given to the comparison as it is.")
@@ -30,11 +30,17 @@ def _policies(lineup: Lineup) -> Iterator[str]:
 
 def _results(instance: Instance, result: Scores, notes: list[str]) -> Iterator[str]:
     yield "<h2>Results</h2>"
-    yield scrolling_table(*table_cells(result))
+    yield from (scrolling_table(*cells) for cells in (table_cells(result), *wait_cells(result)))
     yield from (f'<p class="note">{html_text(note)}</p>' for note in notes)
     yield '<p class="note">A job is abandoned if it misses its deadline at a node.</p>'
     if instance.classes:
         yield from ("<h3>Outcomes by class</h3>", scrolling_table(*class_cells(result)))
+
+
+def _yardstick(result: Scores) -> Iterator[str]:
+    if stick := result.yardstick:
+        yield '<p class="note">The plain rules are those that routers ship, each with its best limit'
+        yield f"on the queues. Of them, {stick.name} is best here. {DESCRIPTIONS[stick.name].summary}</p>"
 
 
 def _columns(*parts: Iterable[str], wide: bool = False) -> str:
@@ -63,16 +69,17 @@ def report(
         plane = MapProjection(actor)
         shares[score.name] = plane.served
         pictures.append(policy_maps(score, plane))
-    has_intervals = any(score.method != "exact" for score in result.policies)
-    rival = DESCRIPTIONS[RIVAL].summary.removeprefix("It")
+    has_intervals = result.gap_to != "optimum" or any(s.method != "exact" for s in result.policies)
     parts = [
         f"<h1>Policies on {html_text(title(instance))}</h1>",
         f'<div class="conclusion"><p>{html_text(" ".join(conclusion))}</p>',
-        f'<p class="note">The yardstick, {RIVAL}, is a rule of many routers. It{rival}</p></div>',
+        *_yardstick(result),
+        "</div>",
         _columns(_results(instance, result, notes), _policies(lineup), wide=has_intervals),
         _columns(
             system_section(lineup.traffic), destination_bars(instance, result.policies, shares)
         ),
+        *hours_section(lineup, result),
         *index_curves(instance),
         *(learning_curves(lineup, result) if lineup.curves and result.gap_to == "optimum" else ()),
     ]

@@ -7,6 +7,9 @@ import numpy as np
 
 from cloudroute_baselines.plots import scrolling_table
 from cloudroute_env.model import (
+    ARRIVAL_KEYS,
+    PATIENCE_KEYS,
+    SERVICE_KEYS,
     Instance,
     class_names,
     context_arrays,
@@ -15,6 +18,9 @@ from cloudroute_env.model import (
     listed_nodes,
     mean_throughput,
     regime_names,
+    unit_of_rate,
+    write_mean,
+    write_rate,
 )
 
 from ._traffic import Traffic
@@ -57,9 +63,9 @@ def _regimes(instance: Instance) -> Iterator[str]:
     rows = [
         [
             name,
-            f"{regime.duration:.4g}",
+            write_mean(instance, ("", "duration"), regime.duration),
             f"{arrays.time_shares[z]:.1%}",
-            f"{instance.arrival_rate * arrays.arrivals[z]:.4g}",
+            write_rate(instance, ARRIVAL_KEYS, instance.arrival_rate * arrays.arrivals[z]),
             f"× {regime.outsourcing:g}",
             _numbers(arrays.speeds[z, _firsts(instance)])
             if (arrays.speeds[z] != 1).any()
@@ -86,11 +92,17 @@ def _regimes(instance: Instance) -> Iterator[str]:
 
 def _nodes(instance: Instance) -> Iterator[str]:
     entries, rows = listed_nodes(instance), []
+    is_time = (unit := unit_of_rate(instance, SERVICE_KEYS)) is not None and unit.is_time
     for entry in entries[:_MOST_LISTED_NODES]:
         node, top = instance.nodes[entry[0]], instance.capacities[entry[0]]
-        name = group_name(instance, entry, 40)
-        rows.append([name, f"{node.servers:,}", f"{node.service_rate:.4g}", f"{top:,}"])
-    yield scrolling_table(["node", "servers", "rate of a server", "most jobs held"], rows)
+        speed = (
+            write_mean(instance, SERVICE_KEYS, 1 / node.service_rate)
+            if is_time
+            else write_rate(instance, SERVICE_KEYS, node.service_rate)
+        )
+        rows.append([group_name(instance, entry, 40), f"{node.servers:,}", speed, f"{top:,}"])
+    heading = "mean service time" if is_time else "rate of a server"
+    yield scrolling_table(["node", "servers", heading, "most jobs held"], rows)
     if len(entries) < len(instance.nodes):
         yield '<p class="note">Replicas share a row, whose figures are for each of them.</p>'
     if (count := len(entries)) > len(rows):
@@ -108,13 +120,20 @@ def _in_words(traffic: Traffic) -> Iterator[str]:
     if traffic.scoring.workload is not None:
         yield "<p>The jobs come from a log or a workload, as the notes under the results say."
         yield "The figures below are those of the instance itself.</p>"
-    yield f"<p>Jobs arrive at a mean rate of {rate:.4g} per unit of time. Together the servers can"
-    yield f"handle {most:.4g}, so the load is {rate / most:.3g}. The router sends each job to"
+    arriving, handled = (write_rate(instance, ARRIVAL_KEYS, each) for each in (rate, most))
+    when = " per unit of time" * (not instance._units) + " in the open hours" * instance.open_hours
+    patience = write_mean(instance, PATIENCE_KEYS, 1 / instance.abandonment_rate)
+    yield f"<p>Jobs arrive at a mean rate of {arriving}{when}. Together the servers can"
+    yield f"handle {handled}, so the load is {rate / most:.3g}. The router sends each job to"
     yield f"{nodes}, where it waits for a server, or else outsources it. A job pays {price}."
     yield f"It is refunded if its service does not {moment} by its deadline, which comes after a"
-    yield f"mean time of {1 / instance.abandonment_rate:.4g}. Outsourcing costs {cost}.</p>"
+    yield f"mean time of {patience}. Outsourcing costs {cost}.</p>"
     yield f'<p class="note">There are {describe_states(instance)}.'
-    yield "If the instance was written with units, the unit of time here is the second.</p>"
+    workload = traffic.scoring.workload
+    if workload is None or workload.deadlines.kind == "exponential":
+        yield "The time to a deadline is exponential, so many jobs have far less than the mean."
+        yield 'For a fixed timeout, use a workload with deadlines = "deterministic".'
+    yield "</p>"
 
 
 def system_section(traffic: Traffic) -> Iterator[str]:

@@ -37,8 +37,8 @@ class Comparison(Scores):
 
     Attributes:
         policies: A `Score` for each policy, with the keys that `cloudroute compare --json` has.
-        gap_to: What the gaps are measured against: "optimum", "upper bound", None, or with stale
-            counts "fresh optimum".
+        gap_to: What the gaps are measured against: "optimum", "upper bound", None, with stale
+            counts "fresh optimum", or on a log "foresight optimum".
         reference: The profit of that optimum or upper bound.
         jobs: How many jobs each policy was simulated on, or None if none was simulated.
         instance: The instance, at the load that was asked for.
@@ -47,6 +47,10 @@ class Comparison(Scores):
         best: The `name` of the best policy, its `gain` in profit per job over `least-request`,
             half the width of the 95% interval for that as `gain_ci95`, whether the gain
             `is_beyond_noise`, and the rows that it is `tied_with`.
+        yardstick: The best of the rules that routers ship. It has a `name`, a `limit` on the jobs
+            that wait at each node or None, and a `profit`. `gain` and `gain_ci95` are those of the
+            best row over it. It `is_as_good` if that is within the noise, or under 0.1% of the
+            mean price.
         conclusion: The same in sentences.
 
     Examples:
@@ -74,7 +78,7 @@ class Comparison(Scores):
         best = self.best
         is_optimum = self.gap_to == OPTIMUM and self._lineup.kinds.get(best.name) == "optimal"
         others = [score for score in self.policies if is_optimum and score.name != best.name]
-        return list(sentences(best, self._lead, self._unit, others))
+        return list(sentences(best, self._lead, self.yardstick, self._unit, others))
 
     def __getitem__(self, name: str) -> Score:
         rows = {score.name: score for score in self.policies}
@@ -113,6 +117,7 @@ class Comparison(Scores):
             "jobs": self.jobs,
             "agents": dict(self.agents),
             "best": self.best._asdict(),
+            "yardstick": self.yardstick and self.yardstick._asdict(),
             "notes": self.notes,
         }
 

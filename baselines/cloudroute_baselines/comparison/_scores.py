@@ -5,7 +5,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
-from cloudroute_baselines.scoring import FRESH_OPTIMUM, OPTIMUM, UPPER_BOUND, ClassOutcome
+from cloudroute_baselines.scoring import (
+    FORESIGHT,
+    FRESH_OPTIMUM,
+    OPTIMUM,
+    UPPER_BOUND,
+    ClassOutcome,
+)
+from cloudroute_env.support import rounded, write_time
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,18 +23,21 @@ class Score(Mapping[str, Any]):
         name: The name of the policy or agent.
         profit: Its long-run profit per job.
         gap_percent: How many percent it earns less than the comparison's `reference`. It is None
-            on a log or a workload, where no optimum is known.
+            where there is none, as on a workload.
         method: "exact", "simulated", or "estimated" if it comes from `estimate_gap`.
         ci95: Half the width of the 95% interval for `profit`, and 0 if that is exact.
         outsourced: The share of the jobs that it outsources.
         abandoned: The share of the jobs that miss their deadline at a node.
-        behind_best: If simulated, how much less it earned than the best policy on the same jobs.
+        behind_best: If simulated or on a log, how much less it earns than the best policy there.
         behind_best_ci95: Half the width of the 95% interval for that difference.
         excess_cost_percent: How many percent more it pays in refunds and fees than at the
             `reference`. It is None without one, or if that pays under a millionth per job.
         turned_away: On a log or a workload, the share of the jobs that it outsourced while a node
             was full. It is None elsewhere.
         classes: As in `Evaluation`. Only an instance with classes has this key.
+        mean_wait: How long a job that joins a node waits on average, until it starts or gives up.
+            It is None unless the jobs are from a log or a workload, or `within` was given.
+        started_within: The share of all jobs that start at a node within that time.
     """
 
     name: str
@@ -42,6 +52,8 @@ class Score(Mapping[str, Any]):
     excess_cost_percent: float | None = None
     turned_away: float | None = None
     classes: tuple[ClassOutcome, ...] = field(default=(), repr=False)
+    mean_wait: float | None = None
+    started_within: float | None = None
 
     def __getitem__(self, key: str) -> Any:
         if key == "classes" and self.classes:
@@ -63,6 +75,17 @@ class Lead(NamedTuple):
     ci95: float
 
 
+class Yardstick(NamedTuple):
+    """The best plain rule, and what the best row earns more. `Comparison` describes the fields."""
+
+    name: str
+    limit: int | None
+    profit: float
+    gain: float
+    gain_ci95: float
+    is_as_good: bool
+
+
 @dataclass(frozen=True)
 class Scores:
     """What a method of scoring finds. `Comparison` describes the fields."""
@@ -73,6 +96,9 @@ class Scores:
     jobs: int | None
     _lead: Lead | None
     _unit: float  # That of the prices.
+    yardstick: Yardstick | None = field(default=None, kw_only=True)
+    _within: float | None = field(default=None, kw_only=True)
+    _in_seconds: bool = field(default=False, kw_only=True)  # Whether the times have units.
 
 
 def table_cells(result: Scores) -> tuple[list[str], list[list[str]]]:
@@ -103,8 +129,26 @@ def class_cells(result: Scores) -> tuple[list[str], list[list[str]]]:
 
 
 def tables(result: Scores) -> list[tuple[list[str], list[list[str]]]]:
-    """The main table and, if there are several classes, that of their outcomes."""
-    return [table_cells(result), *[class_cells(result)] * (len(result.policies[0].classes) > 1)]
+    """The main table, and those of the waits and of several classes if there are any."""
+    by_class = [class_cells(result)] * (len(result.policies[0].classes) > 1)
+    return [table_cells(result), *wait_cells(result), *by_class]
+
+
+def wait_cells(result: Scores) -> Iterator[tuple[list[str], list[list[str]]]]:
+    """Without a share that starts in time, the mean wait alone is a column of the main table."""
+    if result._within is not None:
+        header = ["policy", "mean wait", f"start within {_time(result, result._within)}"]
+        shares = (
+            "-" if s.started_within is None else f"{s.started_within:.2%}" for s in result.policies
+        )
+        rows = zip(result.policies, shares, strict=True)
+        yield header, [[s.name, _time(result, s.mean_wait), share] for s, share in rows]
+
+
+def _time(result: Scores, time: float | None) -> str:
+    if time is None:
+        return "-"
+    return write_time(time) if result._in_seconds else rounded(time, 3)
 
 
 def _cells(result: Scores, score: Score) -> dict[str, str]:
@@ -113,25 +157,33 @@ def _cells(result: Scores, score: Score) -> dict[str, str]:
     if score.gap_percent is not None:
         heading = "gap %" if result.gap_to == OPTIMUM else "gap % at most"
         cells[heading] = f"{score.gap_percent:z.{3 if result.jobs else 4}f}"
-    if _estimated(result) and result.reference:
-        margin = f" ± {100 * score.ci95 / abs(result.reference):.4f}"
-        cells["gap %"] += margin if score.method == "estimated" else ""
-        cells["method"] = score.method
+        if _is_mixed(result) and result.reference:
+            margin = f" ± {100 * score.ci95 / abs(result.reference):.4f}"
+            cells[heading] += margin if score.method != "exact" else ""
+            cells["method"] = score.method
     if score.excess_cost_percent is not None:
         heading = "excess cost" if result.gap_to == OPTIMUM else "excess cost at most"
         cells[heading] = f"{score.excess_cost_percent:z,.1f}%"
-    if score.behind_best is not None:
+    if score.behind_best is not None and result.jobs:
         behind = money(result._unit, score.behind_best, score.behind_best_ci95)
         cells["behind the best"] = behind if score.behind_best or score.behind_best_ci95 else "best"
-    return cells | {"outsourced": f"{score.outsourced:.2%}", "abandoned": f"{score.abandoned:.2%}"}
+    cells |= {"outsourced": f"{score.outsourced:.2%}", "abandoned": f"{score.abandoned:.2%}"}
+    if result._within is None and any(each.mean_wait is not None for each in result.policies):
+        cells["mean wait"] = _time(result, score.mean_wait)
+    return cells
 
 
-def _estimated(result: Scores) -> bool:
-    return any(score.method == "estimated" for score in result.policies)
+def _is_mixed(result: Scores) -> bool:
+    """Whether some rows of an exact comparison have an interval."""
+    return result.jobs is None and any(score.method != "exact" for score in result.policies)
 
 
 def footnotes(result: Scores, sources: dict[str, str], is_counted: bool = False) -> list[str]:
-    if _estimated(result):
+    if result.gap_to == FORESIGHT:
+        notes = ["Profits are per job, and exact for the log's own arrival times."]
+        if _is_mixed(result):
+            notes.append("An agent that goes by more than the job counts is simulated; ± is 95%.")
+    elif _is_mixed(result):
         notes = [
             "Profits are per job. The gap is the distance below the optimum.",
             "An agent that has memory or draws lots is estimated from its regret; ± is 95%.",
@@ -140,7 +192,7 @@ def footnotes(result: Scores, sources: dict[str, str], is_counted: bool = False)
         notes = ["Profits are per job and exact. The gap is the distance below the optimum."]
     else:
         notes = [f"Profits are per job, from the same {result.jobs:,} simulated jobs; ± is 95%."]
-    if _estimated(result) and is_counted:
+    if _is_mixed(result) and is_counted:
         notes.append("So is one that may tell replicas apart, as a network does.")
     if result.policies[0].excess_cost_percent is not None:
         notes.append("The excess cost is how much more than need be goes on refunds and fees.")
@@ -156,8 +208,18 @@ def footnotes(result: Scores, sources: dict[str, str], is_counted: bool = False)
             "Gaps are to the optimum with fresh counts, which stale ones need not allow, so each "
             "is an upper limit. They are measured by regret."
         )
+    elif result.gap_to == FORESIGHT:
+        notes.append(
+            f"Gaps are to the foresight optimum {money(result._unit, result.reference or 0)}, "
+            "which knows every arrival time ahead, so each is an upper limit."
+        )
     elif result.gap_to is None:
         notes.append("No optimum is known for this traffic, so there is no gap to show.")
+    if result._within is not None:
+        notes.append(
+            "The mean wait is over the jobs that join a node. The share that start in time is of "
+            "all jobs, so outsourced ones count against it."
+        )
     shares = [
         f"{100 * s.turned_away:.2g}% under {s.name}" for s in result.policies if s.turned_away
     ]

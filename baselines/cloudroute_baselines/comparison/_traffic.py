@@ -11,6 +11,8 @@ from cloudroute_env.support import PathLike, checks
 from cloudroute_env.workloads import WorkloadLike, require_replayable
 from cloudroute_env.workloads.logs import READER_OPTIONS, Log, quietly_read_log
 
+USUAL_TRAIN_SHARE = 0.7
+
 
 @dataclass(frozen=True)
 class Traffic:
@@ -30,6 +32,18 @@ class Traffic:
     @property
     def instance(self) -> Instance:
         return self.scoring.instance
+
+    def scoring_it_all(self) -> "Traffic":
+        """The same, with the rows of a log that were kept for training scored too."""
+        earlier, later, workload = (
+            self.training.log_rows,
+            self.scoring.log_rows,
+            self.scoring.workload,
+        )
+        if earlier is None or later is None or workload is None:
+            return self
+        workload = replace(workload, rows=range(earlier.start, later.stop))
+        return replace(self, scoring=replace(self.scoring, workload=workload))
 
     def describe(self) -> Iterator[str]:
         if (refresh := self.scoring.refresh) is not None:
@@ -51,12 +65,16 @@ class Traffic:
             yield f"Jobs have {arrivals.kind} arrivals, {' and '.join(origins)}."
             return
         yield from arrivals.log.notes
-        speed = self.instance.arrival_rate / arrivals.log.arrival_rate if arrivals.rescale else 1
+        speed, count = 1 / arrivals.stretch(self.instance), len(arrivals.log.times)
         pace = "its own" if f"{speed:.3g}" == "1" else f"{speed:.3g} times its"
+        part = "all" if len(rows) == count else f"the last {len(rows):,}"
         yield (
-            f"Scored on the last {len(rows):,} of the log's {len(arrivals.log.times):,} requests, "
-            f"at {pace} speed, with {' and '.join(origins)}."
+            f"Scored on {part} of the log's {count:,} requests, at {pace} speed, with "
+            f"{' and '.join(origins)}."
         )
+        if arrivals.open_rate != arrivals.log.arrival_rate:
+            load = speed * arrivals.open_rate / throughput(self.instance.nodes)
+            yield f"The log has closed hours. While it is open, the load is {load:.3g}."
         if arrivals.log.interval:
             yield "Each replay draws the arrivals inside an interval anew, as a Poisson stream."
         if sizes.kind == "log" and sizes.mean is not None:
@@ -74,7 +92,7 @@ def choose_traffic(
     trace: PathLike | Log | None = None,
     workload: WorkloadLike = None,
     load: float | None = None,
-    train_share: float = 0.7,
+    train_share: float = USUAL_TRAIN_SHARE,
     refresh: float | str | None = None,
     **reading: Any,
 ) -> Traffic:

@@ -1,5 +1,6 @@
 """The Markov chain of one policy, solved by whichever method is quicker."""
 
+from collections.abc import Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
@@ -46,8 +47,11 @@ class PolicyChain:
     """A job that arrives in the state s gets the action a in proportion to `weights[a, s]`.
 
     The weights are probabilities or, in an eighth of the memory, bytes. They become the chain's
-    `by_class`, and its own `weights` are those for a job whose class is not yet known.
+    `by_class`, and its own `weights` are those for a job whose class is not yet known. If the jobs
+    are no Poisson stream, `found` must be set to the share of them that find each state.
     """
+
+    found: Floats | None = None
 
     def __init__(self, grid: StateSpace, weights: Array) -> None:
         self.grid, self.by_class = grid, np.ascontiguousarray(weights)
@@ -114,7 +118,7 @@ class PolicyChain:
         """The long-run cost per job under each tariff, whose amounts should be about 1."""
         together = max(_MOST_TOGETHER // self.grid.size, 1)
         means: list[float] = []
-        occupancy = None
+        occupancy = self.found
         for first in range(0, len(tariffs), together):
             costs = self._costs(*tariffs[first : first + together])
             if occupancy is None and (estimates := self._iterate(costs, 1.0, TOLERANCE / 2)):
@@ -149,6 +153,17 @@ class PolicyChain:
             shares = self._means(*outsourcing, *refunds)
         outsourced, abandoned = np.clip(shares, 0, 1)[:, None]
         return Outcomes(outsourced, abandoned, cost * outsourced + abandoned)
+
+    def over_joins(self, *amounts: Sequence[Floats]) -> list[float]:
+        """Means per job, if one that joins a node of the axis a with i jobs counts `[a][z, i]`."""
+        grid, found = self.grid, self.occupancy() if self.found is None else self.found
+        joins = grid.join_rates(self.weights) * found
+        return [
+            float(
+                sum((joins[k] * grid.spread(by_point, k)).sum() for k, by_point in enumerate(each))
+            )
+            for each in map(grid.by_target, amounts)
+        ]
 
     def occupancy(self) -> Floats:
         """The share of time that is spent with each regime and job counts."""

@@ -12,13 +12,28 @@ from typing import Any
 from urllib.parse import quote
 
 from cloudroute_baselines.policies import DESCRIPTIONS
-from cloudroute_env.model import Instance, Node, node_name, require_plain, title
+from cloudroute_env.model import (
+    ARRIVAL_KEYS,
+    PATIENCE_KEYS,
+    SERVICE_KEYS,
+    Instance,
+    Node,
+    node_name,
+    require_plain,
+    title,
+    unit_of_rate,
+)
 from cloudroute_env.support import palette
 
 MAX_CAPACITY = 30
 _WIDEST_RATIO = 1e5  # Between two rates. The sliders can widen it a hundredfold.
 _POLICIES = ("optimal", "bs", "io", "pi", "rb", "residual")
 _START = Instance(8, 0.5, 0.5, "dbs", [Node(1, 4, 10), Node(4, 1, 10)])
+_RATES = {
+    "arrivalRate": ARRIVAL_KEYS,
+    "abandonmentRate": PATIENCE_KEYS,
+    "serviceRate": SERVICE_KEYS,
+}
 _IMPORT = re.compile(r'from "(\.[^"]+)";')
 
 
@@ -60,6 +75,11 @@ def _settings(instance: Instance) -> dict[str, Any]:
             "outsourcingCost": instance.outsourcing_cost,
             "deadline": instance.deadline,
             "nodes": nodes,
+        },
+        "units": {
+            name: {"isTime": unit.is_time, "name": unit.name, "seconds": unit.seconds}
+            for name, keys in _RATES.items()
+            if (unit := unit_of_rate(instance, keys))
         },
         "maxCapacity": MAX_CAPACITY,
         "policies": {name: DESCRIPTIONS[name]._asdict() for name in _POLICIES},

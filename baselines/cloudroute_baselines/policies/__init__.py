@@ -15,7 +15,7 @@ from ._catalogue import (
     node_indices,
     policy_label,
 )
-from ._common_rules import RoundRobin, TwoChoices
+from ._common_rules import RoundRobin, TwoChoices, WeightedDraw
 from ._descriptions import DESCRIPTIONS
 from ._index_policy import CLOSED, TIE_RULES, IndexPolicy
 from ._optimal import Solution, solve

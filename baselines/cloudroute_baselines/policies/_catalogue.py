@@ -18,7 +18,13 @@ from cloudroute_env.model import (
 from cloudroute_env.support import Floats, checks
 
 from ._bernoulli_split import optimal_split
-from ._common_rules import RoundRobin, TwoChoices, expected_delays, requests_per_weight
+from ._common_rules import (
+    RoundRobin,
+    TwoChoices,
+    WeightedDraw,
+    expected_delays,
+    requests_per_weight,
+)
 from ._index_policy import TIE_RULES, IndexPolicy
 from ._individually_optimal import io_index
 from ._mean_field import is_within_reach, mean_field_indices, require_within_reach
@@ -29,9 +35,17 @@ from ._residual import residual_indices
 from ._restless_bandit import whittle_index
 from ._split_by_context import improved_indices, split_by_context
 
-RULES_IN_USE = ("round-robin", "least-request", "two-choices", "shortest-delay")
+RULES_IN_USE = (
+    "round-robin",
+    "least-request",
+    "two-choices",
+    "shortest-delay",
+    "jsq",
+    "envoy-two-choices",
+    "envoy-weighted",
+)
 INDEX_POLICIES = ("io", "pi", "rb", "residual", "lagrangian", "mean-field")
-POLICIES = ("optimal", "bs", *INDEX_POLICIES, *RULES_IN_USE, "jsq", "random")
+POLICIES = ("optimal", "bs", *INDEX_POLICIES, *RULES_IN_USE, "random")
 _FEW_NODES = 4  # On more, mean-field falls behind the others.
 _ONLY_PLAIN = ("rb", "residual")
 
@@ -116,6 +130,9 @@ def make_policy(
             - "two-choices" does the same between two nodes that it draws by weight.
             - "shortest-delay" takes the node at which the job should be done soonest.
             - "jsq" joins the shortest queue, which is the node with the fewest jobs.
+            - "envoy-two-choices" draws two nodes evenly, and takes the one with fewer jobs.
+            - "envoy-weighted" draws a node in proportion to weight / (jobs + 1). These two are
+              what Envoy's least-request balancer does with equal and with unequal weights.
             - "random" takes every action equally often.
         instance: A name, a file, a dict or an `Instance`.
         ties: What happens when nodes tie for the lowest index. With "share" each is equally likely,
@@ -147,12 +164,15 @@ def make_policy(
     if name == "round-robin":
         return RoundRobin(name, instance)
     indexed = partial(IndexPolicy, instance, name=name, ties=ties, seed=seed, _unit=1.0)
+    if name in ("jsq", "envoy-two-choices"):
+        ranking = indexed(map(np.arange, instance.capacities), np.inf)
+        return ranking if name == "jsq" else TwoChoices(name, ranking, seed, evenly=True)
     if name in RULES_IN_USE:
         index = expected_delays if name == "shortest-delay" else requests_per_weight
         ranking = indexed(index(instance), np.inf)
+        if name == "envoy-weighted":
+            return WeightedDraw(name, ranking, seed)
         return TwoChoices(name, ranking, seed) if name == "two-choices" else ranking
-    if name == "jsq":
-        return indexed(map(np.arange, instance.capacities), np.inf)
     if name == "residual":
         values, places = residual_indices(instance)
         return indexed(values, _second=places)

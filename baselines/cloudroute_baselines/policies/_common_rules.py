@@ -50,16 +50,18 @@ def expected_delays(instance: Instance) -> list[Floats]:
 
 
 class TwoChoices(Policy):
-    """Draws two nodes independently, in proportion to their weights, and takes the better one.
+    """Draws two nodes independently, by their weights or `evenly`, and takes the better one.
 
     `ranking` says which that is. If both are full, the job is outsourced.
     """
 
-    def __init__(self, name: str, ranking: IndexPolicy, seed: int | None = None) -> None:
+    def __init__(
+        self, name: str, ranking: IndexPolicy, seed: int | None = None, evenly: bool = False
+    ) -> None:
         super().__init__(name, ranking.instance, seed)
         instance = ranking.instance
         weights = node_weights(instance)[..., 0, 0].T[:, None] * context_arrays(instance).allowed
-        weights = weights.reshape(-1, len(instance.nodes))
+        weights = (np.sign(weights) if evenly else weights).reshape(-1, len(instance.nodes))
         weights[~weights.any(axis=1)] = 1  # No node can take the job, whichever is drawn.
         self.ranking, self.shares = ranking, weights / weights.sum(axis=1, keepdims=True)
 
@@ -87,6 +89,29 @@ def _better_of_two(ranks: Ints, chances: Floats) -> Floats:
                 result[row, 0 if rank == CLOSED else k + 1] += shares[k] * (tied + 2 * worse)
             worse, end = worse + tied, start
     return result
+
+
+class WeightedDraw(Policy):
+    """Draws a node with room, in proportion to its weight over its jobs, the new one included.
+
+    `odds` are those ratios, laid out as the ranks of `ranking` are.
+    """
+
+    def __init__(self, name: str, ranking: IndexPolicy, seed: int | None = None) -> None:
+        super().__init__(name, ranking.instance, seed)
+        ranks = ranking._by_context()
+        padded = (np.append(i, np.ones((*i.shape[:-1], 1)), axis=-1) for i in ranking.indices)
+        indices = np.concatenate(list(padded), axis=-1).reshape(ranks.shape)
+        self.ranking, self.odds = ranking, (ranks != CLOSED) / indices
+
+    def _treats_alike(self, groups: Groups) -> bool:
+        return self.ranking._treats_alike(groups)
+
+    def _probabilities(self, states: Ints) -> Floats:
+        places = self.ranking._first + states[:, : len(self.instance.nodes)]
+        odds = self.odds[contexts_of(self.instance, states)[:, None], places]
+        odds = np.column_stack([~odds.any(axis=1), odds])
+        return odds / odds.sum(axis=1, keepdims=True)
 
 
 class RoundRobin(Policy):

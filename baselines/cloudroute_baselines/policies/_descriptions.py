@@ -56,6 +56,14 @@ DESCRIPTIONS = {
     "jsq": Description(
         "Join the shortest queue (JSQ)", "It takes the node with the fewest jobs, however slow."
     ),
+    "envoy-two-choices": Description(
+        "Envoy's least request, with equal weights",
+        "It draws any two nodes, and takes the one with fewer jobs.",
+    ),
+    "envoy-weighted": Description(
+        "Envoy's least request, with unequal weights",
+        "It shares the jobs out by each node's weight, divided by one more than its jobs.",
+    ),
     "random": Description("Random choice", "It takes every action equally often."),
     "ppo": Description(
         "Proximal policy optimization (PPO)",

@@ -6,13 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from cloudroute_baselines.agents import Actor, Dependence, RecurrentCall, empty_totals, sees_rates
+from cloudroute_baselines.agents import (
+    FIRST_CLASS,
+    Actor,
+    Dependence,
+    RecurrentCall,
+    empty_totals,
+    sees_rates,
+)
 from cloudroute_baselines.exact import StateGrid
 from cloudroute_baselines.policies import (
     IndexPolicy,
     RoundRobin,
     StaticPolicy,
     TwoChoices,
+    WeightedDraw,
     as_probabilities,
 )
 from cloudroute_env.dynamics import (
@@ -22,7 +30,14 @@ from cloudroute_env.model import Instance, context_arrays, count_states, state_s
 from cloudroute_env.support import Array, Counts, Floats, Streams
 
 from ._ledger import CountedRegrets, RegretTable
-from ._routing import route_one_each, run_by_rank, run_by_table, run_by_two_choices, run_in_turn
+from ._routing import (
+    route_one_each,
+    run_by_odds,
+    run_by_rank,
+    run_by_table,
+    run_by_two_choices,
+    run_in_turn,
+)
 from ._tables import tabulate
 from ._tournament import empty_tree
 
@@ -46,7 +61,7 @@ def driver(
             steps = min(length, batch.refill())
             run(batch.tables, batch.jobs, batch.streams, totals, steps)
             length -= steps
-        totals[:, 3] = batch.take_turned_away()
+        totals[:, 3:FIRST_CLASS] = batch.take_tallies()
         return totals
 
     return drive
@@ -85,6 +100,9 @@ def _compiled(
     if isinstance(agent, TwoChoices):
         ranks, first = agent.ranking._by_context(), agent.ranking._first
         return partial(run_by_two_choices, ranks, first, agent.shares.cumsum(axis=1))
+    if isinstance(agent, WeightedDraw):
+        tree = np.zeros(len(empty_tree(len(instance.nodes))))
+        return partial(run_by_odds, agent.odds, agent.ranking._first, tree)
     if is_tabulated(instance) and not sees_rates(actor.agent) and not actor.obstacle:
         return _by_state(actor, no_regrets)
     return None

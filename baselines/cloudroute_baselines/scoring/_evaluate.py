@@ -117,7 +117,7 @@ def _chain(actor: Actor) -> PolicyChain:
     return reachable_chain(actor)
 
 
-def _profit(instance: Instance, outcomes: Outcomes) -> float:
+def profit_of(instance: Instance, outcomes: Outcomes) -> float:
     arrays = context_arrays(instance)
     return arrays.mean_price - float((arrays.shares * outcomes.costs).sum())
 
@@ -126,7 +126,7 @@ def exact_profit(instance: Instance, agent: AgentLike) -> float:
     """`evaluate(...).profit`, without the work that the other figures take."""
     actor = examine(instance, agent)
     if isinstance(actor.rule, StaticPolicy | RoundRobin):
-        return _profit(instance, _outcomes(actor))
+        return profit_of(instance, _outcomes(actor))
     return _chain(actor).profit()
 
 
@@ -167,12 +167,11 @@ def evaluate(instance: InstanceLike, agent: AgentLike, *, deterministic: bool = 
 
 
 def evaluate_actor(actor: Actor) -> Evaluation:
-    instance, found = actor.instance, _outcomes(actor)
-    arrays, best, profit = (
-        context_arrays(instance),
-        optimal_profit(instance),
-        _profit(instance, found),
-    )
+    return evaluation(actor.instance, _outcomes(actor), optimal_profit(actor.instance))
+
+
+def evaluation(instance: Instance, found: Outcomes, best: float) -> Evaluation:
+    arrays, profit = context_arrays(instance), profit_of(instance, found)
     return Evaluation(
         profit,
         gap_percent(instance, best, profit),

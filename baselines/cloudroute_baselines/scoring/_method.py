@@ -1,15 +1,29 @@
 """The one place that decides how an agent is scored, and against what."""
 
+import math
 from typing import NamedTuple
 
-from cloudroute_baselines.agents import Actor
-from cloudroute_baselines.exact import optimal_profit, upper_bound
+from cloudroute_baselines.agents import Actor, sees_rates
+from cloudroute_baselines.exact import optimal_profit, steps_over, upper_bound
 from cloudroute_baselines.policies import RoundRobin, StaticPolicy
 from cloudroute_env.envs import Setting
-from cloudroute_env.model import Instance, describe_states, fits_the_grid, is_solvable, title
+from cloudroute_env.model import (
+    Instance,
+    count_states,
+    describe_states,
+    fits_the_grid,
+    is_counted,
+    is_solvable,
+    solved_states,
+    title,
+)
 
 EXACT, ESTIMATED, SIMULATED = METHODS = "exact", "estimated", "simulated"
 OPTIMUM, FRESH_OPTIMUM, UPPER_BOUND = "optimum", "fresh optimum", "upper bound"
+FORESIGHT = "foresight optimum"
+_MOST_LOG_STEPS = 1e10  # In one exact pass over a log, which then takes a few seconds.
+_MOST_LOG_STATES = 200_000
+_COUNTED_COST = 8  # A step on counted states takes about so many times longer.
 
 
 class Method(NamedTuple):
@@ -21,14 +35,49 @@ class Method(NamedTuple):
 
     @property
     def knows_regret(self) -> bool:
-        return self.name != SIMULATED
+        return self.name != SIMULATED and self.gap_to != FORESIGHT
+
+    @property
+    def is_stationary(self) -> bool:
+        """Whether the figures are those of the model's Markov chain."""
+        return self.name == EXACT and self.gap_to != FORESIGHT
+
+
+def log_steps(setting: Setting, counted: bool) -> float | None:
+    """The work of one exact pass, on `counted` states or on the grid. None if there is none."""
+    instance, workload = setting.instance, setting.workload
+    gaps = workload._fixed_gaps(instance) if workload and setting.refresh is None else None
+    if gaps is None:
+        return None
+    states = solved_states(instance) if counted else count_states(instance)
+    if states > _MOST_LOG_STATES:
+        return math.inf
+    return steps_over(instance, gaps, states) * (_COUNTED_COST if counted else 1)
+
+
+def _for_a_workload(setting: Setting, actor: Actor | None) -> Method:
+    instance = setting.instance
+    steps = log_steps(setting, is_counted(instance))
+    if steps is None:
+        needs = "a log's own times, exponential sizes and deadlines, and fresh counts"
+        return Method(SIMULATED, None, f"exact figures need {needs}")
+    if steps > _MOST_LOG_STEPS:
+        reason = f"{describe_states(instance)} are too many to follow exactly over this log"
+        return Method(SIMULATED, None, reason)
+    if actor and sees_rates(actor.agent):
+        return Method(SIMULATED, FORESIGHT, "the agent observes the recent rates")
+    if actor and actor.obstacle and not isinstance(actor.rule, RoundRobin):
+        return Method(SIMULATED, FORESIGHT, f"the agent {actor.obstacle}")
+    if actor and not actor.is_counted and (log_steps(setting, False) or 0) > _MOST_LOG_STEPS:
+        return Method(SIMULATED, FORESIGHT, "the agent may tell replicas apart")
+    return Method(EXACT, FORESIGHT, "the arrival times are given, and all else is as in the model")
 
 
 def method_for(setting: Setting, actor: Actor | None = None) -> Method:
     """The most precise method that is right. Without an `actor`, it is for a usual policy."""
     instance, is_stale = setting.instance, setting.refresh is not None
     if setting.workload is not None:
-        return Method(SIMULATED, None, "no optimum is known for a log or a workload")
+        return _for_a_workload(setting, actor)
     if not is_solvable(instance):
         reason = f"{title(instance)} has {describe_states(instance)}, which are too many to solve"
         return Method(SIMULATED, UPPER_BOUND, reason)

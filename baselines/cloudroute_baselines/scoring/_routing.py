@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
+from cloudroute_baselines.agents import FIRST_CLASS
 from cloudroute_baselines.policies import (
     CLOSED,
 )
@@ -21,7 +22,7 @@ from cloudroute_env.dynamics import (
 )
 from cloudroute_env.support import Bools, Counts, Floats, Ints, Streams, in_place, inlined
 
-from ._tournament import choose, set_rank
+from ._tournament import choose, draw_node, set_odds, set_rank
 
 
 def _step(tables: Any, run: int, jobs: Counts, action: int, key: Any) -> Any:
@@ -48,11 +49,11 @@ def _draw(cumulative: Floats, key: Any) -> int:
 
 @inlined
 def _route(tables: Any, state: Counts, totals: Floats, run: int, action: int, key: Any) -> Any:
-    column = 4 + 4 * np.int64(numbered_context(tables.contexts, state)[0].job_class)
+    column = FIRST_CLASS + 4 * np.int64(numbered_context(tables.contexts, state)[0].job_class)
     step = _step(tables, run, state, action, key)
     totals[run, 0] += step.reward
     totals[run, 1] += step.outsourced
-    if totals.shape[1] > 4:
+    if totals.shape[1] > FIRST_CLASS:
         for offset, amount in enumerate((1.0, 1.0 * step.outsourced, step.risk, step.reward)):
             totals[run, column + offset] += amount
     return step
@@ -132,6 +133,32 @@ def run_by_rank(
                 set_rank(
                     tree, node, ranks[np.uint64(context), np.uint64(first[node] + state[node])]
                 )
+
+
+@in_place
+def run_by_odds(
+    odds: Floats,
+    first: Ints,
+    tree: Floats,
+    tables: Any,
+    jobs: Counts,
+    streams: Streams,
+    totals: Floats,
+    length: int,
+) -> None:
+    for run in range(len(jobs)):
+        state, in_tree = jobs[run], -1
+        for _ in range(length):
+            context = numbered_context(tables.contexts, state)[1]
+            for k in range(first.size * (context != in_tree)):
+                set_odds(tree, k, odds[context, first[k] + state[k]])
+            key, in_tree = next_key(streams, run), context
+            action = draw_node(tree, uniform(key, 0))
+            step = _route(tables, state, totals, run, action, key)
+            tables.departures[step.departed] = max(action - 1, 0)
+            for entry in range(step.departed + 1):
+                node = departed_from(tables, entry)
+                set_odds(tree, node, odds[context, first[node] + state[node]])
 
 
 @in_place

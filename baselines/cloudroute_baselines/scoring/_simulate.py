@@ -6,14 +6,15 @@ Student's t over the runs. Under one seed every policy meets the same random num
 
 import math
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cloudroute_baselines.agents import (
+    FIRST_CLASS,
     Actor,
     AgentLike,
     Dependence,
@@ -39,7 +40,7 @@ from cloudroute_env.model import (
     queues,
     regime_names,
 )
-from cloudroute_env.support import Floats, checks, task
+from cloudroute_env.support import Floats, Ints, checks, task
 from cloudroute_env.workloads import WorkloadLike
 
 from ._drivers import driver, is_tabulated
@@ -55,6 +56,13 @@ _FEW_SPELLS, _FEW_REFRESHES = 10, 30
 _COMPILED_SECONDS, _ASKING_SECONDS = 1e-7, 1e-5  # For a job, roughly.
 _FIRST_PIECE, _LAST_PIECE = 256, 16_384  # Jobs per run between two reports.
 _MOST_JOBS = 10**12  # They would take over a day, even in compiled code.
+
+
+class Waits(NamedTuple):
+    """Over all jobs: the mean time spent waiting, and the share that start within the set time."""
+
+    per_job: float
+    prompt: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +88,7 @@ class Simulation:
     runs: Floats = field(repr=False)
     turned_away: float = field(default=0.0, repr=False)
     classes: tuple[ClassOutcome, ...] = field(default=(), repr=False)
+    _waits: Waits | None = field(default=None, repr=False)  # It counts only at the job level.
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Simulation) and np.array_equal(self.runs, other.runs)
@@ -153,22 +162,36 @@ def simulation_seconds(
     return jobs * sum(_COMPILED_SECONDS if quick else _ASKING_SECONDS for quick in compiled)
 
 
+def refunds(instance: Instance, totals: Floats, sizes: Any) -> Floats:
+    """How many jobs miss their deadline, in samples of `sizes` jobs that have these `totals`."""
+    if is_plain(instance):
+        return (sizes - totals[:, 0] - instance.outsourcing_cost * totals[:, 1]).clip(0)
+    return totals[:, FIRST_CLASS + 2 :: 4].sum(axis=1)
+
+
 def summarise(instance: Instance, totals: Floats, sizes: Any) -> Simulation:
     """From the total profit and outsourced jobs of independent samples of `sizes` jobs."""
     sizes = np.broadcast_to(sizes, len(totals))
     runs, jobs = totals[:, 0] / sizes, int(sizes.sum())
     profit, outsourced = (totals[:, :2].sum(axis=0) / jobs).tolist()
-    abandoned = max(1 - profit - instance.outsourcing_cost * outsourced, 0.0)
-    counts, sent_out, refunded, earned = totals[:, 4:].sum(axis=0).reshape(-1, 4).T
+    abandoned = float(refunds(instance, totals, sizes).sum() / jobs)
+    counts, sent_out, refunded, earned = totals[:, FIRST_CLASS:].sum(axis=0).reshape(-1, 4).T
     if is_plain(instance):
         figures = np.array([[profit], [outsourced], [abandoned]])
     else:
-        abandoned = float(refunded.sum() / jobs)
         figures = np.array([earned, sent_out, refunded]) / np.where(counts > 0, counts, np.nan)
     classes = by_class(instance, *figures)
-    turned_away = float(totals[:, 3].sum() / jobs)
+    turned_away, *waits = (totals[:, 3:FIRST_CLASS].sum(axis=0) / jobs).tolist()
     return Simulation(
-        profit, half_width(runs), outsourced, abandoned, jobs, runs, turned_away, classes
+        profit,
+        half_width(runs),
+        outsourced,
+        abandoned,
+        jobs,
+        runs,
+        turned_away,
+        classes,
+        Waits(*waits),
     )
 
 
@@ -291,37 +314,55 @@ def simulate_in(
         if actor.has_memory and method_for(setting, actor)[:2] == (ESTIMATED, OPTIMUM):
             actor.require_exact()
         return Simulator(actor, seed, warmup).extend(jobs)
+    actor, roomy = actor_on_workload(setting, agent, deterministic)
+    if setting.log_rows is None:  # With the same warm-up, all agents are scored on the same jobs.
+        result = Simulator(actor, seed, warmup_jobs(roomy, warmup)).extend(jobs)
+    else:
+        skipped, logged = checks.whole("warmup", warmup or 0), len(setting.log_rows)
+        if (rows := logged - skipped) < 2:
+            raise ValueError("the part of the log that is scored needs at least two rows")
+        stretches = np.diff(np.linspace(0, rows, min(rows, _STRETCHES) + 1).astype(int))
+        replays = count_replays(rows, jobs)
+        totals = [each.sum(axis=0) for each in replay(actor, stretches, replays, seed, skipped)]
+        result = summarise(actor.instance, np.array(totals), replays * stretches)
+    warn_of_too_little_room(actor, roomy, result.turned_away)
+    return result
+
+
+def actor_on_workload(
+    setting: Setting, agent: AgentLike, deterministic: bool = True
+) -> tuple[Actor, Setting]:
+    """The agent with the capacities that it runs with, and the setting with those that it needs."""
     roomy = setting.with_room()
     adapts = isinstance(agent, str) or hasattr(agent, "for_instance")
     actor = examine(roomy if adapts else setting, agent, deterministic)
     if isinstance(actor.agent, Refitted):
         actor = replace(actor.agent.actor, setting=setting.on(actor.agent.actor.instance))
-    if setting.log_rows is None:  # With the same warm-up, all agents are scored on the same jobs.
-        result = Simulator(actor, seed, warmup_jobs(roomy, warmup)).extend(jobs)
-    else:
-        result = _replay(actor, len(setting.log_rows), jobs, seed, warmup)
+    return actor, roomy
+
+
+def warn_of_too_little_room(actor: Actor, roomy: Setting, turned_away: float) -> None:
     own, needed = actor.instance.capacities, roomy.instance.capacities
-    if result.turned_away and np.less(own, needed).any():
+    if turned_away and np.less(own, needed).any():
         warnings.warn(
             f"{agent_name(actor.agent)} was made for the capacities {own}, and outsourced "
-            f"{100 * result.turned_away:.2g}% of the jobs while a node was full; this traffic "
+            f"{100 * turned_away:.2g}% of the jobs while a node was full; this traffic "
             f"needs {needed}",
-            stacklevel=3,
+            stacklevel=4,
         )
-    return result
 
 
-def _replay(actor: Actor, logged: int, jobs: int, seed: int, warmup: int | None) -> Simulation:
-    rows = logged - checks.whole("warmup", warmup or 0)
-    if rows < 2:
-        raise ValueError("the part of the log that is scored needs at least two rows")
-    replays = min(-(-jobs // rows), _MAX_REPLAYS)
+def count_replays(rows: int, jobs: int) -> int:
+    return min(-(-jobs // rows), _MAX_REPLAYS)
+
+
+def replay(
+    actor: Actor, stretches: Ints, replays: int, seed: int, skipped: int = 0
+) -> Iterator[Floats]:
+    """The totals of each replay of a log, in one after another of the `stretches` of its rows."""
     drive = start_runs(actor, replays, seed)
-    advance(drive, "warming up", replays, logged - rows)
-    stretches = np.diff(np.linspace(0, rows, min(rows, _STRETCHES) + 1).astype(int))
-    totals = []
-    with task(f"replaying {rows:,} requests {replays} times") as progress:
-        for length in stretches.tolist():
-            totals.append(advance(drive, "a stretch", replays, length).sum(axis=0))
-            progress(len(totals), len(stretches))
-    return summarise(actor.instance, np.array(totals), replays * stretches)
+    advance(drive, "warming up", replays, skipped)
+    with task(f"replaying {stretches.sum():,} requests {replays} times") as progress:
+        for done, length in enumerate(stretches.tolist()):
+            progress(done, len(stretches))
+            yield advance(drive, "a stretch", replays, length)

@@ -1,13 +1,14 @@
-"""The lowest-ranked node in O(log n), with ties shared equally.
+"""The lowest-ranked node in O(log n), with ties shared equally, or a node that is drawn by odds.
 
 The tree is an array of 2·width rows. Row width + k is node k, row j is the parent of rows 2j and
-2j + 1, and each row holds the lowest rank below it and how many nodes have that rank.
+2j + 1, and each row holds the lowest rank below it and how many nodes have that rank. A tree of
+odds holds the sum of those below.
 """
 
 import numpy as np
 
 from cloudroute_baselines.policies import CLOSED
-from cloudroute_env.support import Ints, inlined
+from cloudroute_env.support import Floats, Ints, inlined
 
 
 def empty_tree(nodes: int) -> Ints:
@@ -42,3 +43,23 @@ def choose(tree: Ints, draw: float) -> int:
         place -= on_left * go_right
         row = 2 * row + go_right
     return (row - len(tree) // 2 + 1) * (best != CLOSED)
+
+
+@inlined
+def set_odds(tree: Floats, node: int, odds: float) -> None:
+    row = len(tree) // 2 + np.int64(node)
+    tree[row] = odds
+    while row > 1:
+        row //= 2
+        tree[row] = tree[2 * row] + tree[2 * row + 1]
+
+
+@inlined
+def draw_node(tree: Floats, draw: float) -> int:
+    """The action for a `draw` from 0 to 1. It is to outsource if no node has any odds."""
+    point, row = draw * tree[1], 1
+    while row < len(tree) // 2:
+        go_right = point >= tree[2 * row] and tree[2 * row + 1] > 0
+        point -= tree[2 * row] * go_right
+        row = 2 * row + go_right
+    return (row - len(tree) // 2 + 1) * (tree[1] > 0)

@@ -23,7 +23,7 @@ class _Learners:
         folder = agent_folder(source)
         run, agent = read_record(folder).run, load_agent(folder, instance)
         curve = read_curve(folder / CURVE_FILE) if run.instance == instance else []
-        return LoadedAgent(run.algorithm, agent, curve)
+        return LoadedAgent(run.algorithm, agent, curve, str(run.fingerprint).startswith("log"))
 
     def check_folder(self, folder: Path, overwrite: bool) -> None:
         check_run_folder(folder, overwrite)

@@ -13,7 +13,7 @@ from stable_baselines3.common.logger import configure
 
 from cloudroute_baselines.agents import GLOBAL_GENERATORS
 from cloudroute_baselines.comparison import DEFAULT_STEPS, training_task
-from cloudroute_baselines.scoring import EXACT, method_for
+from cloudroute_baselines.scoring import method_for
 from cloudroute_env.envs import Setting
 from cloudroute_env.model import InstanceLike, count_states, require_plain
 from cloudroute_env.support import PathLike, check_folder, checks, locked
@@ -185,7 +185,7 @@ def learn(model: Model, run: Run, folder: Path | None, callback: Callbacks) -> N
     )
     callbacks = [c if isinstance(c, BaseCallback) else ConvertCallback(c) for c in given]
     checkpoint()
-    is_exact = method_for(run.setting).name == EXACT
+    is_exact = method_for(run.setting).is_stationary
     if folder and is_exact and count_states(run.instance) <= _MAX_WATCHED_STATES:
         callbacks.append(run_curve(run, folder / CURVE_FILE, done))
     with (

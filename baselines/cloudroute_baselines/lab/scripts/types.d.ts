@@ -80,6 +80,8 @@ interface Solved {
 /** What `cloudroute lab` writes into the page. */
 interface Settings {
   system: System;
+  /** By rate, if the system's file had units: a mean time in the unit, or a rate per unit. */
+  units: Partial<Record<string, { isTime: boolean; name: string; seconds: number }>>;
   maxCapacity: number;
   policies: Record<string, { name: string; summary: string }>;
   /** The colour of each action, and those of a chart's lines. */

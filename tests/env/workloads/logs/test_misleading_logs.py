@@ -174,9 +174,7 @@ LAYOUTS = {
             {
                 "log": {
                     "tags": ["a", "b"],
-                    "entries": [
-                        {"start": at(t), "duration_ms": ms} for _, t, ms in REQUESTS
-                    ],
+                    "entries": [{"start": at(t), "duration_ms": ms} for _, t, ms in REQUESTS],
                     "pages": [{"title": "a"}, {"title": "b"}],
                 }
             }

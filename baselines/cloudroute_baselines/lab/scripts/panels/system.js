@@ -5,6 +5,28 @@ import { fixed } from "../widgets/figures.js";
 import { around, Slider, steps } from "../widgets/slider.js";
 
 const MOST_SERVERS = 12;
+/** What each rate is called, and its mean time. */
+const LABELS = {
+  arrivalRate: ["Arrival rate", "Time between jobs"],
+  abandonmentRate: ["Abandonment rate", "Mean patience"],
+  serviceRate: ["Rate of a server", "Service time"],
+};
+
+/**
+ * A slider that shows a rate as the system's file gave it, which may be as a mean time.
+ * @param {string} id @param {keyof LABELS} kind @param {number} rate
+ * @param {(rate: number) => void} onChange
+ */
+function rateSlider(id, kind, rate, onChange) {
+  const unit = SETTINGS.units[kind];
+  if (!unit) return new Slider(id, LABELS[kind][0], around(rate), rate, onChange);
+  const { isTime, name, seconds } = unit;
+  const label = isTime ? `${LABELS[kind][1]}, ${name}` : `${LABELS[kind][0]}, per ${name}`;
+  const shown = Number((isTime ? 1 / (rate * seconds) : rate * seconds).toPrecision(12));
+  return new Slider(id, label, around(shown), shown, (value) =>
+    onChange((isTime ? 1 / value : value) / seconds),
+  );
+}
 
 /**
  * A node needs a place for each server, so either slider can push the other.
@@ -17,17 +39,10 @@ function nodeControls(node, number, changed) {
     capacity.set(node.capacity);
     changed();
   });
-  const rates = around(node.serviceRate);
-  const rate = new Slider(
-    `rate-${number}`,
-    "Rate of a server",
-    rates,
-    node.serviceRate,
-    (value) => {
-      node.serviceRate = value;
-      changed();
-    },
-  );
+  const rate = rateSlider(`rate-${number}`, "serviceRate", node.serviceRate, (value) => {
+    node.serviceRate = value;
+    changed();
+  });
   const sizes = steps(1, SETTINGS.maxCapacity);
   const capacity = new Slider(`capacity-${number}`, "Most jobs", sizes, node.capacity, (value) => {
     Object.assign(node, { capacity: value, servers: Math.min(node.servers, value) });
@@ -51,22 +66,21 @@ export function showSystem(start, onChange) {
     onChange(structuredClone(system));
   }
 
-  /**
-   * @param {"arrivalRate" | "abandonmentRate" | "outsourcingCost"} name
-   * @param {string} label @param {number[]} values
-   */
-  function slider(name, label, values) {
-    return new Slider(name, label, values, system[name], (value) => {
+  /** @param {"arrivalRate" | "abandonmentRate" | "outsourcingCost"} name */
+  function setter(name) {
+    return (/** @type {number} */ value) => {
       system[name] = value;
       changed();
-    }).element;
+    };
   }
 
-  byId("job-sliders").replaceChildren(
-    slider("arrivalRate", "Arrival rate", around(system.arrivalRate)),
-    slider("abandonmentRate", "Abandonment rate", around(system.abandonmentRate)),
-    slider("outsourcingCost", "Outsourcing cost", steps(0, 100, 100)),
-  );
+  const rates = /** @type {const} */ (["arrivalRate", "abandonmentRate"]);
+  const cost = "outsourcingCost";
+  const sliders = [
+    ...rates.map((name) => rateSlider(name, name, system[name], setter(name))),
+    new Slider(cost, "Outsourcing cost", steps(0, 100, 100), system[cost], setter(cost)),
+  ];
+  byId("job-sliders").replaceChildren(...sliders.map((slider) => slider.element));
   byId("node-sliders").replaceChildren(
     ...system.nodes.map((node, k) => nodeControls(node, k + 1, changed)),
   );

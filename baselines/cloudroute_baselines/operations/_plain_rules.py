@@ -1,0 +1,142 @@
+"""The best of the rules that routers ship, each with its best limit on the queues.
+
+A limit lets at most so many jobs wait at each node. It acts as a capacity, so it is the rule on an
+instance with less room.
+"""
+
+from collections.abc import Callable
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from cloudroute_baselines.agents import examine
+from cloudroute_baselines.exact import ConvergenceError
+from cloudroute_baselines.policies import RULES_IN_USE
+from cloudroute_baselines.scoring import (
+    EXACT,
+    RUNS,
+    advance,
+    count_replays,
+    exact_profit,
+    log_steps,
+    method_for,
+    start_runs,
+    warmup_jobs,
+)
+from cloudroute_env.envs import Setting
+from cloudroute_env.model import (
+    TooLargeError,
+    context_arrays,
+    is_counted,
+    solved_states,
+    with_capacities,
+)
+from cloudroute_env.support import task
+
+from ._on_a_log import profit_on_a_log
+
+_FIRST_RULE = "least-request"
+_QUICK_STATES, _QUICK_STEPS = 20_000, 3e8  # The search has some 30 figures to find.
+_LEAST_GAIN = 1e-7  # In the unit of the prices.
+_FINALISTS = 2
+
+
+class PlainRule(NamedTuple):
+    name: str
+    limit: int | None = None
+
+    def __str__(self) -> str:
+        if self.limit is None:
+            return self.name
+        if self.limit == 0:
+            return f"{self.name} with no waiting allowed"
+        return (
+            f"{self.name} with at most {self.limit:,} job{'s' * (self.limit > 1)} waiting at a node"
+        )
+
+    def within(self, setting: Setting) -> Setting:
+        if self.limit is None:
+            return setting
+        instance = setting.instance
+        tops = np.minimum(
+            [node.servers + self.limit for node in instance.nodes], instance.capacities
+        )
+        return setting.on(with_capacities(instance, tops.tolist()))
+
+
+def rule_profit(setting: Setting, name: str, most_states: int, most_steps: float) -> float | None:
+    """The exact profit, if there is one and it takes no more work than this."""
+    instance = setting.instance
+    if setting.is_the_model and solved_states(instance) <= most_states:
+        try:
+            return exact_profit(instance, name)
+        except (ConvergenceError, TooLargeError):
+            return None
+    if setting.workload is None or log_steps(setting, is_counted(instance)) is None:
+        return None
+    actor = examine(setting, name)
+    is_quick = (log_steps(setting, actor.is_counted) or 0) <= most_steps
+    return profit_on_a_log(actor) if is_quick and method_for(setting, actor).name == EXACT else None
+
+
+class _TooSlowError(Exception):
+    pass
+
+
+def _exactly(setting: Setting, name: str) -> float:
+    if (profit := rule_profit(setting, name, _QUICK_STATES, _QUICK_STEPS)) is None:
+        raise _TooSlowError
+    return profit
+
+
+def _simulated(whole: Setting, jobs: int, seed: int, setting: Setting, name: str) -> float:
+    """Every rule meets the same jobs. Where the warm-up is long, there are few runs."""
+    if whole.log_rows is None:
+        warmup = warmup_jobs(whole)
+        runs = min(jobs // warmup + 1, RUNS)
+        length = -(-jobs // runs)
+    else:
+        warmup, length = 0, len(whole.log_rows)
+        runs = count_replays(length, jobs)
+    drive = start_runs(examine(setting, name), runs, seed)
+    advance(drive, "warming up", runs, warmup)
+    return float(advance(drive, name, runs, length)[:, 0].mean()) / length
+
+
+def _climb(profit: Callable[[int], float], start: int, top: int, least: float) -> int:
+    """The limit up to `top` with the highest profit, if that rises to one peak and then falls."""
+    best, step = start, max(start // 4, 1)
+    while step:
+        tried = (limit for limit in (min(best + step, top), max(best - step, 0)) if limit != best)
+        better = next((limit for limit in tried if profit(limit) > profit(best) + least), None)
+        best, step = (best, step // 2) if better is None else (better, 2 * step)
+    return best
+
+
+def _search(setting: Setting, measure: Callable[[Setting, str], float]) -> list[PlainRule]:
+    instance = setting.instance
+    top = max(np.subtract(instance.capacities, [node.servers for node in instance.nodes]).tolist())
+    limited = cache(lambda limit: PlainRule("", limit).within(setting))
+    profit = cache(lambda name, limit: measure(limited(limit), name))
+    least, limits = _LEAST_GAIN * context_arrays(instance).unit, dict[str, int]()
+    names = dict.fromkeys([_FIRST_RULE, *RULES_IN_USE * (len(instance.nodes) > 1)])
+    with task("finding the best plain rule") as progress:
+        for name in names:
+            progress(len(limits), len(names))
+            limits[name] = _climb(partial(profit, name), limits.get(_FIRST_RULE, 0), top, least)
+    order = sorted(limits, key=lambda name: -round(profit(name, limits[name]) / least))
+    return [PlainRule(name, limits[name] if limits[name] < top else None) for name in order]
+
+
+def likeliest_rules(setting: Setting, jobs: int, seed: int, exact: bool) -> list[PlainRule]:
+    """The best rule by exact figures, if they are wanted and quick, or else the best few.
+
+    Those come from simulations of so many `jobs`, and are to be told apart by longer ones.
+    """
+    try:
+        if exact:
+            return _search(setting, _exactly)[:1]
+    except _TooSlowError:
+        pass
+    return _search(setting, partial(_simulated, setting, jobs, seed))[:_FINALISTS]
