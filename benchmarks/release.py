@@ -2,7 +2,8 @@
 
 The releases are taken from the git history. Each case runs in a process of its own, after a small
 one that compiles the kernels. Arguments choose among compare, memory and log, which are held
-against 0.1.0, and pace, which is held against the last release.
+against 0.1.0, and pace, reading and trace, which are held against the last release. One more
+argument may name a log for trace, which otherwise makes up a bursty one.
 """
 
 import json
@@ -13,6 +14,10 @@ import tempfile
 import time
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
+
+from cloudroute_env import read_log
 
 ROOT = Path(__file__).parents[1]
 FIRST, LAST = "0ec2032", "9b2e12d"
@@ -42,6 +47,37 @@ start = time.perf_counter()
 assert len(read_log(sys.argv[1], columns=["size"]).times) == 10**7
 print(time.perf_counter() - start)
 """
+READ_CALLS = """
+import sys, time
+from cloudroute_env import read_log
+
+start = time.perf_counter()
+assert len(read_log(sys.argv[1]).durations) == 10**7
+print(time.perf_counter() - start)
+"""
+WRITE_CALLS = """
+import sys
+import numpy as np, polars as pl
+
+rng, rows = np.random.default_rng(0), 10**7
+pl.DataFrame({
+    "timestamp": np.datetime64("2024-01-01", "us") + rng.integers(1, 250_000, rows).cumsum(),
+    "user": rng.integers(10**5, size=rows),
+    "method": pl.Series(["GET", "POST"])[rng.integers(2, size=rows)],
+    "status": pl.Series(["ok", "error"])[(rng.random(rows) < 0.02).astype(int)],
+    "latency_ms": rng.integers(1, 500, rows),
+}).write_csv(sys.argv[1])
+"""
+# It has 40 × 50 states, and its default capacities would be larger.
+TWO_THOUSAND_STATES = {
+    "arrival_rate": 2.5,
+    "patience": 100,
+    "outsourcing_cost": 0.4,
+    "nodes": [
+        {"servers": 4, "service_time": 4, "capacity": 39},
+        {"servers": 8, "service_time": 4, "capacity": 49},
+    ],
+}
 STEP = """
 import sys, time
 import gymnasium as gym, numpy as np
@@ -130,8 +166,17 @@ def log(release: Path) -> None:
             print(f"log, {name}: {seconds:.1f} s, {first / seconds:.1f}×, {peak:.0f} MB")
 
 
+def best_of(turns: int, release: Path, *words: str, timed: bool = False) -> tuple[float, float]:
+    """Today's seconds and the release's, in turns. A `timed` program prints its own."""
+    usages = [[measure(tree, *words) for tree in (ROOT, release)] for _ in range(turns)]
+    now, then = (
+        min(float(each.output) if timed else each.seconds for each in own)
+        for own in zip(*usages, strict=True)
+    )
+    return now, then
+
+
 def pace(release: Path) -> None:
-    """The two take turns, and the best turn of each counts."""
     cases = {
         f"{name}, {copies} at once": ("-c", STEP, name, str(copies))
         for name in ("CloudRoute", "CloudRouteStale", "CloudRouteJobs")
@@ -139,19 +184,48 @@ def pace(release: Path) -> None:
     }
     cases["compare"] = "-m", "cloudroute_cli", "compare", str(SYSTEMS / "call-centre.toml")
     for name, words in cases.items():
-        turns = [[measure(tree, *words) for tree in (ROOT, release)] for _ in range(5)]
-        now, then = (
-            min(each.seconds if name == "compare" else float(each.output) for each in usages)
-            for usages in zip(*turns, strict=True)
-        )
+        now, then = best_of(5, release, *words, timed=name != "compare")
         print(f"pace, {name}: {then / now:.2f}× the last release's speed", flush=True)
 
 
+def reading(release: Path) -> None:
+    """Ten million rows, once with only a size and once with labels and durations."""
+    with tempfile.TemporaryDirectory() as scratch:
+        measure(ROOT, "-c", WRITE_LOG, scratch)
+        measure(ROOT, "-c", WRITE_CALLS, f"{scratch}/calls.csv")
+        for name, program in {"10000000.csv": READ_LOG, "calls.csv": READ_CALLS}.items():
+            now, then = best_of(5, release, "-c", program, f"{scratch}/{name}", timed=True)
+            print(f"reading, {name}: {now:.2f} s, {then / now:.2f}× the last release's speed")
+
+
+def trace(release: Path) -> None:
+    """The whole command on one log, and on that log several times over."""
+    given = [word for word in sys.argv[1:] if Path(word).is_file()]
+    gaps = (
+        np.diff(read_log(given[0]).times)
+        if given
+        else np.random.default_rng(0).lognormal(0, 2, 8800)
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        system, path = Path(scratch, "system.json"), Path(scratch, "log.csv")
+        system.write_text(json.dumps(TWO_THOUSAND_STATES))
+        words = "-m", "cloudroute_cli", "compare", str(system), "--trace", str(path), "--json"
+        for copies in (1, 2, 4, 8):
+            np.savetxt(path, np.tile(gaps, copies).cumsum(), "%.6f", header="time_s", comments="")
+            assert json.loads(measure(ROOT, *words).output)["gap_to"] == "foresight optimum"
+            now, then = best_of(3, release, *words)
+            print(
+                f"trace, {copies * len(gaps):,} requests: {now:.1f} s, {now / then:.1f} times as "
+                "long as the last release, which simulated a part of them",
+                flush=True,
+            )
+
+
 if __name__ == "__main__":
-    cases = {case.__name__: case for case in (compare, memory, log, pace)}
-    for case in sys.argv[1:] or cases:
+    cases = {case.__name__: case for case in (compare, memory, log, pace, reading, trace)}
+    for case in [word for word in sys.argv[1:] if not Path(word).is_file()] or cases:
         with tempfile.TemporaryDirectory() as scratch:
-            line = ["git", "archive", LAST if case == "pace" else FIRST]
+            line = ["git", "archive", FIRST if case in ("compare", "memory", "log") else LAST]
             archive = subprocess.run(line, cwd=ROOT, stdout=subprocess.PIPE, check=True)
             subprocess.run(["tar", "-x", "-C", scratch], input=archive.stdout, check=True)
             cases[case](Path(scratch))

@@ -104,9 +104,10 @@ def _push(times: Floats, labels: NDArray[np.uint32], size: int, time: float, lab
 
 @inlined
 def _meets_a_full_node(nodes: Array, jobs: Counts, action: int) -> bool:
-    """Whether the job's node is full or, if it is sent to none, any node is."""
-    for k in range(max(action - 1, 0), action if action else len(nodes)):
-        if jobs[k] == nodes[k].capacity:
+    """Whether any node is full. The job's own is the likeliest."""
+    for k in range(len(nodes)):
+        own = (k + max(action - 1, 0)) % len(nodes)
+        if jobs[own] == nodes[own].capacity:
             return True
     return False
 

@@ -76,6 +76,7 @@ from ._spaces import (
 )
 from ._states import (
     MAX_SOLVED_STATES,
+    MAX_STATES,
     TooLargeError,
     all_states,
     capacity_advice,

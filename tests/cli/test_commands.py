@@ -60,13 +60,17 @@ def test_compare_past_the_oracle(cloudroute):
     assert 0 < rows["pi"]["behind_best_ci95"] < rows["pi"]["ci95"] + rows["residual"]["ci95"]
 
 
-def test_a_trace_is_scored_on_its_later_part_with_no_gap(cloudroute):
+def test_a_trace_is_scored_whole_unless_a_part_is_kept_for_training(cloudroute):
     # A trickle, then a flood: only the flood forces jobs out.
     times = [*range(700), *(700 + k / 1000 for k in range(300))]
     Path("log.csv").write_text("when\n" + "\n".join(map(str, times)))
-    result = cloudroute("compare tiny --trace log.csv --time-column when --time-unit s --load 0.1")
-    assert result["jobs"] % 300 == 0
-    assert all(row["gap_percent"] is None and row["outsourced"] > 0.9 for row in result["policies"])
+    line = "compare tiny --trace log.csv --time-column when --time-unit s --load 0.1 --policies pi"
+    learned = "--train dqn --steps 512 --out kept"
+    for more in ("--train-share 0.7", learned, "--agent kept/dqn"):
+        assert cloudroute(f"{line} {more}")["policies"][0]["outsourced"] > 0.9
+    cloudroute("train dqn tiny --steps 512 --out elsewhere")
+    for more in ("", "--agent elsewhere", "--agent kept/dqn --train-share 0"):
+        assert 0.28 < cloudroute(f"{line} {more}")["policies"][0]["outsourced"] < 0.3
 
 
 def test_solve_and_instances(cloudroute, capsys):

@@ -17,7 +17,7 @@ from cloudroute_baselines import (
     track_regret,
     write_datasets,
 )
-from cloudroute_baselines.comparison import _methods
+from cloudroute_baselines.comparison import _methods, _yardstick
 from cloudroute_baselines.scoring import _estimate, _simulate
 from cloudroute_env import Instance, Node, load_instance
 from cloudroute_env.envs import Setting
@@ -93,7 +93,8 @@ def cell(use, instance, traffic):
 def test_the_manual_says_what_goes_with_what(traffic, system, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(_methods, "PRECISION", 1)
-    monkeypatch.setattr(_methods, "_FIRST_JOBS", 2000)
+    for module in (_methods, _yardstick):
+        monkeypatch.setattr(module, "USUAL_JOBS", 2000)
     monkeypatch.setattr(_estimate, "DEFAULT_JOBS", 2000)
     monkeypatch.setattr(_simulate, "_MAX_WARMUP", 20)  # Only whether a use works counts here.
     cells = [cell(use, SYSTEMS[system], TRAFFIC[traffic]) for use in USES.values()]

@@ -50,6 +50,8 @@ def without_retrained_figures(released):
 
 def broken_names(released):
     now = public_names()
+    # Left out, this is still 0.7 wherever an agent learns on the log.
+    now["cloudroute_baselines.compare"]["train_share"]["default"] = "0.7"
     yield from differences(released, now, 0)
     for name in released.keys() & now.keys():
         for parameter in now[name].keys() - released[name].keys():
@@ -76,6 +78,8 @@ def test_what_was_released_is_observed_again(folder, name, tmp_path, monkeypatch
     if name.startswith("compare"):
         released = without_retrained_figures(released)
     now = observations()[name]()
+    if name.endswith("--policies all"):  # A release may know more rules, after those that it had.
+        now["policies"] = now["policies"][: len(released["policies"])]
     if name == "instances":  # A release may name more instances, after those that it had.
         now["instances"] = now["instances"][: len(released["instances"])]
     assert list(differences(released, now, tolerance)) == []

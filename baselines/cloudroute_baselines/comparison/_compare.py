@@ -123,8 +123,10 @@ def compare(
         mine     0.809674   4.9644         28.6%        5.05%      16.51%
         Profits are per job and exact. The gap is the distance below the optimum.
         The excess cost is how much more than need be goes on refunds and fees.
-        The best policy is pi.
-        It earns 0.030826 more per job than least-request. That is exact, with no noise.
+        A plain rule does better: jsq with at most 1 job waiting at a node earns 0.000708 more
+        per job than pi.
+        The best policy in the table is pi.
+        It earns 0.030826 more per job than least-request without a limit.
     """
     algorithms = [checks.choice("train", name, LEARNED) for _, name in _rows(train, commas=True)]
     seed = checks.whole("seed", seed)

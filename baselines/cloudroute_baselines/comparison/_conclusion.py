@@ -4,11 +4,10 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from cloudroute_baselines.operations import PlainRule
+from cloudroute_baselines.operations import RIVAL, PlainRule
 
 from ._scores import Lead, Score, Yardstick, money
 
-RIVAL = "least-request"
 LEAST_GAIN = 5e-7  # Less than this is lost in the table's last digit.
 
 
@@ -57,9 +56,8 @@ def _listed(names: list[str]) -> str:
 
 
 def _more(unit: float, gain: float, ci95: float, loser: str) -> str:
-    noise = "beyond" if gain > ci95 else "within"
-    how = f"That is {noise} the noise." if ci95 else "That is exact, with no noise."
-    return f"earns {money(unit, gain, ci95 or None)} more per job than {loser}. {how}"
+    noise = f", which is {'beyond' if gain > ci95 else 'within'} the noise" * (ci95 > 0)
+    return f"earns {money(unit, gain, ci95 or None)} more per job than {loser}{noise}."
 
 
 def _as_good(stick: Yardstick, row: str, unit: float) -> str:
@@ -85,7 +83,7 @@ def sentences(
         yield _as_good(stick, "the optimal policy" if others else lead.name, unit)
     if others:
         yield _nearest(others, unit)
-    elif best.name == lead.name:
+    elif best.name == lead.name or not stick:
         doubt = (
             best.tied_with and f", though {_listed(best.tied_with)} cannot be told apart from it"
         )
@@ -94,8 +92,8 @@ def sentences(
     is_the_rival = stick and (stick.name, stick.limit) == (RIVAL, None)
     if stick and not stick.is_as_good:
         rule = f"the best plain rule, {PlainRule(stick.name, stick.limit)}"
-        yield f"{subject} {_more(unit, stick.gain, stick.gain_ci95, rule)}"
+        exact = " That is exact, with no noise." * (not stick.gain_ci95)
+        yield f"{subject} {_more(unit, stick.gain, stick.gain_ci95, rule)}{exact}"
         subject = "It"
     if lead.name != RIVAL and not is_the_rival and lead.gain > LEAST_GAIN * unit:
-        amount = money(unit, lead.gain, lead.ci95 or None)
-        yield f"{subject} earns {amount} more than {RIVAL} without a limit."
+        yield f"{subject} {_more(unit, lead.gain, lead.ci95, f'{RIVAL} without a limit')}"

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from cloudroute_baselines.agents import ON_ESTIMATE
+from cloudroute_baselines.operations import RIVAL
 from cloudroute_baselines.policies import POLICIES, RoundRobin, TwoChoices, WeightedDraw
 from cloudroute_baselines.portable import is_exported
 from cloudroute_env.support import as_flags, file_name
 
-from ._conclusion import RIVAL
 from ._result import Comparison
 
 
@@ -23,11 +23,12 @@ def how_to_export(
     `source` names the instance, and `jobs` has the options that named a log or a workload.
     """
     lineup, name = result._lineup, result.best.name
+    it = "it" if result._lead and name == result._lead.name else name  # If it was named last.
     policy = lineup.exports.get(name, RIVAL if name == RIVAL else None)
     if isinstance(lineup.agents.get(name), RoundRobin | TwoChoices | WeightedDraw):
         yield f"{name} is no table and cannot be exported, but common routers have it built in."
     elif policy is None:
-        yield f"To export {name}, run this again with --out FOLDER, which keeps the agent."
+        yield f"To export {it}, run this again with --out FOLDER, which keeps the agent."
     elif is_exported(policy):
         yield f"{name} is already exported, as {policy}."
     else:
@@ -38,7 +39,7 @@ def how_to_export(
         options = {"load": load, **(jobs if has_more_room else {}), "ties": ties}
         options |= {"refresh": lineup.traffic.scoring.refresh, "out": out}
         words = f"{shlex.join([policy, source])} {as_flags(options)}"
-        yield f"To export {name}: cloudroute export {words}"
+        yield f"To export {it}: cloudroute export {words}"
 
 
 def _unused_file(name: str, ending: str) -> str:

@@ -9,8 +9,13 @@ from cloudroute_env.model import Instance, count_states, is_counted, solved_stat
 from cloudroute_env.support import Progress, html_text
 
 from ._lineup import Lineup
-from ._report_hours import hours_section
-from ._report_pictures import destination_bars, index_curves, learning_curves, policy_maps
+from ._report_pictures import (
+    destination_bars,
+    hours_section,
+    index_curves,
+    learning_curves,
+    policy_maps,
+)
 from ._report_system import system_section
 from ._scores import Scores, class_cells, table_cells, wait_cells
 
@@ -39,8 +44,9 @@ def _results(instance: Instance, result: Scores, notes: list[str]) -> Iterator[s
 
 def _yardstick(result: Scores) -> Iterator[str]:
     if stick := result.yardstick:
-        yield '<p class="note">The plain rules are those that routers ship, each with its best limit'
-        yield f"on the queues. Of them, {stick.name} is best here. {DESCRIPTIONS[stick.name].summary}</p>"
+        yield '<p class="note">The plain rules are those that routers ship, each with its best'
+        yield f"limit on the queues. Of them, {stick.name} is best here."
+        yield f"{DESCRIPTIONS[stick.name].summary}</p>"
 
 
 def _columns(*parts: Iterable[str], wide: bool = False) -> str:

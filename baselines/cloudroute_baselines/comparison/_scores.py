@@ -58,7 +58,7 @@ class Score(Mapping[str, Any]):
     def __getitem__(self, key: str) -> Any:
         if key == "classes" and self.classes:
             return [each._asdict() for each in self.classes]
-        return {name: value for name, value in vars(self).items() if name != "classes"}[key]
+        return {name: getattr(self, name) for name in self}[key]
 
     def __iter__(self) -> Iterator[str]:
         return (each.name for each in fields(self) if each.name != "classes" or self.classes)

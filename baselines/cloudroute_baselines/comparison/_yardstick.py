@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from cloudroute_baselines.operations import PlainRule, likeliest_rules, rule_profit
+from cloudroute_baselines.operations import RIVAL, PlainRule, likeliest_rules, rule_profit
 from cloudroute_baselines.policies import RULES_IN_USE
 from cloudroute_baselines.scoring import Simulation, half_width, warmup_jobs
-from cloudroute_env.model import context_arrays
+from cloudroute_env.model import MAX_STATES, context_arrays
 from cloudroute_env.support import task
 
-from ._conclusion import LEAST_GAIN, RIVAL
+from ._conclusion import LEAST_GAIN
 from ._lineup import Lineup
 from ._methods import USUAL_JOBS, simulated
 from ._scores import Lead, Scores, Yardstick
@@ -33,18 +33,17 @@ def with_rivals(
 ) -> Scores:
     """Add the gains over `RIVAL` and over the best plain rule, which need not have rows.
 
-    They are scored as the rows were, except that a large instance is simulated beside exact rows.
+    They are scored as the rows were. On a large instance, they are simulated even beside exact
+    rows, and only a winner with a limit is then solved.
     """
     setting, unit = lineup.traffic.scoring, scores._unit
     length = (scores.jobs if setting.is_the_model else jobs) or USUAL_JOBS
     rows = {s.name: _Figure(s.profit, s.ci95, runs.get(s.name)) for s in scores.policies}
 
-    def score(rule: PlainRule) -> _Figure:
-        if rule in figures:
-            return figures[rule]
+    def score(rule: PlainRule, most_states: int) -> _Figure:
         limited = rule.within(setting)
         with task(f"scoring {rule}"):
-            profit = None if runs else rule_profit(limited, rule.name, _MOST_STATES, math.inf)
+            profit = None if runs else rule_profit(limited, rule.name, most_states, math.inf)
             if profit is not None:
                 return _Figure(profit, 0.0, None)
             warmup = warmup_jobs(setting) if setting.log_rows is None else None
@@ -66,10 +65,12 @@ def with_rivals(
     figures = {PlainRule(k): rows[row] for row, k in lineup.kinds.items() if k in RULES_IN_USE}
     searched = max((jobs or USUAL_JOBS) // _SEARCH_SHARE, _LEAST_SEARCH_JOBS)
     for rule in [PlainRule(RIVAL), *likeliest_rules(setting, searched, seed, not runs)]:
-        figures[rule] = score(rule)
+        figures[rule] = figures.get(rule) or score(rule, _MOST_STATES)
     # A limit that gains nothing is left out, as the rules without one come first.
     most = max(figure.profit for figure in figures.values())
     rule = next(r for r, figure in figures.items() if figure.profit >= most - LEAST_GAIN * unit)
+    if rule.limit is not None and figures[rule].ci95 and not runs:
+        figures[rule] = score(rule, MAX_STATES)
     _, gain, noise = lead(figures[rule])
     is_as_good = gain <= max(noise, _WORTH_HAVING * context_arrays(setting.instance).mean_price)
     yardstick = Yardstick(*rule, figures[rule].profit, gain, noise, is_as_good)

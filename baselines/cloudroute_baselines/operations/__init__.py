@@ -5,6 +5,6 @@ hour, and the search for the best of the rules that routers ship.
 """
 
 from ._hours import Hours, by_the_hour
-from ._on_a_log import Replayed, foresight_profit, score_on_a_log
-from ._plain_rules import PlainRule, likeliest_rules, rule_profit
+from ._on_a_log import foresight_profit, score_on_a_log
+from ._plain_rules import RIVAL, PlainRule, likeliest_rules, rule_profit
 from ._waits import require_waits, waits_in_the_model

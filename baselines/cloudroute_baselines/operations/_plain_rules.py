@@ -5,6 +5,7 @@ instance with less room.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -36,9 +37,10 @@ from cloudroute_env.support import task
 
 from ._on_a_log import profit_on_a_log
 
-_FIRST_RULE = "least-request"
+RIVAL = "least-request"  # Of rules that are level, this is the one that is named.
 _QUICK_STATES, _QUICK_STEPS = 20_000, 3e8  # The search has some 30 figures to find.
-_LEAST_GAIN = 1e-7  # In the unit of the prices.
+_LEAST_EXACT_GAIN, _LEAST_SIMULATED_GAIN = 1e-7, 2e-5  # In the unit of the prices.
+_PRECISION = 1 / 16  # A large limit is found to within about twice this share.
 _FINALISTS = 2
 
 
@@ -104,27 +106,35 @@ def _simulated(whole: Setting, jobs: int, seed: int, setting: Setting, name: str
     return float(advance(drive, name, runs, length)[:, 0].mean()) / length
 
 
-def _climb(profit: Callable[[int], float], start: int, top: int, least: float) -> int:
-    """The limit up to `top` with the highest profit, if that rises to one peak and then falls."""
-    best, step = start, max(start // 4, 1)
-    while step:
+def _best_limit(profit: Callable[[int], float], top: int, least: float) -> int:
+    """Climb from 0 while that gains the `least`, with steps that grow and then shrink again.
+
+    Large limits all earn much the same, so a climb that began among them could miss the peak.
+    """
+    best, step = 0, 1
+    while step > best * _PRECISION:
         tried = (limit for limit in (min(best + step, top), max(best - step, 0)) if limit != best)
         better = next((limit for limit in tried if profit(limit) > profit(best) + least), None)
         best, step = (best, step // 2) if better is None else (better, 2 * step)
+    with suppress(_TooSlowError):
+        return top if profit(top) > profit(best) - least else best
     return best
 
 
-def _search(setting: Setting, measure: Callable[[Setting, str], float]) -> list[PlainRule]:
+def _search(
+    setting: Setting, measure: Callable[[Setting, str], float], least_gain: float
+) -> list[PlainRule]:
+    """Each rule with its limit, from the best on. On one node they are all the same."""
     instance = setting.instance
     top = max(np.subtract(instance.capacities, [node.servers for node in instance.nodes]).tolist())
     limited = cache(lambda limit: PlainRule("", limit).within(setting))
     profit = cache(lambda name, limit: measure(limited(limit), name))
-    least, limits = _LEAST_GAIN * context_arrays(instance).unit, dict[str, int]()
-    names = dict.fromkeys([_FIRST_RULE, *RULES_IN_USE * (len(instance.nodes) > 1)])
+    least, limits = least_gain * context_arrays(instance).unit, dict[str, int]()
+    names = dict.fromkeys([RIVAL, *RULES_IN_USE * (len(instance.nodes) > 1)])
     with task("finding the best plain rule") as progress:
         for name in names:
             progress(len(limits), len(names))
-            limits[name] = _climb(partial(profit, name), limits.get(_FIRST_RULE, 0), top, least)
+            limits[name] = _best_limit(partial(profit, name), top, least)
     order = sorted(limits, key=lambda name: -round(profit(name, limits[name]) / least))
     return [PlainRule(name, limits[name] if limits[name] < top else None) for name in order]
 
@@ -134,9 +144,8 @@ def likeliest_rules(setting: Setting, jobs: int, seed: int, exact: bool) -> list
 
     Those come from simulations of so many `jobs`, and are to be told apart by longer ones.
     """
-    try:
+    with suppress(_TooSlowError):
         if exact:
-            return _search(setting, _exactly)[:1]
-    except _TooSlowError:
-        pass
-    return _search(setting, partial(_simulated, setting, jobs, seed))[:_FINALISTS]
+            return _search(setting, _exactly, _LEAST_EXACT_GAIN)[:1]
+    simulated = partial(_simulated, setting, jobs, seed)
+    return _search(setting, simulated, _LEAST_SIMULATED_GAIN)[:_FINALISTS]

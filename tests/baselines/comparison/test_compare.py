@@ -34,7 +34,7 @@ def test_python_gives_what_the_command_prints(line, options, capsys):
     assert (result.to_dict(), result.policies) == (printed, printed["policies"])
     assert main(["compare", *line.split()]) == 0
     printed = capsys.readouterr().out.splitlines()
-    advice = ("Add --", "To export it", "The policies are simulated, because")
+    advice = ("Add --", "To export", "The policies are simulated, because")
     assert [x for x in printed if x and not x.startswith(advice)] == (f"{result}\n").splitlines()
 
 

@@ -230,4 +230,4 @@ def test_the_gain_is_over_least_request_on_the_same_jobs():
         assert alone.best.gain_ci95 == beside["least-request"].behind_best_ci95
         assert abs(alone.best.gain - exact) < 2 * alone.best.gain_ci95 < exact
     assert "which is within the noise" in str(compare("tiny", "io", jobs=200, seed=1))
-    assert compare("tiny", "random").conclusion[0].startswith("The best policy is least-request")
+    assert compare("tiny", "random").best.name == "least-request"
