@@ -99,6 +99,8 @@ def compare(
         method = method_for(result._lineup.traffic.scoring)
         if method.gap_to == UPPER_BOUND or (trace and method.gap_to is None):
             say(f"The policies are simulated, because {method.reason}.")
+        if trace and method.gap_to is None and _has_durations(result):
+            say("With --no-durations, the sizes are exponential and not the log's own.")
         if within is None and result.instance._units and not result.instance.regimes:
             say('Add --within "20 s" to see the waits, and how many jobs start within that time.')
         if not policies:
@@ -113,3 +115,8 @@ def compare(
     if html:  # After the table, so that a file which cannot be written does not cost the results.
         result.save_html(html, overwrite=overwrite)
         note(f"Wrote {html}")
+
+
+def _has_durations(result: baselines.Comparison) -> bool:
+    workload = result._lineup.traffic.scoring.workload
+    return workload is not None and workload.sizes.kind == "log"

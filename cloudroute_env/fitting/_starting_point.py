@@ -61,8 +61,9 @@ deadline = "dbs"
 # A guess. What it costs to outsource a job, as a share of the job's price.
 outsourcing_cost = 0.2
 
-# A guess: {size}. The load is the share of the time that they would
-# be busy if they took every job. Each node is a queue in front of its own servers.
+# A guess: {size}.
+# The load is the share of the time that they would be busy if they took every job.
+# Each node is a queue in front of its own servers.
 """
     nodes = (
         f'[[nodes]]\nname = "{pool}"\nservers = {count}\n'

@@ -6,7 +6,7 @@ from typing import Any
 
 from cloudroute_env.dynamics import jobs_per_refresh
 from cloudroute_env.envs import Setting
-from cloudroute_env.model import Instance, mean_throughput, throughput
+from cloudroute_env.model import SERVICE_KEYS, Instance, mean_throughput, throughput, write_mean
 from cloudroute_env.support import PathLike, checks
 from cloudroute_env.workloads import WorkloadLike, require_replayable
 from cloudroute_env.workloads.logs import READER_OPTIONS, Log, quietly_read_log
@@ -78,12 +78,15 @@ class Traffic:
         if arrivals.log.interval:
             yield "Each replay draws the arrivals inside an interval anew, as a Poisson stream."
         if sizes.kind == "log" and sizes.mean is not None:
-            mean = sum(node.servers for node in self.instance.nodes) / throughput(
-                self.instance.nodes
+            nodes = self.instance.nodes
+            mean = sum(node.servers for node in nodes) / throughput(nodes)
+            logged, own = (
+                write_mean(self.given, SERVICE_KEYS, time) if self.given._units else f"{time:.3g}"
+                for time in (sizes.mean, mean)
             )
             yield (
-                f"Sizes keep their proportions. Their mean of {sizes.mean:.3g} becomes each node's "
-                f"mean service time, which is {mean:.3g} over all servers."
+                f"Sizes keep their proportions. Their mean of {logged} becomes each node's "
+                f"mean service time, which is {own} over all servers."
             )
 
 

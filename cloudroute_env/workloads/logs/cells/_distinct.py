@@ -2,12 +2,15 @@
 
 from collections.abc import Callable
 
+import numpy as np
 import polars as pl
 
 
 def per_distinct(cells: pl.Series, parse: Callable[[pl.Series], pl.DataFrame]) -> pl.DataFrame:
     """What `parse(cells)` would give, where it gives a row for each cell."""
-    runs = cells.rle().struct.field("value").to_frame("cell")  # A sorted log has long runs.
-    distinct = runs["cell"].unique().drop_nulls()
-    parsed = parse(distinct).with_columns(distinct)
-    return runs.join(parsed, "cell", "left", maintain_order="left").drop("cell")[cells.rle_id()]
+    lengths, values = cells.rle().struct.unnest()  # A sorted log has long runs.
+    runs, distinct = values.to_frame("cell"), values.alias("cell").unique().drop_nulls()
+    parsed = runs.join(
+        parse(distinct).with_columns(distinct), "cell", "left", maintain_order="left"
+    )
+    return parsed.drop("cell")[np.repeat(np.arange(len(runs), dtype=np.uint32), lengths.to_numpy())]

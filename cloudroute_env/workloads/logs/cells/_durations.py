@@ -60,13 +60,16 @@ class Durations:
     def __init__(self, name: str, unit: str | None, decimal: str | None) -> None:
         self._name, self._unit, self._numbers = name, unit, Numbers(name, decimal)
         self._written: list[tuple[slice, Floats | float, Floats]] = []  # Rows, amounts and scales.
+        self._has_commas = decimal == ","  # Then 1.234 is not the number that it seems.
         self._rows, self._has_seconds, self.form = 0, False, ""
 
     def add(self, cells: pl.Series) -> None:
         rows = slice(self._rows, self._rows + len(cells))
         self._rows = rows.stop
-        plain = cells.cast(pl.Float64, strict=False).null_count() == cells.null_count()
-        if not plain and cells.str.contains("[0-9] ?[:a-df-zA-DF-Zµμ]").any():
+        plain = cells.cast(pl.Float64, strict=False)
+        if plain.null_count() == cells.null_count():
+            cells = cells if self._has_commas else plain
+        elif cells.str.contains("[0-9] ?[:a-df-zA-DF-Zµμ]").any():
             parts = per_distinct(cells, _parse)
             amounts = parts["amount"]
             self._written.append(

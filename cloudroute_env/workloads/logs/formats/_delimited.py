@@ -39,6 +39,13 @@ def _cells(line: str, separator: str) -> list[str]:
         return []
 
 
+def _may_be_blank(cells: pl.Series) -> bool:
+    """Whether a first cell may begin a blank row. None that sorts among the digits does."""
+    if not cells.null_count() and str(cells.min()) >= "0" and str(cells.max()) < ":":
+        return False
+    return bool(cells.str.contains(BLANK).fill_null(True).any())
+
+
 def uncommented(line: str) -> str:
     return re.sub(r"^#+\s*([Ff]ields\b:?\s*)?", "", line)
 
@@ -103,7 +110,7 @@ class Delimited(Table):
         if len(frame) != block.count:
             return None
         frame = numbered(frame, block.first_line)
-        if frame["0"].str.contains(BLANK).fill_null(True).any():
+        if _may_be_blank(frame["0"]):
             frame = frame.filter(~block.lines().str.contains(BLANK))
         if frame[str(width)].null_count() < len(frame):
             is_long = pl.col(str(width)).str.strip_chars() != ""

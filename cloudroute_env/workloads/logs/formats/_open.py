@@ -15,6 +15,7 @@ from ._text import HEAD_ROWS, TextFile, is_blank
 from ._workbook import Workbook, is_workbook
 
 _MAX_BYTES = 20 * 2**30
+_SURVEYED_ROWS = 5000
 # A date with a clock, or a number. Their spaces and commas part no fields.
 _ONE_VALUE = re.compile(
     r'(?i)\s*"?(\[?([a-z]{3,9},? +){0,2}[-/.\w]+(,? +[a-z]{3,9})?(,? \d{4})?[,:T ]+'
@@ -54,7 +55,8 @@ def open_table(path: Path, encoding: str | None, sheet: str | None) -> Table:
 
 
 def _text_table(file: TextFile, is_called_swf: bool) -> Table:
-    filled = [(n, line) for n, line in whole_rows(file.head) if not is_blank(line)]
+    written = ((n, line) for n, line in whole_rows(file.head) if not is_blank(line))
+    filled = list(itertools.islice(written, _SURVEYED_ROWS))
     if not filled:
         raise ValueError("the file has no rows")
     rows = dict(filled[:HEAD_ROWS])
@@ -63,7 +65,7 @@ def _text_table(file: TextFile, is_called_swf: bool) -> Table:
     lines = list(rows.values())
     layout = (
         json_layout([line for _, line in filled[: 10 * HEAD_ROWS]])
-        or swf_layout([line for _, line in filled[:5000]], is_called_swf or lines[0][0] == ";")
+        or swf_layout([line for _, line in filled], is_called_swf or lines[0][0] == ";")
         or standard_layout(lines)
         or ruled_layout(rows)
     )
