@@ -17,7 +17,7 @@ import pytest
 from nbclient import NotebookClient
 
 from cloudroute_baselines import compare
-from cloudroute_baselines.comparison import DEFAULT_STEPS, _methods
+from cloudroute_baselines.comparison import DEFAULT_STEPS, _methods, _yardstick
 from cloudroute_baselines.experiments._study_grid import StudyGrid
 from cloudroute_baselines.scoring import _estimate
 from cloudroute_cli import main
@@ -40,7 +40,8 @@ def small_budgets(monkeypatch, tmp_path):
     monkeypatch.setattr(_exact_gap, "_CURVE_POINTS", 1)
     monkeypatch.setitem(TRACKS, "standard", TRACKS["standard"]._replace(instances=("tiny",)))
     monkeypatch.setattr(_methods, "PRECISION", 1)
-    monkeypatch.setattr(_methods, "_FIRST_JOBS", 20_000)
+    for module in (_methods, _yardstick):
+        monkeypatch.setattr(module, "USUAL_JOBS", 20_000)
     monkeypatch.setattr(_estimate, "DEFAULT_JOBS", 20_000)
     for name in ("unseen", "online", "stale"):
         monkeypatch.setitem(TRACKS, name, TRACKS[name]._replace(steps=1000, instances=("tiny",)))

@@ -36,7 +36,7 @@ def count_column(
     """The column that holds the counts, if the table turns out to be one of counts."""
     if options.each_row in ("request", "event"):
         return None
-    numeric = _numeric(columns, taken)
+    numeric = [c for c in _numeric(columns, taken) if options.each_row or not c.is_serial]
     # Counts that cannot be read, such as 1.2K, must not make each row one request.
     broken = [c for c in columns if c.kind == "text" and c.share(r"^\D") < 0.5]
     named = ([c for c in group if c.heading.counts_requests] for group in (numeric, broken))

@@ -1,5 +1,7 @@
 """Whether durations are in the right unit, as far as the load that they would make can show."""
 
+import math
+
 from cloudroute_env.support import SECONDS, Advice, Offer, Question, rounded, write_time
 
 from ._rows import Notes
@@ -19,7 +21,6 @@ def check_unit(
         return seconds * requests / span > (_MANY_SERVERS if seconds > span else _MOST_SERVERS)
 
     units = [unit for unit in _UNITS if not is_absurd(mean * SECONDS[unit])]
-    units.sort(key=lambda unit: mean * SECONDS[unit] > span)
     busy = float(rounded(mean * requests / span, 2))
     load = f"a mean of {write_time(mean)} would keep {busy:,.0f} servers busy"
     if not timer.form:
@@ -27,9 +28,9 @@ def check_unit(
         offer = Offer([{"duration_unit": form} for form in forms], "for a service rate, use")
         notes.append(Advice(f"The unit of {service.name} is unclear.", [offer]))
     elif timer.is_assumed and is_absurd(mean):
-        offers = (
+        offers = (  # That which comes nearest to a second is first.
             Offer([{"duration_unit": unit}], after=f"for {write_time(mean * SECONDS[unit])}")
-            for unit in [*units, "s"]
+            for unit in [*sorted(units, key=lambda u: abs(math.log(mean * SECONDS[u]))), "s"]
         )
         raise Question(f"{service.name} has no unit, and {load}", *offers)
     elif timer.is_assumed:

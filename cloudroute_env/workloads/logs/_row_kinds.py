@@ -7,14 +7,16 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from cloudroute_env.support import Ints, Offer, Question
+from cloudroute_env.support import Bools, Ints, Offer, Question
 
 from ._rows import EACH_A_REQUEST, Selection, request_identifier
 from .columns import Column, Heading, Stage, stage_of_event
 
 _TOTAL = re.compile(r"(?i)[_(]?(grand )?(total|all|aggregated?|sum|overall)( \w+)?\)?")
 _REQUEST = re.compile(r"(?i)(http[ _.-]?)?req(uest)?s?")
-_OUTCOME = re.compile(r"(?i)status|state|outcome|result|disposition|error|fail|abandon|answer")
+_OUTCOME = re.compile(
+    r"(?i)status|state|outcome|result|disposition|error|fail|abandon|answer|h[au]ng|\bhit\b|time.?out|cancel"
+)
 _TIME = r"\d:\d\d|^\d{10}(\.\d+|\d{3}|\d{6}|\d{9})?$"
 _MOST_LABELS = 30
 _MOST_COLUMNS = 60  # That are searched for patterns.
@@ -47,9 +49,9 @@ def require_one_metric(selection: Selection) -> None:
             )
 
 
-def _ask_which(selection: Selection, column: Column, cause: str, is_sure: bool = False) -> None:
-    labels = [*filter(_REQUEST.fullmatch, column.labels)] or _likeliest_first(column.labels)
-    raise Question(cause, selection.narrowed(column, labels), *[EACH_A_REQUEST] * (not is_sure))
+def _ask_which(selection: Selection, column: Column, cause: str) -> None:
+    offer = selection.narrowed(column, _likeliest_first(column.labels))
+    raise Question(cause, offer, EACH_A_REQUEST)
 
 
 def _cell_kinds(column: Column) -> Ints:
@@ -63,20 +65,24 @@ def _usual(kinds: Ints) -> Ints:
     return np.select([(kinds == kind).mean(axis=0) >= 0.9 for kind in known], known, _VARIES)
 
 
-def _shapes_differ(label: Column, kinds: Ints) -> bool:
-    """Whether two labels go with times in other places, or each with cells that the other lacks.
+def _shapes(label: Column, kinds: Ints) -> dict[str, tuple[Ints, int]]:
+    """The usual cells and the number of the rows with each label, if those have a time at all."""
+    groups = {name: kinds[label.codes == code] for code, name in enumerate(label.labels)}
+    shapes = {name: (_usual(rows), len(rows)) for name, rows in groups.items()}
+    return {name: shape for name, shape in shapes.items() if _MOMENT in shape[0]}
 
-    Rows without any time are left out later anyway, and requests differ in shape by their outcome.
+
+def _differ(label: Column, kinds: Ints, is_duration: Bools) -> bool:
+    """Whether one label goes with times in other places than another, or with other cells.
+
+    Requests differ in shape too, so one that only lacks cells is no other kind of row, unless it
+    lacks the duration.
     """
-    groups = [kinds[label.codes == code] for code in range(len(label.labels))]
-    shapes = [(shape, len(rows)) for rows in groups if _MOMENT in (shape := _usual(rows))]
-    is_outcome = _OUTCOME.search(" ".join([label.name, *label.labels]))
-    for (one, some), (other, more) in itertools.combinations(shapes, 2):
-        pairs = {*zip(one.tolist(), other.tolist(), strict=True)}
-        if {(_MOMENT, _OTHER), (_OTHER, _MOMENT)} & pairs and label.heading.key.isdigit():
+    for (one, some), (other, more) in itertools.permutations(_shapes(label, kinds).values(), 2):
+        if label.heading.key.isdigit() and ((one == _MOMENT) & (other == _OTHER)).any():
             return True
-        lacks = [any(pair[k] == _EMPTY and pair[1 - k] > _EMPTY for pair in pairs) for k in (0, 1)]
-        if all(lacks) and min(some, more) > 1 and not is_outcome:
+        lacks, adds = (one == _EMPTY) & (other > _EMPTY), (one > _EMPTY) & (other == _EMPTY)
+        if min(some, more) > 1 and ((lacks.any() and adds.any()) or (lacks & is_duration).any()):
             return True
     return False
 
@@ -86,11 +92,27 @@ def require_one_kind(selection: Selection) -> None:
     columns = selection.columns[:_MOST_COLUMNS]
     labels = [c for c in _labelling(columns) if 2 * len(c.labels) <= len(c.filled)]
     kinds = np.transpose([_cell_kinds(column) for column in columns if labels])
+    is_duration = np.array(
+        [c.heading.duration_rank in (0, 1) and c.kind != "text" for c in columns]
+    )
+    differing = [label for label in labels if _differ(label, kinds, is_duration)]
+    # An outcome explains the shapes, and so does a wait, after which a request may have given up.
+    is_explained = any(
+        _OUTCOME.search(" ".join([c.name, *c.labels])) for c in differing if not c.name.isdigit()
+    )
+    is_explained |= any(c.heading.is_waiting_time and c.kind != "text" for c in columns)
     for label in labels:
-        signs = any(map(_REQUEST.fullmatch, label.labels)), _shapes_differ(label, kinds)
-        if any(signs):
-            cause = f"the rows are of several kinds, which the column {label.name} names"
-            _ask_which(selection, label, cause, all(signs))
+        requests, differs = [*filter(_REQUEST.fullmatch, label.labels)], label in differing
+        if requests or (differs and not is_explained):
+            shapes = _shapes(label, kinds)
+            fullest = sorted(
+                shapes, key=lambda name: -(1 + 99 * is_duration) @ (shapes[name][0] > _EMPTY)
+            )
+            raise Question(
+                f"the rows are of several kinds, which the column {label.name} names",
+                selection.narrowed(label, requests or fullest),
+                *[EACH_A_REQUEST] * (not (requests and differs)),
+            )
 
 
 def _tells_apart(label: Column, keys: Sequence[Column], least_rows: float) -> bool:

@@ -149,6 +149,7 @@ def choose_service(
         )
     if chosen and chosen in serials:
         notes.append(f"{chosen.name} only counts up, which is more like a clock than a duration.")
+    found = [s for s in found if s not in serials]
     others = [s for s in found if s is not chosen and (not chosen or s.rank < _DOUBTFUL)]
     for service in others:
         if service.column and service.column.kind == "text":

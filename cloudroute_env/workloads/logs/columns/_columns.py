@@ -101,9 +101,19 @@ class Column:
     def counts_up(self) -> bool:
         """Whether its numbers follow the rows, up or down, as a serial number or a clock does."""
         values = self.numbers[np.isfinite(self.numbers)] if self.kind == "number" else np.zeros(0)
-        if len(np.unique(values)) < max(0.9 * len(values), _LEAST_SERIAL):
+        if len(np.unique(values)) < max(0.5 * len(values), _LEAST_SERIAL):
             return False
-        return bool(abs(np.corrcoef(values.argsort(), range(len(values)))[0, 1]) > 0.97)
+        return bool(
+            abs(np.corrcoef(values.argsort(kind="stable"), range(len(values)))[0, 1]) > 0.97
+        )
+
+    @property
+    def is_serial(self) -> bool:
+        """Whether it counts up by about one for each row."""
+        spread = (
+            float(np.nanmax(self.numbers) - np.nanmin(self.numbers)) if self.counts_up else np.inf
+        )
+        return spread < 1.5 * len(self.sample)
 
     def share(self, pattern: str) -> float:
         """Of the cells that are filled, those which match."""

@@ -15,8 +15,9 @@ _LEAST_INTERVALS = 4
 _NUMBERED = re.compile(r"(?i)([a-z]*)[ _-]?(\d{1,6})(?:\.0)?")
 _CLOCK = re.compile(r"(?i)(?:\S+[ T])?\d\d?:\d\d(?::00)?(?: ?[ap]m)?(?: ?[-–] ?\d\d?:\d\d)?")
 _DAY = re.compile(r"\d{1,4}[-/.]\w{1,3}[-/.]\d{2,4}(?:[ T]00:00:00)?")
+_COMPLETIONS = ((r"(?i)^(\d+) ?([ap]m)$", r"\1:00 \2"), (r"^(\d{4}-\d\d)$", r"\1-01"))
 _INTERVAL_WORDS = ("", "t", "m", "x", "slot", "interval", "period", "bin", "bucket")
-_MOMENT = r"\d:\d[1-9]|\d:[1-9]|[1-9]0?:\d\d|^\d{10}"  # Any time of day but midnight.
+_MOMENT = r"\d:\d[1-9]|\d:[1-9]|[1-9]0?:\d\d|^\d{10,19}(\.\d+)?$"  # Any but midnight.
 _COUNTS = "requests"
 
 
@@ -31,6 +32,8 @@ class Span(NamedTuple):
 def intervals_in(headings: Sequence[str]) -> Span | None:
     """Headings that are clock times, dates or evenly rising numbers, beside at least one other."""
     cells = [cell.strip() for cell in headings]
+    for short, whole in _COMPLETIONS:  # As in 9am, and in 2024-03.
+        cells = [re.sub(short, whole, cell) for cell in cells]
     for pattern in (_CLOCK, _DAY, _NUMBERED):
         found = {k: match for k, cell in enumerate(cells) if (match := pattern.fullmatch(cell))}
         others = [cell for k, cell in enumerate(cells) if k not in found]
@@ -84,7 +87,7 @@ def with_intervals_down(table: Table, interval: float | None, time_unit: str | N
     others = sorted({*range(len(table.names))} - {*span.numbers})
     first = next(table.batches(others), pl.DataFrame()).head(100).drop(LINE, FAULT, strict=False)
     cells = [column.cast(pl.String).drop_nulls() for column in first]
-    if any(c.str.contains(_MOMENT).any() and not c.str.contains("[g-sG-S]").any() for c in cells):
+    if any(2 * c.str.contains(_MOMENT).sum() > len(c) for c in cells):
         return table
     unit, times = unit_of(span.word), span.times
     has_days = any(c.str.contains(f"^{_DAY.pattern}$").any() for c in cells)

@@ -16,7 +16,7 @@ from ._text import TextFile
 _MOST_CHARACTERS = 2**28  # A document is held in memory, at some ten times its size.
 _START = re.compile(r'\s*(\{\s*"|\[\s*([\[{"]|[\d.]+\s*,))')
 _LINES = re.compile(r"\s*(\[\s*\n\s*)?\{.*\}[ \t,\r]*\n[\s\x1e,]*(?=[^\s\]])")
-_TIME = re.compile(r"(?i)time|date|arriv|start|\bts?\b|\d:\d\d|\b\d{10}")
+_TIME = re.compile(r"(?i)time|date|arriv|start|\bts?\b|\d:\d\d|\s\d{10}")
 _SPACE = re.compile(r"\s*")
 _SURVEYED = 2000
 _WHOLE = "document"

@@ -106,6 +106,21 @@ LAYOUTS = {
         ),
         TIMED,
     ),
+    "rows that lack only the duration": (
+        lines(
+            "time,type,duration_ms",
+            (f"{at(t)},http,{ms}\n{at(t + 1 + n % 4)},ping," for n, t, ms in REQUESTS),
+        ),
+        TIMED,
+    ),
+    "a serial number that is called a count": (
+        lines("time,RequestCount,duration_ms", (f"{at(t)},{20 + n},{ms}" for n, t, ms in REQUESTS)),
+        TIMED,
+    ),
+    "hours of the morning across": (
+        lines("Day,8am,9am,10am,11am", "2024-03-11,1,2,3,4", "2024-03-12,1,2,3,4"),
+        (20, 100_800, None),
+    ),
     "microseconds": (
         lines("time,duration", (f"{at(t)},{ms * 1000}" for _, t, ms in REQUESTS)),
         TIMED,
@@ -204,7 +219,7 @@ LAYOUTS = {
 @pytest.mark.parametrize("name", LAYOUTS)
 def test_other_layouts_of_the_same_kinds(fit, name):
     content, right = LAYOUTS[name]
-    assert right in [result[:3] for result in answers(fit, content)]
+    assert answers(fit, content)[0][:3] == right
 
 
 # The arrival, the wait and the service, if there was one. All waited 300 s, and three gave up.
