@@ -3,7 +3,7 @@
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from typing import Annotated
 
@@ -24,6 +24,7 @@ from .commands import (
     dataset,
     export,
     fit,
+    grade,
     instances,
     lab,
     play,
@@ -32,15 +33,37 @@ from .commands import (
     solve,
     study,
     train,
+    write,
 )
-from .terminal import note
+from .terminal import GroupedHelp, note
 
-app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (
-    *(compare, solve, train, instances, study, benchmark, scorecard),
-    *(dataset, plot, play, lab, fit, export),
-):
-    app.command()(command)
+app, course = (
+    typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
+    for _ in range(2)
+)
+_COMMANDS: dict[typer.Typer, list[Callable[..., None]]] = {
+    app: [
+        compare,
+        solve,
+        train,
+        instances,
+        study,
+        benchmark,
+        scorecard,
+        dataset,
+        plot,
+        play,
+        lab,
+        fit,
+        export,
+    ],
+    course: [write, grade],
+}
+for group, commands in _COMMANDS.items():
+    for command in commands:  # Without its own summary, the list of commands would cut it short.
+        group.command(cls=GroupedHelp, short_help=command.__doc__)(command)
+_ABOUT_COURSE = "Write assignments for a class, and mark them."
+app.add_typer(course, name="course", help=_ABOUT_COURSE, short_help=_ABOUT_COURSE)
 
 
 @app.callback(invoke_without_command=True)

@@ -5,6 +5,7 @@ This folder offers the command functions, which `_main.py` registers.
 
 from ._benchmark import benchmark
 from ._compare import compare
+from ._course import grade, write
 from ._dataset import dataset
 from ._export import export
 from ._fit import fit

@@ -15,6 +15,7 @@ from cloudroute_baselines.comparison import (
     money,
     score_briefly,
     training_task,
+    write_excess,
 )
 from cloudroute_cli.terminal import note, options, print_json, reads_a_log, say
 from cloudroute_env.model import context_arrays, load_instance
@@ -87,7 +88,11 @@ def _figures(score: Score, unit: float, stale: bool) -> str:
     excess = score.excess_cost_percent
     return (
         f"profit {money(unit, score.profit)} per job, {score.gap_percent:.4f}% below the optimum"
-        + ("" if excess is None else f", {excess:,.1f}% excess cost")
+        + (
+            ""
+            if excess is None
+            else f", {write_excess(excess)} excess cost".replace("× excess", " times the least")
+        )
     )
 
 

@@ -6,12 +6,32 @@ from collections.abc import Callable
 from typing import Annotated, Any
 
 from typer import Option
+from typer.core import TyperCommand
 
 _Command = Callable[..., None]
+_LOG_OPTIONS = "Options for reading a log"
+
+
+class GroupedHelp(TyperCommand):
+    """Typer heeds an option's group only in its boxed help, which a pipe cannot read well."""
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {"Arguments": [], "Options": []}
+        for parameter in self.get_params(ctx):
+            if record := parameter.get_help_record(ctx):
+                usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
+                group = getattr(parameter, "rich_help_panel", None) or usual
+                sections.setdefault(group, []).append(record)
+        for heading, records in sections.items():
+            if records:
+                with formatter.section(heading):
+                    formatter.write_dl(records)
 
 
 def _option(name: str, kind: Any, text: str, *flags: str, **more: Any) -> inspect.Parameter:
-    annotation = Annotated[kind | None, Option(*flags, help=text, **more)]
+    annotation = Annotated[
+        kind | None, Option(*flags, help=text, rich_help_panel=_LOG_OPTIONS, **more)
+    ]
     return inspect.Parameter(
         name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation
     )
@@ -19,7 +39,7 @@ def _option(name: str, kind: Any, text: str, *flags: str, **more: Any) -> inspec
 
 _READING = [
     _option("time_column", str, "The log's column of arrival times, or two: DATE+CLOCK."),
-    _option("time_unit", str, "Of numeric times: s, ms, us, ns, min, h or d."),
+    _option("time_unit", str, "The unit of numeric times: s, ms, us, ns, min, h or d."),
     _option(
         "day_first", bool, "How to read a date such as 01/02/2024.", "--day-first/--month-first"
     ),
@@ -27,7 +47,9 @@ _READING = [
         "year_first", bool, "Read a date such as 24-02-01 with the year first.", "--year-first"
     ),
     _option("duration_column", str, "The log's column of service times, or two: START..END."),
-    _option("duration_unit", str, "Their unit as for --time-unit, or mm:ss or hh:mm."),
+    _option(
+        "duration_unit", str, "The unit of the durations, as for --time-unit, or mm:ss or hh:mm."
+    ),
     _option(
         "durations",
         bool,
@@ -48,10 +70,10 @@ _READING = [
     _option("id_column", str, "What identifies a request that has a row for each event."),
     _option("gave_up", list[str], "The rows that left unserved, or none.", metavar="COLUMN=VALUE"),
     _option("wait_column", str, "The log's column of waiting times, or two: START..END."),
-    _option("wait_unit", str, "Their unit, as for --duration-unit."),
+    _option("wait_unit", str, "The unit of the waits, as for --duration-unit."),
     _option("sheet", str, "The sheet of a workbook, or the list in a JSON document."),
     _option("decimal", str, "The decimal mark, where it is unclear."),
-    _option("encoding", str, "Where it is not Unicode or Windows-1252."),
+    _option("encoding", str, "The text encoding, if it is not Unicode or Windows-1252."),
 ]
 
 

@@ -1,12 +1,14 @@
 """Users' text, made safe for where it is going."""
 
 import hashlib
-from collections.abc import Iterable, Sequence
+import textwrap
+from collections.abc import Iterable, Iterator, Sequence
 from html import escape
-from typing import IO
+from typing import IO, Any
 from unicodedata import category
 
 _JOINERS = "\u200c\u200d\u3000"  # Words in Persian, Hindi and Japanese need these.
+_LINE, _WIDEST = 100, 40  # The columns of a table in the terminal, and of one cell in a wide one.
 
 
 def printable(text: str) -> str:
@@ -29,22 +31,48 @@ def file_name(text: str, marks: bool = True) -> str:
     return f"{kept[:50]}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:8]}"
 
 
+def _fitting(widths: Sequence[int], labels: int) -> Iterator[list[int]]:
+    """The columns of each part of a table. Every part has the labels."""
+    part = list(range(labels))
+    for column in range(labels, len(widths)):
+        if len(part) > labels and sum(widths[k] + 2 for k in [*part, column]) - 2 > _LINE:
+            yield part
+            part = list(range(labels))
+        part.append(column)
+    yield part
+
+
 def write_table(
     file: IO[str], header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1
 ) -> None:
-    """The first `labels` columns are text and the rest numbers. No figure is ever cut short."""
+    """The first `labels` columns are text and the rest numbers. No figure is ever cut short.
+
+    A table that is too wide is set tighter, with its headings and long labels on several lines. If
+    that is not enough, it is split.
+    """
     from rich import box
+    from rich.cells import cell_len
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
 
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for position, heading in enumerate(header):
-        table.add_column(Text(heading), justify="left" if position < labels else "right")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
+    cells = [[*map(printable, row), *[""] * (len(header) - len(row))] for row in rows]
+    widths = [max(map(cell_len, column)) for column in zip(header, *cells, strict=True)]
+    if is_wide := sum(widths) + 3 * (len(widths) - 1) > _LINE:
+        for k, heading in enumerate(header):
+            lines = textwrap.wrap(heading, max(len(heading) // 2 + 2, 6), break_long_words=False)
+            widths[k] = min(max(map(cell_len, ["", *lines, *(row[k] for row in cells)])), _WIDEST)
     styled = None if file.isatty() else False
-    Console(file=file, width=1000, force_terminal=styled, force_jupyter=False).print(table)
+    console = Console(file=file, width=_LINE, force_terminal=styled, force_jupyter=False)
+    for number, part in enumerate(_fitting(widths, labels)):
+        padding = (0, 0, 0, 1) if is_wide else (0, 1)
+        table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=padding)
+        for k in part:
+            side: Any = "left" if k < labels else "right"
+            table.add_column(Text(header[k]), justify=side, max_width=widths[k], overflow="fold")
+        for row in cells:
+            table.add_row(*(Text(row[k]) for k in part))
+        console.print(*[""] * (number > 0), table)
 
 
 def html_text(text: str) -> str:

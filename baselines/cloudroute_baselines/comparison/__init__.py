@@ -17,5 +17,5 @@ from ._learners import (
 from ._lineup import Lineup, index_rivals, usual_policies
 from ._methods import BriefScores, score_briefly
 from ._result import Comparison
-from ._scores import Score, money, tables
+from ._scores import Score, money, tables, write_excess
 from ._traffic import Traffic, choose_traffic

@@ -14,6 +14,8 @@ from cloudroute_baselines.scoring import (
 )
 from cloudroute_env.support import rounded, write_time
 
+_LARGE_EXCESS = 1000  # In percent.
+
 
 @dataclass(frozen=True, eq=False)
 class Score(Mapping[str, Any]):
@@ -113,6 +115,11 @@ def money(unit: float, amount: float, ci95: float | None = None) -> str:
     return f"{amount:.{places}f}" + ("" if ci95 is None else f" ± {ci95:.{places}f}")
 
 
+def write_excess(percent: float) -> str:
+    """A very large excess is easier to grasp as a multiple of the least cost."""
+    return f"{percent:z.1f}%" if percent < _LARGE_EXCESS else f"{1 + percent / 100:,.0f}×"
+
+
 def class_cells(result: Scores) -> tuple[list[str], list[list[str]]]:
     """The header and the rows of the outcomes by class."""
     rows = [
@@ -163,7 +170,7 @@ def _cells(result: Scores, score: Score) -> dict[str, str]:
             cells["method"] = score.method
     if score.excess_cost_percent is not None:
         heading = "excess cost" if result.gap_to == OPTIMUM else "excess cost at most"
-        cells[heading] = f"{score.excess_cost_percent:z,.1f}%"
+        cells[heading] = write_excess(score.excess_cost_percent)
     if score.behind_best is not None and result.jobs:
         behind = money(result._unit, score.behind_best, score.behind_best_ci95)
         cells["behind the best"] = behind if score.behind_best or score.behind_best_ci95 else "best"
@@ -196,6 +203,13 @@ def footnotes(result: Scores, sources: dict[str, str], is_counted: bool = False)
         notes.append("So is one that may tell replicas apart, as a network does.")
     if result.policies[0].excess_cost_percent is not None:
         notes.append("The excess cost is how much more than need be goes on refunds and fees.")
+    most = max(result.policies, key=lambda score: score.excess_cost_percent or 0)
+    if (percent := most.excess_cost_percent or 0) >= _LARGE_EXCESS and result.reference:
+        least = (result.reference - most.profit) * 100 / percent
+        notes.append(
+            f"{write_excess(percent)} means so many times the least cost, which is only "
+            f"{rounded(least, 2)} per job. The gap says better how much is at stake."
+        )
     if len(result.policies[0].classes) > 1:
         notes.append("The figures of a class are over its own jobs.")
     if result.gap_to == UPPER_BOUND:

@@ -28,7 +28,8 @@ from cloudroute_env.support import palette
 MAX_CAPACITY = 30
 _WIDEST_RATIO = 1e5  # Between two rates. The sliders can widen it a hundredfold.
 _POLICIES = ("optimal", "bs", "io", "pi", "rb", "residual")
-_START = Instance(8, 0.5, 0.5, "dbs", [Node(1, 4, 10), Node(4, 1, 10)])
+# No index policy is optimal on it, so a painted one can beat them all.
+_START = Instance(9, 0.3, 0.4, "dbs", [Node(1, 4, 10), Node(4, 1, 10)])
 _RATES = {
     "arrivalRate": ARRIVAL_KEYS,
     "abandonmentRate": PATIENCE_KEYS,
@@ -109,7 +110,7 @@ def _script_json(value: Any) -> str:
 
 
 def lab_page(instance: Instance | None = None) -> str:
-    """The lab, starting from `instance` or else from a fast and a slow node at full load."""
+    """The lab, starting from `instance` or else from a fast and a slow node with too many jobs."""
     instance = instance or _START
     _check(instance)
     folder = files(__package__)

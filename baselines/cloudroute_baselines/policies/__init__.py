@@ -27,3 +27,5 @@ from ._policy import (
     as_probabilities,
     draw_actions,
 )
+from ._policy_improvement import pi_index
+from ._restless_bandit import whittle_index

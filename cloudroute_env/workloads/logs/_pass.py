@@ -17,7 +17,7 @@ from ._options import ReadingOptions
 from ._service import Service, ServiceReader, choose_service
 from .cells import Gathered, Numbers
 from .columns import find
-from .formats import FAULT, LINE, Table
+from .formats import FAULT, LINE
 
 _NAMED_BAD_ROWS = 20
 
@@ -30,9 +30,10 @@ def left_out(count: int, lines: dict[int, str]) -> str:
 class Plan:
     """Which rows and columns are read, as far as the headings and the first rows tell."""
 
-    def __init__(self, table: Table, names: Sequence[str], options: ReadingOptions) -> None:
-        self.table, self.options = table, options
-        self.selection = _rows.Selection(table, options.where)
+    def __init__(
+        self, selection: _rows.Selection, names: Sequence[str], options: ReadingOptions
+    ) -> None:
+        self.selection, self.options, self.table = selection, options, (table := selection.table)
         self.columns = columns = self.selection.columns
         if options.each_row not in ("request", "event"):
             _row_kinds.require_one_metric(self.selection)

@@ -45,7 +45,7 @@ class Selection:
     """The rows to read. `columns` describes the first of them, and `steps` counts job steps."""
 
     def __init__(self, table: Table, where: Sequence[str]) -> None:
-        self._table, self._where, self.steps = table, where, 0
+        self.table, self._where, self.steps = table, where, 0
         self._conditions = conditions(table.names, where)
         first = self._survey(table.batches(range(len(table.names))))
         self._job = next((column.number for column in first if _has_steps(column)), None)
@@ -56,7 +56,7 @@ class Selection:
             raise ValueError(self._why_none(first))
 
     def _survey(self, batches: Iterable[pl.DataFrame]) -> list[Column]:
-        table, rows = self._table, []
+        table, rows = self.table, []
         for batch in batches:
             rows.append(batch.filter(pl.col(FAULT).is_null()).head(SAMPLE_ROWS))
             if sum(map(len, rows)) >= SAMPLE_ROWS:
@@ -84,7 +84,7 @@ class Selection:
         jobs = [] if self._job is None else [self._job]
         wanted = sorted({*numbers, *jobs, *(number for number, _ in self._conditions)})
         self.steps = 0
-        for batch in self._table.batches(wanted, progress):
+        for batch in self.table.batches(wanted, progress):
             if tests:
                 batch = batch.filter(pl.all_horizontal(tests) | pl.col(FAULT).is_not_null())
             for job in jobs:
@@ -94,7 +94,7 @@ class Selection:
 
     def narrowed(self, column: Column, values: Sequence[str], sign: str = "=") -> Offer:
         """The offer to keep the rows with one of the `values`, on top of the user's own choice."""
-        own = [c for c in self._where if sign != "=" or not _is_about(c, column, self._table)]
+        own = [c for c in self._where if sign != "=" or not _is_about(c, column, self.table)]
         return Offer(
             [{"where": [*own, f"{column.name}{sign}{v}"]} for v in values[:6]], "keep one kind with"
         )

@@ -10,11 +10,12 @@ from cloudroute_env.support import Advice, Offer, Question
 from ._options import checked_options
 from ._pass import Plan
 from ._reading import Reading, read_planned
+from ._rows import Selection
 from .formats import open_table, with_intervals_down
 
 _WHOLE_BYTES = 1_000_000  # A larger file is tried on its first rows.
 _FIRST_ROWS = 2000
-_DEEPEST = 3  # How many questions one suggestion may have to settle.
+_DEEPEST = 2  # How many further questions one suggestion may have to settle.
 _MOST_ANSWERS = 3  # That are shown to each further question.
 _MOST_TRIALS = 60
 
@@ -24,14 +25,20 @@ Given = Mapping[str, Any]
 class Reader:
     def __init__(self, path: Path, names: Sequence[str], given: Given) -> None:
         self._names, self._given, self._size = names, given, path.stat().st_size
-        self._open = cache(partial(open_table, path))
-        self._trials, self._failures = 0, list[str]()
+        opened = cache(partial(open_table, path))
+
+        @cache
+        def select(encoding: Any, sheet: Any, interval: Any, unit: Any, where: Any) -> Selection:
+            return Selection(with_intervals_down(opened(encoding, sheet), interval, unit), where)
+
+        self._select, self._trials, self._failures = select, 0, list[str]()
 
     def _plan(self, choice: Given) -> Plan:
-        options = checked_options({**self._given, **choice})
-        table = self._open(options.encoding, options.sheet)
-        table = with_intervals_down(table, options.interval, options.time_unit)
-        return Plan(table, self._names, options)
+        """Most trials have the same rows, whose first ones are then surveyed only once."""
+        o = checked_options({**self._given, **choice})
+        return Plan(
+            self._select(o.encoding, o.sheet, o.interval, o.time_unit, o.where), self._names, o
+        )
 
     def _try(self, choice: Given) -> None:
         plan, is_whole = self._plan(choice), self._size <= _WHOLE_BYTES
@@ -41,7 +48,7 @@ class Reader:
             if is_whole:  # Otherwise later rows may settle it, as they do the order in a date.
                 raise
 
-    def _completed(self, choice: Given, depth: int = 1) -> Iterator[Given]:
+    def _completed(self, choice: Given, asked: tuple[str, ...] = ()) -> Iterator[Given]:
         """The choice if it works, or else with the answers to the questions that it leads to."""
         self._trials += 1
         try:
@@ -49,9 +56,10 @@ class Reader:
         except Question as question:
             answers = [each for offer in question.offers for each in offer.choices]
             found = 0
-            for answer in answers if depth < _DEEPEST else ():
+            is_new = question.cause not in asked and len(asked) < _DEEPEST
+            for answer in answers if is_new else ():
                 if found < _MOST_ANSWERS and self._trials < _MOST_TRIALS:
-                    for whole in self._completed({**choice, **answer}, depth + 1):
+                    for whole in self._completed({**choice, **answer}, (*asked, question.cause)):
                         found += 1
                         yield whole
             self._failures.append(question.cause)

@@ -6,7 +6,7 @@ from browser import visit
 from cloudroute_cli import main
 from cloudroute_env import FiniteMDP, Instance, Node
 
-START = Instance(8, 0.5, 0.5, "dbs", [Node(1, 4, 10), Node(4, 1, 10)])
+START = Instance(9, 0.3, 0.4, "dbs", [Node(1, 4, 10), Node(4, 1, 10)])
 POLICIES = ["optimal", "bs", "io", "pi", "rb", "residual"]
 
 # The Park-Miller generator, so that a test sees the same jobs every time.

@@ -1,5 +1,6 @@
 """The lab as a student uses it, with a mouse, a keyboard and a finger."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ import pytest
 
 from cloudroute_baselines import evaluate, regret_map, solve
 from cloudroute_cli import main
-from cloudroute_env import FiniteMDP, Node, load_instance, save_instance
+from cloudroute_env import FiniteMDP, Instance, Node, load_instance, save_instance
 from lab_support import (
     POLICIES,
     START,
@@ -204,7 +205,63 @@ def test_a_phone_shows_every_part_and_paints_by_touch(browser, tmp_path):
             assert tab.evaluate("document.documentElement.scrollWidth") == 375
         tab.tap("#painting-tab")
         tab.touchscreen.tap(*point(tab, "painting-map", [0, 0]))
-        assert figures(tab, "painting")["Profit per job"] == pytest.approx(0.5)
+        assert figures(tab, "painting")["Profit per job"] == pytest.approx(0.6)
+
+
+def test_on_a_phone_the_open_sliders_do_not_cover_the_picture(browser, tmp_path):
+    with open_lab(browser, tmp_path, width=375) as tab:
+        tab.tap("summary")
+        for scroll in (0, 200, 400):
+            tab.evaluate(f"scrollTo(0, {scroll})")
+            box, grid = (tab.locator(s).bounding_box() for s in ("#system", "#policies-map .grid"))
+            assert box["height"] > 100
+            assert box["y"] + box["height"] <= grid["y"]
+
+
+def test_the_opening_challenge_can_be_won_by_painting(tab):
+    tab.click("#painting-tab")
+    tab.select_option("#painting-start", "residual")
+    tab.click("#painting-copy")
+    assert tab.inner_text("#painting-status").startswith("You win if")
+    losses = [int(mark or 0) for mark in marks(tab, "painting-regret")]
+    best = solve(START).action_values.argmax(axis=1)
+    for state in np.argsort(losses)[-2:]:
+        tab.check(f"#brush-{best[state]}")
+        tab.mouse.click(*point(tab, "painting-map", MDP.states[state]))
+    assert tab.inner_text("#painting-status").startswith("You have won")
+
+
+def test_one_step_of_learning_shows_the_numbers_of_its_update(tab):
+    tab.click("#learning-tab")
+    press(tab, "#step-size", "End", "ArrowLeft")
+    for _ in range(30):
+        tab.click("#learning-step")
+    shown = [float(e.get_attribute("value")) for e in tab.locator("#learning-update data").all()]
+    before, step, reward, mean, ahead, again, after = shown
+    assert (step, again, figures(tab, "learning")["Jobs"]) == (0.5, before, 30)
+    assert after == pytest.approx(before + 0.5 * (reward - mean + 0.99 * ahead - before))
+    jobs = [int(n) for n in re.findall(r"(\d+) (?:jobs? )?at", tab.inner_text("#learning-update"))]
+    state, action = MDP.state_number(jobs[:2]), int(tab.input_value("#learning-action"))
+    assert reward == pytest.approx(MDP.rewards[state, action])
+    in_the_map = float(marks(tab, "learning-values")[state].replace("−", "-"))
+    assert in_the_map == pytest.approx(after, abs=0.0051)
+
+
+def test_the_sliders_keep_the_units_of_the_file(browser, tmp_path):
+    nodes = "".join(
+        f'[[nodes]]\nservers = {m}\nservice_time = "{t} min"\n' for m, t in ((1, 10), (4, 40))
+    )
+    path = tmp_path / "mine.toml"
+    path.write_text(f'arrival_rate = "12/h"\npatience = "2 h"\noutsourcing_cost = 0.3\n{nodes}')
+    with open_lab(browser, tmp_path, str(path)) as tab:
+        press(tab, "#rate-2", "ArrowRight")
+        press(tab, "#arrivalRate", "ArrowLeft")
+        text = " ".join(tab.inner_text("#system").split())
+        assert "Arrival rate, per h 11 Mean patience, h 2" in text
+        assert "Service time, min 45" in text
+        first, second = load_instance(path).capacities
+        changed = Instance(11, 0.5, 0.3, "dbs", [Node(1, 6, first), Node(4, 60 / 45, second)])
+        assert_the_ranking_is_exact(tab, changed)
 
 
 def test_a_users_system_opens_with_its_names_as_text(browser, tmp_path):

@@ -1,6 +1,6 @@
 /** Tabular Q-learning on one endless stream of jobs. */
 
-import { bestAction, greedy } from "./mdp.js";
+import { bestAction, greedy, row } from "./mdp.js";
 import { Simulation } from "./simulation.js";
 
 const STEP_SIZE_DECAY = 0.7;
@@ -11,7 +11,8 @@ export class Learner {
 
   /**
    * @param {Mdp} mdp
-   * @param {{ exploration: number, discount: number, isCentred: boolean }} options
+   * @param {{ exploration: number, discount: number, isCentred: boolean, stepSize?: number }} options
+   *   Without a step size, the steps shrink.
    */
   constructor(mdp, options) {
     this.options = options;
@@ -20,22 +21,52 @@ export class Learner {
     this.visits = new Float64Array(3 * mdp.size);
   }
 
+  /** Route one job, learn from it, and return the numbers of that update. */
+  step() {
+    const { queues, table, visits } = this;
+    const { exploration, discount, isCentred, stepSize } = this.options;
+    const { state } = queues;
+    const explores = Math.random() < exploration;
+    const action = explores ? Math.floor(3 * Math.random()) : bestAction(table, state);
+    const entry = 3 * state + action;
+    const [reward, before] = [queues.mdp.rewards[entry], table[entry]];
+    queues.route(action);
+    queues.runToArrival();
+    this.meanReward += (reward - this.meanReward) / ++this.steps;
+    const [next, centre] = [queues.state, isCentred ? this.meanReward : 0];
+    const ahead = table[3 * next + bestAction(table, next)];
+    visits[entry]++;
+    const size = stepSize || visits[entry] ** -STEP_SIZE_DECAY;
+    table[entry] += size * (reward - centre + discount * ahead - before);
+    return {
+      state,
+      action,
+      explores,
+      reward,
+      centre,
+      next,
+      ahead,
+      size,
+      before,
+      after: table[entry],
+    };
+  }
+
   /** @param {number} steps The number of jobs since the start. */
   learnUntil(steps) {
-    const { queues, table, visits } = this;
-    const { exploration, discount, isCentred } = this.options;
-    while (this.steps < steps) {
-      const explores = Math.random() < exploration;
-      const action = explores ? Math.floor(3 * Math.random()) : bestAction(table, queues.state);
-      const entry = 3 * queues.state + action;
-      const reward = queues.mdp.rewards[entry];
-      queues.route(action);
-      queues.runToArrival();
-      this.meanReward += (reward - this.meanReward) / ++this.steps;
-      const ahead = table[3 * queues.state + bestAction(table, queues.state)];
-      const target = reward - (isCentred ? this.meanReward : 0) + discount * ahead;
-      table[entry] += (target - table[entry]) / (++visits[entry]) ** STEP_SIZE_DECAY;
-    }
+    while (this.steps < steps) this.step();
+  }
+
+  /**
+   * Each state's value of an action or, without one, its highest. It is NaN until it has been tried.
+   * @param {number} [action]
+   */
+  values(action) {
+    return Float64Array.from(this.queues.mdp.states, (_, s) => {
+      const tried = row(this.visits, s);
+      const isTried = action === undefined ? Math.max(...tried) : tried[action];
+      return isTried ? this.table[3 * s + (action ?? bestAction(this.table, s))] : NaN;
+    });
   }
 
   policy() {

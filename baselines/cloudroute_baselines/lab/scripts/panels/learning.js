@@ -4,14 +4,23 @@ import { Learner } from "../model/learner.js";
 import { score } from "../model/oracle.js";
 import { optimum } from "../model/solvers.js";
 import { drawChart } from "../widgets/chart.js";
-import { byId, field, onClick, SETTINGS } from "../widgets/dom.js";
-import { count, figure, showFigures } from "../widgets/figures.js";
+import { byId, field, html, onClick, SETTINGS } from "../widgets/dom.js";
+import {
+  actionNames,
+  count,
+  figure,
+  fixed,
+  short,
+  showFigures,
+  stateName,
+} from "../widgets/figures.js";
 import { Grid } from "../widgets/grid.js";
-import { drawPolicy } from "../widgets/maps.js";
+import { drawNumbers, drawPolicy } from "../widgets/maps.js";
 import { Player } from "../widgets/player.js";
 import { Slider, steps } from "../widgets/slider.js";
 
 const DISCOUNTS = [0, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.998, 0.999];
+const STEP_SIZES = [0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 0.5, 1]; // With 0, the steps shrink.
 const [FIRST_JOBS, LAST_JOBS] = [100, 1e6];
 const GROWTH_A_SECOND = 6;
 const KEPT_RUNS = 2;
@@ -31,8 +40,36 @@ const UP = {
 };
 
 /** @param {Learner["options"]} options */
-function runName({ exploration, discount, isCentred }) {
-  return `exploration ${exploration}, discount ${discount}${isCentred ? "" : ", not centred"}`;
+function runName({ exploration, discount, isCentred, stepSize }) {
+  const more = `${stepSize ? `, step ${stepSize}` : ""}${isCentred ? "" : ", not centred"}`;
+  return `exploration ${exploration}, discount ${discount}${more}`;
+}
+
+/** One update, in words and as its formula. @param {Learner} learner */
+function explainedStep(learner) {
+  const { state, action, explores, next, ...numbers } = learner.step();
+  const { mdp } = learner.queues;
+  const choice = action ? `sent it to ${actionNames(mdp.system)[action]}` : "outsourced it";
+  const story =
+    `A job found ${stateName(mdp, state)}. The learner ${choice}, ` +
+    `${explores ? "at random" : "which had the highest value"}. ` +
+    `The next job found ${stateName(mdp, next)}.`;
+  /** @param {keyof typeof numbers} name */
+  const shown = (name) => {
+    const data = figure(numbers[name], 3);
+    return numbers[name] < -5e-4 && name !== "after" ? ["(", data, ")"] : [data];
+  };
+  const centring = learner.options.isCentred ? [" − ", ...shown("centre")] : [];
+  const target = [
+    ...shown("reward"),
+    ...centring,
+    ` + ${learner.options.discount} · `,
+    ...shown("ahead"),
+  ];
+  const formula = ["Q(x, a) ← ", ...shown("before"), " + ", ...shown("size"), " · [", ...target];
+  formula.push(" − ", ...shown("before"), "] = ", ...shown("after"));
+  const lines = [html("p", {}, story), html("p", { class: "formula" }, ...formula)];
+  return { state, action, lines };
 }
 
 /** @param {Solved} solved @returns {Series[]} */
@@ -44,11 +81,15 @@ function rivalLines({ gaps }) {
 
 /** @returns {Panel} */
 export function learningPanel() {
-  const grid = new Grid(byId("learning-map"));
+  const [grid, valueGrid] = ["map", "values"].map((id) => new Grid(byId(`learning-${id}`)));
+  const [shownAction, update] = [field("learning-action"), byId("learning-update")];
   const exploration = new Slider("exploration", "Exploration ε", steps(0, 20, 20), 0.2, restart);
   const discount = new Slider("discount", "Discount γ", DISCOUNTS, 0.99, restart);
+  const stepSize = new Slider("step-size", "Step size α", STEP_SIZES, 0, restart, (size) =>
+    size ? short(size) : "shrinks",
+  );
   const centred = field("learning-centred");
-  byId("learning-controls").prepend(exploration.element, discount.element);
+  byId("learning-controls").prepend(exploration.element, discount.element, stepSize.element);
   /** @type {Solved} */ let solved;
   /** @type {Learner} */ let learner;
   /** @type {number[][]} */ let curve = [];
@@ -57,7 +98,8 @@ export function learningPanel() {
   let goal = 0;
 
   const player = new Player(byId("learning-run"), (seconds) => {
-    if (learner.steps === LAST_JOBS) reset();
+    if (learner.steps >= LAST_JOBS) reset();
+    update.replaceChildren();
     learner.learnUntil(
       Math.min(
         Math.max(Math.ceil(GROWTH_A_SECOND ** seconds * learner.steps), FIRST_JOBS),
@@ -68,10 +110,27 @@ export function learningPanel() {
     draw();
   });
 
+  function drawValues() {
+    const values = learner.values(shownAction.value ? Number(shownAction.value) : undefined);
+    const known = values.filter(Number.isFinite);
+    drawNumbers(
+      valueGrid,
+      solved.mdp,
+      values,
+      (value) => fixed(value, Math.abs(value) < 10 ? 2 : 1),
+      (value) =>
+        Number.isNaN(value)
+          ? "this is untried, and has the value 0."
+          : `the value is ${fixed(value, 4)}.`,
+      known.length ? Math.min(...known) : 0,
+    );
+  }
+
   function draw() {
+    drawValues();
     const policy = learner.policy();
     const { gap, occupancy } = score(solved, policy);
-    if (learner.steps) curve.push([learner.steps, gap]);
+    if (learner.steps >= FIRST_JOBS) curve.push([learner.steps, gap]);
     drawPolicy(grid, solved, policy, occupancy);
     const dashes = ["6 2", "2 2"];
     drawChart(byId("learning-chart"), ACROSS, UP, [
@@ -92,10 +151,12 @@ export function learningPanel() {
     if (curve.length) earlier.unshift({ label: runName(learner.options), points: curve });
     earlier.splice(KEPT_RUNS);
     curve = [];
+    update.replaceChildren();
     learner = new Learner(solved.mdp, {
       exploration: exploration.value,
       discount: discount.value,
       isCentred: centred.checked,
+      stepSize: stepSize.value,
     });
     goal = score(solved, optimum(solved.mdp, discount.value).policy).gap;
   }
@@ -107,10 +168,25 @@ export function learningPanel() {
   }
 
   centred.addEventListener("change", restart);
+  shownAction.addEventListener("change", drawValues);
   onClick("learning-restart", restart);
+  onClick("learning-step", () => {
+    player.pause();
+    if (learner.steps >= LAST_JOBS) reset();
+    const { state, action, lines } = explainedStep(learner);
+    update.replaceChildren(...lines);
+    shownAction.value = String(action);
+    draw();
+    valueGrid.moveTo(solved.mdp.states[state]);
+  });
   return {
     load(system) {
       [solved, curve, earlier] = [system, [], []];
+      const names = actionNames(solved.mdp.system);
+      shownAction.replaceChildren(
+        html("option", { value: "" }, "the best action"),
+        ...names.map((name, a) => html("option", { value: a }, name)),
+      );
       restart();
     },
     pause: () => player.pause(),

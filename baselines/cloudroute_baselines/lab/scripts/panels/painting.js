@@ -4,15 +4,37 @@ import { shortestQueue } from "../model/indices.js";
 import { ACTIONS, only, policyFrom, row } from "../model/mdp.js";
 import { score } from "../model/oracle.js";
 import { outsourceAll } from "../model/solvers.js";
-import { actionOfKey, byId, field, onClick } from "../widgets/dom.js";
-import { listPolicies, scoreFigures, showFigures, showRanking } from "../widgets/figures.js";
+import { actionOfKey, byId, field, onClick, SETTINGS } from "../widgets/dom.js";
+import { fixed, listPolicies, scoreFigures, showFigures, showRanking } from "../widgets/figures.js";
 import { Grid } from "../widgets/grid.js";
 import { actionKeys, drawPolicy, drawRegret } from "../widgets/maps.js";
 
 const YOURS = "Your policy";
+const LEAST_LEAD = 1e-6;
 
 /** The weights of the actions, by job counts, so that a painting outlasts a change of system. */
-let painting = /** @type {Map<string, number[]>} */ (new Map());
+export let painting = /** @type {Map<string, number[]>} */ (new Map());
+
+/** @param {typeof painting} other */
+export function replacePainting(other) {
+  painting = other;
+}
+
+/**
+ * The challenge is to beat the best index policy or, where that is optimal, to draw level with it.
+ * @param {Solved} solved @param {number} gap That of the painted policy.
+ */
+function challenge({ gaps }, gap) {
+  const indices = Object.keys(gaps).filter((name) => !["optimal", "bs"].includes(name));
+  const best = indices.reduce((a, b) => (gaps[b] < gaps[a] ? b : a));
+  const rival = `${SETTINGS.policies[best].name}, at ${fixed(gaps[best], 3)}%`;
+  if (gap === 0) return "You have won: no policy earns more than yours.";
+  if (gap < gaps[best] - LEAST_LEAD)
+    return `You have won: your gap is below the best index's (${rival}).`;
+  if (gaps[best] <= LEAST_LEAD)
+    return "An index policy is optimal here. You win if you reach a gap of 0 too.";
+  return `You win if your gap gets below the best index's (${rival}).`;
+}
 
 /** States that are not painted join the shortest queue. @param {Mdp} mdp */
 export function paintedPolicy(mdp) {
@@ -28,8 +50,8 @@ function cellsBetween(from, to) {
   );
 }
 
-/** @returns {Panel} */
-export function paintingPanel() {
+/** @param {() => void} onPaint @returns {Panel} */
+export function paintingPanel(onPaint) {
   const [canvas, losses] = ["map", "regret"].map((id) => new Grid(byId(`painting-${id}`)));
   const brushes = ACTIONS.map((action) => field(`brush-${action}`));
   const start = field("painting-start");
@@ -45,6 +67,8 @@ export function paintingPanel() {
     drawRegret(losses, solved, policy, result);
     showFigures(byId("painting-figures"), scoreFigures(result));
     showRanking(byId("painting-ranking"), { ...solved.gaps, [YOURS]: result.gap }, YOURS);
+    byId("painting-status").textContent = challenge(solved, result.gap);
+    onPaint();
   }
 
   /** @param {number[][]} cells */

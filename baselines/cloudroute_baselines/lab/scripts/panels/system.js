@@ -14,7 +14,7 @@ const LABELS = {
 
 /**
  * A slider that shows a rate as the system's file gave it, which may be as a mean time.
- * @param {string} id @param {keyof LABELS} kind @param {number} rate
+ * @param {string} id @param {keyof typeof LABELS} kind @param {number} rate
  * @param {(rate: number) => void} onChange
  */
 function rateSlider(id, kind, rate, onChange) {

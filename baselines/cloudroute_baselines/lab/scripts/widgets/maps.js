@@ -64,14 +64,16 @@ function shade(depth) {
 }
 
 /**
- * @param {Grid} grid @param {Mdp} mdp @param {Float64Array} numbers The shades start at zero.
+ * @param {Grid} grid @param {Mdp} mdp @param {Float64Array} numbers A cell with NaN is grey.
  * @param {(value: number) => string} label What a cell shows.
  * @param {(value: number) => string} describe
+ * @param {number} least The number that has the lightest shade.
  */
-export function drawNumbers(grid, mdp, numbers, label, describe) {
-  const most = Math.max(...numbers);
+export function drawNumbers(grid, mdp, numbers, label, describe, least = 0) {
+  const most = Math.max(least, ...numbers.filter(Number.isFinite));
   const cells = [...numbers].map((value) => {
-    const depth = most > 0 ? Math.max(value, 0) / most : 0;
+    if (Number.isNaN(value)) return { stripes: [{ colour: "#e4e4e4", share: 1 }] };
+    const depth = most > least ? Math.max(value - least, 0) / (most - least) : 0;
     const stripes = [{ colour: shade(depth), share: 1 }];
     return { stripes, text: label(value), isDark: depth > 0.58 };
   });
@@ -79,7 +81,7 @@ export function drawNumbers(grid, mdp, numbers, label, describe) {
     class: "ramp",
     style: `background:linear-gradient(90deg, ${shade(0)}, ${shade(1)})`,
   });
-  const legend = [html("span", {}, "0", ramp, short(most))];
+  const legend = [html("span", {}, short(least), ramp, short(most))];
   grid.draw(mdp, cells, legend, (s) => describe(numbers[s]));
 }
 

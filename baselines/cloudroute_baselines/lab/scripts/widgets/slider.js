@@ -25,8 +25,10 @@ export class Slider {
    * @param {string} id @param {string} label
    * @param {number[]} values @param {number} value It joins the values if it is not among them.
    * @param {(value: number) => void} onChange
+   * @param {(value: number) => string} write How a value is shown.
    */
-  constructor(id, label, values, value, onChange) {
+  constructor(id, label, values, value, onChange, write = short) {
+    this.write = write;
     this.values = [...new Set([...values, value])].sort((a, b) => a - b);
     this.input = html("input", { id, type: "range", min: 0, max: this.values.length - 1 });
     this.shown = html("data");
@@ -51,8 +53,8 @@ export class Slider {
   /** @param {number} value One of the values. */
   set(value) {
     this.input.valueAsNumber = this.values.indexOf(value);
-    this.input.setAttribute("aria-valuetext", short(value));
+    this.input.setAttribute("aria-valuetext", this.write(value));
     this.shown.value = String(value);
-    this.shown.textContent = short(value);
+    this.shown.textContent = this.write(value);
   }
 }

@@ -1,11 +1,11 @@
-/** The row of tabs. The address names the open one, so a link can lead to it. */
+/** The row of tabs. */
 
 import { byId } from "./dom.js";
 
 /**
  * @param {string[]} names The ids of the panels. Each has a tab with the id NAME-tab.
  * @param {(name: string) => void} onOpen
- * @returns {(name: string) => void} A function that opens a panel and moves the focus to its tab.
+ * @returns Functions that `show` a panel, and that `open` one and move the focus to its tab.
  */
 export function makeTabs(names, onOpen) {
   /** @param {string} opened */
@@ -20,13 +20,8 @@ export function makeTabs(names, onOpen) {
 
   /** @param {string} name */
   function open(name) {
-    history.replaceState(null, "", `#/${name}`);
     show(name);
     byId(`${name}-tab`).focus();
-  }
-
-  function followAddress() {
-    show(names.find((name) => location.hash === `#/${name}`) ?? names[0]);
   }
 
   names.forEach((name, n) => {
@@ -39,7 +34,5 @@ export function makeTabs(names, onOpen) {
       open(names[(target + names.length) % names.length]);
     });
   });
-  addEventListener("hashchange", followAddress);
-  followAddress();
-  return open;
+  return { show, open };
 }
