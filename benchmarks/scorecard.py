@@ -9,6 +9,7 @@ import argparse
 import itertools
 import re
 from pathlib import Path
+from typing import Any
 
 from cloudroute_baselines.comparison import DEFAULT_STEPS
 from cloudroute_env import instance_names, load_instance
@@ -22,7 +23,7 @@ from cloudroute_training.benchmark.scorecard import (
     entries_of,
     entry_text,
     folder_runs,
-    problem_section,
+    limit_note,
     score_sections,
 )
 from cloudroute_training.benchmark.tracks import TRACKS
@@ -31,21 +32,15 @@ PAGE = Path(__file__).parents[1] / "docs" / "scorecard.md"
 OPENING = """\
 # The scorecard
 
-These are the entries to beat on [the unseen track](unseen.md) and on [the others](tracks.md). Those
-pages have the protocols, and explain [how to add an entry](tracks.md#adding-an-entry). A gap is how
-many percent an agent's final policy earns less than the optimum, and its
-[regret](glossary.md#regret) is the profit that it has lost while learning. In the table of one
-problem, each figure is the median over the seeds, with its interval in brackets.
+These are the entries to beat on [the unseen track](unseen.md) and on [the others](tracks.md).
+`cloudroute scorecard` also gives their paired ratios, their times, every interval and
+the course of their [regret](glossary.md#regret). The standard track is in
+[the results](results.md#the-suite).
 
 Among the learners are proximal policy optimization (PPO), a deep Q-network (DQN) and advantage
-actor-critic (A2C). A landmark, or a row that is marked as a policy, learns nothing. Among those are
-joining the shortest queue (JSQ), the Bernoulli split (BS), and the individually optimal (IO),
-policy-improvement (PI) and restless-bandit (RB) indices. An instance's name says whether its
-deadlines are to the beginning of service (DBS) or to the end of service (DES).
-
-The entries of the standard track are in [the results](results.md#the-suite) and with
-[the scenarios](scenarios.md#results). `cloudroute scorecard --out FILE` draws all five tracks, with
-the regret curves. `python benchmarks/scorecard.py page` writes this page from the entries' files.
+actor-critic (A2C). Landmarks and policies learn nothing. Among those are joining the shortest queue
+(JSQ), the Bernoulli split (BS), and the individually optimal (IO), policy-improvement (PI) and
+restless-bandit (RB) indices. A deadline is to the beginning of service (DBS) or to its end (DES).
 """
 
 
@@ -55,20 +50,40 @@ def _table(header: list[str], rows: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def _sections(card: Scorecard, track: Track) -> list[Section]:
-    if track.is_scored:
-        return score_sections(list(card.scores.values()))
-    own = (rows for rows in card.tables if rows[0].track == track.name)
-    return [problem_section(rows)._replace(title=rows[0].problem) for rows in own]
+def _gaps(card: Scorecard, track: Track) -> Section:
+    """A column for each of the track's problems."""
+    tables = [{row.agent: row for row in t} for t in card.tables if t[0].track == track.name]
+    agents = {agent: row.kind for table in tables for agent, row in table.items()}
+
+    def cell(row: Any) -> str:
+        regret = f" ({row.regret[max(row.regret)][0]:,.0f})" if row.regret else ""
+        return f"{row.gap_percent:.3f}{regret}"
+
+    rows = [
+        [f"{agent} (policy)" if kind == "policy" else agent]
+        + [cell(table[agent]) if agent in table else "" for table in tables]
+        for agent, kind in agents.items()
+    ]
+    firsts = [next(iter(table.values())) for table in tables]
+    steps = max(firsts[0].regret, default=0)
+    regrets = f", with the regret after {steps:,} steps in brackets" * bool(steps)
+    caption = f"These are the median final gaps in percent{regrets}. {limit_note(firsts)}"
+    return Section("", ["agent", *(row.problem for row in firsts)], rows, caption.strip())
 
 
 def markdown() -> str:
     parts, card = [OPENING.rstrip()], load_scorecard()
+    scores = score_sections(list(card.scores.values()))[:2]
     for track in (each for each in TRACKS.values() if not each.report):
-        descriptions = [[f"`{agent}`", text] for agent, text in entries_of(track)[1].items()]
-        parts += [f"## The {track.name} track", _table(["entry", "what it is"], descriptions)]
-        for title, header, rows, caption in _sections(card, track):
-            parts += filter(None, [f"### {title}", caption, _table(header, rows)])
+        (first, *rest), about = (
+            scores if track.is_scored else [_gaps(card, track)],
+            entries_of(track)[1],
+        )
+        rows = [[*row, about.get(row[0].split()[0], "")] if row[1:] else row for row in first.rows]
+        table = _table([*first.header, "what it is"], rows)
+        parts += [f"## The {track.name} track", first.caption, table]
+        for each in rest:
+            parts += [f"### {each.title}", _table(each.header, each.rows)]
     return "\n\n".join(parts) + "\n"
 
 

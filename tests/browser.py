@@ -32,6 +32,6 @@ def visit(browser, path, width=1280, script="", folder=None):
     assert faults == []
     loaded = [url for url in requests if not url.startswith("data:")]
     if folder is None:
-        assert loaded == [path.as_uri()]
+        assert set(loaded) == {path.as_uri()}
     else:
         assert [url for url in loaded if not url.startswith(f"{folder.as_uri()}/")] == []

@@ -1,9 +1,9 @@
-"""A module for each command. A command reads its options, calls the library and prints the result.
+"""The commands. Each reads its options, calls the library and prints the result.
 
 This folder offers the command functions, which `_main.py` registers.
 """
 
-from ._benchmark import benchmark
+from ._benchmark import benchmark, scorecard
 from ._compare import compare
 from ._course import grade, write
 from ._dataset import dataset
@@ -13,7 +13,6 @@ from ._instances import instances
 from ._lab import lab
 from ._play import play
 from ._plot import plot
-from ._scorecard import scorecard
 from ._solve import solve
 from ._study import study
 from ._train import train

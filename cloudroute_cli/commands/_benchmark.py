@@ -1,19 +1,20 @@
-"""`cloudroute benchmark`"""
+"""`cloudroute benchmark`, and `cloudroute scorecard`, which shows its results again."""
 
 import itertools
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
 from cloudroute_baselines.comparison import LOADING_SECONDS
 from cloudroute_baselines.policies import policy_label
 from cloudroute_baselines.scoring import UPPER_BOUND
 from cloudroute_cli.terminal import options, print_json, print_table, report_failures, say
-from cloudroute_env.support import checks, task
+from cloudroute_env.support import check_output, checks, task
 
-from ._scorecard import show_scorecard
+if TYPE_CHECKING:
+    from cloudroute_training import Scorecard
 
 
 def _seeds(text: str) -> int | list[int]:
@@ -106,7 +107,7 @@ def benchmark(
     )
     report_failures(result.failures)
     if isinstance(result, Scorecard):
-        show_scorecard(result, as_json, f"The results and {SCORECARD_PAGE} are in {out}")
+        _show_scorecard(result, as_json, f"The results and {SCORECARD_PAGE} are in {out}")
     elif as_json:
         found = {"agents": result.summary(), "baselines": result.baselines}
         print_json(found | {"results": str(out / RESULTS_FILE), "failures": result.failures})
@@ -162,3 +163,43 @@ def _print(
     if summary["failed"]:
         say(f"runs that failed, and count as the random policy: {summary['failed']}")
     say()
+
+
+def scorecard(
+    folders: Annotated[
+        list[Path] | None,
+        Argument(
+            help="Folders of `cloudroute benchmark`. Without any, only the entries are shown."
+        ),
+    ] = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write it as .html, .pdf, .tex or .csv.")
+    ] = None,
+    overwrite: options.Overwrite = False,
+    as_json: options.Json = False,
+) -> None:
+    """Put your agents beside the entries, on each track that they ran."""
+    if out:
+        check_output(out, overwrite)
+    with task("loading the entries", LOADING_SECONDS):
+        from cloudroute_training import load_scorecard  # Only here, as torch is slow to load.
+
+    card = load_scorecard(*folders or ())
+    if out:
+        card.save(out, overwrite=overwrite)
+    advice = "Add --out FILE for figures and tables in HTML, PDF, LaTeX or CSV."
+    _show_scorecard(card, as_json, f"Wrote {out}" if out else advice)
+
+
+def _show_scorecard(card: "Scorecard", as_json: bool, closing: str) -> None:
+    if as_json:
+        print_json(card.to_dict())
+        return
+    for line in str(card).splitlines():
+        say(line.rstrip())
+    say()
+    if card.tables:
+        say(
+            "A problem's figures are medians over the seeds, with an interval for each in brackets."
+        )
+    say(closing)

@@ -149,7 +149,7 @@ def draw_instance(family: str, number: int) -> Instance:
     close to its optimum. `load_instance`, and so every command, takes it by its name.
 
     Args:
-        family: One of `family_names()`. docs/unseen.md has their ranges.
+        family: One of `family_names()`. docs/unseen.md describes them.
         number: Which draw. The track tests on 0 to 24, and those from 1,000 up are for tuning.
 
     Examples:

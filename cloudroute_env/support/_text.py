@@ -8,7 +8,8 @@ from typing import IO, Any
 from unicodedata import category
 
 _JOINERS = "\u200c\u200d\u3000"  # Words in Persian, Hindi and Japanese need these.
-_LINE, _WIDEST = 100, 40  # The columns of a table in the terminal, and of one cell in a wide one.
+_LINE = 100  # The columns of a table in the terminal.
+_WIDEST, _NARROWEST = 40, 7  # Those of a cell and of a heading, if the table must be set tighter.
 
 
 def printable(text: str) -> str:
@@ -60,7 +61,7 @@ def write_table(
     widths = [max(map(cell_len, column)) for column in zip(header, *cells, strict=True)]
     if is_wide := sum(widths) + 3 * (len(widths) - 1) > _LINE:
         for k, heading in enumerate(header):
-            lines = textwrap.wrap(heading, max(len(heading) // 2 + 2, 6), break_long_words=False)
+            lines = textwrap.wrap(heading, _NARROWEST, break_long_words=False)
             widths[k] = min(max(map(cell_len, ["", *lines, *(row[k] for row in cells)])), _WIDEST)
     styled = None if file.isatty() else False
     console = Console(file=file, width=_LINE, force_terminal=styled, force_jupyter=False)

@@ -11,7 +11,7 @@ from cloudroute_baselines.lab import lab_page
 
 CONTENTS = {
     "Start here": "docs/tutorial docs/glossary docs/model",
-    "Learn and teach": "docs/teaching docs/site/lab lessons/*",
+    "Learn and teach": "docs/teaching docs/course docs/site/lab lessons/*",
     "The benchmark": "docs/unseen docs/learners docs/tracks docs/scorecard",
     "Agents": "docs/training docs/your-agent docs/stale docs/offline",
     "Your system": "docs/scenarios docs/replicas docs/fleets docs/workloads docs/logs docs/export",

@@ -78,7 +78,11 @@ class Comparison(Scores):
         best = self.best
         is_optimum = self.gap_to == OPTIMUM and self._lineup.kinds.get(best.name) == "optimal"
         others = [score for score in self.policies if is_optimum and score.name != best.name]
-        return list(sentences(best, self._lead, self.yardstick, self._unit, others))
+        said = list(sentences(best, self._lead, self.yardstick, self._unit, others))
+        is_limited = self.yardstick is not None and self.yardstick.limit is not None
+        if is_limited and self._lineup.traffic.scoring.refresh is not None:
+            said.append("The plain rule's limit is kept by each node, which knows its true count.")
+        return said
 
     def __getitem__(self, name: str) -> Score:
         rows = {score.name: score for score in self.policies}

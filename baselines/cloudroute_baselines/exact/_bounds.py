@@ -1,4 +1,21 @@
-"""Upper bounds on the profit at any size. docs/fleets.md and docs/scenarios.md prove them."""
+"""Two upper bounds on the profit, at any size. Both are exact for one node.
+
+The Lagrangian bound. Let a policy send jobs to node k at the rate a_k, and lose them there at the
+rate l_k. The nodes cannot take more jobs than arrive, so for any pay r from 0 to C its cost rate is
+
+    Σ_k l_k + C·(λ − Σ_k a_k)  ≥  r·λ + Σ_k (l_k − r·a_k).
+
+Each term of the last sum is the net cost of one node that is offered all the jobs, and is paid r
+for each that it takes. Such a node does best under some threshold. The sum of those least costs is
+concave in r, and its maximum gives the bound. With classes or regimes, each context has its own r.
+
+The pooling bound. Let jobs move between nodes at any time, which can only help. All times are
+exponential, so the state is then just the total number of jobs. One more job costs between 0 and 1
+in the long run, so it is best to serve as fast and to expose as few jobs as possible. Both happen
+when the jobs sit at the fastest servers. That leaves one queue, whose best threshold gives the
+bound. With classes, its jobs pay their lowest fee and are refunded the lowest price. Real nodes
+finish no more jobs and lose no fewer, so that queue's values imply a least cost rate for them.
+"""
 
 from typing import NamedTuple
 
@@ -137,8 +154,8 @@ def pooled_bound(instance: Instance) -> float:
 def upper_bound(instance: InstanceLike) -> float:
     """Return a profit per job that no policy exceeds, for an instance of any size.
 
-    It is the lower of a Lagrangian and a pooling bound, which docs/fleets.md proves. It takes time
-    about linear in the number of nodes, and for one node it is the optimum.
+    It is the lower of a Lagrangian and a pooling bound; see docs/fleets.md. It takes time about
+    linear in the number of nodes, and for one node it is the optimum.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from cloudroute_env.support import checks, collect_garbage_rarely, is_full_disk
 
-Task = TypeVar("Task")
+Work = TypeVar("Work")
 Result = TypeVar("Result")
 
 
@@ -17,7 +17,7 @@ def describe(error: BaseException) -> str:
     return f"{type(error).__name__}: {error}"
 
 
-def attempt(function: Callable[[Task], Result], task: Task) -> tuple[Task, Result | str]:
+def attempt(function: Callable[[Work], Result], task: Work) -> tuple[Work, Result | str]:
     """The task with its result or, if it fails, with the reason as text.
 
     A full disk is no failure of one task, and is raised.
@@ -43,11 +43,11 @@ def _start_worker(parent: int) -> None:
 
 
 def run_tasks(
-    function: Callable[[Task], Result],
-    tasks: Sequence[Task],
+    function: Callable[[Work], Result],
+    tasks: Sequence[Work],
     workers: int | None = None,
     scheduler: str | None = None,
-) -> Generator[tuple[Task, Result | str], None, None]:
+) -> Generator[tuple[Work, Result | str], None, None]:
     """Yield `attempt(function, task)` for each task, as they finish. No failure stops the rest."""
     if workers is not None:
         checks.whole("workers", workers, 1)
@@ -76,12 +76,12 @@ def run_tasks(
             warnings.warn(f"{problem}; the unfinished work starts again", stacklevel=2)
 
 
-def _numbered(function: Callable[[Task], Result], number: int, task: Task) -> tuple[int, Any]:
+def _numbered(function: Callable[[Work], Result], number: int, task: Work) -> tuple[int, Any]:
     return number, attempt(function, task)[1]
 
 
 def _on_cores(
-    function: Callable[[Task], Result], tasks: dict[int, Task], count: int
+    function: Callable[[Work], Result], tasks: dict[int, Work], count: int
 ) -> Generator[tuple[int, Result | str], None, None]:
     import joblib
 
@@ -96,8 +96,8 @@ def _on_cores(
 
 
 def _on_cluster(
-    function: Callable[[Task], Result], tasks: Sequence[Task], scheduler: str
-) -> Generator[tuple[Task, Result | str], None, None]:
+    function: Callable[[Work], Result], tasks: Sequence[Work], scheduler: str
+) -> Generator[tuple[Work, Result | str], None, None]:
     try:
         from distributed import Client, as_completed
     except ImportError:

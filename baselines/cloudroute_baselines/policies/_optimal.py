@@ -119,7 +119,7 @@ def solve(
     where miss_k(x) is the chance that a job sent to node k is refunded, and D_k(x) is the rate at
     which jobs leave that node. For any h, g lies between the least and the greatest value of the
     right-hand side over the states x, and that gives the bounds. The profit is 1 − g.
-    docs/scenarios.md has the equation for classes and regimes.
+    With classes, the first term is a mean over them. With regimes, h also depends on the regime.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.

@@ -1,7 +1,17 @@
 """The `residual` index: an order in which to fill the nodes' places, and where to stop.
 
-Place (k, i) is the one that a job takes at node k when it finds i others there. docs/fleets.md
-gives the reasoning.
+Place (k, i) is the one that a job takes at node k when it finds i others there.
+
+1. All places are sorted by Whittle's index, for a node that faces only what the others leave over
+   under BS. With two nodes this is RB's order. In a large fleet, a node faces about its own share.
+2. Filled in that order, the fleet is like one queue whose rates grow place by place. That queue's
+   Whittle index prices each place.
+3. Each price is moved a little towards the one before, and none is below the job's own risk.
+
+A job takes the free place with the lowest price, the earliest among equals, if that is below C.
+
+Under DBS the prices are wrong where many servers are far slower than the deadline. With λ = 15.08,
+θ = 2.753, C = 0.9 and nodes (m, μ) of (2, 0.25), (16, 0.11), (1, 0.28) and (2, 4.53), PI is better.
 """
 
 import numpy as np

@@ -42,8 +42,9 @@ def test_the_baselines_meet_the_figures_of_an_independent_simulation():
     result = compare("base1-dbs", list(known), refresh=0.5, jobs=200_000)
     assert {row.name: row.gap_percent for row in result} == pytest.approx(known, abs=0.1)
     assert (result.gap_to, result.best.name) == ("fresh optimum", "residual+estimate")
-    assert "gap % at most" in repr(result)
+    assert repr(result).count("at most") >= 2
     assert "upper limit" in repr(result)
+    assert "knows its true count" in result.conclusion[-1]
 
 
 @pytest.mark.parametrize("instance", ["tiny", with_everything("des")], ids=["tiny", "mixed"])

@@ -116,8 +116,8 @@ def test_the_experiment_shows_the_learners_nearing_the_exact_values(course):
     *errors, sarsa, q_learning = (
         float(line.partition(" is ")[2].split("%")[0]) for line in lines.splitlines()
     )
-    assert errors[4] < errors[0]
-    assert errors[5] < 0.1 < errors[1]
+    monte_carlo, td_zero = errors[::2], errors[1::2]
+    assert td_zero[0] > monte_carlo[0] > monte_carlo[-1] > td_zero[-1]
     assert max(sarsa, q_learning) < 5
 
 

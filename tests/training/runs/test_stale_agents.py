@@ -50,7 +50,7 @@ def test_ppo_beats_every_policy_on_the_snapshot():
 def test_the_train_command_holds_the_agent_against_the_estimating_index(
     tmp_path, capsys, monkeypatch
 ):
-    monkeypatch.setattr("cloudroute_baselines.comparison._methods._FIRST_JOBS", 30_000)
+    monkeypatch.setattr("cloudroute_baselines.comparison._methods.USUAL_JOBS", 30_000)
     assert (
         main(
             [

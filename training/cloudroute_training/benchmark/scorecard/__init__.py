@@ -7,4 +7,5 @@ entries. Start reading at `_scorecard.py`.
 from ._reading import ENTRIES, POLICIES_FILE, entries_of, entry_text, folder_runs
 from ._scorecard import Scorecard, load_scorecard, make_scorecard
 from ._scores import geometric_mean
-from ._sections import Section, problem_section, score_sections
+from ._sections import Section, score_sections
+from ._standings import limit_note

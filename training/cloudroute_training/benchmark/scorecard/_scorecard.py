@@ -46,14 +46,20 @@ class Scorecard:
     """Your agents beside the entries and the index policies. It prints as tables.
 
     Attributes:
-        tables: For each problem, its rows from the best gap down. docs/tracks.md has their fields.
-            The unseen track has `scores` in their place.
+        tables: For each problem, its rows from the best gap down. A row has the `track`, `problem`
+            and `agent`, its `kind` ("yours", "entry" or "policy"), its `seeds`, those that
+            `failed`, its `steps`, `gap_percent` and `gap_interval`, and its numbers of `wins` and
+            `ties`. Its `regret` has the median and the interval at three numbers of steps. The
+            unseen track has `scores` in their place.
         runs: A dict for each of your runs, with the columns of results.csv and its `regret` curve.
             Only on the unseen track does it include those that failed.
         failures: The runs that raised an exception, each with its error.
         scores: For each agent on the unseen track, its `score`, the 95% `interval`, its score in
-            each of the `families`, the number of its `failures` and its `division`. docs/unseen.md
-            has the other fields.
+            each of the `families`, the number of its `failures` and its `division`. It also has
+            its `kind`, `problems` and `steps`, a `note` if those differ from the others', the
+            median `gap_percent` of its final policies, the mean `seconds` of a run, and the
+            `harness_share` of that time. If you ran one of our entries, the stored one is called
+            "NAME (entry)".
         origins: Sentences with the protocols, the commands and the versions behind the figures.
 
     Examples:

@@ -28,7 +28,7 @@ class Ratio(NamedTuple):
 
 @dataclass(frozen=True)
 class OverallScore:
-    """One agent on all its problems. docs/unseen.md describes the fields."""
+    """One agent on all its problems. `Scorecard` describes the fields."""
 
     track: str
     agent: str

@@ -21,7 +21,7 @@ _LIMITS = {
 
 @dataclass(frozen=True)
 class Standing:
-    """One agent on one problem. docs/tracks.md describes the fields."""
+    """One agent on one problem. `Scorecard` describes the fields."""
 
     track: str
     problem: str

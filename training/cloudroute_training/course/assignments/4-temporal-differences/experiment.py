@@ -10,7 +10,7 @@ from td_zero import td_zero
 from cloudroute_baselines import evaluate
 from cloudroute_env import FiniteMDP
 
-DISCOUNT, STEP, EPISODE = 0.9, 0.02, 100
+DISCOUNT, STEP, EPISODE = 0.9, 0.05, 100
 mdp, rng = FiniteMDP("tiny"), np.random.default_rng(0)
 env = gym.make("CloudRoute-v0", instance="tiny", max_episode_steps=-1)
 actions = rng.integers(3, size=200_001)
