@@ -132,6 +132,8 @@ MISTAKES = [
         "    clock -= arrival_rate\n    P = np.zeros",
         "uniformization rate",
     ),
+    ("transitions", "arrival_rate + sum(", "arrival_rate + max(", "uniformization rate"),
+    ("transitions", "    return P", "    return P.transpose(0, 2, 1)", "transposed"),
     ("transitions", "    return P", "    return P * (1 - np.eye(count))", "sum to 1"),
     ("evaluate", "p @ r[policy, every]", "np.sum(r[policy, every]) / len(p)", "Weigh each state"),
     ("value_iteration", "(r + P @ h).max(axis=0)", "r[0] + P[0] @ h", "maximum over the actions"),

@@ -79,6 +79,10 @@ def fault_in(part: str, found: Floats, right: Floats, case: Case) -> str | None:
 
 def hints(assignment: str, task: Task, case: Case, found: Sequence[Floats]) -> Iterator[str]:
     """Those of the usual mistakes that give just this answer."""
+    if task.signs:
+        with np.errstate(all="ignore"):
+            signs = list(task.signs(case, *found))
+        yield from signs
     source = shipped_text(assignment, f"{task.name}.py")
     for right, wrong, hint in task.mistakes:
         with suppress(ValueError, TypeError, IndexError):  # A mistake need not run in every case.

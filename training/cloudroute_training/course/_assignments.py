@@ -1,10 +1,11 @@
 """The tasks of each assignment: what they are given, the right answer, and the usual mistakes.
 
 A task is one function in a file of the same name. A mistake is a change to the text of its
-solution. If a student's answer is the one that this gives, the feedback has the mistake's hint.
+solution. If a student's answer is the one that this gives, the feedback has the mistake's hint. A
+mistake that can be made in many ways is known by a sign in the answer instead.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +38,7 @@ class Task(NamedTuple):
     arguments: Callable[[Case], tuple[Any, ...]] | None = None
     oracle: Callable[[Case], Any] | None = None
     mistakes: Sequence[Mistake] = ()
+    signs: Callable[..., Iterator[str]] | None = None  # From the case and the answer's parts.
 
 
 def _of_policy(case: Case, policy: Any) -> tuple[Floats, float]:
@@ -44,6 +46,23 @@ def _of_policy(case: Case, policy: Any) -> tuple[Floats, float]:
         return policy[case.mdp.state_number(seen)]
 
     return regret_map(case.instance, agent).occupancy.ravel(), evaluate(case.instance, agent).profit
+
+
+def _signs_in_the_chain(case: Case, found: Floats) -> Iterator[str]:
+    """Any other clock scales the chances of all moves by one factor."""
+    if found.shape != case.P.shape:
+        return
+    moves, right = (each * (1 - np.eye(found.shape[1])) for each in (found, case.P))
+    factor = moves.sum() / right.sum()
+    if factor > 0 and not np.isclose(factor, 1) and np.allclose(moves, factor * right):
+        yield (
+            "Check the uniformization rate Λ. It is λ plus the death rate of each node at its "
+            "capacity."
+        )
+    if np.allclose(found.sum(axis=1), 1) and not np.allclose(found.sum(axis=2), 1):
+        yield "The matrices are transposed. A row is for the state x before the tick."
+    elif not np.allclose(found.sum(axis=2), 1):
+        yield "Each row must sum to 1. What is left is the chance that nothing happens."
 
 
 def _bias(case: Case) -> Floats:
@@ -141,31 +160,9 @@ _CHAIN = [
         lambda case: case.P,
         [
             *_DEADLINES,
-            *(
-                Mistake(
-                    right,
-                    wrong,
-                    "Check the uniformization rate Λ. It is λ plus the death rate of each "
-                    "node at its capacity.",
-                )
-                for right, wrong in [
-                    ("clock = arrival_rate + ", "clock = "),
-                    (
-                        '_rates(system, node, node["capacity"])[1]',
-                        'node["servers"] * node["service_rate"]',
-                    ),
-                    ('_rates(system, node, node["capacity"])[1]', 'node["service_rate"]'),
-                    ('node, node["capacity"])', 'node, node["capacity"] + 1)'),
-                    ('node, node["capacity"])', 'node, node["capacity"] - 1)'),
-                ]
-            ),
-            Mistake(
-                "1 - P[:, number].sum(axis=1)",
-                "0",
-                "Each row must sum to 1. What is left is the chance that nothing happens.",
-            ),
             Mistake("x[k])[1] / clock", 'min(x[k], node["servers"]))[1] / clock', _BY_THE_NODE),
         ],
+        _signs_in_the_chain,
     ),
     Task(
         "evaluate",
