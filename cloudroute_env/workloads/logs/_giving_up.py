@@ -174,7 +174,8 @@ class GivingUp:
         )
         if min(known.mean(), known[gave_up].mean()) >= 0.9 and (total := waits[known].sum()) > 0:
             waited = next(iter(self._timers)).name
-            notes.append(f"{found} All waited {write_time(total)} together, going by {waited}.")
+            who = "All" if known.all() else f"Only {known.sum():,} have a readable wait, and those"
+            notes.append(f"{found} {who} waited {write_time(total)} together, going by {waited}.")
             return np.count_nonzero(gave_up & known) / float(total)
         unclear = [wait for wait, timer in self._timers.items() if not timer.form]
         is_clock = unclear and unclear[0].columns[0].kind == "clock"

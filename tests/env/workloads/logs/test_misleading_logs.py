@@ -8,6 +8,7 @@ import pytest
 
 from cloudroute_cli import main
 from cloudroute_env import load_instance, read_log
+from cloudroute_env.fitting import fit_log
 from support import CASES, suggested_flags
 
 START = datetime(2024, 3, 11, 9)
@@ -387,3 +388,16 @@ def test_a_suggestion_comes_with_the_answers_to_its_own_questions(fit):
     )
     assert ["--time-column", "Eingang", "--day-first"] in suggested_flags(fit(content))
     assert len(answers(fit, content)) == 4
+
+
+def test_a_row_without_a_readable_wait_is_told_of(tmp_path):
+    rows = [
+        f"2024-05-14 09:{n:02}:{n * n % 60:02},{'answered' if n % 4 else 'abandoned'},"
+        f"{'n/a' if n == 1 else 10},{90 + n if n % 4 else ''}"
+        for n in range(20)
+    ]
+    path = tmp_path / "calls.csv"
+    path.write_text("\n".join(["arrival,outcome,wait_seconds,talk_seconds", *rows]))
+    fit = fit_log(path, {})
+    assert fit.abandonment_rate == pytest.approx(5 / 190)
+    assert "Only 19 have a readable wait" in str(vars(fit))
