@@ -135,3 +135,10 @@ def test_play_ends_cleanly_on_ctrl_c():
         out, err = process.stdout.read(), process.stderr.read()
     assert (process.returncode, err) == (0, "")
     assert "Regret" in out
+
+
+def test_no_export_is_offered_of_a_rule_that_a_plain_one_beats(capsys):
+    assert main(["compare", "tiny", "--policies", "random"]) == 0
+    *_, verdict, advice = capsys.readouterr().out.splitlines()
+    assert verdict.startswith("A plain rule does better")
+    assert "needs no export" in advice

@@ -25,7 +25,10 @@ def how_to_export(
     lineup, name = result._lineup, result.best.name
     it = "it" if result._lead and name == result._lead.name else name  # If it was named last.
     policy = lineup.exports.get(name, RIVAL if name == RIVAL else None)
-    if isinstance(lineup.agents.get(name), RoundRobin | TwoChoices | WeightedDraw):
+    stick = result.yardstick
+    if stick and name not in lineup.agents and (stick.name, stick.limit) != (RIVAL, None):
+        yield "That rule needs no export. Set it up in your router."
+    elif isinstance(lineup.agents.get(name), RoundRobin | TwoChoices | WeightedDraw):
         yield f"{name} is no table and cannot be exported, but common routers have it built in."
     elif policy is None:
         yield f"To export {it}, run this again with --out FOLDER, which keeps the agent."
