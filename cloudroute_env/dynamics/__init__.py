@@ -13,6 +13,7 @@ from ._replay import WINDOWS, job_transition
 from ._replay_batch import ReplayBatch
 from ._stale import (
     StaleBatch,
+    age_one,
     checked_refresh,
     jobs_per_refresh,
     polled,

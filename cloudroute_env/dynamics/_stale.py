@@ -122,7 +122,7 @@ class StaleBatch(WrappedBatch):
 
 
 @inlined
-def _age(
+def age_one(
     count: int, state: Counts, seen: Floats32, age: float, refresh: float, most: float, joined: int
 ) -> float:
     """Bring `seen` up to the next arrival, and return its age. `joined` is the node, or 0."""
@@ -164,7 +164,7 @@ def _age_many(
     for row in range(len(jobs)):
         if not paused[row]:
             joined, age = actions[row] * (not outsourced[row]), ages[row] + elapsed[row]
-            ages[row] = _age(nodes.shape[1], jobs[row], seen[row], age, refresh, most, joined)
+            ages[row] = age_one(nodes.shape[1], jobs[row], seen[row], age, refresh, most, joined)
         _mask(nodes, contexts, jobs[row], seen[row], masks[row])
 
 
@@ -191,7 +191,7 @@ def stale_step_one(
         system, nodes, levels, departures, contexts, jobs, streams, action, fresh, mask
     )
     joined, age = action * (not outcome[3]), ages[0] + outcome[1]
-    ages[0] = _age(nodes.shape[1], jobs[0], seen[0], age, refresh, most, joined)
+    ages[0] = age_one(nodes.shape[1], jobs[0], seen[0], age, refresh, most, joined)
     _mask(nodes, contexts, jobs[0], seen[0], mask)
     for entry in range(observation.size):
         observation[entry] = seen[0, entry]

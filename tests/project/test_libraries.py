@@ -89,7 +89,10 @@ def test_minari_collects_the_tracked_regret(tmp_path, monkeypatch):
     assert sum(regrets) > 0
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.py")), ids=lambda p: p.name)
+LEARNERS = sorted(path for path in ROOT.glob("examples/*.py") if path.stem != "textbook_solvers")
+
+
+@pytest.mark.parametrize("path", LEARNERS, ids=lambda p: p.name)
 @pytest.mark.slow
 def test_an_example_learns_and_prints_its_gap(path, monkeypatch, capsys, tmp_path):
     monkeypatch.chdir(tmp_path)

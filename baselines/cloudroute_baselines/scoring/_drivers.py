@@ -25,6 +25,7 @@ from cloudroute_baselines.policies import (
 )
 from cloudroute_env.dynamics import (
     Batch,
+    StaleBatch,
 )
 from cloudroute_env.model import Instance, context_arrays, count_states, state_strides
 from cloudroute_env.support import Array, Counts, Floats, Streams
@@ -37,6 +38,7 @@ from ._routing import (
     run_by_table,
     run_by_two_choices,
     run_in_turn,
+    run_to_refresh,
 )
 from ._tables import tabulate
 from ._tournament import empty_tree
@@ -77,16 +79,40 @@ def _by_state(actor: Actor, regrets: Floats) -> Callable[..., None]:
     return partial(run_by_table, table, regrets, np.array(state_strides(actor.instance)))
 
 
+def _by_snapshot(batch: StaleBatch, actor: Actor, regrets: Floats) -> Callable[..., None] | None:
+    """One of our policies is asked once for each refresh, if nothing else that it sees changes."""
+    has_flags = context_arrays(batch.instance).flag_values.size
+    if not actor.rule or isinstance(actor.rule, RoundRobin) or actor.sees_age or has_flags:
+        return None
+    strides = np.array(state_strides(batch.instance) if regrets.size else [], np.int64)
+
+    def run(tables: Any, jobs: Counts, streams: Streams, totals: Floats, length: int) -> None:
+        left = np.full(len(jobs), length)
+        while left.any():
+            cumulative = actor.probabilities(actor.view(batch.seen)).cumsum(axis=1)
+            polling = batch.polling
+            run_to_refresh(
+                cumulative, regrets, strides, *polling, tables, jobs, streams, totals, left
+            )
+
+    return run
+
+
 def _compiled(
     batch: Batch, actor: Actor, regrets: RegretTable | None
 ) -> Callable[..., None] | None:
     """The quickest kernel that holds the agent, if any does."""
     instance, agent = batch.instance, actor.rule
-    if actor.setting.refresh is not None or isinstance(regrets, CountedRegrets):
+    if isinstance(regrets, CountedRegrets):
         return None
-    if regrets is not None:
-        return _by_state(actor, regrets.values.reshape(-1, len(instance.nodes) + 1))
     no_strides, no_regrets = np.zeros(0, np.int64), np.zeros((0, 0))
+    losses = regrets.values.reshape(-1, len(instance.nodes) + 1) if regrets else no_regrets
+    if isinstance(agent, RoundRobin) and not regrets:
+        return partial(run_in_turn, agent.cycle, np.zeros(len(batch.jobs), np.int64))
+    if isinstance(batch, StaleBatch):
+        return _by_snapshot(batch, actor, losses)
+    if regrets:
+        return _by_state(actor, losses)
     if isinstance(agent, IndexPolicy) and count_states(instance) > _QUICK_TABLE:
         return partial(
             run_by_rank, agent._by_context(), agent._first, empty_tree(len(instance.nodes))
@@ -95,8 +121,6 @@ def _compiled(
         flags = context_arrays(instance).flag_values.astype(np.int64)
         strides = np.pad(flags, (len(instance.nodes), 0)) if flags.size else no_strides
         return partial(run_by_table, agent._by_context().cumsum(axis=1), no_regrets, strides)
-    if isinstance(agent, RoundRobin):
-        return partial(run_in_turn, agent.cycle, np.zeros(len(batch.jobs), np.int64))
     if isinstance(agent, TwoChoices):
         ranks, first = agent.ranking._by_context(), agent.ranking._first
         return partial(run_by_two_choices, ranks, first, agent.shares.cumsum(axis=1))

@@ -12,6 +12,7 @@ from cloudroute_baselines.policies import (
 )
 from cloudroute_env.dynamics import (
     ChainTables,
+    age_one,
     departed_from,
     job_transition,
     next_key,
@@ -20,7 +21,7 @@ from cloudroute_env.dynamics import (
     transition,
     uniform,
 )
-from cloudroute_env.support import Bools, Counts, Floats, Ints, Streams, in_place, inlined
+from cloudroute_env.support import Bools, Counts, Floats, Floats32, Ints, Streams, in_place, inlined
 
 from ._tournament import choose, draw_node, set_odds, set_rank
 
@@ -45,6 +46,14 @@ def _draw(cumulative: Floats, key: Any) -> int:
         entry += half * (cumulative[entry + half - 1] <= point)
         choices -= half
     return entry
+
+
+@inlined
+def _row_of(state: Counts, strides: Ints) -> int:
+    row = 0
+    for k in range(strides.size):
+        row += state[k] * strides[k]
+    return row
 
 
 @inlined
@@ -176,9 +185,7 @@ def run_by_table(
     for run in range(len(jobs)):
         state = jobs[run]
         for _ in range(length):
-            key, row = next_key(streams, run), 0
-            for k in range(strides.size):
-                row += state[k] * strides[k]
+            key, row = next_key(streams, run), _row_of(state, strides)
             action = _draw(cumulative[row], key)
             if regrets.size:
                 totals[run, 2] += regrets[row, action]
@@ -201,3 +208,34 @@ def route_one_each(
         actions[run] = _draw(cumulative[run], key)
         step = _route(tables, jobs[run], totals, run, actions[run], key)
         outsourced[run], elapsed[run] = step.outsourced, step.elapsed
+
+
+@in_place
+def run_to_refresh(
+    cumulative: Floats,
+    regrets: Floats,
+    strides: Ints,
+    seen: Floats32,
+    ages: Floats,
+    refresh: float,
+    most: float,
+    tables: Any,
+    jobs: Counts,
+    streams: Streams,
+    totals: Floats,
+    left: Ints,
+) -> None:
+    """Each run keeps its row of probabilities, until its counts are refreshed or no job is left."""
+    for run in range(len(jobs)):
+        state = jobs[run]
+        while left[run]:
+            key = next_key(streams, run)
+            action = _draw(cumulative[run], key)
+            if regrets.size:
+                totals[run, 2] += regrets[_row_of(state, strides), action]
+            step = _route(tables, state, totals, run, action, key)
+            joined, age = action * (not step.outsourced), ages[run] + step.elapsed
+            ages[run] = age_one(len(state), state, seen[run], age, refresh, most, joined)
+            left[run] -= 1
+            if age >= refresh:
+                break

@@ -204,3 +204,13 @@ def test_what_does_not_go_with_stale_counts_is_refused():
         compare("tiny", ["pi+estimate"])
     with pytest.raises(ValueError, match="5 numbers each"):
         on_estimate("tiny", make_policy("pi", "tiny")).predict([0, 0])
+
+
+@pytest.mark.parametrize("name", ["pi", "two-choices", "envoy-weighted"])
+@pytest.mark.parametrize("refresh", [0, 3])
+def test_asking_once_for_each_refresh_is_the_same_as_asking_for_each_job(name, refresh):
+    policy = make_policy(name, "tiny")
+    agents = policy, lambda seen: policy.probabilities(seen[:, :2])
+    for measure in (estimate_gap, simulate):
+        ours, asked = (measure("tiny", each, 20_000, refresh=refresh) for each in agents)
+        assert (ours.profit, ours.outsourced) == pytest.approx((asked.profit, asked.outsourced))
