@@ -1,6 +1,7 @@
 """The list of commands, and how failures become one line and an exit status."""
 
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -35,7 +36,7 @@ from .commands import (
     train,
     write,
 )
-from .terminal import GroupedHelp, note
+from .terminal import GroupedHelp, note, raising_on
 
 app, course = (
     typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
@@ -114,7 +115,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with warnings.catch_warnings(), show_progress(), spelling(as_flags):
             warnings.showwarning = lambda message, *_, **__: note(f"warning: {message}")
-            status = app(arguments, prog_name="cloudroute", standalone_mode=False) or 0
+            with raising_on(signal.SIGINT, KeyboardInterrupt):
+                status = app(arguments, prog_name="cloudroute", standalone_mode=False) or 0
         sys.stdout.flush()
         return status
     except (KeyboardInterrupt, typer.Abort):

@@ -1,45 +1,18 @@
 """`cloudroute dataset`"""
 
-import os
 import signal
-import sys
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 from typer import Option
 
 from cloudroute_baselines.offline import BEHAVIOURS, DATASET_STEPS, write_datasets
-from cloudroute_cli.terminal import options, print_json, print_table, say
+from cloudroute_cli.terminal import options, print_json, print_table, raising_on, say
 
 
-@contextmanager
-def _tidy_if_terminated() -> Iterator[None]:
-    """Turn `kill` into an exit, during which an unfinished dataset is removed."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    hook = sys.unraisablehook
-
-    def try_again(lost: Any) -> None:
-        """Python drops an exit that happens to be raised in a finaliser, of which HDF5 has many."""
-        if lost.exc_type is SystemExit:
-            threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGTERM)).start()
-        else:
-            hook(lost)
-
-    before = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    sys.unraisablehook = try_again
-    try:
-        yield
-    finally:
-        sys.unraisablehook = hook
-        signal.signal(signal.SIGTERM, before)
-
-
-@_tidy_if_terminated()
+# During that exit, an unfinished dataset is removed.
+@raising_on(signal.SIGTERM, partial(SystemExit, 128 + signal.SIGTERM))
 def dataset(
     source: options.InstanceName,
     behaviours: Annotated[

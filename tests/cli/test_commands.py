@@ -1,6 +1,7 @@
 import json
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -142,3 +143,22 @@ def test_no_export_is_offered_of_a_rule_that_a_plain_one_beats(capsys):
     *_, verdict, advice = capsys.readouterr().out.splitlines()
     assert verdict.startswith("A plain rule does better")
     assert "needs no export" in advice
+
+
+STOPPED_WHILE_LOADING = """
+import signal, sys
+from cloudroute_cli import main
+
+def watch(frame, event, _):
+    if event == "call" and frame.f_code.co_name == "_raw_object_cache_getbuffer":
+        sys.setprofile(None)
+        signal.raise_signal(signal.SIGINT)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)
+sys.setprofile(watch)
+sys.exit(main(["compare", "fleet100-dbs"]))
+"""
+
+
+def test_ctrl_c_while_a_kernel_is_loaded_is_no_crash():
+    assert subprocess.run([sys.executable, "-c", STOPPED_WHILE_LOADING]).returncode == 130
