@@ -146,19 +146,21 @@ def test_no_export_is_offered_of_a_rule_that_a_plain_one_beats(capsys):
 
 
 STOPPED_WHILE_LOADING = """
-import signal, sys
+import signal, sys, traceback
 from cloudroute_cli import main
 
 def watch(frame, event, _):
     if event == "call" and frame.f_code.co_name == "_raw_object_cache_getbuffer":
-        sys.setprofile(None)
-        signal.raise_signal(signal.SIGINT)
+        if any(each.name == "_unserialize" for each in traceback.extract_stack(frame)):
+            sys.setprofile(None)
+            signal.raise_signal(signal.SIGINT)
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 sys.setprofile(watch)
-sys.exit(main(["compare", "fleet100-dbs"]))
+sys.exit(main(["compare", "tiny"]))
 """
 
 
 def test_ctrl_c_while_a_kernel_is_loaded_is_no_crash():
+    assert main(["compare", "tiny"]) == 0  # This fills the cache.
     assert subprocess.run([sys.executable, "-c", STOPPED_WHILE_LOADING]).returncode == 130
