@@ -39,7 +39,7 @@ from cloudroute_training import load_agent, load_scorecard, run_benchmark, run_t
 
 PACKAGES = [f"cloudroute_{name}" for name in ("env", "baselines", "baselines.plots", "training")]
 COMMANDS = ["compare", "solve", "train", "instances", "study", "benchmark", "plot", "play", "fit"]
-COMMANDS += ["scorecard", "dataset", "lab", "export"]
+COMMANDS += ["scorecard", "dataset", "lab", "export", "course write", "course grade"]
 RECIPES = ["ppo-tuned", "dqn-tuned", "ppo-stock", "dqn-stock", "ppo-shared"]
 GRID = {"mu1": [1, 2], "load": [0.9, 1.2], "abandonment_rate": 0.5, "outsourcing_cost": 0.3}
 GRID |= {"servers": [2, 3], "capacity": 12}
@@ -63,6 +63,7 @@ OTHER_AGENTS = {
     "ppo-stale": ("tiny", {"refresh": 0.5}),
     "dqn-mixed": ("mixed.toml", {}),
     "ppo-bursty": ("mine.toml", {"workload": BURSTY}),
+    "dqn-stale-bursty": ("tiny", {"workload": BURSTY, "refresh": 0.5}),
 }
 EXPORTS = {
     f"{policy}-{instance.removesuffix('.toml')}.{ending}": (policy, instance)
@@ -70,7 +71,14 @@ EXPORTS = {
     for policy in ("bs", "pi", "optimal", network)
     for ending in (["onnx"] if policy == network else ["json", "csv"])
 }
-TRACK_RUNS = {"online": "q-learning", "stale": "ppo", "offline": "pessimistic"}
+# The policy, the instance and the traffic of the exports that have format versions 3 and 4.
+OTHER_EXPORTS = {
+    "pi-stale.json": ("pi+estimate", "tiny", {"refresh": 0.5}),
+    "ppo-stale.onnx": ("ppo-stale", "tiny", {"refresh": 0.5}),
+    "optimal-replicas.json": ("optimal", "replicas.toml", {}),
+    "optimal-replicas.csv": ("optimal", "replicas.toml", {}),
+}
+TRACK_RUNS = {"online": "q-learning", "stale": "ppo", "offline": "pessimistic", "unseen": "lspi"}
 JSON_LINES = [
     "compare base1-dbs",
     "compare tiny --jobs 20000 --ties first --seed 3",
@@ -92,6 +100,12 @@ JSON_LINES = [
     "dataset tiny --behaviours good --steps 200 --out new-datasets",
     "export pi tiny --out new.json",
     "scorecard online benchmark",
+    "compare tiny --trace log.csv",
+    "compare tiny --policies pi,jsq --within 0.1",
+    "compare replicas.toml",
+    "solve replicas.toml --method lp",
+    "solve open.toml --method policy-iteration",
+    "course grade course/solutions/1-chain --student ada",
 ]
 # Training gives other weights on another kind of processor, so only the keys of these are compared.
 TRAINING_LINES = [
@@ -224,6 +238,35 @@ def pickled_results():
     )
 
 
+def pickled_classes():
+    """One object of every other public class, and of each kind of policy."""
+    found = pickle.loads(Path("classes.pickle").read_bytes())
+    for number, comparison in enumerate(found["comparisons"]):
+        comparison.save_html(f"report-{number}.html")
+    return plain(
+        {
+            "types": [type(each).__name__ for each in found["others"]],
+            "comparisons": [each.to_dict() for each in found["comparisons"]],
+            "policies": [simulate(on, each, 2000).profit for on, each in found["policies"]],
+            "solution": found["solution"].action_values[:3],
+            "regret": found["regret map"].regret.sum(),
+            "scores": found["scorecard"].scores["lspi"].score,
+            "environments": [env.step(action)[:3] for env, action in found["environments"]],
+        }
+    )
+
+
+def other_exports():
+    return {
+        name: simulate(instance, load_policy(name, instance), 4000, **traffic).profit
+        for name, (_, instance, traffic) in OTHER_EXPORTS.items()
+    }
+
+
+def other_instance_files():
+    return plain([dataclasses.asdict(load_instance(f"{n}.toml")) for n in ("replicas", "open")])
+
+
 def other_agent(name):
     """From its folder, and from the file of Stable-Baselines3's `save`."""
     instance, options = OTHER_AGENTS[name]
@@ -264,7 +307,7 @@ def own_agents():
     """A subclass of `Policy`, a function behind a wrapper, and regret while stepping."""
 
     class Shortest(Policy):
-        def _probabilities(self, states):
+        def action_probabilities(self, states):
             return np.eye(3)[1 + states.argmin(axis=1)]
 
     def delayed(env):
@@ -317,6 +360,9 @@ def observations():
         "exports": exported_policies,
         "stored dataset": stored_dataset,
         "own agents": own_agents,
+        "classes": pickled_classes,
+        "other exports": other_exports,
+        "other files": other_instance_files,
         **{f"track {name}": partial(reopened_track, name) for name in TRACK_RUNS},
         **{f"agent {name}": partial(other_agent, name) for name in OTHER_AGENTS},
         **{f"agent {name}": partial(saved_agent, name) for name in [*RECIPES, "unfinished"]},
