@@ -75,10 +75,8 @@ def markdown() -> str:
     parts, card = [OPENING.rstrip()], load_scorecard()
     scores = score_sections(list(card.scores.values()))[:2]
     for track in (each for each in TRACKS.values() if not each.report):
-        (first, *rest), about = (
-            scores if track.is_scored else [_gaps(card, track)],
-            entries_of(track)[1],
-        )
+        first, *rest = scores if track.is_scored else [_gaps(card, track)]
+        about = entries_of(track)[1]
         rows = [[*row, about.get(row[0].split()[0], "")] if row[1:] else row for row in first.rows]
         table = _table([*first.header, "what it is"], rows)
         parts += [f"## The {track.name} track", first.caption, table]

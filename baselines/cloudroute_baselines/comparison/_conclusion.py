@@ -61,7 +61,7 @@ def _more(unit: float, gain: float, ci95: float, loser: str) -> str:
 
 
 def _as_good(stick: Yardstick, row: str, unit: float) -> str:
-    rule = str(PlainRule(stick.name, stick.limit))
+    rule = str(stick.rule)
     if rule == row:
         return f"A plain rule is as good as any policy here: {rule}."
     if abs(stick.gain) <= max(stick.gain_ci95, LEAST_GAIN * unit):
@@ -89,9 +89,9 @@ def sentences(
         )
         where = " in the table" * bool(stick and stick.is_as_good)
         yield f"The best policy{where} is {best.name}{doubt or ''}."
-    is_the_rival = stick and (stick.name, stick.limit) == (RIVAL, None)
+    is_the_rival = stick and stick.rule == PlainRule(RIVAL)
     if stick and not stick.is_as_good:
-        rule = f"the best plain rule, {PlainRule(stick.name, stick.limit)}"
+        rule = f"the best plain rule, {stick.rule}"
         exact = " That is exact, with no noise." * (not stick.gain_ci95)
         yield f"{subject} {_more(unit, stick.gain, stick.gain_ci95, rule)}{exact}"
         subject = "It"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from cloudroute_baselines.agents import ON_ESTIMATE
-from cloudroute_baselines.operations import RIVAL
+from cloudroute_baselines.operations import RIVAL, PlainRule
 from cloudroute_baselines.policies import POLICIES, RoundRobin, TwoChoices, WeightedDraw
 from cloudroute_baselines.portable import is_exported
 from cloudroute_env.support import as_flags, file_name
@@ -26,7 +26,7 @@ def how_to_export(
     it = "it" if result._lead and name == result._lead.name else name  # If it was named last.
     policy = lineup.exports.get(name, RIVAL if name == RIVAL else None)
     stick = result.yardstick
-    if stick and name not in lineup.agents and (stick.name, stick.limit) != (RIVAL, None):
+    if stick and name not in lineup.agents and stick.rule != PlainRule(RIVAL):
         yield "That rule needs no export. Set it up in your router."
     elif isinstance(lineup.agents.get(name), RoundRobin | TwoChoices | WeightedDraw):
         yield f"{name} is no table and cannot be exported, but common routers have it built in."

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from cloudroute_baselines.operations import Hours, PlainRule, by_the_hour
+from cloudroute_baselines.operations import Hours, by_the_hour
 from cloudroute_baselines.plots import (
     MapProjection,
     html_figures,
@@ -138,7 +138,7 @@ def hours_section(lineup: Lineup, result: Scores) -> Iterator[str]:
     log = setting.workload and setting.workload.arrivals.log
     if not (log and lead and stick):
         return
-    rule = PlainRule(stick.name, stick.limit)
+    rule = stick.rule
     policies = {lead.name: (setting, lineup.agents[lead.name])}
     hours = by_the_hour({**policies, str(rule): (rule.within(setting), rule.name)})
     clock = "the time since its first request" if log.clock is None else "its time of day"

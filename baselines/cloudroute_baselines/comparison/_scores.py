@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
+from cloudroute_baselines.operations import PlainRule
 from cloudroute_baselines.scoring import (
     FORESIGHT,
     FRESH_OPTIMUM,
@@ -86,6 +87,10 @@ class Yardstick(NamedTuple):
     gain: float
     gain_ci95: float
     is_as_good: bool
+
+    @property
+    def rule(self) -> PlainRule:
+        return PlainRule(self.name, self.limit)
 
 
 @dataclass(frozen=True)

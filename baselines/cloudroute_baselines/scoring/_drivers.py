@@ -33,9 +33,8 @@ from cloudroute_env.support import Array, Counts, Floats, Streams
 from ._ledger import CountedRegrets, RegretTable
 from ._routing import (
     route_one_each,
-    run_by_odds,
-    run_by_rank,
     run_by_table,
+    run_by_tree,
     run_by_two_choices,
     run_in_turn,
     run_to_refresh,
@@ -90,9 +89,8 @@ def _by_snapshot(batch: StaleBatch, actor: Actor, regrets: Floats) -> Callable[.
         left = np.full(len(jobs), length)
         while left.any():
             cumulative = actor.probabilities(actor.view(batch.seen)).cumsum(axis=1)
-            polling = batch.polling
             run_to_refresh(
-                cumulative, regrets, strides, *polling, tables, jobs, streams, totals, left
+                cumulative, regrets, strides, *batch.polling, tables, jobs, streams, totals, left
             )
 
     return run
@@ -115,7 +113,7 @@ def _compiled(
         return _by_state(actor, losses)
     if isinstance(agent, IndexPolicy) and count_states(instance) > _QUICK_TABLE:
         return partial(
-            run_by_rank, agent._by_context(), agent._first, empty_tree(len(instance.nodes))
+            run_by_tree, agent._by_context(), agent._first, empty_tree(len(instance.nodes))
         )
     if isinstance(agent, StaticPolicy):
         flags = context_arrays(instance).flag_values.astype(np.int64)
@@ -126,7 +124,7 @@ def _compiled(
         return partial(run_by_two_choices, ranks, first, agent.shares.cumsum(axis=1))
     if isinstance(agent, WeightedDraw):
         tree = np.zeros(len(empty_tree(len(instance.nodes))))
-        return partial(run_by_odds, agent.odds, agent.ranking._first, tree)
+        return partial(run_by_tree, agent.odds, agent.ranking._first, tree)
     if is_tabulated(instance) and not sees_rates(actor.agent) and not actor.obstacle:
         return _by_state(actor, no_regrets)
     return None

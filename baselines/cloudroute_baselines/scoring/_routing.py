@@ -21,9 +21,19 @@ from cloudroute_env.dynamics import (
     transition,
     uniform,
 )
-from cloudroute_env.support import Bools, Counts, Floats, Floats32, Ints, Streams, in_place, inlined
+from cloudroute_env.support import (
+    Array,
+    Bools,
+    Counts,
+    Floats,
+    Floats32,
+    Ints,
+    Streams,
+    in_place,
+    inlined,
+)
 
-from ._tournament import choose, draw_node, set_odds, set_rank
+from ._tournament import pick, set_leaf
 
 
 def _step(tables: Any, run: int, jobs: Counts, action: int, key: Any) -> Any:
@@ -115,16 +125,17 @@ def run_by_two_choices(
 
 
 @in_place
-def run_by_rank(
-    ranks: Ints,
+def run_by_tree(
+    leaves: Array,
     first: Ints,
-    tree: Ints,
+    tree: Array,
     tables: Any,
     jobs: Counts,
     streams: Streams,
     totals: Floats,
     length: int,
 ) -> None:
+    """The `leaves` are ranks or odds, to go with the `tree`."""
     for run in range(len(jobs)):
         state, in_tree = jobs[run], -1
         for _ in range(length):
@@ -132,42 +143,16 @@ def run_by_rank(
             if context != in_tree:
                 in_tree = context
                 for k in range(first.size):
-                    set_rank(tree, k, ranks[context, first[k] + state[k]])
+                    set_leaf(tree, k, leaves[context, first[k] + state[k]])
             key = next_key(streams, run)
-            action = choose(tree, uniform(key, 0))
+            action = pick(tree, uniform(key, 0))
             step = _route(tables, state, totals, run, action, key)
             tables.departures[step.departed] = max(action - 1, 0)
             for entry in range(step.departed + 1):
                 node = departed_from(tables, entry)
-                set_rank(
-                    tree, node, ranks[np.uint64(context), np.uint64(first[node] + state[node])]
+                set_leaf(
+                    tree, node, leaves[np.uint64(context), np.uint64(first[node] + state[node])]
                 )
-
-
-@in_place
-def run_by_odds(
-    odds: Floats,
-    first: Ints,
-    tree: Floats,
-    tables: Any,
-    jobs: Counts,
-    streams: Streams,
-    totals: Floats,
-    length: int,
-) -> None:
-    for run in range(len(jobs)):
-        state, in_tree = jobs[run], -1
-        for _ in range(length):
-            context = numbered_context(tables.contexts, state)[1]
-            for k in range(first.size * (context != in_tree)):
-                set_odds(tree, k, odds[context, first[k] + state[k]])
-            key, in_tree = next_key(streams, run), context
-            action = draw_node(tree, uniform(key, 0))
-            step = _route(tables, state, totals, run, action, key)
-            tables.departures[step.departed] = max(action - 1, 0)
-            for entry in range(step.departed + 1):
-                node = departed_from(tables, entry)
-                set_odds(tree, node, odds[context, first[node] + state[node]])
 
 
 @in_place

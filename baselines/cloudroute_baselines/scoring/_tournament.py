@@ -5,10 +5,12 @@ The tree is an array of 2·width rows. Row width + k is node k, row j is the par
 odds holds the sum of those below.
 """
 
+from typing import Any
+
 import numpy as np
 
 from cloudroute_baselines.policies import CLOSED
-from cloudroute_env.support import Floats, Ints, inlined
+from cloudroute_env.support import Array, Floats, Ints, inlined
 
 
 def empty_tree(nodes: int) -> Ints:
@@ -21,7 +23,7 @@ def empty_tree(nodes: int) -> Ints:
 
 
 @inlined
-def set_rank(tree: Ints, node: int, rank: int) -> None:
+def _set_rank(tree: Ints, node: int, rank: int) -> None:
     row, count = np.uint64(len(tree) // 2 + node), 1
     tree[row, 0] = rank
     while row > 1:
@@ -33,7 +35,7 @@ def set_rank(tree: Ints, node: int, rank: int) -> None:
 
 
 @inlined
-def choose(tree: Ints, draw: float) -> int:
+def _choose(tree: Ints, draw: float) -> int:
     """The action for a `draw` from 0 to 1: tied nodes take equal parts of that range, in order."""
     best, place, row = tree[1, 0], int(draw * tree[1, 1]), 1
     while row < len(tree) // 2:
@@ -46,7 +48,7 @@ def choose(tree: Ints, draw: float) -> int:
 
 
 @inlined
-def set_odds(tree: Floats, node: int, odds: float) -> None:
+def _set_odds(tree: Floats, node: int, odds: float) -> None:
     row = len(tree) // 2 + np.int64(node)
     tree[row] = odds
     while row > 1:
@@ -55,7 +57,7 @@ def set_odds(tree: Floats, node: int, odds: float) -> None:
 
 
 @inlined
-def draw_node(tree: Floats, draw: float) -> int:
+def _draw_node(tree: Floats, draw: float) -> int:
     """The action for a `draw` from 0 to 1. It is to outsource if no node has any odds."""
     point, row = draw * tree[1], 1
     while row < len(tree) // 2:
@@ -63,3 +65,19 @@ def draw_node(tree: Floats, draw: float) -> int:
         point -= tree[2 * row] * go_right
         row = 2 * row + go_right
     return (row - len(tree) // 2 + 1) * (tree[1] > 0)
+
+
+@inlined
+def set_leaf(tree: Array, node: int, value: Any) -> None:
+    """Numba keeps only the branch for the tree's shape, here and in `pick`."""
+    if tree.ndim == 1:
+        _set_odds(tree, node, value)
+    else:
+        _set_rank(tree, node, value)
+
+
+@inlined
+def pick(tree: Array, draw: float) -> int:
+    if tree.ndim == 1:
+        return _draw_node(tree, draw)
+    return _choose(tree, draw)

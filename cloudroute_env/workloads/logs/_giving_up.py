@@ -11,7 +11,7 @@ from cloudroute_env.support import Advice, Bools, Floats, Offer, Question, write
 
 from ._moments import Moment
 from ._options import NOBODY, ReadingOptions
-from ._rows import Notes, conditions, text_of
+from ._rows import MOST_LABELS, Notes, conditions, text_of
 from ._service import Service, ServiceReader, choose_service
 from .cells import Dates, Gathered, Stamps
 from .columns import Column, Stage
@@ -26,7 +26,6 @@ _YES, _NO = r"(?i)^(1(\.0)?|y|yes|t|true)$", r"(?i)^(0(\.0)?|n|no|f|false)$"
 _OUTCOMES = {"outcome", "status", "result", "disposition", "state"}
 _WAITS = {"wait", "waiting", "waited", "queue", "queueing", "queuing", "q", "delay"}
 _FIRST_WAITS = _WAITS | {"duration", "to", "answer", "before", "spent"}
-_MOST_LABELS = 30
 
 
 def _marks(column: Column) -> tuple[pl.Expr, pl.Expr] | None:
@@ -37,7 +36,7 @@ def _marks(column: Column) -> tuple[pl.Expr, pl.Expr] | None:
             return cells.str.contains(_YES), pl.lit(False)
         if topic in ({"answered"}, {"served"}):
             return cells.str.contains(_NO), pl.lit(False)
-    if column.kind == "text" and len(column.labels) <= _MOST_LABELS:
+    if column.kind == "text" and len(column.labels) <= MOST_LABELS:
         surely = cells.str.contains(_SURELY) & ~cells.str.contains(_NOT)
         return surely, cells.str.contains(_PERHAPS)
     return None
@@ -78,7 +77,7 @@ def _require_served(columns: Sequence[Column], service: Column, wait: Column) ->
         for c in (service, wait)
     )
     for column in columns:
-        for code, label in enumerate(column.labels[:_MOST_LABELS] * (column.kind == "text")):
+        for code, label in enumerate(column.labels[:MOST_LABELS] * (column.kind == "text")):
             rows = column.codes == code
             if (rows.sum() < 2 or rows.all()) or is_served[rows].mean() > 0.05:
                 continue

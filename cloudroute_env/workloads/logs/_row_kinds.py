@@ -9,7 +9,7 @@ import polars as pl
 
 from cloudroute_env.support import Bools, Ints, Offer, Question
 
-from ._rows import EACH_A_REQUEST, Selection, request_identifier
+from ._rows import EACH_A_REQUEST, MOST_LABELS, Selection, request_identifier
 from .columns import Column, Heading, Stage, stage_of_event
 
 _TOTAL = re.compile(r"(?i)[_(]?(grand )?(total|all|aggregated?|sum|overall)( \w+)?\)?")
@@ -18,13 +18,12 @@ _OUTCOME = re.compile(
     r"(?i)status|state|outcome|result|disposition|error|fail|abandon|answer|h[au]ng|\bhit\b|time.?out|cancel"
 )
 _TIME = r"\d:\d\d|^\d{10}(\.\d+|\d{3}|\d{6}|\d{9})?$"
-_MOST_LABELS = 30
 _MOST_COLUMNS = 60  # That are searched for patterns.
 _VARIES, _EMPTY, _MOMENT, _OTHER = range(4)
 
 
 def _labelling(columns: Sequence[Column], kinds: Sequence[str] = ("text",)) -> list[Column]:
-    return [c for c in columns if c.kind in kinds and 1 < len(c.labels) <= _MOST_LABELS]
+    return [c for c in columns if c.kind in kinds and 1 < len(c.labels) <= MOST_LABELS]
 
 
 def _likeliest_first(labels: Sequence[str]) -> list[str]:

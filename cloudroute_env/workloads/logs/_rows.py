@@ -14,6 +14,7 @@ from .formats import FAULT, Table
 _STEP = r"^(\d+(?:[_+]\d+)?)\.(?:batch|extern|interactive|\d+(?:\+\d+)?)$"
 EACH_A_REQUEST = Offer([{"each_row": "request"}], after="if each row is one request")
 
+MOST_LABELS = 30  # A column with more different values names no kinds or outcomes.
 Notes = list[str | Advice]
 
 

@@ -3,7 +3,7 @@
 import ast
 import json
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from importlib.resources import files
 from pathlib import Path
 
@@ -11,7 +11,7 @@ from cloudroute_env.support import check_output, checks, read_settings, write_at
 
 from ._answers import right_answer, shipped_text
 from ._assignments import ASSIGNMENTS, Task
-from ._cases import cases_from
+from ._cases import Case, cases_from
 from ._running import as_json
 
 FORMAT_VERSION = 1
@@ -29,8 +29,7 @@ def _starter(assignment: str, task: Task) -> str:
     return "".join([*lines[: last.end_lineno], "\n\n", *head, "    raise NotImplementedError\n"])
 
 
-def _examples(assignment: str) -> str:
-    cases = cases_from(_EXAMPLE_SEED, _EXAMPLE_ROOMS)
+def _examples(assignment: str, cases: Sequence[Case]) -> str:
     examples = [
         {
             "function": task.name,
@@ -46,12 +45,16 @@ def _examples(assignment: str) -> str:
 
 
 def _contents() -> Iterator[tuple[Path, str]]:
+    cases = cases_from(_EXAMPLE_SEED, _EXAMPLE_ROOMS)
     for name, tasks in ASSIGNMENTS.items():
         handout, solved = Path("handouts", name), {f"{task.name}.py": task for task in tasks}
         marks = "".join(f"| `{file}` | {task.points} |\n" for file, task in solved.items())
         rules = shipped_text("rules.md").replace("{marks}", marks.rstrip())
         yield handout / "README.md", f"{shipped_text(name, 'README.md')}\n{rules}"
-        common = {"test_public.py": shipped_text("public.py"), "examples.json": _examples(name)}
+        common = {
+            "test_public.py": shipped_text("public.py"),
+            "examples.json": _examples(name, cases),
+        }
         for entry in files(__package__).joinpath("assignments", name).iterdir():
             if entry.name in solved:
                 yield handout / entry.name, _starter(name, solved[entry.name])
