@@ -20,8 +20,8 @@ test-slow: .venv/.dev
 # The lowest version of every dependency that pyproject.toml allows, in an environment of its own.
 test-lowest: .venv-lowest/.installed
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest --quiet \
-		--disable-warnings tests/release tests/env/envs tests/env/workloads/logs \
-		tests/project/test_docstrings.py tests/baselines/experiments tests/training/runs \
+		--disable-warnings tests/release tests/env/envs tests/env/logs \
+		tests/project/test_docstrings.py tests/baselines/study tests/training/runs \
 		-m "not slow" -k "not (mean_reward or published or beats or resumed_run or test_random_logs \
 		or test_contexts or seed_decides or run_track or recorded_network)"
 
@@ -31,26 +31,25 @@ test-libraries: .venv/libraries/.installed
 	PYTHONPATH=.venv/libraries $(BIN)/pytest --quiet --disable-warnings \
 		tests/project/test_libraries.py -k "d3rlpy or tianshou"
 
-lint: .venv/.dev node_modules/.installed
+lint: .venv/.dev teaching/node_modules/.installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
-	node_modules/.bin/biome check --error-on-warnings
-	node_modules/.bin/tsc
+	cd teaching && node_modules/.bin/biome check --error-on-warnings && node_modules/.bin/tsc
 
-docs: .venv/.dev node_modules/.installed
+docs: .venv/.dev teaching/node_modules/.installed
 	rm -rf site build/docs
 	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir docs/site --doctree-dir build/docs \
 		. build/docs/html
 	mv build/docs/html site
 
 docs-output: .venv/.dev
-	$(BIN)/python docs/site/run_lessons.py lessons/*.ipynb
+	$(BIN)/python docs/site/run_lessons.py teaching/lessons/*.ipynb
 	$(BIN)/python docs/site/lab_picture.py
 
 lessons: .venv/.lessons
-	$(BIN)/jupyter notebook lessons
+	$(BIN)/jupyter notebook teaching/lessons
 
 bench: .venv/.dev
 	$(BIN)/python benchmarks/speed.py
@@ -64,8 +63,8 @@ bench-scale: .venv/.base
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 
-node_modules/.installed: package.json package-lock.json
-	npm ci --silent --no-audit --no-fund
+teaching/node_modules/.installed: teaching/package.json teaching/package-lock.json
+	npm ci --prefix teaching --silent --no-audit --no-fund
 	@touch $@
 
 .venv/.base: pyproject.toml constraints.txt | $(BIN)/python

@@ -5,9 +5,9 @@ import sys
 import numpy as np
 
 from cloudroute_baselines import evaluate, solve, upper_bound
-from cloudroute_baselines.exact import lagrangian_bound, pooled_bound
-from cloudroute_baselines.experiments import StudyGrid
-from cloudroute_baselines.scoring import half_width
+from cloudroute_baselines.evaluation import half_width
+from cloudroute_baselines.oracle import lagrangian_bound, pooled_bound
+from cloudroute_baselines.study import StudyGrid
 from cloudroute_env import Instance, Node, load_instance
 from cloudroute_env.model import count_states
 from cloudroute_training import load_agent, train

@@ -106,7 +106,7 @@ class Usage(NamedTuple):
 
 def measure(tree: Path, *words: str) -> Usage:
     """Run Python with the packages in `tree`."""
-    paths = os.pathsep.join(str(tree / part) for part in ("", "baselines", "training"))
+    paths = os.pathsep.join(str(tree / part) for part in ("", "baselines", "training", "teaching"))
     start, options = time.perf_counter(), {"env": os.environ | {"PYTHONPATH": paths}, "cwd": tree}
     with subprocess.Popen(
         [sys.executable, *words], stdout=subprocess.PIPE, text=True, **options

@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from cloudroute_baselines import compare, solve, upper_bound
+from cloudroute_baselines.evaluation import exact_profit
 from cloudroute_baselines.policies import RULES_IN_USE
-from cloudroute_baselines.scoring import exact_profit
 from cloudroute_env import Instance, Node
 from cloudroute_env.model import solved_states, throughput
 from release import ROOT, measure

@@ -11,7 +11,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from cloudroute_baselines.comparison import DEFAULT_STEPS
+from cloudroute_baselines.selection import DEFAULT_STEPS
 from cloudroute_env import instance_names, load_instance
 from cloudroute_env.support import write_atomically
 from cloudroute_training import Scorecard, load_scorecard
@@ -74,7 +74,7 @@ def _gaps(card: Scorecard, track: Track) -> Section:
 def markdown() -> str:
     parts, card = [OPENING.rstrip()], load_scorecard()
     scores = score_sections(list(card.scores.values()))[:2]
-    for track in (each for each in TRACKS.values() if not each.report):
+    for track in (each for each in TRACKS.values() if each.name != "standard"):
         first, *rest = scores if track.is_scored else [_gaps(card, track)]
         about = entries_of(track)[1]
         rows = [[*row, about.get(row[0].split()[0], "")] if row[1:] else row for row in first.rows]
@@ -87,7 +87,7 @@ def markdown() -> str:
 
 def _problems(track: Track, quick: bool = False) -> list[Problem]:
     """A track that has its own report takes entries on any named instance."""
-    names = instance_names() if track.report else track.instances
+    names = instance_names() if track.name == "standard" else track.instances
     suites = track.suites({"quick": quick})
     instances = map(load_instance, itertools.chain(*(suites.get(name, [name]) for name in names)))
     return [problem for instance in instances for problem in track.problems(instance, {})]
@@ -116,7 +116,9 @@ def add(folder: Path, agent: str, description: str, name: str, overwrite: bool) 
     runs_of_it = [run | {"agent": name} for run in runs if run["agent"] == agent]
     for quick in (False, True):
         own = _on_the_protocol(track, runs_of_it, quick)
-        problems = {run["problem"] for run in own} if track.report else _problems(track, quick)
+        problems = (
+            {run["problem"] for run in own} if track.name == "standard" else _problems(track, quick)
+        )
         if own and len(own) == track.seeds * len(problems):
             break
     else:
@@ -124,7 +126,9 @@ def add(folder: Path, agent: str, description: str, name: str, overwrite: bool) 
     if max(run["budget"] for run in own) > (steps := track.steps or DEFAULT_STEPS["tuned"]):
         raise SystemExit(f"An entry may take at most {steps:,} steps.")
     known = [*runs, *(stored := entries_of(track)[0])]
-    if track.report:  # Its suites are run apart, so the entry keeps its runs on other instances.
+    if (
+        track.name == "standard"
+    ):  # Its suites are run apart, so the entry keeps its runs on other instances.
         own = _on_the_protocol(track, [*(run for run in stored if run["agent"] == name), *own])
     policies = _on_the_protocol(track, [run for run in known if run["is_policy"]])
     extras = ("instance", "parameters", "curve", "recipe_version")

@@ -30,11 +30,11 @@ def _rows(path: Path) -> list[dict[str, str]]:
 
 def _draw(instances: list[str], path: Path) -> None:
     curves = {x: {a: [learning_curve(SHIPPED / a / x)] for a in ALGORITHMS} for x in instances}
-    rivals = {
+    baselines = {
         x: {name: evaluate(x, name).gap_percent for name in baselines_for(load_instance(x))}
         for x in instances
     }
-    plots.save_figure(plots.plot_learning_curves(curves, rivals), path, overwrite=True)
+    plots.save_figure(plots.plot_learning_curves(curves, baselines), path, overwrite=True)
 
 
 if __name__ == "__main__":

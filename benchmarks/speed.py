@@ -22,8 +22,8 @@ import numpy as np
 from quantecon.markov import DiscreteDP
 
 from cloudroute_baselines import evaluate, make_policy, optimal_split, simulate, solve, track_regret
-from cloudroute_baselines.exact import optimal_profit
-from cloudroute_baselines.experiments import PAPER_POLICIES, StudyGrid, profits
+from cloudroute_baselines.oracle import optimal_profit
+from cloudroute_baselines.study import PAPER_POLICIES, StudyGrid, profits
 from cloudroute_env import FiniteMDP, Instance, load_instance
 from cloudroute_training import train
 

@@ -16,10 +16,9 @@ from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
 
-from cloudroute_baselines.experiments import run_tasks
 from cloudroute_env import draw_instance, family_names
-from cloudroute_env.support import csv_text, write_atomically
-from cloudroute_training.benchmark.protocol import Attempt, RunResult, carry_out
+from cloudroute_env.support import csv_text, run_tasks, write_atomically
+from cloudroute_training.benchmark.protocol import RunResult, RunSpec, execute
 from cloudroute_training.benchmark.tracks import TRACKS
 
 RESULTS, TRACK, FIRST = Path(__file__).parent / "results", TRACKS["unseen"], 1000
@@ -94,8 +93,8 @@ def _run(entry: str, task: tuple[str, int]) -> RunResult:
     settings, (number, place) = json.loads(task[0]), divmod(task[1], len(family_names()))
     family = (*family_names()[::2], *family_names()[1::2])[place]  # So the first four differ much.
     (problem,) = TRACK.problems(draw_instance(family, FIRST + number), {})
-    attempt = Attempt(entry, problem, 0, TRACK.steps)
-    return carry_out(TRACK, attempt, partial(TRACK.learners[entry], **settings))
+    spec = RunSpec(entry, problem, 0, TRACK.steps)
+    return execute(TRACK, spec, partial(TRACK.learners[entry], **settings))
 
 
 def run_on(entry: str, runs: dict[str, list[RunResult]], problems: Sequence[int]) -> None:

@@ -15,6 +15,7 @@ from cloudroute_env.support import (
     as_flags,
     collect_garbage_rarely,
     is_full_disk,
+    raising_on,
     show_progress,
     spelling,
 )
@@ -36,7 +37,7 @@ from .commands import (
     train,
     write,
 )
-from .terminal import GroupedHelp, note, raising_on
+from .terminal import GroupedHelp, note
 
 app, course = (
     typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)

@@ -7,7 +7,6 @@ release.
 
 import gymnasium
 
-from ._old_paths import OLD_PATHS
 from .envs import (
     CloudRouteEnv,
     CloudRouteJobsEnv,
@@ -17,6 +16,7 @@ from .envs import (
     CloudRouteVectorEnv,
     TabularObservation,
 )
+from .logs import Log, read_log
 from .model import (
     FiniteMDP,
     Instance,
@@ -32,9 +32,8 @@ from .model import (
     make_scenario,
     save_instance,
 )
-from .support import keep_old_paths, show_progress
+from .support import register_pickle_paths, show_progress
 from .workloads import Workload, load_workload
-from .workloads.logs import Log, read_log
 
 __all__ = [
     "CloudRouteEnv",
@@ -64,7 +63,7 @@ __all__ = [
     "show_progress",
 ]
 
-keep_old_paths(__name__, OLD_PATHS)
+register_pickle_paths(__name__)
 
 for _name in ("CloudRoute", "CloudRouteJobs", "CloudRouteStale"):
     gymnasium.register(

@@ -205,8 +205,8 @@ def round_robin_profit(instance):
         turn = np.outer(np.eye(count)[k], np.eye(count)[(k + 1) % count])
         chain += np.kron(turn, mdp.transitions[k + 1].toarray() - departures)
     system = np.vstack([chain.T - np.eye(len(chain)), np.ones(len(chain))])
-    law = np.linalg.lstsq(system, np.eye(len(chain) + 1)[-1], rcond=None)[0]
-    return law @ mdp.rewards[:, 1:].T.ravel()
+    distribution = np.linalg.lstsq(system, np.eye(len(chain) + 1)[-1], rcond=None)[0]
+    return distribution @ mdp.rewards[:, 1:].T.ravel()
 
 
 def call_centre(scale=1):

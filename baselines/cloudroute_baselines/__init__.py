@@ -4,17 +4,11 @@ Start with `compare`. The names in `__all__` are public, and so are those of `pl
 folders are internal, and may change in any release.
 """
 
-from cloudroute_env.support import keep_old_paths
+from cloudroute_env.support import register_pickle_paths
 
-from ._old_paths import OLD_PATHS
-from .agents import Agent, AgentLike, on_estimate
+from .agent import Agent, AgentLike, Policy
 from .comparison import Comparison, Score, compare
-from .exact import ConvergenceError, upper_bound
-from .experiments import Study, load_study, run_study
-from .offline import expected_return, target_policies, write_datasets
-from .policies import IndexPolicy, Policy, Solution, Split, make_policy, optimal_split, solve
-from .portable import load_policy
-from .scoring import (
+from .evaluation import (
     Evaluation,
     GapEstimate,
     RegretMap,
@@ -25,6 +19,12 @@ from .scoring import (
     simulate,
     track_regret,
 )
+from .evaluation.adapter import on_estimate
+from .export import load_policy
+from .offline import expected_return, target_policies, write_datasets
+from .oracle import ConvergenceError, Solution, solve, upper_bound
+from .policies import IndexPolicy, Split, make_policy, optimal_split
+from .study import Study, load_study, run_study
 
 __all__ = [
     "Agent",
@@ -60,4 +60,4 @@ __all__ = [
     "write_datasets",
 ]
 
-keep_old_paths(__name__, OLD_PATHS)
+register_pickle_paths(__name__)

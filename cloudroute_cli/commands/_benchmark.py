@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 from typer import Argument, Option
 
-from cloudroute_baselines.comparison import LOADING_SECONDS
+from cloudroute_baselines.evaluation import UPPER_BOUND
 from cloudroute_baselines.policies import policy_label
-from cloudroute_baselines.scoring import UPPER_BOUND
+from cloudroute_baselines.selection import LOADING_SECONDS
 from cloudroute_cli.terminal import options, print_json, print_table, report_failures, say
 from cloudroute_env.support import check_output, checks, task
 
@@ -81,9 +81,9 @@ def benchmark(
     """Train and score agents over instances and seeds."""
     chosen = None if seeds is None else _seeds(seeds)
     with task("loading the benchmark", LOADING_SECONDS):
-        from cloudroute_training.benchmark import run
+        from cloudroute_training.benchmark import run, summarise_and_draw
         from cloudroute_training.benchmark.protocol import RESULTS_FILE, SCORECARD_PAGE, TrackFolder
-        from cloudroute_training.benchmark.scorecard import Scorecard
+        from cloudroute_training.benchmark.scorecard import Scorecard, make_scorecard
         from cloudroute_training.benchmark.tracks import TRACKS
 
     kind = TRACKS[track := checks.choice("track", track, TRACKS)].folder.kind
@@ -94,7 +94,7 @@ def benchmark(
         "settings": options.settings(overrides),
     }
     own |= {"quick": quick, "first": first, "informed": informed}
-    result = run(
+    found = run(
         track,
         out,
         options.listed(",".join(agents or ["all"])),
@@ -104,6 +104,11 @@ def benchmark(
         {name: v for name, v in (own | {"recipe": recipe != "tuned" and recipe}).items() if v},
         workers,
         scheduler,
+    )
+    result = (
+        summarise_and_draw(out, *found)
+        if track == "standard"
+        else make_scorecard({track: found[1]})
     )
     report_failures(result.failures)
     if isinstance(result, Scorecard):
@@ -139,8 +144,8 @@ def _print(
         say(f"{agent}: gap to the optimum, %; a gap with ± (95%) is estimated from regret")
     else:
         say(f"{agent}: exact gap to the optimum, %")
-    rivals = list(dict.fromkeys(name for each in summary["instances"] for name in baselines[each]))
-    to_beat = [name for name in rivals if f"beats_{name}" in summary]
+    others = list(dict.fromkeys(name for each in summary["instances"] for name in baselines[each]))
+    to_beat = [name for name in others if f"beats_{name}" in summary]
     labels, every = list(map(policy_label, to_beat)), "both" if len(to_beat) == 2 else "all"
 
     def row(name: str, part: dict[str, Any]) -> list[str]:
@@ -150,7 +155,7 @@ def _print(
         middle = (f"{part[key]:.4f}" for key in ("median", "worst"))
         return [name, *(_gap(part, seed) for seed in seeds), *middle, *gaps]
 
-    others, runs = [name for name in rivals if name not in to_beat], [f"seed {n}" for n in seeds]
+    others, runs = [name for name in others if name not in to_beat], [f"seed {n}" for n in seeds]
     header = ["instance", *runs, "median", "worst", *labels, f"beat {every}", *others]
     print_table(header, itertools.starmap(row, summary["instances"].items()))
     low, high = summary["iqm_ci95"]

@@ -6,18 +6,13 @@ from typing import Annotated, Any
 from typer import Option
 
 import cloudroute_baselines as baselines
-from cloudroute_baselines.comparison import how_to_export, tables
-from cloudroute_baselines.scoring import UPPER_BOUND, method_for
-from cloudroute_cli.terminal import (
-    note,
-    options,
-    print_json,
-    print_table,
-    reads_a_log,
-    say,
-)
+from cloudroute_baselines.comparison import tables
+from cloudroute_baselines.evaluation import UPPER_BOUND, method_for
+from cloudroute_cli.terminal import note, options, print_json, print_table, reads_a_log, say
 from cloudroute_env.model import headline, is_plain
 from cloudroute_env.support import check_page, require_apart
+
+from ._export_advice import how_to_export
 
 
 @reads_a_log
@@ -96,7 +91,7 @@ def compare(
             print_table(*cells)
         for line in result.notes:
             say(line)
-        method = method_for(result._lineup.traffic.scoring)
+        method = method_for(result._policy_set.traffic.scoring)
         if method.gap_to == UPPER_BOUND or (trace and method.gap_to is None):
             say(f"The policies are simulated, because {method.reason}.")
         if trace and method.gap_to is None and _has_durations(result):
@@ -118,5 +113,5 @@ def compare(
 
 
 def _has_durations(result: baselines.Comparison) -> bool:
-    workload = result._lineup.traffic.scoring.workload
+    workload = result._policy_set.traffic.scoring.workload
     return workload is not None and workload.sizes.kind == "log"

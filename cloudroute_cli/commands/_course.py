@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cloudroute_baselines.comparison import LOADING_SECONDS
+from cloudroute_baselines.selection import LOADING_SECONDS
 from cloudroute_cli.terminal import options, print_json, say
 from cloudroute_env.support import check_output, task, write_atomically
 
@@ -18,7 +18,7 @@ def write(
 ) -> None:
     """Write five assignments, with their solutions apart."""
     with task("writing the course", LOADING_SECONDS):
-        from cloudroute_training import course  # Only here, as torch is slow to load.
+        from cloudroute_teaching import course  # Only here, as torch is slow to load.
 
         secret = course.write_course(out, overwrite)
     if as_json:
@@ -54,7 +54,7 @@ def grade(
     if out := out or (None if as_json else Path("results.json")):
         check_output(out, overwrite)
     with task("loading the course", LOADING_SECONDS):
-        from cloudroute_training import course as marking  # Only here, as torch is slow to load.
+        from cloudroute_teaching import course as marking  # Only here, as torch is slow to load.
     results = marking.grade(folder, student, marking.find_secret(course, folder), assignment)
     if out:
         write_atomically(out, json.dumps(results, indent=1) + "\n", overwrite=overwrite)

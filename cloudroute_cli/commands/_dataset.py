@@ -8,16 +8,17 @@ from typing import Annotated
 from typer import Option
 
 from cloudroute_baselines.offline import BEHAVIOURS, DATASET_STEPS, write_datasets
-from cloudroute_cli.terminal import options, print_json, print_table, raising_on, say
+from cloudroute_cli.terminal import options, print_json, print_table, say
+from cloudroute_env.support import raising_on
 
 
 # During that exit, an unfinished dataset is removed.
 @raising_on(signal.SIGTERM, partial(SystemExit, 128 + signal.SIGTERM))
 def dataset(
     source: options.InstanceName,
-    behaviours: Annotated[
-        str, Option("--behaviours", "--behaviour", help="These, or any policy such as pi.")
-    ] = ",".join(BEHAVIOURS),
+    behaviours: Annotated[str, Option(help="These, or any policy such as pi.")] = ",".join(
+        BEHAVIOURS
+    ),
     steps: Annotated[int, Option(min=1, help="The jobs in each dataset.")] = DATASET_STEPS,
     episode_steps: Annotated[int, Option(min=1, help="The jobs in each episode.")] = 1000,
     reward: Annotated[str, Option(help="expected or realized.")] = "expected",

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from cloudroute_baselines.comparison import LOADING_SECONDS
+from cloudroute_baselines.selection import LOADING_SECONDS
 from cloudroute_cli.terminal import options, print_json, reads_a_log, say
 from cloudroute_env.support import task
 

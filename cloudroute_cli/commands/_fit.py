@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from cloudroute_cli.terminal import options, print_json, print_table, reads_a_log, say
-from cloudroute_env.fitting import Fit, fit_log, write_starting_point
+from cloudroute_env.logs import Fit, fit_log, write_starting_point
 from cloudroute_env.support import as_flags, check_output, write_time
 
 

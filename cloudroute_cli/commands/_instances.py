@@ -2,12 +2,12 @@
 
 from typing import Annotated
 
+import tomli_w
 from typer import Argument
 
 from cloudroute_cli.terminal import options, print_json, print_table, say
 from cloudroute_env.model import (
     as_dict,
-    as_toml,
     context_shape,
     count_states,
     describe_states,
@@ -26,7 +26,7 @@ def instances(
         if as_json:
             print_json(as_dict(load_instance(name)))
         else:
-            print(as_toml(load_instance(name)), end="")
+            print(tomli_w.dumps(as_dict(load_instance(name))), end="")
         return
     named = [load_instance(each) for each in instance_names()]
     if as_json:

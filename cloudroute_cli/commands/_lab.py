@@ -5,10 +5,10 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from cloudroute_baselines.lab import lab_page
 from cloudroute_cli.terminal import options, print_json, say
 from cloudroute_env.model import load_instance
 from cloudroute_env.support import check_page, write_atomically
+from cloudroute_teaching.lab import lab_page
 
 
 def lab(

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 import numpy as np
 from typer import Argument, Option
 
+from cloudroute_baselines.evaluation import RegretTable, regret_table
 from cloudroute_baselines.policies import index_policies, make_policy
-from cloudroute_baselines.scoring import RegretTable, regret_table
 from cloudroute_cli.terminal import options, print_json, print_table, say
 from cloudroute_env.envs import CloudRouteEnv
 from cloudroute_env.model import (

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from cloudroute_baselines.comparison import Lineup, choose_traffic
+from cloudroute_baselines.selection import PolicySet, choose_traffic
 from cloudroute_cli.terminal import options, print_json, say
 from cloudroute_env.model import Instance, load_instance
 from cloudroute_env.support import check_output, checks
@@ -52,9 +52,9 @@ def plot(
     if nodes:
         given["nodes"] = _node_numbers(load_instance(source), options.listed(nodes))
     if "policy" in _KINDS[kind]:
-        lineup = Lineup(choose_traffic(load_instance(source)))
-        lineup.add(given.pop("policy", "pi"))
-        given["agent"] = lineup.agents.popitem()[1]
+        policy_set = PolicySet(choose_traffic(load_instance(source)))
+        policy_set.add(given.pop("policy", "pi"))
+        given["agent"] = policy_set.agents.popitem()[1]
     plots.save_figure(getattr(plots, f"plot_{kind}")(source, **given), out, overwrite=overwrite)
     if as_json:
         print_json({"kind": kind, "out": str(out)})

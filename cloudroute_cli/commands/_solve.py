@@ -7,13 +7,13 @@ from typer import Option
 
 import cloudroute_baselines as baselines
 from cloudroute_baselines.comparison import money
-from cloudroute_baselines.exact import TOLERANCE
+from cloudroute_baselines.oracle import TOLERANCE
 from cloudroute_cli.terminal import options, print_json, say
 from cloudroute_env.model import (
     context_arrays,
     count_states,
     headline,
-    is_counted,
+    is_lumped,
     load_instance,
     solved_states,
 )
@@ -37,7 +37,7 @@ def solve(
     if as_json:
         fields = ("profit", "bounds", "method", "iterations", "discount")
         about = {"instance": instance.name, "states": count_states(instance)}
-        about |= {"counted_states": solved_states(instance)} if is_counted(instance) else {}
+        about |= {"counted_states": solved_states(instance)} if is_lumped(instance) else {}
         print_json(about | {name: getattr(solution, name) for name in fields})
         return
     say(headline(instance))

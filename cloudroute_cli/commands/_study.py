@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 from typer import Option
 
-from cloudroute_baselines.experiments import (
+from cloudroute_baselines.study import (
     PUBLISHED_GAPS,
     PUBLISHED_IMPROVEMENTS,
     STUDY_POLICIES,

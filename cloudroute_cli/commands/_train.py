@@ -6,17 +6,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from cloudroute_baselines.comparison import (
-    DEFAULT_STEPS,
-    BriefScores,
-    Score,
-    Traffic,
-    choose_traffic,
-    money,
-    score_briefly,
-    training_task,
-    write_excess,
-)
+from cloudroute_baselines.comparison import BriefScores, Score, money, score_briefly, write_excess
+from cloudroute_baselines.selection import DEFAULT_STEPS, Traffic, choose_traffic, training_task
 from cloudroute_cli.terminal import note, options, print_json, reads_a_log, say
 from cloudroute_env.model import context_arrays, load_instance
 from cloudroute_env.support import check_folder, file_name

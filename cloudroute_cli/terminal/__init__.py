@@ -3,4 +3,3 @@
 from . import options
 from ._groups import GroupedHelp, reads_a_log
 from ._output import note, print_json, print_table, report_failures, say
-from ._stopping import raising_on

@@ -5,17 +5,15 @@ import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from cloudroute_env.support import clear_line, printable, write_table
+from cloudroute_env.support import printable, write_table
 
 
 def say(text: str = "") -> None:
-    with clear_line():
-        print(printable(text))
+    print(printable(text))
 
 
 def note(text: str) -> None:
-    with clear_line():
-        print(printable(text), file=sys.stderr)
+    print(printable(text), file=sys.stderr)
 
 
 def report_failures(failures: Iterable[dict[str, Any]]) -> None:
@@ -24,10 +22,8 @@ def report_failures(failures: Iterable[dict[str, Any]]) -> None:
 
 
 def print_json(result: dict[str, Any]) -> None:
-    with clear_line():
-        print(json.dumps(result, indent=1, allow_nan=False))
+    print(json.dumps(result, indent=1, allow_nan=False))
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], labels: int = 1) -> None:
-    with clear_line():
-        write_table(sys.stdout, header, rows, labels)
+    write_table(sys.stdout, header, rows, labels)

@@ -9,8 +9,7 @@ from ._batch import UNLIMITED, Batch, WrappedBatch, make_info, numpy_types
 from ._chain_tables import ChainTables
 from ._contexts import numbered_context
 from ._random import next_key, scramble, uniform
-from ._replay import WINDOWS, job_transition
-from ._replay_batch import ReplayBatch
+from ._replay import WINDOWS, ReplayBatch, job_transition
 from ._stale import (
     StaleBatch,
     age_one,
@@ -21,5 +20,4 @@ from ._stale import (
     stale_step_one,
 )
 from ._ticks import departed_from
-from ._uniformized import step_one, transition
-from ._uniformized_batch import UniformizedBatch
+from ._uniformization import UniformizedBatch, step_one, transition

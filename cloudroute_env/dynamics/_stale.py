@@ -29,7 +29,7 @@ from cloudroute_env.support import (
 from ._batch import Batch, WrappedBatch
 from ._contexts import close_nodes
 from ._replay import Replay
-from ._uniformized import step_one
+from ._uniformization import step_one
 
 _MOST_JOBS = 1_000_000  # Between two refreshes, on average.
 

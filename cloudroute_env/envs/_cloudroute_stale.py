@@ -67,7 +67,6 @@ class CloudRouteStaleEnv(ScalarEnv, gym.Env):  # skrl looks at the direct bases.
     ) -> None:
         batch = StaleBatch(UniformizedBatch(load_instance(instance), 1, reward, start), refresh)
         super().__init__(batch, render_mode, numpy_info)
-        self.refresh = batch.refresh
 
     def _step(self, action: int) -> tuple[Array, float, bool, Info]:
         batch = self._batch
@@ -121,4 +120,3 @@ class CloudRouteStaleVectorEnv(AutoresetEnv, VectorEnv):  # skrl looks at the di
         fresh = UniformizedBatch(load_instance(instance), num_envs, reward, start)
         batch = StaleBatch(fresh, refresh)
         super().__init__(batch, max_episode_steps, autoreset_mode, render_mode, numpy_info)
-        self.refresh = batch.refresh

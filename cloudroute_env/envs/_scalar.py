@@ -7,14 +7,15 @@ import gymnasium as gym
 import numpy as np
 
 from cloudroute_env.dynamics import Batch, numpy_types
-from cloudroute_env.model import Instance, action_space, checked_action
+from cloudroute_env.model import action_space, checked_action
 from cloudroute_env.support import Array, Bools, Info
 
+from ._batch_owner import BatchOwner, warn_of_unknown_options
 from ._rendering import FRAMES_PER_SECOND, MODES, Renderer
 from ._specs import JsonSpec
 
 
-class ScalarEnv(gym.Env[Array, Any], ABC):
+class ScalarEnv(BatchOwner, gym.Env[Array, Any], ABC):
     """A `Batch` of one."""
 
     metadata = {"render_modes": list(MODES), "render_fps": FRAMES_PER_SECOND}  # noqa: RUF012
@@ -24,12 +25,11 @@ class ScalarEnv(gym.Env[Array, Any], ABC):
     def __init__(self, batch: Batch, render_mode: str | None, numpy_info: bool = False) -> None:
         self.metadata = dict(self.metadata)  # Gymnasium 1.2 writes a vector's mode into it.
         self._numpy_info = numpy_info
-        self.instance: Instance = batch.instance
+        self._batch, self._nodes = batch, len(batch.instance.nodes)
         self.observation_space = batch.observation_space
         self.action_space = action_space(self.instance)
         self.render_mode = render_mode
         self._renderer = None if render_mode is None else Renderer(self.instance, render_mode)
-        self._batch, self._nodes = batch, len(self.instance.nodes)
         self._seeded_by: np.random.Generator | None = None
 
     @abstractmethod
@@ -40,6 +40,7 @@ class ScalarEnv(gym.Env[Array, Any], ABC):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, Info]:
         super().reset(seed=seed)
+        warn_of_unknown_options(options, ["state"])
         if self.np_random is not self._seeded_by:
             self._batch.seed([0], [int(self.np_random.integers(2**63)) if seed is None else seed])
             self._seeded_by = self.np_random

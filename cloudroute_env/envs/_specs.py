@@ -35,7 +35,7 @@ def _is_json(value: Any) -> bool:
     return isinstance(value, str | int | float | None)
 
 
-class _Spec(EnvSpec):
+class SerializableSpec(EnvSpec):
     """Keeps the arguments as they were given, and spells them out only when JSON is asked for."""
 
     def to_json(self) -> str:
@@ -56,6 +56,6 @@ class JsonSpec:
 
     def __set__(self, env: Any, spec: EnvSpec | None) -> None:
         if type(spec) is EnvSpec and not _is_json(spec.kwargs):
-            spec, given = object.__new__(_Spec), spec
+            spec, given = object.__new__(SerializableSpec), spec
             vars(spec).update(vars(given))
         env._spec = spec

@@ -13,6 +13,7 @@ from cloudroute_env.dynamics import UNLIMITED, Batch, numpy_types
 from cloudroute_env.model import action_space, checked_actions
 from cloudroute_env.support import Array, Bools, Info, checks
 
+from ._batch_owner import BatchOwner, warn_of_unknown_options
 from ._specs import JsonSpec
 
 
@@ -21,7 +22,7 @@ def _with_row_masks(infos: Info, rows: Bools) -> Info:
     return infos | {f"_{key}": rows.copy() for key in infos}
 
 
-class AutoresetEnv(VectorEnv[Array, Array, Array]):
+class AutoresetEnv(BatchOwner, VectorEnv[Array, Array, Array]):
     """A `Batch` as a vector environment. Episodes are only ever truncated."""
 
     spec: Any = JsonSpec()
@@ -37,7 +38,7 @@ class AutoresetEnv(VectorEnv[Array, Array, Array]):
     ) -> None:
         if render_mode is not None:
             raise ValueError("render_mode needs gym.make, or vectorization_mode='sync'")
-        self._batch, self.instance, self.num_envs = batch, batch.instance, len(batch.jobs)
+        self._batch, self.num_envs = batch, len(batch.jobs)
         self.single_observation_space = batch.observation_space
         self.single_action_space = action_space(batch.instance)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
@@ -79,6 +80,7 @@ class AutoresetEnv(VectorEnv[Array, Array, Array]):
         seed: int | Sequence[int | None] | None = None,
         options: dict[str, Any] | None = None,
     ) -> tuple[Array, Info]:
+        warn_of_unknown_options(options, ["state", "reset_mask"])
         chosen = np.asarray((options or {}).get("reset_mask", self._all))
         if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
             raise ValueError(f"reset_mask must be an array of {self.num_envs} booleans")

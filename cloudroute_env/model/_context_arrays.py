@@ -60,9 +60,9 @@ class ContextArrays:
     def flag_values(self) -> Counts:
         return flag_values(*self.shape)
 
-    def joining_costs(self, k: int, misses: Floats, closed: float = np.inf) -> Floats:
-        """[z, j, i] A job's expected refund and its fee at node k + 1, from `misses[z, i]`."""
-        costs = self.prices[:, None] * misses[:, None] + self.fees[:, k, None]
+    def joining_costs(self, k: int, abandonment: Floats, closed: float = np.inf) -> Floats:
+        """[z, j, i] A job's expected refund and its fee at node k + 1, from `abandonment[z, i]`."""
+        costs = self.prices[:, None] * abandonment[:, None] + self.fees[:, k, None]
         costs[:, ~self.allowed[:, k]] = closed
         return costs
 

@@ -25,7 +25,7 @@ _LEAST_SAVING = Fraction(1, 10)  # Per job, against outsourcing every job.
 _MOST_FROM_ONE_NODE = Fraction(4, 5)  # Of that saving.
 
 
-class _Dice:
+class _Generator:
     def __init__(self, name: str) -> None:
         self._name, self._throws = name, itertools.count()
 
@@ -48,60 +48,60 @@ class _Shape(NamedTuple):
     most_servers: int
 
 
-def _few(dice: _Dice) -> _Shape:
-    return _Shape([(dice.pick(range(14, 21)), 1) for _ in range(dice.pick((2, 3)))], 8)
+def _few(rng: _Generator) -> _Shape:
+    return _Shape([(rng.pick(range(14, 21)), 1) for _ in range(rng.pick((2, 3)))], 8)
 
 
-def _two_kinds(dice: _Dice) -> _Shape:
+def _two_kinds(rng: _Generator) -> _Shape:
     """Five to seven small nodes, which have at most 16,807 states."""
-    count, capacities = dice.pick([(5, (4, 5, 6)), (6, (3, 4)), (7, (3,))])
-    first = dice.pick(range(2, count - 1))
-    return _Shape([(dice.pick(capacities), replicas) for replicas in (first, count - first)], 2)
+    count, capacities = rng.pick([(5, (4, 5, 6)), (6, (3, 4)), (7, (3,))])
+    first = rng.pick(range(2, count - 1))
+    return _Shape([(rng.pick(capacities), replicas) for replicas in (first, count - first)], 2)
 
 
-def _all_different(dice: _Dice) -> _Shape:
-    kinds, most_servers = _two_kinds(dice)
+def _all_different(rng: _Generator) -> _Shape:
+    kinds, most_servers = _two_kinds(rng)
     return _Shape([(top, 1) for top, replicas in kinds for _ in range(replicas)], most_servers)
 
 
-def _even_rates(dice: _Dice, count: int) -> Sequence[Fraction]:
-    return [dice.between(1, 4) for _ in range(count)]
+def _even_rates(rng: _Generator, count: int) -> Sequence[Fraction]:
+    return [rng.between(1, 4) for _ in range(count)]
 
 
-def _uneven_rates(dice: _Dice, count: int) -> Sequence[Fraction]:
-    return dice.shuffled([dice.between(*ends) for ends in [(4, 8), (0.2, 1), (0.2, 8)][:count]])
+def _uneven_rates(rng: _Generator, count: int) -> Sequence[Fraction]:
+    return rng.shuffled([rng.between(*ends) for ends in [(4, 8), (0.2, 1), (0.2, 8)][:count]])
 
 
-def _classes(dice: _Dice, nodes: int) -> dict[str, Any]:
+def _classes(rng: _Generator, nodes: int) -> dict[str, Any]:
     """A dearer job also costs more to outsource, up to all that it pays."""
     classes = [JobClass("standard", 1)]
-    for name, prices in [("premium", (2, 5)), ("plus", (1.2, 2))][: dice.pick((1, 2))]:
-        share, price = dice.between(0.25, 1), dice.between(*prices)
+    for name, prices in [("premium", (2, 5)), ("plus", (1.2, 2))][: rng.pick((1, 2))]:
+        share, price = rng.between(0.25, 1), rng.between(*prices)
         classes.append(
-            JobClass(name, float(share), float(price), float(price * dice.between(0.4, 1)))
+            JobClass(name, float(share), float(price), float(price * rng.between(0.4, 1)))
         )
-    return {"classes": dice.shuffled(classes)}
+    return {"classes": rng.shuffled(classes)}
 
 
-def _regimes(dice: _Dice, nodes: int) -> dict[str, Any]:
+def _regimes(rng: _Generator, nodes: int) -> dict[str, Any]:
     """In a peak more jobs come and outsourcing is dearer. In a brownout one node is slow."""
-    calm, peak, brownout = (float(dice.between(*ends)) for ends in [(4, 10), (1, 4), (1, 4)])
-    arrivals, dearer = float(dice.between(1.5, 3)), float(dice.between(1, 1.4))
-    slow, speed = dice.pick(range(nodes)), float(dice.between(0.1, 0.5))
+    calm, peak, brownout = (float(rng.between(*ends)) for ends in [(4, 10), (1, 4), (1, 4)])
+    arrivals, dearer = float(rng.between(1.5, 3)), float(rng.between(1, 1.4))
+    slow, speed = rng.pick(range(nodes)), float(rng.between(0.1, 0.5))
     others = [
         Regime("peak", peak, arrivals=arrivals, outsourcing=dearer),
         Regime("brownout", brownout, speeds=[speed if k == slow else 1 for k in range(nodes)]),
     ]
-    chosen = dice.shuffled(others)[: dice.pick((1, 2))]
-    return {"regimes": dice.shuffled([Regime("calm", calm), *chosen])}
+    chosen = rng.shuffled(others)[: rng.pick((1, 2))]
+    return {"regimes": rng.shuffled([Regime("calm", calm), *chosen])}
 
 
 class _Family(NamedTuple):
-    shape: Callable[[_Dice], _Shape] = _few
-    rates: Callable[[_Dice, int], Sequence[Fraction]] = _even_rates
+    shape: Callable[[_Generator], _Shape] = _few
+    rates: Callable[[_Generator, int], Sequence[Fraction]] = _even_rates
     load: tuple[float, float] = 0.85, 1.15
     abandonment: tuple[float, float] = 0.3, 1.5
-    more: Callable[[_Dice, int], dict[str, Any]] = lambda dice, nodes: {}
+    more: Callable[[_Generator, int], dict[str, Any]] = lambda rng, nodes: {}
 
 
 _FAMILIES = {
@@ -159,14 +159,14 @@ def draw_instance(family: str, number: int) -> Instance:
     """
     family = checks.choice("family", family, _FAMILIES)
     name = f"{family}-{checks.whole('number', number, 0, LAST_NUMBER)}"
-    dice, ranges = _Dice(name), _FAMILIES[family]
-    (kinds, most_servers), deadline = ranges.shape(dice), dice.pick(("dbs", "des"))
+    rng, ranges = _Generator(name), _FAMILIES[family]
+    (kinds, most_servers), deadline = ranges.shape(rng), rng.pick(("dbs", "des"))
     while True:
-        rates = ranges.rates(dice, len(kinds))
-        drawn = [(dice.pick(range(1, most_servers + 1)), rate) for rate in rates]
+        rates = ranges.rates(rng, len(kinds))
+        drawn = [(rng.pick(range(1, most_servers + 1)), rate) for rate in rates]
         each = [node for node, (_, count) in zip(drawn, kinds, strict=True) for _ in range(count)]
-        theta, cost = dice.between(*ranges.abandonment), dice.between(0.15, 0.7)
-        arrival = dice.between(*ranges.load) * sum(servers * rate for servers, rate in each)
+        theta, cost = rng.between(*ranges.abandonment), rng.between(0.15, 0.7)
+        arrival = rng.between(*ranges.load) * sum(servers * rate for servers, rate in each)
         risk = theta * (deadline == "des")  # The rate at which a job in service is lost.
         offers = [(cost - risk / (risk + rate), m * (risk + rate) / arrival) for m, rate in each]
         if len(set(rates)) == len(rates) and _needs_routing(offers):
@@ -175,7 +175,7 @@ def draw_instance(family: str, number: int) -> Instance:
         Node(servers, float(rate), capacity, replicas=count)
         for (servers, rate), (capacity, count) in zip(drawn, kinds, strict=True)
     ]
-    more = ranges.more(dice, len(nodes))
+    more = ranges.more(rng, len(nodes))
     return Instance(float(arrival), float(theta), float(cost), deadline, nodes, name, **more)
 
 

@@ -192,26 +192,6 @@ def _as_table(entry: Node | JobClass | Regime) -> dict[str, Any]:
     return table | ({"next": dict(table["next"])} if "next" in table else {})
 
 
-def as_toml(instance: Instance) -> str:
-    """The instance's file, with a table for each node, class and regime."""
-    fields = as_dict(instance)
-    tables = [
-        f"\n[[{key}]]\n" + "".join(f"{name} = {_inline(value)}\n" for name, value in table.items())
-        for key in LISTS
-        for table in fields.pop(key, [])
-    ]
-    return tomli_w.dumps(fields) + "".join(tables)
-
-
-def _inline(value: Any) -> str:
-    """A value on one line. The library would give each entry of a list or table a line."""
-    if isinstance(value, list):
-        return f"[{', '.join(map(_inline, value))}]"
-    if isinstance(value, dict):
-        return f"{{ {', '.join(tomli_w.dumps({k: v}).strip() for k, v in value.items())} }}"
-    return tomli_w.dumps({"v": value}).removeprefix("v = ").removesuffix("\n")
-
-
 def save_instance(instance: InstanceLike, path: PathLike, *, overwrite: bool = False) -> None:
     """Write an instance file, which `load_instance` reads back.
 
@@ -226,7 +206,7 @@ def save_instance(instance: InstanceLike, path: PathLike, *, overwrite: bool = F
         >>> load_instance("copy.toml") == load_instance("tiny")
         True
     """
-    instance, path = load_instance(instance), Path(path)
+    fields, path = as_dict(load_instance(instance)), Path(path)
     is_json = path.suffix.lower() == ".json"
-    text = json.dumps(as_dict(instance), indent=2) + "\n" if is_json else as_toml(instance)
+    text = json.dumps(fields, indent=2) + "\n" if is_json else tomli_w.dumps(fields)
     write_atomically(path, text, overwrite=overwrite)

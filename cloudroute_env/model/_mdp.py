@@ -116,7 +116,7 @@ class FiniteMDP:
         costs = np.repeat(arrays.outsourcing[z, j][:, None], self.num_actions, axis=1)
         masks = action_masks(self.instance, self.states)
         for k, rates in enumerate(node_rates(self.instance)):
-            joining = arrays.joining_costs(k, rates.misses)[z, j, self.states[:, k]]
+            joining = arrays.joining_costs(k, rates.abandonment)[z, j, self.states[:, k]]
             np.copyto(costs[:, k + 1], joining, where=masks[:, k + 1] == 1)
         return arrays.prices[j][:, None] - costs
 

@@ -15,7 +15,14 @@ import numpy as np
 from cloudroute_env.support import Floats, Ints
 
 from ._context_arrays import ContextArrays, generator
-from ._queue import TIE, Queue, death_rate, lossless_capacity, miss, rarely_passed
+from ._queue import (
+    TIE,
+    Queue,
+    abandonment_probability,
+    death_rate,
+    lossless_capacity,
+    rarely_passed,
+)
 
 _SLOWEST = 1e-9  # Stands for the speed 0 where only a bound on the queue is needed.
 
@@ -24,7 +31,7 @@ class NodeRates(NamedTuple):
     """Entry [z, i] is for the regime z and a node that holds i jobs."""
 
     deaths: Floats
-    misses: Floats
+    abandonment: Floats
 
 
 def modulated_rates(queue: Queue, arrays: ContextArrays, k: int, top: int) -> NodeRates:
@@ -33,23 +40,23 @@ def modulated_rates(queue: Queue, arrays: ContextArrays, k: int, top: int) -> No
     by_regime = queue._replace(service_rate=queue.service_rate * speeds)  # type: ignore[arg-type]
     deaths = death_rate(by_regime, jobs)
     if len(speeds) == 1 or (speeds == speeds[0]).all():
-        return NodeRates(deaths, miss(by_regime, jobs))
+        return NodeRates(deaths, abandonment_probability(by_regime, jobs))
     theta, moves = queue.abandonment_rate, generator(arrays.switching)
-    misses = np.zeros(deaths.shape)
+    abandonment = np.zeros(deaths.shape)
     if not queue.protected:
         in_service = np.linalg.solve(np.diag(deaths[:, 1]) - moves, np.full(len(moves), theta))
-        misses[:, : queue.servers] = in_service[:, None]
+        abandonment[:, : queue.servers] = in_service[:, None]
     for i in range(queue.servers, top + 1):
         ahead = deaths[:, i]
-        misses[:, i] = np.linalg.solve(
-            np.diag(theta + ahead) - moves, theta + ahead * misses[:, i - 1]
+        abandonment[:, i] = np.linalg.solve(
+            np.diag(theta + ahead) - moves, theta + ahead * abandonment[:, i - 1]
         )
-    return NodeRates(deaths, misses.clip(0, 1))
+    return NodeRates(deaths, abandonment.clip(0, 1))
 
 
 def lossless_levels(queue: Queue, arrays: ContextArrays, k: int, top: int) -> Ints:
     """[z, j] The first job count, up to `top`, at which joining is no better than outsourcing."""
-    costs = arrays.joining_costs(k, modulated_rates(queue, arrays, k, top).misses[:, :-1])
+    costs = arrays.joining_costs(k, modulated_rates(queue, arrays, k, top).abandonment[:, :-1])
     margins = arrays.outsourcing - TIE * arrays.prices
     return (costs < margins[..., None]).sum(axis=2)
 

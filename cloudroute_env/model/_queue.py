@@ -29,7 +29,7 @@ class Queue(NamedTuple):
     protected: int  # Jobs that cannot abandon: the m in service under DBS, none under DES.
 
 
-class StationaryLaw(NamedTuple):
+class StationaryDistribution(NamedTuple):
     """`probabilities[i]` is that of `lowest + i` jobs. Other job counts are negligibly rare."""
 
     lowest: int
@@ -47,7 +47,7 @@ def death_rate(queue: Queue, jobs: Any) -> Any:
 
 
 @register_jitable
-def miss(queue: Queue, jobs: Any) -> Any:
+def abandonment_probability(queue: Queue, jobs: Any) -> Any:
     return loss_rate(queue, jobs + 1) / death_rate(queue, jobs + 1)
 
 
@@ -61,7 +61,7 @@ def mode(queue: Queue, rate: float) -> float:
 
 
 @kernel
-def stationary(queue: Queue, rate: float) -> StationaryLaw:
+def stationary(queue: Queue, rate: float) -> StationaryDistribution:
     """The law of an unlimited node that is fed at `rate`.
 
     Weights are built outwards from the mode, so none exceeds 1 at any size.
@@ -83,13 +83,13 @@ def stationary(queue: Queue, rate: float) -> StationaryLaw:
         weights[level - low] = weights[level - low - 1] * rate / death_rate(queue, level)
         total += weights[level - low]
     weights /= total
-    return StationaryLaw(low, weights)
+    return StationaryDistribution(low, weights)
 
 
 def lossless_capacity(queue: Queue, cost: float) -> int:
     """The first level at which joining is no better for the job than outsourcing at `cost`."""
     cost -= TIE
-    if miss(queue, 0) >= cost:
+    if abandonment_probability(queue, 0) >= cost:
         return 0
     throughput = queue.servers * queue.service_rate
     exposed = throughput * cost / ((1 - cost) * queue.abandonment_rate)
@@ -113,7 +113,7 @@ def rarely_passed(queue: Queue, arrival_rate: float, capacity: int) -> int:
     return max(capacity, queue.servers)
 
 
-def finite_law(arrival_rate: float, deaths: Floats) -> Floats:
+def finite_distribution(arrival_rate: float, deaths: Floats) -> Floats:
     """The stationary law of a queue that has the death rates `deaths` with 1, 2, … jobs."""
     logs = np.append(0.0, (math.log(arrival_rate) - np.log(deaths)).cumsum())
     weights = np.exp(logs - logs.max())

@@ -63,7 +63,7 @@ def count_states(instance: Instance) -> int:
     return math.prod(size**count for size, count in Counter(state_shape(instance)).items())
 
 
-def _counted_states(instance: Instance, waiting: float = math.inf) -> int:
+def _lumped_states(instance: Instance, waiting: float = math.inf) -> int:
     """If no node has more than so many places for `waiting` jobs."""
     count = math.prod(context_shape(instance))
     for group in identical_nodes(instance):
@@ -72,7 +72,7 @@ def _counted_states(instance: Instance, waiting: float = math.inf) -> int:
     return count
 
 
-def is_counted(instance: Instance) -> bool:
+def is_lumped(instance: Instance) -> bool:
     """Whether the instance is solved on counted states, and not on the grid.
 
     The grid is quicker for each state, so nodes that were written out keep it while they can.
@@ -82,12 +82,12 @@ def is_counted(instance: Instance) -> bool:
     grid = count_states(instance)
     if has_replicas(instance) or grid > MAX_SOLVED_STATES:
         return True
-    return _counted_states(instance) <= MAX_STATES < grid
+    return _lumped_states(instance) <= MAX_STATES < grid
 
 
 def solved_states(instance: Instance) -> int:
     """How many states the solver has to work on."""
-    return _counted_states(instance) if is_counted(instance) else count_states(instance)
+    return _lumped_states(instance) if is_lumped(instance) else count_states(instance)
 
 
 def strides_of(shape: tuple[int, ...]) -> tuple[int, ...]:
@@ -145,7 +145,7 @@ def format_count(count: int) -> str:
 def describe_states(instance: Instance) -> str:
     """Counted states are named only where they help, or where the user asked for replicas."""
     count = solved_states(instance)
-    if is_counted(instance) and (count <= MAX_SOLVED_STATES or has_replicas(instance)):
+    if is_lumped(instance) and (count <= MAX_SOLVED_STATES or has_replicas(instance)):
         return f"{format_count(count)} counted states"
     return f"{format_count(count_states(instance))} states"
 
@@ -164,7 +164,7 @@ def require_small(
 ) -> None:
     """For work on the whole grid."""
     if (count := count_states(instance)) > limit:
-        if instead == _OTHERWISE and is_counted(instance) and is_solvable(instance):
+        if instead == _OTHERWISE and is_lumped(instance) and is_solvable(instance):
             what, instead = "work that tells replicas apart", "solve, evaluate or estimate_gap"
         raise _too_large(instance, f"{format_count(count)} states", limit, what, instead)
 
@@ -183,10 +183,10 @@ def require_solvable(
 
 def capacity_advice(instance: Instance, limit: int = MAX_STATES) -> list[str]:
     """For identical nodes with too many states, a sentence on the capacities that would do."""
-    if not is_counted(instance) or solved_states(instance) <= limit:
+    if not is_lumped(instance) or solved_states(instance) <= limit:
         return []
     rooms = range(max(instance.capacities))
-    waiting = bisect.bisect(rooms, limit, key=lambda room: _counted_states(instance, room)) - 1
+    waiting = bisect.bisect(rooms, limit, key=lambda room: _lumped_states(instance, room)) - 1
     if waiting < 0:
         hopeless = (
             "No capacity would make the optimum exact, as the servers alone have too many states."
@@ -199,7 +199,7 @@ def capacity_advice(instance: Instance, limit: int = MAX_STATES) -> list[str]:
     }
     named = " and ".join(f"{top:,} for {name}" for name, top in list(tops.items())[:_NAMES_SHOWN])
     more = f", and room for {waiting:,} waiting jobs at the others" * (len(tops) > _NAMES_SHOWN)
-    count = _counted_states(instance, waiting)
+    count = _lumped_states(instance, waiting)
     return [
         f"With a capacity of {named}{more}, there would be {count:,} counted states, and the "
         "optimum would be exact."

@@ -8,11 +8,13 @@ threads and the shared type aliases.
 from . import checks, palette
 from ._advice import Advice, Offer, Question, advise, as_flags, as_keys, spelling
 from ._compile import fused, in_place, inlined, kernel, lengthy, vectorised
-from ._display import clear_line, show_progress
-from ._old_paths import keep_old_paths
-from ._progress import Progress, StagedProgress, no_progress, task, watching
-from ._reading import detect_encoding, read_rows, read_settings, read_table, table_header
-from ._text import file_name, html_table, html_text, printable, write_table
+from ._journal import Journal, stored_rows, stored_settings, write_results
+from ._pickles import register_pickle_paths, set_renamed_state
+from ._progress import Progress, StagedProgress, no_progress, show_progress, task
+from ._reading import detect_encoding, read_settings, read_table, table_header
+from ._seeding import GLOBAL_GENERATORS, globals_restored, seeded_globals
+from ._signals import raising_on
+from ._text import file_name, printable, write_table
 from ._threads import LEAST_BLOCKS, collect_garbage_rarely, share_blocks
 from ._times import (
     SECONDS,
@@ -25,6 +27,7 @@ from ._times import (
     write_time,
 )
 from ._types import Array, Bools, Counts, Floats, Floats32, Info, Ints, PathLike, Streams
+from ._workers import attempt, describe, run_tasks
 from ._writing import (
     check_folder,
     check_output,

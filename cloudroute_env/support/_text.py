@@ -3,7 +3,6 @@
 import hashlib
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from html import escape
 from typing import IO, Any
 from unicodedata import category
 
@@ -74,18 +73,3 @@ def write_table(
         for row in cells:
             table.add_row(*(Text(row[k]) for k in part))
         console.print(*[""] * (number > 0), table)
-
-
-def html_text(text: str) -> str:
-    return escape(printable(text))
-
-
-def html_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
-    """A table whose first column names its rows. A row of one cell is a heading."""
-    head = "".join(f'<th scope="col">{html_text(cell)}</th>' for cell in header)
-    body = ""
-    for name, *cells in rows:
-        figures = "".join(f"<td>{html_text(cell)}</td>" for cell in cells)
-        reach = 'scope="row"' if cells else f'colspan="{len(header)}"'
-        body += f"<tr><th {reach}>{html_text(name)}</th>{figures}</tr>"
-    return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>"

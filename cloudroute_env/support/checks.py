@@ -1,10 +1,11 @@
 """Checks on what users pass in. Each raises a ValueError that names the field."""
 
 import difflib
+import inspect
 import math
 import numbers
 import reprlib
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -95,6 +96,14 @@ def table(
         if key not in result:
             raise ValueError(f"{key} is missing")
     return result
+
+
+def keywords(function: Callable[..., Any], given: Iterable[str], known: Collection[str]) -> None:
+    """Refuse one of the further keywords of `function` that is a misspelt name of its own."""
+    own = list(inspect.signature(function).parameters)[:-1]
+    for name in (name for name in map(canonical, given) if name not in known):
+        if (near := difflib.get_close_matches(name, [*own, *known], n=1)) and near[0] in own:
+            raise ValueError(f"unknown argument {name!r}; did you mean {near[0]!r}?")
 
 
 def format_version(found: Any, newest: int) -> None:

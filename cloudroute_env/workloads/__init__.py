@@ -6,6 +6,5 @@ default capacities that such jobs need, and the hours in which a log is open.
 
 from ._description import describe_workload
 from ._job_source import JobSource, phase_rates
-from ._open_hours import open_hours
 from ._room import require_replayable, with_room_for
 from ._workload import Workload, WorkloadLike, load_workload

@@ -14,11 +14,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from cloudroute_env.logs import READER_OPTIONS, Log, open_hours, read_log
 from cloudroute_env.model import Instance
 from cloudroute_env.support import Floats, PathLike, as_keys, checks, read_settings, spelling
-from cloudroute_env.workloads.logs import READER_OPTIONS, Log, read_log
-
-from ._open_hours import open_hours
 
 FORMAT_VERSION = 1
 _PARTS = ("arrivals", "sizes", "deadlines")

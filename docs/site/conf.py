@@ -7,7 +7,7 @@ from pathlib import Path
 
 from sphinx.application import Sphinx
 
-from cloudroute_baselines.lab import lab_page
+from cloudroute_teaching.lab import lab_page
 
 CONTENTS = {
     "Start here": "docs/tutorial docs/glossary docs/model",

@@ -17,10 +17,9 @@ import pytest
 import torch
 
 from cloudroute_baselines import ConvergenceError, compare, run_study
-from cloudroute_baselines.experiments import run_tasks
 from cloudroute_cli import main
 from cloudroute_env import load_instance, make_fleet, read_log, save_instance
-from cloudroute_env.support import _writing, locked, write_atomically
+from cloudroute_env.support import _writing, locked, run_tasks, write_atomically
 from cloudroute_training import load_agent, run_benchmark, train
 from cloudroute_training.runs import _train
 from support import COMMAND, MINE, ROOT

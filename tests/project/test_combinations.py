@@ -17,8 +17,8 @@ from cloudroute_baselines import (
     track_regret,
     write_datasets,
 )
-from cloudroute_baselines.comparison import _methods, _yardstick
-from cloudroute_baselines.scoring import _estimate, _simulate
+from cloudroute_baselines.comparison import _baselines, _methods
+from cloudroute_baselines.evaluation import _estimate, _simulation
 from cloudroute_env import Instance, Node, load_instance
 from cloudroute_env.envs import Setting
 from cloudroute_training import export_policy, run_track, train
@@ -93,10 +93,10 @@ def cell(use, instance, traffic):
 def test_the_manual_says_what_goes_with_what(traffic, system, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(_methods, "PRECISION", 1)
-    for module in (_methods, _yardstick):
+    for module in (_methods, _baselines):
         monkeypatch.setattr(module, "USUAL_JOBS", 2000)
     monkeypatch.setattr(_estimate, "DEFAULT_JOBS", 2000)
-    monkeypatch.setattr(_simulate, "_MAX_WARMUP", 20)  # Only whether a use works counts here.
+    monkeypatch.setattr(_simulation, "_MAX_WARMUP", 20)  # Only whether a use works counts here.
     cells = [cell(use, SYSTEMS[system], TRAFFIC[traffic]) for use in USES.values()]
     manual = (ROOT / "docs" / "limits.md").read_text(encoding="utf-8").splitlines()
     for row in (["traffic", "system", *USES], [traffic, system, *cells]):

@@ -17,9 +17,10 @@ import pytest
 from nbclient import NotebookClient
 
 from cloudroute_baselines import compare
-from cloudroute_baselines.comparison import DEFAULT_STEPS, _methods, _yardstick
-from cloudroute_baselines.experiments._study_grid import StudyGrid
-from cloudroute_baselines.scoring import _estimate
+from cloudroute_baselines.comparison import _baselines, _methods
+from cloudroute_baselines.evaluation import _estimate
+from cloudroute_baselines.selection import DEFAULT_STEPS
+from cloudroute_baselines.study._grid import StudyGrid
 from cloudroute_cli import main
 from cloudroute_training import load_scorecard
 from cloudroute_training.benchmark.tracks import TRACKS
@@ -40,7 +41,7 @@ def small_budgets(monkeypatch, tmp_path):
     monkeypatch.setattr(_exact_gap, "_CURVE_POINTS", 1)
     monkeypatch.setitem(TRACKS, "standard", TRACKS["standard"]._replace(instances=("tiny",)))
     monkeypatch.setattr(_methods, "PRECISION", 1)
-    for module in (_methods, _yardstick):
+    for module in (_methods, _baselines):
         monkeypatch.setattr(module, "USUAL_JOBS", 20_000)
     monkeypatch.setattr(_estimate, "DEFAULT_JOBS", 20_000)
     for name in ("unseen", "online", "stale"):
@@ -130,7 +131,9 @@ def count_pictures(notebook):
     return sum("image/png" in each.get("data", {}) for each in outputs)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "lessons").glob("*.ipynb")), ids=lambda p: p.stem)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "teaching" / "lessons").glob("*.ipynb")), ids=lambda p: p.stem
+)
 @pytest.mark.slow
 def test_a_lesson_passes_its_checks_and_holds_its_real_output(path, tmp_path):
     stored, notebook = (nbformat.read(path, as_version=4) for _ in range(2))

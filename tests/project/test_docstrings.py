@@ -31,7 +31,7 @@ def test_every_parameter_is_described(name):
 def test_the_example_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runner, item = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE), PUBLIC[name]
-    for test in doctest.DocTestFinder().find(item, name, globs={}):
+    for test in doctest.DocTestFinder().find(item, name, module=False, globs={}):
         runner.run(test)
     assert runner.failures == 0
     # The example of a result is in the function that returns it.

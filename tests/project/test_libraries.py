@@ -78,7 +78,7 @@ def test_minari_recovers_the_environment_of_a_dataset(tmp_path, monkeypatch):
 def test_minari_collects_the_tracked_regret(tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     env = minari.DataCollector(
-        track_regret(gym.make(IDS[0], 10, instance="tiny")), record_infos=True
+        track_regret(gym.make(IDS[0], 10, instance="tiny"), running_sum=True), record_infos=True
     )
     for seed in range(2):
         env.reset(seed=seed)

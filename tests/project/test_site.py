@@ -14,7 +14,9 @@ def test_the_site_has_the_lab_formulas_lessons_and_search():
         with visit(browser, SITE / "index.html", folder=SITE) as tab:
             tab.get_by_role("link", name="The lab", exact=True).first.click()
             tab.wait_for_selector("#policies-map .cell")
-        with visit(browser, SITE / "lessons" / "3-four-heuristics.html", folder=SITE) as tab:
+        with visit(
+            browser, SITE / "teaching" / "lessons" / "3-four-heuristics.html", folder=SITE
+        ) as tab:
             tab.wait_for_selector("div.math svg")
             assert tab.locator(".cell_output img").count() >= 5
             assert tab.locator("[data-mml-node=merror]").count() == 0

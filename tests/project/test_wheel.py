@@ -14,7 +14,7 @@ def test_the_wheel_runs_read_only_beside_a_users_own_modules(tmp_path):
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)
     shutil.unpack_archive(next(tmp_path.glob("*.whl")), site, "zip")
-    assert len(list(site.glob("*/py.typed"))) == 4
+    assert len(list(site.glob("*/py.typed"))) == 5
     # A file where a cache folder should go stops every user from writing, root included.
     for package in {path.parent for path in site.rglob("*.py")}:
         (package / "__pycache__").touch()

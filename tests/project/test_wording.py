@@ -42,7 +42,10 @@ def test_the_check_finds_what_it_should():
 
 @pytest.mark.parametrize(
     "page",
-    [*(page for page in PAGES if page != GLOSSARY), *sorted((ROOT / "lessons").glob("*.ipynb"))],
+    [
+        *(page for page in PAGES if page != GLOSSARY),
+        *sorted((ROOT / "teaching" / "lessons").glob("*.ipynb")),
+    ],
     ids=lambda page: page.name,
 )
 def test_no_abbreviation_is_left_unexplained(page):

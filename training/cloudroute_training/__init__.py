@@ -3,14 +3,11 @@
 The names in `__all__` are public. The folders below are internal, and may change in any release.
 """
 
-from cloudroute_env.support import keep_old_paths
+from cloudroute_env.support import register_pickle_paths
 
-from ._old_paths import OLD_PATHS
-from .algorithms import make_vec_env
-from .benchmark import run_benchmark, run_track
-from .benchmark.protocol import OutOfStepsError
+from .benchmark import Benchmark, run_benchmark, run_track
 from .benchmark.scorecard import Scorecard, load_scorecard
-from .benchmark.tracks import Benchmark
+from .envs import OutOfStepsError, make_vec_env
 from .runs import ExactGapCallback, export_policy, load_agent, train
 
 __all__ = [
@@ -27,4 +24,4 @@ __all__ = [
     "train",
 ]
 
-keep_old_paths(__name__, OLD_PATHS)
+register_pickle_paths(__name__)

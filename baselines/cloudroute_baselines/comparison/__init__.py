@@ -5,17 +5,7 @@ scoring, and it writes the table and the HTML report. Start reading at `_compare
 """
 
 from ._compare import compare
-from ._deployment import how_to_export
-from ._learners import (
-    DEFAULT_STEPS,
-    LOADING_SECONDS,
-    Learners,
-    LoadedAgent,
-    training_seconds,
-    training_task,
-)
-from ._lineup import Lineup, index_rivals, usual_policies
 from ._methods import BriefScores, score_briefly
 from ._result import Comparison
 from ._scores import Score, money, tables, write_excess
-from ._traffic import Traffic, choose_traffic
+from ._simple_rules import BASELINE, SimpleRule

@@ -8,14 +8,25 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cloudroute_baselines.exact import solving_seconds
-from cloudroute_baselines.operations import require_waits
-from cloudroute_baselines.scoring import UPPER_BOUND, checked_jobs, method_for
+from cloudroute_baselines.evaluation import UPPER_BOUND, checked_jobs, method_for, require_waits
+from cloudroute_baselines.oracle import solving_seconds
+from cloudroute_baselines.selection import (
+    LEARNED,
+    USUAL_TRAIN_SHARE,
+    AgentOrPath,
+    PolicySet,
+    Traffic,
+    choose_traffic,
+    training_runs,
+    training_task,
+    usual_policies,
+)
+from cloudroute_env.logs import READER_OPTIONS, Log
 from cloudroute_env.model import (
     InstanceLike,
     capacity_advice,
     describe_states,
-    is_counted,
+    is_lumped,
     load_instance,
 )
 from cloudroute_env.support import (
@@ -31,15 +42,11 @@ from cloudroute_env.support import (
     task,
 )
 from cloudroute_env.workloads import WorkloadLike
-from cloudroute_env.workloads.logs import Log
 
-from ._learners import LEARNED, learners, training_task
-from ._lineup import AgentOrPath, Lineup, usual_policies
+from ._baselines import with_baselines
 from ._methods import has_quick_optimum, score_all, with_waits
 from ._result import Comparison
 from ._scores import footnotes
-from ._traffic import USUAL_TRAIN_SHARE, Traffic, choose_traffic
-from ._yardstick import with_rivals
 
 _Rows = AgentOrPath | Iterable[AgentOrPath] | Mapping[str, AgentOrPath]
 
@@ -128,6 +135,7 @@ def compare(
         The best policy in the table is pi.
         It earns 0.030826 more per job than least-request without a limit.
     """
+    checks.keywords(compare, reading, READER_OPTIONS)
     algorithms = [checks.choice("train", name, LEARNED) for _, name in _rows(train, commas=True)]
     seed = checks.whole("seed", seed)
     jobs = None if jobs is None else checked_jobs(jobs)
@@ -144,54 +152,57 @@ def compare(
     if within is not None:
         require_waits(traffic.scoring)
 
-    lineup, extras = Lineup(traffic, ties), _rows(agents)
+    policy_set, extras = PolicySet(traffic, ties), _rows(agents)
     rows = _policy_rows(traffic, policies, jobs)
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as locks:
         folders = {name: Path(out or scratch, name) for name in algorithms}
         if algorithms:
             with training_task(algorithms[0], traffic.instance, steps):
                 for folder in folders.values():
-                    learners().check_folder(folder, overwrite)
-                _add_extras(Lineup(traffic), extras)  # A wrong path must not wait either.
+                    training_runs().check_run_folder(folder, overwrite)
+                _add_extras(PolicySet(traffic), extras)  # A wrong path must not wait either.
         with _preparing(traffic, len(rows), jobs):
             for row, agent in rows:
                 if row is not None or not isinstance(agent, str):
-                    lineup.add(agent, row)
+                    policy_set.add(agent, row)
                 elif agent.lower() not in algorithms:  # A trained agent replaces the shipped one.
-                    lineup.add_named(agent)
+                    policy_set.add_named(agent)
         if algorithms:
             locks.enter_context(locked(Path(out or scratch)))
         for name in algorithms:
             report = partial(progress, f"training {name}")
-            taken = learners().train(
-                name, traffic.training, seed, steps, folders[name], overwrite, report
-            )
+            more = {"seed": seed, "out": folders[name], "overwrite": overwrite}
+            more |= traffic.training.keywords
+            taken = training_runs().train_with_progress(name, report, steps, **more)
             origin = f"trained for {taken:,} steps with seed {seed}"
-            lineup.add_saved(folders[name], name if name in lineup.agents else None, origin)
+            policy_set.add_saved(folders[name], name if name in policy_set.agents else None, origin)
             if out is None:  # The agent is about to be lost.
-                lineup.exports.popitem()
-    _add_extras(lineup, extras)
-    if not lineup.agents:
+                policy_set.exports.popitem()
+    _add_extras(policy_set, extras)
+    if not policy_set.agents:
         raise ValueError("there is nothing to compare; name at least one policy or agent")
 
-    if train_share is None and not lineup.knows_a_log:
-        lineup.traffic = traffic = traffic.scoring_it_all()
+    if train_share is None and not policy_set.knows_a_log:
+        policy_set.traffic = traffic = traffic.scoring_it_all()
 
     setting = traffic.scoring
-    scores, runs = score_all(setting, lineup.agents, seed, jobs, partial(progress, "scoring"))
-    scores = with_rivals(lineup, scores, runs, seed, jobs)
+    scores, runs = score_all(setting, policy_set.agents, seed, jobs, partial(progress, "scoring"))
+    scores = with_baselines(policy_set, scores, runs, seed, jobs)
     scores = replace(scores, _within=within, _in_seconds=bool(traffic.given._units))
-    notes = [*traffic.describe(), *footnotes(scores, lineup.sources, is_counted(traffic.instance))]
+    notes = [
+        *traffic.describe(),
+        *footnotes(scores, policy_set.sources, is_lumped(traffic.instance)),
+    ]
     if within is not None and setting.workload is None:
-        scores, more = with_waits(setting, lineup.agents, scores, seed, jobs)
+        scores, more = with_waits(setting, policy_set.agents, scores, seed, jobs)
         notes += more
     notes += capacity_advice(traffic.instance) * (scores.gap_to == UPPER_BOUND)
     result = Comparison(
         **vars(scores),
         instance=traffic.instance,
-        agents=lineup.sources,
+        agents=policy_set.sources,
         notes=notes,
-        _lineup=lineup,
+        _policy_set=policy_set,
     )
     if html is not None:
         result.save_html(html, overwrite=overwrite, progress=partial(progress, "drawing"))
@@ -241,9 +252,9 @@ def _rows(given: _Rows, commas: bool = False) -> list[tuple[str | None, AgentOrP
     return rows
 
 
-def _add_extras(lineup: Lineup, extras: list[tuple[str | None, AgentOrPath]]) -> None:
+def _add_extras(policy_set: PolicySet, extras: list[tuple[str | None, AgentOrPath]]) -> None:
     for row, agent in extras:
         if row is None and isinstance(agent, str):
-            lineup.add_saved(agent)
+            policy_set.add_saved(agent)
         else:
-            lineup.add(agent, row)
+            policy_set.add(agent, row)

@@ -4,16 +4,15 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from cloudroute_baselines.operations import RIVAL, PlainRule
-
-from ._scores import Lead, Score, Yardstick, money
+from ._scores import BestSimpleRule, Lead, Score, money
+from ._simple_rules import BASELINE, SimpleRule
 
 LEAST_GAIN = 5e-7  # Less than this is lost in the table's last digit.
 
 
 class Best(NamedTuple):
     name: str
-    gain: float  # In profit per job, over the `RIVAL`.
+    gain: float  # In profit per job, over the `BASELINE`.
     gain_ci95: float
     is_beyond_noise: bool
     tied_with: list[str]
@@ -24,7 +23,7 @@ def find_best(scores: Sequence[Score], lead: Lead, unit: float) -> Best:
     best = next(score for score in scores if score.name == lead.name)
     least = LEAST_GAIN * unit
     if lead.gain < -least:
-        return Best(RIVAL, 0.0, 0.0, False, [best.name] * (-lead.gain <= lead.ci95))
+        return Best(BASELINE, 0.0, 0.0, False, [best.name] * (-lead.gain <= lead.ci95))
     tied = [
         score.name
         for score in scores
@@ -60,40 +59,40 @@ def _more(unit: float, gain: float, ci95: float, loser: str) -> str:
     return f"earns {money(unit, gain, ci95 or None)} more per job than {loser}{noise}."
 
 
-def _as_good(stick: Yardstick, row: str, unit: float) -> str:
-    rule = str(stick.rule)
+def _as_good(simple: BestSimpleRule, row: str, unit: float) -> str:
+    rule = str(simple.rule)
     if rule == row:
         return f"A plain rule is as good as any policy here: {rule}."
-    if abs(stick.gain) <= max(stick.gain_ci95, LEAST_GAIN * unit):
-        how = "cannot be told apart from" if stick.gain_ci95 else "earns the same as"
+    if abs(simple.gain) <= max(simple.gain_ci95, LEAST_GAIN * unit):
+        how = "cannot be told apart from" if simple.gain_ci95 else "earns the same as"
         return f"A plain rule is as good: {rule} {how} {row}."
-    amount = money(unit, abs(stick.gain), stick.gain_ci95 or None)
-    if stick.gain > 0:
+    amount = money(unit, abs(simple.gain), simple.gain_ci95 or None)
+    if simple.gain > 0:
         loss = f"only {amount} less per job than {row}"
         return f"A plain rule is as good in practice: {rule} earns {loss}."
     return f"A plain rule does better: {rule} earns {amount} more per job than {row}."
 
 
 def sentences(
-    best: Best, lead: Lead, stick: Yardstick | None, unit: float, others: Sequence[Score]
+    best: Best, lead: Lead, simple: BestSimpleRule | None, unit: float, others: Sequence[Score]
 ) -> Iterator[str]:
     """`others` are the other rows if the best is the optimal policy itself, and else none."""
     subject = "The optimal policy" if others else "It"
-    if stick and stick.is_as_good:
-        yield _as_good(stick, "the optimal policy" if others else lead.name, unit)
+    if simple and simple.is_as_good:
+        yield _as_good(simple, "the optimal policy" if others else lead.name, unit)
     if others:
         yield _nearest(others, unit)
-    elif best.name == lead.name or not stick:
+    elif best.name == lead.name or not simple:
         doubt = (
             best.tied_with and f", though {_listed(best.tied_with)} cannot be told apart from it"
         )
-        where = " in the table" * bool(stick and stick.is_as_good)
+        where = " in the table" * bool(simple and simple.is_as_good)
         yield f"The best policy{where} is {best.name}{doubt or ''}."
-    is_the_rival = stick and stick.rule == PlainRule(RIVAL)
-    if stick and not stick.is_as_good:
-        rule = f"the best plain rule, {stick.rule}"
-        exact = " That is exact, with no noise." * (not stick.gain_ci95)
-        yield f"{subject} {_more(unit, stick.gain, stick.gain_ci95, rule)}{exact}"
+    is_the_baseline = simple and simple.rule == SimpleRule(BASELINE)
+    if simple and not simple.is_as_good:
+        rule = f"the best plain rule, {simple.rule}"
+        exact = " That is exact, with no noise." * (not simple.gain_ci95)
+        yield f"{subject} {_more(unit, simple.gain, simple.gain_ci95, rule)}{exact}"
         subject = "It"
-    if lead.name != RIVAL and not is_the_rival and lead.gain > LEAST_GAIN * unit:
-        yield f"{subject} {_more(unit, lead.gain, lead.ci95, f'{RIVAL} without a limit')}"
+    if lead.name != BASELINE and not is_the_baseline and lead.gain > LEAST_GAIN * unit:
+        yield f"{subject} {_more(unit, lead.gain, lead.ci95, f'{BASELINE} without a limit')}"

@@ -5,13 +5,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import NamedTuple
 
-from cloudroute_baselines.agents import AgentLike, examine
-from cloudroute_baselines.exact import (
-    optimal_profit,
-    solving_seconds,
-)
-from cloudroute_baselines.operations import foresight_profit, score_on_a_log, waits_in_the_model
-from cloudroute_baselines.scoring import (
+from cloudroute_baselines.agent import AgentLike
+from cloudroute_baselines.evaluation import (
     EXACT,
     FORESIGHT,
     OPTIMUM,
@@ -22,28 +17,27 @@ from cloudroute_baselines.scoring import (
     Simulator,
     Waits,
     excess_percent,
+    foresight_profit,
     gap_percent,
     half_width,
     measure,
     method_for,
     percent_of,
     reference_profit,
+    score_on_a_log,
     simulate_in,
     simulate_regret,
     simulation_seconds,
+    waits_in_the_model,
 )
+from cloudroute_baselines.evaluation.adapter import adapt
+from cloudroute_baselines.oracle import optimal_profit, solving_seconds
+from cloudroute_baselines.selection import PolicySet, Traffic, index_baselines
 from cloudroute_env.envs import Setting
-from cloudroute_env.model import (
-    Instance,
-    context_arrays,
-    describe_states,
-    is_solvable,
-)
+from cloudroute_env.model import Instance, context_arrays, describe_states, is_solvable
 from cloudroute_env.support import Progress, no_progress, task
 
-from ._lineup import Lineup, index_rivals
 from ._scores import Score, Scores
-from ._traffic import Traffic
 
 PRECISION = 1e-4  # The interval for a policy near the reference; up to 4 times that far from it.
 USUAL_JOBS = 1_000_000
@@ -121,11 +115,11 @@ def score_briefly(traffic: Traffic, agent: AgentLike) -> BriefScores | None:
     setting = traffic.scoring
     if setting.log_rows is not None and len(setting.log_rows) < 2:
         return None
-    lineup = Lineup(traffic)
-    for each in (agent, *index_rivals(setting)):
-        lineup.add(each)
+    policy_set = PolicySet(traffic)
+    for each in (agent, *index_baselines(setting)):
+        policy_set.add(each)
     jobs = None if method_for(setting).knows_regret else _BRIEF_JOBS
-    mine, *others = score_all(setting, lineup.agents, 0, jobs)[0].policies
+    mine, *others = score_all(setting, policy_set.agents, 0, jobs)[0].policies
     return BriefScores(mine, max(others, key=lambda score: score.profit))
 
 
@@ -167,7 +161,7 @@ def _exactly(
         for name, agent in agents.items():
             report(len(scores), len(agents))
             with task(name):
-                found = measure(examine(instance, agent), seed)
+                found = measure(adapt(instance, agent), seed)
             if isinstance(found, GapEstimate):
                 score = _score(
                     instance,
@@ -231,7 +225,7 @@ def _by_simulation(
                 report(position, len(agents))
                 with task(name):
                     if name not in simulators:
-                        simulators[name] = Simulator(examine(instance, agent), seed)
+                        simulators[name] = Simulator(adapt(instance, agent), seed)
                     results[name] = simulators[name].extend(goal - done)
         done = goal
         slack = max(
@@ -249,7 +243,7 @@ def simulated(
 ) -> Simulation:
     """Rows are compared run by run, so even a policy that has an exact figure is simulated."""
     if not setting.is_the_model and method_for(setting).knows_regret:
-        return simulate_regret(examine(setting, agent), jobs, seed, warmup)
+        return simulate_regret(adapt(setting, agent), jobs, seed, warmup)
     return simulate_in(setting, agent, jobs, seed, warmup)
 
 

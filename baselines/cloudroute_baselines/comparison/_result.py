@@ -6,24 +6,24 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from cloudroute_baselines.scoring import OPTIMUM
+from cloudroute_baselines.evaluation import OPTIMUM
+from cloudroute_baselines.pages import render
+from cloudroute_baselines.selection import PolicySet
 from cloudroute_env.model import Instance, headline
 from cloudroute_env.support import (
     PathLike,
     Progress,
     check_page,
     checks,
-    html_table,
-    html_text,
     no_progress,
     printable,
+    set_renamed_state,
     task,
     write_atomically,
     write_table,
 )
 
 from ._conclusion import Best, find_best, sentences
-from ._lineup import Lineup
 from ._scores import Score, Scores, tables
 
 if TYPE_CHECKING:
@@ -65,7 +65,9 @@ class Comparison(Scores):
     instance: Instance
     agents: dict[str, str]
     notes: list[str]
-    _lineup: Lineup = field(compare=False)
+    _policy_set: PolicySet = field(compare=False)
+
+    __setstate__ = set_renamed_state
 
     @property
     def best(self) -> Best:
@@ -76,11 +78,11 @@ class Comparison(Scores):
     def conclusion(self) -> list[str]:
         assert self._lead is not None
         best = self.best
-        is_optimum = self.gap_to == OPTIMUM and self._lineup.kinds.get(best.name) == "optimal"
+        is_optimum = self.gap_to == OPTIMUM and self._policy_set.kinds.get(best.name) == "optimal"
         others = [score for score in self.policies if is_optimum and score.name != best.name]
         said = list(sentences(best, self._lead, self.yardstick, self._unit, others))
         is_limited = self.yardstick is not None and self.yardstick.limit is not None
-        if is_limited and self._lineup.traffic.scoring.refresh is not None:
+        if is_limited and self._policy_set.traffic.scoring.refresh is not None:
             said.append("The plain rule's limit is kept by each node, which knows its true count.")
         return said
 
@@ -107,9 +109,8 @@ class Comparison(Scores):
         return "\n".join(map(printable, lines))
 
     def _repr_html_(self) -> str:
-        notes = "<br>".join(map(html_text, self.notes + self.conclusion))
-        table = "".join(html_table(*cells) for cells in tables(self))
-        return f"<p>{html_text(headline(self.instance))}</p>{table}<p>{notes}</p>"
+        parts = {"tables": tables(self), "lines": self.notes + self.conclusion}
+        return render(__package__, "notebook.html", headline=headline(self.instance), **parts)
 
     def to_dict(self) -> dict[str, Any]:
         """Return what `cloudroute compare --json` prints."""
@@ -154,5 +155,5 @@ class Comparison(Scores):
 
         check_page(Path(path), overwrite)
         with task("drawing the report", also=progress) as told:
-            page = report(self._lineup, self, self.notes, self.conclusion, told)
+            page = report(self._policy_set, self, told)
         write_atomically(Path(path), page, overwrite=overwrite)

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
-from cloudroute_baselines.operations import PlainRule
-from cloudroute_baselines.scoring import (
+from cloudroute_baselines.evaluation import (
     FORESIGHT,
     FRESH_OPTIMUM,
     OPTIMUM,
@@ -14,6 +13,8 @@ from cloudroute_baselines.scoring import (
     ClassOutcome,
 )
 from cloudroute_env.support import rounded, write_time
+
+from ._simple_rules import SimpleRule
 
 _LARGE_EXCESS = 1000  # In percent.
 
@@ -78,7 +79,7 @@ class Lead(NamedTuple):
     ci95: float
 
 
-class Yardstick(NamedTuple):
+class BestSimpleRule(NamedTuple):
     """The best plain rule, and what the best row earns more. `Comparison` describes the fields."""
 
     name: str
@@ -89,8 +90,8 @@ class Yardstick(NamedTuple):
     is_as_good: bool
 
     @property
-    def rule(self) -> PlainRule:
-        return PlainRule(self.name, self.limit)
+    def rule(self) -> SimpleRule:
+        return SimpleRule(self.name, self.limit)
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ class Scores:
     jobs: int | None
     _lead: Lead | None
     _unit: float  # That of the prices.
-    yardstick: Yardstick | None = field(default=None, kw_only=True)
+    yardstick: BestSimpleRule | None = field(default=None, kw_only=True)
     _within: float | None = field(default=None, kw_only=True)
     _in_seconds: bool = field(default=False, kw_only=True)  # Whether the times have units.
 
@@ -190,7 +191,7 @@ def _is_mixed(result: Scores) -> bool:
     return result.jobs is None and any(score.method != "exact" for score in result.policies)
 
 
-def footnotes(result: Scores, sources: dict[str, str], is_counted: bool = False) -> list[str]:
+def footnotes(result: Scores, sources: dict[str, str], is_lumped: bool = False) -> list[str]:
     if result.gap_to == FORESIGHT:
         notes = ["Profits are per job, and exact for the log's own arrival times."]
         if _is_mixed(result):
@@ -204,7 +205,7 @@ def footnotes(result: Scores, sources: dict[str, str], is_counted: bool = False)
         notes = ["Profits are per job and exact. The gap is the distance below the optimum."]
     else:
         notes = [f"Profits are per job, from the same {result.jobs:,} simulated jobs; ± is 95%."]
-    if _is_mixed(result) and is_counted:
+    if _is_mixed(result) and is_lumped:
         notes.append("So is one that may tell replicas apart, as a network does.")
     if result.policies[0].excess_cost_percent is not None:
         notes.append("The excess cost is how much more than need be goes on refunds and fees.")

@@ -8,9 +8,10 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from cloudroute_baselines.agents import Actor, AgentLike, agent_name, examine
-from cloudroute_baselines.policies import POLICIES, draw_actions
-from cloudroute_baselines.scoring import evaluate
+from cloudroute_baselines.agent import AgentLike, agent_name, draw_actions
+from cloudroute_baselines.evaluation import evaluate
+from cloudroute_baselines.evaluation.adapter import AgentAdapter, adapt
+from cloudroute_baselines.policies import POLICIES
 from cloudroute_env.model import Instance, InstanceLike, as_dict, load_instance, title
 from cloudroute_env.support import PathLike, checks, file_name, task
 
@@ -25,20 +26,20 @@ _STEPS_AT_ONCE = 1_000_000
 
 
 def log_episodes(
-    actor: Actor, count: int, length: int, seed: int, reward: str
+    adapter: AgentAdapter, count: int, length: int, seed: int, reward: str
 ) -> Iterator[dict[str, Any]]:
     """Episodes from an empty system, as the arguments of Minari's `EpisodeBuffer`."""
     rng, together = np.random.default_rng(seed), max(_STEPS_AT_ONCE // length, 1)
     for first in range(0, count, together):
         rows = np.arange(min(together, count - first))
         seeds = ((seed << 20) + first + rows).tolist()
-        batch = actor.setting.batch(len(rows), reward)
+        batch = adapter.setting.batch(len(rows), reward)
         batch.seed(rows.tolist(), seeds)
         batch.restart(rows)
         (seen, info), paused = batch.observe(), np.zeros(len(rows), bool)
         arrivals, moves = [], []
         for step in range(length + 1):
-            chances = actor.probabilities(seen.astype(np.int64))
+            chances = adapter.probabilities(seen.astype(np.int64))
             arrivals.append(info | {"action_probabilities": chances, "seen": seen})
             if step < length:
                 actions = draw_actions(chances, rng.random(len(rows)))
@@ -147,9 +148,9 @@ def write_datasets(
         | {
             "algorithm_name": name,
             "description": f"The policy {name} routes jobs on {title(instance)}.",
-            "behaviour": {"name": name} | values(actor.agent),
+            "behaviour": {"name": name} | values(adapter.agent),
         }
-        for name, actor in actors.items()
+        for name, adapter in actors.items()
     }
     datasets = {name: minari.MinariDataset(path / "data") for name, path in kept.items()}
     for name, dataset in datasets.items():
@@ -167,7 +168,7 @@ def write_datasets(
     return [datasets[name] for name in actors]
 
 
-def _actors(instance: Instance, given: Any) -> dict[str, Actor]:
+def _actors(instance: Instance, given: Any) -> dict[str, AgentAdapter]:
     if not isinstance(given, Mapping):
         agents = checks.several(given)
         given = {agent_name(agent): agent for agent in agents}
@@ -181,7 +182,7 @@ def _actors(instance: Instance, given: Any) -> dict[str, Actor]:
             known = checks.choice("behaviour", agent, list(dict.fromkeys([*BEHAVIOURS, *POLICIES])))
             name = known if name == agent else name
             agent = behaviour_policy(known, instance) if known in BEHAVIOURS else known
-        actors[str(name)] = examine(instance, agent).require_exact()
+        actors[str(name)] = adapt(instance, agent).require_exact()
     return actors
 
 

@@ -1,6 +1,7 @@
 """The policies that produce logs, and those that are to be judged from them."""
 
-from cloudroute_baselines.policies import Policy, make_policy
+from cloudroute_baselines.agent import Policy
+from cloudroute_baselines.policies import make_policy
 from cloudroute_env.model import Instance, InstanceLike, load_instance
 from cloudroute_env.support import Floats, Ints, checks
 
@@ -14,13 +15,13 @@ BEHAVIOURS = {
 _OTHER_TARGETS = ("bs", "least-request", "io", "pi", "optimal")
 
 
-class _Exploring(Policy):
+class EpsilonGreedy(Policy):
     def __init__(self, name: str, usual: Policy, chance: float) -> None:
         super().__init__(name, usual.instance)
         self._usual, self._chance = usual, chance
 
-    def _probabilities(self, states: Ints) -> Floats:
-        usual = self._usual._probabilities(states)
+    def action_probabilities(self, states: Ints) -> Floats:
+        usual = self._usual.action_probabilities(states)
         return (1 - self._chance) * usual + self._chance / usual.shape[1]
 
 
@@ -28,7 +29,7 @@ def behaviour_policy(name: str, instance: Instance) -> Policy:
     name = checks.choice("behaviour", name, BEHAVIOURS)
     usual, chance = BEHAVIOURS[name]
     policy = make_policy(usual, instance)
-    return _Exploring(name, policy, chance) if chance else policy
+    return EpsilonGreedy(name, policy, chance) if chance else policy
 
 
 def target_policies(instance: InstanceLike) -> dict[str, Policy]:

@@ -13,9 +13,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cloudroute_baselines.agents import AgentLike, examine
-from cloudroute_baselines.exact import TOLERANCE, ConvergenceError, StateGrid
-from cloudroute_baselines.scoring import tabulate
+from cloudroute_baselines.agent import AgentLike
+from cloudroute_baselines.evaluation import tabulate
+from cloudroute_baselines.evaluation.adapter import adapt
+from cloudroute_baselines.oracle import TOLERANCE, ConvergenceError
+from cloudroute_baselines.oracle.states import StateGrid
 from cloudroute_env.model import (
     FiniteMDP,
     Instance,
@@ -135,7 +137,7 @@ def expected_return(
         raise ValueError("give a horizon, or a discount below 1")
     jobs = math.inf if horizon is None else checks.whole("horizon", horizon, 1)
     starts = None if states is None else FiniteMDP(instance).state_number(states)
-    chances = np.ascontiguousarray(tabulate(StateGrid(instance), examine(instance, agent)).T)
+    chances = np.ascontiguousarray(tabulate(StateGrid(instance), adapt(instance, agent)).T)
     values = _returns(instance, chances, discount, jobs, realized)
     if starts is None:
         empty = values[:: math.prod(count_shape(instance))]

@@ -4,15 +4,10 @@ Each function in `__all__` is public. It returns a matplotlib `Figure`, and need
 The other names are offered only to the HTML pages, and `FORMATS` to the command line.
 """
 
-from ._canvas import FORMATS as FORMATS
-from ._canvas import image as image
 from ._canvas import save_figure
 from ._maps import MapProjection as MapProjection
 from ._maps import plot_policy, plot_regret
 from ._model import plot_demand, plot_indices, plot_loss, plot_split
-from ._page import html_figures as html_figures
-from ._page import html_page as html_page
-from ._page import scrolling_table as scrolling_table
 from ._results import plot_gaps, plot_learning_curves
 from ._seeds import plot_curves_over_seeds as plot_curves_over_seeds
 from ._seeds import plot_intervals as plot_intervals

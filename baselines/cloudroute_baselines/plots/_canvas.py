@@ -1,5 +1,6 @@
 """What all figures share: layout, colours, titles and saving."""
 
+import base64
 import io
 import math
 import textwrap
@@ -30,6 +31,10 @@ class _Figure(Figure):
     def _repr_png_(self) -> bytes:
         """Notebooks show the figure although pyplot has never heard of it."""
         return image(self, "png", 100)
+
+    def as_url(self, dpi: int) -> str:
+        """For a page that needs no other file."""
+        return f"data:image/png;base64,{base64.b64encode(image(self, 'png', dpi)).decode()}"
 
 
 def panels(

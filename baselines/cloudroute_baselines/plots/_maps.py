@@ -8,7 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from cloudroute_baselines.agents import Actor, AgentLike, agent_name, examine
+from cloudroute_baselines.agent import AgentLike, agent_name
+from cloudroute_baselines.evaluation.adapter import AgentAdapter, adapt
 from cloudroute_env.model import (
     InstanceLike,
     context_arrays,
@@ -37,17 +38,17 @@ _UNSEEN = 1e-3  # A picture may leave out levels that this share of a context's 
 class MapProjection:
     """A policy's maps, turned so that the context and the two nodes on show come first."""
 
-    def __init__(self, actor: Actor, nodes: Sequence[int] | None = None) -> None:
-        self.is_optimal = checks.canonical(agent_name(actor.agent)) == "optimal"
-        self.instance, maps, self.served = sketch(actor, with_ties=self.is_optimal)
+    def __init__(self, adapter: AgentAdapter, nodes: Sequence[int] | None = None) -> None:
+        self.is_optimal = checks.canonical(agent_name(adapter.agent)) == "optimal"
+        self.instance, maps, self.served = sketch(adapter, with_ties=self.is_optimal)
         instance = self.instance
-        if nodes is not None and actor.is_counted:
-            kinds = enumerate(identical_nodes(actor.instance), 1)
+        if nodes is not None and adapter.is_lumped:
+            kinds = enumerate(identical_nodes(adapter.instance), 1)
             numbers = {k: number for number, group in kinds for k in group}
-            nodes = [numbers[k] for k in chosen_nodes(actor.instance, nodes, 2)]
+            nodes = [numbers[k] for k in chosen_nodes(adapter.instance, nodes, 2)]
             if len(set(nodes)) < len(nodes):
                 raise ValueError("replicas share an axis, so nodes must list nodes of two kinds")
-        self.shown, self._is_grouped = chosen_nodes(instance, nodes, 2), actor.is_counted
+        self.shown, self._is_grouped = chosen_nodes(instance, nodes, 2), adapter.is_lumped
         if len(self.shown) < min(2, len(instance.nodes)):
             raise ValueError("nodes must list two nodes")
         self.others = [k for k in range(len(instance.nodes)) if k not in self.shown]
@@ -72,8 +73,11 @@ class MapProjection:
 
     def _percentile(self, context: int, share: float) -> tuple[int, ...]:
         """The other nodes' job counts that this share of a context's jobs stays within."""
-        law = self.occupancy[context].sum(axis=(0, 1))
-        sums = (np.moveaxis(law, k, 0).reshape(n, -1).sum(axis=1) for k, n in enumerate(law.shape))
+        distribution = self.occupancy[context].sum(axis=(0, 1))
+        sums = (
+            np.moveaxis(distribution, k, 0).reshape(n, -1).sum(axis=1)
+            for k, n in enumerate(distribution.shape)
+        )
         return tuple(int(np.searchsorted(each.cumsum(), share * each.sum())) for each in sums)
 
     def panels(self, slices: Sequence[Sequence[int]] | None = None) -> list[Panel]:
@@ -169,7 +173,7 @@ class MapProjection:
 
 def _plane(instance: InstanceLike, agent: AgentLike, nodes: Sequence[int] | None) -> MapProjection:
     require_solvable(instance := load_instance(instance))
-    return MapProjection(examine(instance, agent), nodes)
+    return MapProjection(adapt(instance, agent), nodes)
 
 
 def plot_policy(

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from cloudroute_baselines.nodes import loss_and_slope
+from cloudroute_baselines.oracle.nodes import loss_and_slope
 from cloudroute_baselines.policies import (
     index_policies,
     make_policy,
@@ -23,12 +23,12 @@ from cloudroute_env.model import (
     MAX_CAPACITY,
     Instance,
     InstanceLike,
+    abandonment_probability,
     context_arrays,
     context_names,
     is_plain,
     listed_nodes,
     load_instance,
-    miss,
     queues,
     require_plain,
     throughput,
@@ -138,7 +138,7 @@ def plot_demand(instance: InstanceLike) -> Figure:
     """
     instance = _plain(instance)
     nodes = queues(instance)
-    floor = min(miss(queue, 0) for queue in nodes)
+    floor = min(abandonment_probability(queue, 0) for queue in nodes)
     prices = np.linspace(0, 0.95, 100)
     demand = [rates_at(nodes, floor, price - floor, np.inf).sum() for price in prices]
     figure, (ax,) = panels(1, f"{title(instance)}: what the nodes take at a price", size=(5, 3.4))

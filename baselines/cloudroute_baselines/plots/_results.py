@@ -6,8 +6,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter
 
-from cloudroute_baselines.experiments import Study, StudyPoint, load_study
 from cloudroute_baselines.policies import policy_label
+from cloudroute_baselines.study import Study, StudyPoint, load_study
 from cloudroute_env.support import PathLike, checks, palette
 
 from ._canvas import LABELS, line, literal, panels

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloudroute_baselines.agents import Actor
-from cloudroute_baselines.exact import ReplicaCounts, StateGrid, StateSpace
-from cloudroute_baselines.scoring import RegretMap, maps_by_state, regrets_on
+from cloudroute_baselines.evaluation import RegretMap, maps_by_state, regrets_on
+from cloudroute_baselines.evaluation.adapter import AgentAdapter
+from cloudroute_baselines.oracle.states import LumpedStates, StateGrid, StateSpace
 from cloudroute_env.model import (
     Instance,
     Node,
@@ -37,15 +37,15 @@ class Sketch(NamedTuple):
     served: dict[int, float]  # The share of all jobs that is served in time, by first node.
 
 
-def sketch(actor: Actor, with_ties: bool) -> Sketch:
+def sketch(adapter: AgentAdapter, with_ties: bool) -> Sketch:
     """`with_ties`, a state in which the agent does what is best is shared by all best actions."""
-    instance = actor.instance
-    (require_solvable if actor.is_counted else require_small)(instance)
-    space = (ReplicaCounts if actor.is_counted else StateGrid)(instance)
-    shares, occupancy, regret = maps_by_state(actor, space)
+    instance = adapter.instance
+    (require_solvable if adapter.is_lumped else require_small)(instance)
+    space = (LumpedStates if adapter.is_lumped else StateGrid)(instance)
+    shares, occupancy, regret = maps_by_state(adapter, space)
     space.outsource_where_closed(shares)
     served = dict.fromkeys(sorted(space.target_nodes), 0.0)
-    for k, (risks, node) in enumerate(zip(space.misses, space.target_nodes, strict=True)):
+    for k, (risks, node) in enumerate(zip(space.abandonment, space.target_nodes, strict=True)):
         in_time = space.for_each_class(space.spread(1 - risks, k))
         served[node] += float((shares[k + 1] * in_time) @ occupancy)
     if with_ties:
@@ -53,7 +53,7 @@ def sketch(actor: Actor, with_ties: bool) -> Sketch:
         space.outsource_where_closed(marks)
         best = marks > 0
         shares = np.where((best | (shares == 0)).all(axis=0), best / best.sum(axis=0), shares)
-    if actor.is_counted:
+    if adapter.is_lumped:
         instance, shares, occupancy, regret = _by_group(space, shares, occupancy, regret)
     shape = state_shape(instance)
     maps = RegretMap(shares.T.reshape(*shape, -1), occupancy.reshape(shape), regret.reshape(shape))

@@ -4,11 +4,13 @@ This folder offers `make_policy`, the kinds of `Policy`, `solve` for the optimal
 formulas behind the indices.
 """
 
-from ._bernoulli_split import Split, optimal_split, rates_at
+from ._bernoulli_split import Split, StaticPolicy, optimal_split, rates_at
 from ._catalogue import (
+    DESCRIPTIONS,
     INDEX_POLICIES,
     POLICIES,
     RULES_IN_USE,
+    Description,
     baselines_for,
     index_policies,
     make_policy,
@@ -16,16 +18,6 @@ from ._catalogue import (
     policy_label,
 )
 from ._common_rules import RoundRobin, TwoChoices, WeightedDraw
-from ._descriptions import DESCRIPTIONS
 from ._index_policy import CLOSED, TIE_RULES, IndexPolicy
-from ._optimal import Solution, solve
-from ._policy import (
-    CountedPolicy,
-    Policy,
-    StaticPolicy,
-    TablePolicy,
-    as_probabilities,
-    draw_actions,
-)
 from ._policy_improvement import pi_index
-from ._restless_bandit import whittle_index
+from ._whittle_index import whittle_index

@@ -1,11 +1,13 @@
-"""Policies by name."""
+"""Policies by name, and what each one is in words."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from cloudroute_baselines.exact import lagrangian_pay
-from cloudroute_baselines.nodes import node_chains
+from cloudroute_baselines.agent import Policy
+from cloudroute_baselines.oracle import lagrange_multipliers, solve
+from cloudroute_baselines.oracle.nodes import node_chains
 from cloudroute_env.model import (
     Instance,
     InstanceLike,
@@ -17,7 +19,7 @@ from cloudroute_env.model import (
 )
 from cloudroute_env.support import Floats, checks
 
-from ._bernoulli_split import optimal_split
+from ._bernoulli_split import StaticPolicy, optimal_split, split_by_context
 from ._common_rules import (
     RoundRobin,
     TwoChoices,
@@ -28,12 +30,9 @@ from ._common_rules import (
 from ._index_policy import TIE_RULES, IndexPolicy
 from ._individually_optimal import io_index
 from ._mean_field import is_within_reach, mean_field_indices, require_within_reach
-from ._optimal import solve
-from ._policy import Policy, StaticPolicy
-from ._policy_improvement import pi_index
+from ._policy_improvement import improved_indices, pi_index
 from ._residual import residual_indices
-from ._restless_bandit import whittle_index
-from ._split_by_context import improved_indices, split_by_context
+from ._whittle_index import whittle_index
 
 RULES_IN_USE = (
     "round-robin",
@@ -48,6 +47,79 @@ INDEX_POLICIES = ("io", "pi", "rb", "residual", "lagrangian", "mean-field")
 POLICIES = ("optimal", "bs", *INDEX_POLICIES, *RULES_IN_USE, "random")
 _FEW_NODES = 4  # On more, mean-field falls behind the others.
 _ONLY_PLAIN = ("rb", "residual")
+
+
+class Description(NamedTuple):
+    name: str
+    summary: str
+
+
+DESCRIPTIONS = {
+    "optimal": Description(
+        "Optimal policy",
+        "It earns the most that any policy can, and is found by solving the model exactly.",
+    ),
+    "bs": Description(
+        "Bernoulli split (BS)",
+        "It routes at random with the best fixed odds, and never looks at the queues.",
+    ),
+    "io": Description(
+        "Individually optimal index (IO)",
+        "It does what is best for the job at hand, and ignores the jobs that come later.",
+    ),
+    "pi": Description(
+        "Policy-improvement index (PI)",
+        "It does what would be best if the Bernoulli split routed all later jobs.",
+    ),
+    "rb": Description(
+        "Restless-bandit index (RB)",
+        "It prices each node as if that node alone faced all the jobs. This is Whittle's index.",
+    ),
+    "residual": Description(
+        "Residual index",
+        "It fills the nodes' places in a fixed order, and prices them as one pooled queue.",
+    ),
+    "lagrangian": Description(
+        "Lagrangian index",
+        "It lets each node decide alone, at a pay per job that balances supply and demand.",
+    ),
+    "mean-field": Description(
+        "Mean-field index",
+        "It takes each node's best answer to what the other nodes are likely to offer.",
+    ),
+    "round-robin": Description(
+        "Round robin", "It gives the nodes turns, in proportion to how fast each can work."
+    ),
+    "least-request": Description(
+        "Least request", "It takes the node with the fewest jobs for how fast it can work."
+    ),
+    "two-choices": Description(
+        "Two choices", "It draws two nodes at random, and takes the one that is less loaded."
+    ),
+    "shortest-delay": Description(
+        "Shortest delay", "It takes the node at which the job should be finished soonest."
+    ),
+    "jsq": Description(
+        "Join the shortest queue (JSQ)", "It takes the node with the fewest jobs, however slow."
+    ),
+    "envoy-two-choices": Description(
+        "Envoy's least request, with equal weights",
+        "It draws any two nodes, and takes the one with fewer jobs.",
+    ),
+    "envoy-weighted": Description(
+        "Envoy's least request, with unequal weights",
+        "It shares the jobs out by each node's weight, divided by one more than its jobs.",
+    ),
+    "random": Description("Random choice", "It takes every action equally often."),
+    "ppo": Description(
+        "Proximal policy optimization (PPO)",
+        "A neural network that has learned by trial and error which action to take.",
+    ),
+    "dqn": Description(
+        "Deep Q-network (DQN)",
+        "A neural network that has learned by trial and error what each action is worth.",
+    ),
+}
 
 
 def index_policies(instance: Instance) -> tuple[str, ...]:
@@ -90,8 +162,8 @@ def _split(instance: Instance) -> Floats:
 
 def _indices(name: str, instance: Instance) -> list[Floats]:
     if name == "lagrangian":
-        pay = lagrangian_pay(instance)
-        return [chain.at_its_best(pay).indices for chain in node_chains(instance)]
+        multiplier = lagrange_multipliers(instance)
+        return [chain.optimal_admission(multiplier).indices for chain in node_chains(instance)]
     if name == "mean-field":
         require_within_reach(instance)
         return mean_field_indices(instance, _indices("pi", instance), _split(instance))

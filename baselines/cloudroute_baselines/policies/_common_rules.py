@@ -9,11 +9,11 @@ nodes take the job's class. Only round robin does not, as it keeps to one fixed 
 
 import numpy as np
 
+from cloudroute_baselines.agent import Policy
 from cloudroute_env.model import Groups, Instance, context_arrays, contexts_of
 from cloudroute_env.support import Floats, Ints, kernel
 
 from ._index_policy import CLOSED, IndexPolicy
-from ._policy import Policy
 
 _HEAVIEST = 100  # The largest whole weight of round robin.
 _WEIGHT_ERROR = 0.002  # Smaller whole weights will do if none is further off than this share.
@@ -69,7 +69,7 @@ class TwoChoices(Policy):
         is_even = all(not np.ptp(self.shares[:, group], axis=1).any() for group in groups)
         return is_even and self.ranking._treats_alike(groups)
 
-    def _probabilities(self, states: Ints) -> Floats:
+    def action_probabilities(self, states: Ints) -> Floats:
         shares = self.shares[contexts_of(self.instance, states)]
         return _better_of_two(self.ranking._ranks_in(states), shares)
 
@@ -107,7 +107,7 @@ class WeightedDraw(Policy):
     def _treats_alike(self, groups: Groups) -> bool:
         return self.ranking._treats_alike(groups)
 
-    def _probabilities(self, states: Ints) -> Floats:
+    def action_probabilities(self, states: Ints) -> Floats:
         places = self.ranking._first + states[:, : len(self.instance.nodes)]
         odds = self.odds[contexts_of(self.instance, states)[:, None], places]
         odds = np.column_stack([~odds.any(axis=1), odds])
@@ -136,7 +136,7 @@ class RoundRobin(Policy):
         ]
         self._rows = self._place = 0
 
-    def _probabilities(self, states: Ints) -> Floats:
+    def action_probabilities(self, states: Ints) -> Floats:
         place = self._place if len(states) == self._rows else 0
         self._rows, self._place = len(states), (place + 1) % len(self.cycle)
         result = np.zeros((len(states), len(self.weights) + 1))

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cloudroute_baselines.agent import Policy
 from cloudroute_env.model import (
     TIE,
     Groups,
@@ -22,8 +23,6 @@ from cloudroute_env.model import (
     is_plain,
 )
 from cloudroute_env.support import Floats, Ints, checks, kernel
-
-from ._policy import Policy
 
 TIE_RULES = ("share", "first", "fastest")
 CLOSED = 2**62  # The rank of a node that is full, or whose index is not below the threshold.
@@ -188,7 +187,7 @@ class IndexPolicy(Policy):
             np.ascontiguousarray(states, np.int64),
         )
 
-    def _probabilities(self, states: Ints) -> Floats:
+    def action_probabilities(self, states: Ints) -> Floats:
         return _share_lowest(self._ranks_in(states))
 
     def _treats_alike(self, groups: Groups) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cloudroute_env.model import Queue, miss
+from cloudroute_env.model import Queue, abandonment_probability
 from cloudroute_env.support import Floats
 
 from ._index_policy import running_maximum
@@ -10,4 +10,4 @@ from ._index_policy import running_maximum
 
 def io_index(queue: Queue, size: int) -> Floats:
     """The job's own chance of a refund."""
-    return running_maximum(miss(queue, np.arange(size)))
+    return running_maximum(abandonment_probability(queue, np.arange(size)))

@@ -11,7 +11,7 @@ on, this index expects too few jobs to wait, and is little better than IO.
 
 import numpy as np
 
-from cloudroute_baselines.nodes import node_chains
+from cloudroute_baselines.oracle.nodes import node_chains
 from cloudroute_env.model import Instance, TooLargeError, context_arrays, title
 from cloudroute_env.support import Floats, task
 
@@ -25,13 +25,15 @@ def is_within_reach(instance: Instance) -> bool:
     return work <= _MOST_WORK
 
 
-def _bids(indices: list[Floats], laws: list[Floats], cost: float) -> list[tuple[Floats, Floats]]:
+def _bids(
+    indices: list[Floats], distributions: list[Floats], cost: float
+) -> list[tuple[Floats, Floats]]:
     """In one context, for each node and job count: the chance of winning, and the mean pay."""
     offers = np.unique(np.minimum(np.concatenate([*indices, [cost]]), cost))
     logs = np.empty((len(indices), len(offers)))  # That a node's index is at least each offer.
-    for row, index, law in zip(logs, indices, laws, strict=True):
+    for row, index, distribution in zip(logs, indices, distributions, strict=True):
         order = np.append(index, np.inf).argsort()
-        at_least = law[order][::-1].cumsum()[::-1]
+        at_least = distribution[order][::-1].cumsum()[::-1]
         row[:] = np.log(at_least[np.sort(index).searchsorted(offers)].clip(1e-300))
     bids = []
     for index, others in zip(indices, np.exp(logs.sum(axis=0) - logs), strict=True):
@@ -49,7 +51,7 @@ def mean_field_indices(instance: Instance, first: list[Floats], split: Floats) -
     """From the `first` indices, and the job counts under the `split`."""
     arrays, chains = context_arrays(instance), node_chains(instance)
     shares = np.broadcast_to(split, (*arrays.shape, len(chains) + 1))
-    laws = [chain.law(shares[..., k, None]) for k, chain in enumerate(chains, 1)]
+    distributions = [chain.distribution(shares[..., k, None]) for k, chain in enumerate(chains, 1)]
     indices = [np.where(c.is_open, index, np.inf) for c, index in zip(chains, first, strict=True)]
     costs = (arrays.outsourcing / arrays.unit).round(_DIGITS)
     with task(f"finding the mean-field indices of {len(chains):,} nodes") as progress:
@@ -57,19 +59,21 @@ def mean_field_indices(instance: Instance, first: list[Floats], split: Floats) -
             bids = [np.empty((2, *index.shape)) for index in indices]
             for z, j in np.ndindex(arrays.shape):
                 offered = [(index[z, j] / arrays.unit).round(_DIGITS) for index in indices]
-                found = _bids(offered, [law[z] for law in laws], float(costs[z, j]))
+                found = _bids(
+                    offered, [distribution[z] for distribution in distributions], float(costs[z, j])
+                )
                 for table, bid in zip(bids, found, strict=True):
                     table[:, z, j] = bid
-            for k, (chain, (won, pay)) in enumerate(zip(chains, bids, strict=True)):
-                law, net = (
-                    chain.law(won),
-                    chain.arrivals * (won * chain.costs - pay * arrays.unit),
+            for k, (chain, (won, multiplier)) in enumerate(zip(chains, bids, strict=True)):
+                distribution, net = (
+                    chain.distribution(won),
+                    chain.arrivals * (won * chain.costs - multiplier * arrays.unit),
                 )
-                values = chain.values(won, law, np.pad(net.sum(axis=1), [(0, 0), (0, 1)]))
+                values = chain.values(won, distribution, np.pad(net.sum(axis=1), [(0, 0), (0, 1)]))
                 # A further job never helps, though it may seem to before the rules have settled.
                 answer = chain.costs + np.diff(values)[:, None].clip(0)
                 indices[k] = (indices[k] + np.maximum.accumulate(answer, axis=2)) / 2
-                laws[k] = (laws[k] + law) / 2
+                distributions[k] = (distributions[k] + distribution) / 2
             progress(done + 1, _ROUNDS)
     return indices
 

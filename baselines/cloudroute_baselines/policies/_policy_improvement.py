@@ -2,10 +2,18 @@
 
 import numpy as np
 
-from cloudroute_baselines.nodes import loss_and_slope
-from cloudroute_env.model import Queue, death_rate, loss_rate, miss, mode
+from cloudroute_baselines.oracle.nodes import loss_and_slope
+from cloudroute_env.model import (
+    Instance,
+    Queue,
+    abandonment_probability,
+    death_rate,
+    loss_rate,
+    mode,
+)
 from cloudroute_env.support import Floats, kernel
 
+from ._bernoulli_split import best_context_split
 from ._index_policy import running_maximum
 
 
@@ -27,9 +35,15 @@ def pi_index(queue: Queue, size: int, rate: float) -> Floats:
         while damping > 1e-18:
             top += 1
             damping *= rate / death_rate(queue, top)
-        value = miss(queue, top)
+        value = abandonment_probability(queue, top)
         for i in range(top, turn, -1):
             value = (loss_rate(queue, i) - loss + rate * value) / death_rate(queue, i)
             if i <= size:
                 index[i - 1] = value
     return running_maximum(index)
+
+
+def improved_indices(instance: Instance) -> list[Floats]:
+    """PI. As in the paper, it improves on the best split for unlimited queues."""
+    nodes = zip(best_context_split(instance, True).nodes, instance.capacities, strict=True)
+    return [node.indices[..., :capacity] for node, capacity in nodes]

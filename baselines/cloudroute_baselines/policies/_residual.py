@@ -21,7 +21,7 @@ from cloudroute_env.support import Floats
 
 from ._bernoulli_split import optimal_split
 from ._individually_optimal import io_index
-from ._restless_bandit import increments, marginal_loss_per_admission, whittle_index
+from ._whittle_index import increments, marginal_loss_per_admission, whittle_index
 
 # The real nodes leave a server idle now and then while jobs wait elsewhere, so they can use a
 # slightly longer queue. Each price lags by this part of a place, as settled on the paper's grid.

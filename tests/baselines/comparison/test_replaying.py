@@ -18,7 +18,7 @@ from cloudroute_cli import main
 from cloudroute_env import Instance, Log, Node, load_instance, load_workload, read_log
 from cloudroute_env.workloads import describe_workload, with_room_for
 from cloudroute_training import load_agent, train
-from cloudroute_training.algorithms import TrainingReplayBatch
+from cloudroute_training.envs import TrainingReplayBatch
 from cloudroute_training.runs import _train
 from support import CASES
 

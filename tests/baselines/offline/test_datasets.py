@@ -123,7 +123,8 @@ class _KilledWhileFinalised:
 
 def _in_a_finaliser(*_):
     _KilledWhileFinalised()
-    time.sleep(20)
+    for _ in range(2000):
+        time.sleep(0.01)
 
 
 def _in_a_kernel(*_):

@@ -2,17 +2,9 @@ import matplotlib
 import numpy as np
 import pytest
 
-from cloudroute_baselines import (
-    make_policy,
-    plots,
-    run_study,
-)
+from cloudroute_baselines import make_policy, plots, run_study
 from cloudroute_cli import main
-from cloudroute_env import (
-    Instance,
-    Node,
-    save_instance,
-)
+from cloudroute_env import Instance, Node, save_instance
 
 
 def test_figures_draw_the_numbers_of_the_model(tmp_path):

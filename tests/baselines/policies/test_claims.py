@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy.special import gammainc, gammaln
 
 from cloudroute_baselines import evaluate, optimal_split, solve, upper_bound
-from cloudroute_baselines.exact import lagrangian_bound, pooled_bound
-from cloudroute_baselines.nodes import loss_and_slope
+from cloudroute_baselines.oracle import lagrangian_bound, pooled_bound
+from cloudroute_baselines.oracle.nodes import loss_and_slope
 from cloudroute_baselines.policies import POLICIES, node_indices
 from cloudroute_env import Instance, Node
 from cloudroute_env.model import Queue, stationary

@@ -18,8 +18,8 @@ from cloudroute_baselines import (
     track_regret,
     upper_bound,
 )
+from cloudroute_baselines.evaluation import _drivers
 from cloudroute_baselines.policies import POLICIES, StaticPolicy
-from cloudroute_baselines.scoring import _drivers
 from cloudroute_env import FiniteMDP, JobClass, Regime, TooLargeError, load_instance, make_fleet
 from support import ID, scenarios, with_everything
 

@@ -67,8 +67,8 @@ def test_one_step_has_the_law_of_the_exported_chain(instance, state):
     mdp, count = FiniteMDP(instance), 200_000
     arrival = mdp.instance.arrival_rate / mdp.tick_rate
     other_ticks = mdp.transitions[0].toarray() - arrival * np.eye(mdp.num_states)
-    law = arrival * np.linalg.inv(np.eye(mdp.num_states) - other_ticks)
-    expected = count * law[mdp.state_number([state[0] + 1, *state[1:]])]
+    distribution = arrival * np.linalg.inv(np.eye(mdp.num_states) - other_ticks)
+    expected = count * distribution[mdp.state_number([state[0] + 1, *state[1:]])]
 
     envs = gym.make_vec(ID, count, instance=instance)
     envs.reset(seed=0, options={"state": state})

@@ -3,12 +3,7 @@ import numpy as np
 import pytest
 from PIL import ImageColor
 
-from cloudroute_env import (
-    Instance,
-    Node,
-    load_instance,
-    make_fleet,
-)
+from cloudroute_env import Instance, Node, load_instance, make_fleet
 from cloudroute_env.support import palette
 from support import ID
 

@@ -1,9 +1,6 @@
 import gymnasium as gym
 
-from cloudroute_env import (
-    FiniteMDP,
-    TabularObservation,
-)
+from cloudroute_env import FiniteMDP, TabularObservation
 from support import ID
 
 

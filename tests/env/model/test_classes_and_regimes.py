@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import tomllib
 from dataclasses import asdict, replace
 
 import numpy as np
@@ -18,14 +19,7 @@ from cloudroute_env import (
     make_scenario,
     save_instance,
 )
-from cloudroute_env.model import (
-    NAMED_SCENARIOS,
-    as_dict,
-    as_toml,
-    context_arrays,
-    count_states,
-    node_rates,
-)
+from cloudroute_env.model import NAMED_SCENARIOS, as_dict, context_arrays, count_states, node_rates
 from support import instances, scenarios, with_everything
 
 TINY = as_dict(load_instance("tiny"))
@@ -43,8 +37,9 @@ def test_a_file_gives_the_instance_back(instance, ending, tmp_path_factory):
     assert as_dict(instance)["format_version"] == 2
 
 
-def test_a_plain_instance_is_written_as_before():
-    assert as_toml(load_instance("tiny")) == (
+def test_a_plain_instance_is_written_with_the_keys_of_version_1(tmp_path):
+    save_instance("tiny", tmp_path / "tiny.toml")
+    assert tomllib.loads((tmp_path / "tiny.toml").read_text()) == tomllib.loads(
         "format_version = 1\narrival_rate = 5.0\nabandonment_rate = 0.5\noutsourcing_cost = 0.5\n"
         'deadline = "dbs"\nname = "tiny"\n\n[[nodes]]\nservers = 1\nservice_rate = 3.0\n\n'
         "[[nodes]]\nservers = 2\nservice_rate = 1.0\n"
@@ -125,14 +120,14 @@ def test_the_refund_at_a_server_that_breaks_down():
     # Up: m = (θ + a·d)/(θ + μ + a). Down: d = (θ + b·m)/(θ + b). With θ = 1, μ = 2, a = 1/2, b = 1:
     regimes = [Regime("up", 2), Regime("down", 1, speeds=[0])]
     instance = Instance(1, 1, 0.9, "des", [Node(1, 2, 3)], regimes=regimes)
-    assert node_rates(instance)[0].misses[:, 0] == pytest.approx([5 / 13, 9 / 13])
+    assert node_rates(instance)[0].abandonment[:, 0] == pytest.approx([5 / 13, 9 / 13])
 
 
 def test_regimes_that_change_at_once_give_the_mean_speed():
     regimes = [Regime("on", 3e-8, speeds=[2]), Regime("off", 1e-8, speeds=[0])]
     fast = Instance(1, 1, 0.9, "dbs", [Node(2, 2, 8)], regimes=regimes)
-    mean = node_rates(Instance(1, 1, 0.9, "dbs", [Node(2, 3, 8)]))[0].misses
-    assert node_rates(fast)[0].misses == pytest.approx(np.vstack([mean, mean]), abs=1e-6)
+    mean = node_rates(Instance(1, 1, 0.9, "dbs", [Node(2, 3, 8)]))[0].abandonment
+    assert node_rates(fast)[0].abandonment == pytest.approx(np.vstack([mean, mean]), abs=1e-6)
 
 
 @given(instances(capacity=False))

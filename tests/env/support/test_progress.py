@@ -3,24 +3,26 @@ import re
 import time
 
 import pytest
+import rich.progress
 
 from cloudroute_baselines import compare, simulate
 from cloudroute_env import show_progress
-from cloudroute_env.support import _display, _progress, task, watching
+from cloudroute_env.support import _progress, task
 from support import WEB_TIER, call_centre
 
 
 @pytest.fixture
 def reports(monkeypatch):
     """The shares that each task reports, by its label."""
-    seen, report = {}, _progress.Activity.report
+    seen, update = {}, rich.progress.Progress.update
 
-    def record(activity, done, total):
-        report(activity, done, total)
-        seen.setdefault(activity.label, []).append(activity.share)
+    def record(bars, number, completed, total):
+        update(bars, number, completed=completed, total=total)
+        label = next(each.description for each in bars.tasks if each.id == number)
+        seen.setdefault(label, []).append(completed / total)
 
-    monkeypatch.setattr(_progress.Activity, "report", record)
-    with watching():
+    monkeypatch.setattr(rich.progress.Progress, "update", record)
+    with show_progress():
         yield seen
 
 
@@ -40,23 +42,25 @@ def test_the_warm_up_reports_from_inside(reports):
     assert len(shares_of(reports, "warming up with 1,000,000 jobs")) > 50
 
 
-def test_the_estimate_follows_the_pace(monkeypatch):
+def test_the_estimate_follows_the_pace():
     clock = [100.0]
-    monkeypatch.setattr(_progress.time, "monotonic", lambda: clock[0])
-    activity = _progress.Activity("work", 50, clock[0])
+    bars = rich.progress.Progress(get_time=lambda: clock[0])
+    number = bars.add_task("work", total=None, seconds=50)
     clock[0] += 20  # The set-up, after which a resumed run is already half done.
-    activity.report(50, 100)
-    assert activity.seconds_left() == 30
+    bars.update(number, completed=50, total=100)
+    assert _progress._describe(bars.tasks[0]) == "work, 50%, about 30 s left"
     clock[0] += 2
-    activity.report(60, 100)
-    assert activity.seconds_left() == pytest.approx(8)
+    bars.update(number, completed=60, total=100)
+    assert _progress._describe(bars.tasks[0]) == "work, 60%, about 8 s left"
 
 
-def test_a_pipe_gets_no_line_twice():
-    display = _display._Display([], stream := io.StringIO())
+def test_a_pipe_gets_no_line_twice(capsys):
+    display = _progress._Display()
     for minute, label in enumerate(("compiling", "solving", "solving", "compiling"), 1):
-        display._update([_progress.Activity(label, None, 0.0)], 60.0 * minute)
-    assert stream.getvalue().splitlines() == ["compiling", "solving"]
+        display.bars.add_task(label, total=None, seconds=0)
+        (latest := display.bars.tasks[-1]).start_time -= 60
+        display.update([latest], 60.0 * minute)
+    assert capsys.readouterr().err.splitlines() == ["compiling", "solving"]
 
 
 @pytest.mark.parametrize("terminal", [False, True])
@@ -64,13 +68,15 @@ def test_slow_work_says_its_size_and_time_before_it_reports(terminal, monkeypatc
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr("sys.stderr", stream)
+    monkeypatch.setenv("TERM", "xterm")
     with show_progress():
         with task("quick work"):
             pass
         with task("solving 9 states\x1b", 3600):
             for _ in range(1000):
-                if not stream.getvalue():
+                if "left" not in stream.getvalue():
                     time.sleep(0.02)
     line = r"solving 9 states\x1b, about 60 min left"
-    assert stream.getvalue().split("\r" if terminal else "\n")[terminal] == line
-    assert stream.getvalue().endswith(" \r" if terminal else "\n")
+    assert line in stream.getvalue() if terminal else stream.getvalue() == line + "\n"
+    assert "quick" not in stream.getvalue()
+    assert stream.getvalue().endswith("\x1b[2K" if terminal else "\n")  # It erases the bar.

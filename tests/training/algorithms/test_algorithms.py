@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecMoni
 from cloudroute_baselines import evaluate, make_policy
 from cloudroute_env.envs import Setting
 from cloudroute_training import make_vec_env
-from cloudroute_training.algorithms._distinct_states import once_per_state
+from cloudroute_training.envs._distinct_states import once_per_state
 from cloudroute_training.runs._models import build_model
 from cloudroute_training.runs._train import plan
 from support import ID, both_algorithms

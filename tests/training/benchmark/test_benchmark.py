@@ -9,8 +9,8 @@ from cloudroute_baselines import evaluate, simulate, solve
 from cloudroute_cli import main
 from cloudroute_env import load_instance, make_fleet
 from cloudroute_training import load_agent
+from cloudroute_training.benchmark._summary import interquartile_mean
 from cloudroute_training.benchmark.tracks import SUITE
-from cloudroute_training.benchmark.tracks.standard._summary import interquartile_mean
 from support import ROOT, round_robin_profit, run, run_json
 
 TABLE = ROOT / "benchmarks" / "results" / "learning.csv"
@@ -75,7 +75,7 @@ def test_outside_agents_resuming_and_failures(tmp_path):
 
 def test_an_agent_with_memory_is_estimated_and_labelled(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("cloudroute_baselines.scoring._estimate.DEFAULT_JOBS", 20_000)
+    monkeypatch.setattr("cloudroute_baselines.evaluation._estimate.DEFAULT_JOBS", 20_000)
     (tmp_path / "taking_turns.py").write_text(
         "import itertools\n"
         "def make(instance, seed):\n"

@@ -10,8 +10,8 @@ from stable_baselines3.common.vec_env import VecNormalize
 from cloudroute_baselines import evaluate, make_policy, solve
 from cloudroute_env import Instance, Node, load_instance
 from cloudroute_training import OutOfStepsError
-from cloudroute_training.benchmark.learners._estimating import RateEstimate
-from cloudroute_training.benchmark.protocol import Attempt, carry_out, with_hidden_rates
+from cloudroute_training.algorithms._certainty_equivalence import RateEstimate
+from cloudroute_training.benchmark.protocol import RunSpec, execute, with_hidden_rates
 from cloudroute_training.benchmark.tracks import TRACKS
 
 TINY = with_hidden_rates(load_instance("tiny"))
@@ -19,8 +19,8 @@ TINY = with_hidden_rates(load_instance("tiny"))
 
 def run(learn, steps=1000, problem=TINY, seed=0):
     track, is_name = TRACKS["offline" if problem.behaviour else "online"], isinstance(learn, str)
-    attempt = Attempt(learn if is_name else "mine", problem, seed, steps)
-    return carry_out(track, attempt, track.learners.get(learn) if is_name else learn)
+    spec = RunSpec(learn if is_name else "mine", problem, seed, steps)
+    return execute(track, spec, track.learners.get(learn) if is_name else learn)
 
 
 def shortest(seen):

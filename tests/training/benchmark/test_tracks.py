@@ -9,24 +9,24 @@ import pytest
 from scipy.stats import quantile_test
 
 from cloudroute_baselines import evaluate, upper_bound
-from cloudroute_baselines.scoring import _estimate, _simulate
+from cloudroute_baselines.evaluation import _estimate, _simulation
 from cloudroute_cli import main
 from cloudroute_env import load_instance
 from cloudroute_env.envs import Setting
 from cloudroute_training import load_scorecard, run_benchmark, run_track
-from cloudroute_training.benchmark.learners import q_learning
+from cloudroute_training.algorithms import q_learning
 from cloudroute_training.benchmark.protocol import (
-    Attempt,
-    Conditions,
     Problem,
+    RunSpec,
     Track,
     by_acting,
-    carry_out,
+    execute,
     fingerprint,
 )
 from cloudroute_training.benchmark.scorecard import entries_of
 from cloudroute_training.benchmark.scorecard._standings import median_interval
 from cloudroute_training.benchmark.tracks import TRACKS
+from cloudroute_training.envs import Conditions
 from support import ROOT, run
 
 AGENTS = """
@@ -262,9 +262,9 @@ def test_every_entry_has_five_seeds_of_todays_problems(track):
 def test_an_entry_can_be_repeated(track, agent):
     """If this fails, the rules or the random streams have changed: raise the track's version."""
     problem = TRACKS[track].problems(load_instance("base1-dbs"), {})[0]
-    again = carry_out(
+    again = execute(
         TRACKS[track],
-        Attempt(agent, problem, 3, TRACKS[track].steps),
+        RunSpec(agent, problem, 3, TRACKS[track].steps),
         TRACKS[track].learners[agent],
     )
     key = {"agent": agent, "problem": problem.name, "seed": 3}.items()
@@ -291,7 +291,7 @@ def test_folders_with_other_steps_and_seeds_share_a_page():
 
 @pytest.mark.parametrize("track", BY_PROBLEM)
 def test_a_fleet_is_held_against_its_bound(track, monkeypatch):
-    monkeypatch.setattr(_simulate, "_MAX_WARMUP", 100)  # The agent leaves every node empty.
+    monkeypatch.setattr(_simulation, "_MAX_WARMUP", 100)  # The agent leaves every node empty.
     Path("blind.py").write_text(BLIND)
     fleet = replace(load_instance("fleet10-dbs"), name="mine")
     options = {"steps": TRACKS[track].steps and 1000, "workers": 1}

@@ -18,9 +18,9 @@ from cloudroute_cli import main
 from cloudroute_env import Instance, Node, draw_instance, family_names, load_instance
 from cloudroute_env.envs import Setting
 from cloudroute_training import OutOfStepsError, load_scorecard, run_track
+from cloudroute_training.algorithms._certainty_equivalence import ExpectedRewards, RateEstimate
 from cloudroute_training.benchmark import _run
-from cloudroute_training.benchmark.learners._estimating import ExpectedRewards, RateEstimate
-from cloudroute_training.benchmark.protocol import Attempt, carry_out
+from cloudroute_training.benchmark.protocol import RunSpec, execute
 from cloudroute_training.benchmark.scorecard import geometric_mean
 from cloudroute_training.benchmark.tracks import TRACKS
 
@@ -54,7 +54,7 @@ def unseen(agent="outsource", instances=FEW, out="out", **options):
 
 def run(learn, name="balanced-1000", steps=100_000, **options):
     (problem,) = UNSEEN.problems(load_instance(name), {})
-    return carry_out(UNSEEN, Attempt("mine", problem, 0, steps, options=options), learn)
+    return execute(UNSEEN, RunSpec("mine", problem, 0, steps, options=options), learn)
 
 
 def playing(policy, copies):
@@ -242,7 +242,7 @@ def test_runs_from_before_an_agent_was_edited_are_not_reused_in_silence():
 
 
 @pytest.fixture
-def attempts(monkeypatch):
+def specs(monkeypatch):
     """What the runner would run."""
     asked = []
 
@@ -264,14 +264,14 @@ def grid(agents, numbers, families=None):
     return {(agent, name, 0, 100_000) for agent in agents for name in names}
 
 
-def test_all_entries_run_once_on_200_problems_and_the_slow_ones_on_40(attempts):
+def test_all_entries_run_once_on_200_problems_and_the_slow_ones_on_40(specs):
     slow = {name for name in UNSEEN.learners if name.startswith("stock")}
-    assert attempts("") == grid(UNSEEN.learners.keys() - slow, range(25)) | grid(slow, range(5))
+    assert specs("") == grid(UNSEEN.learners.keys() - slow, range(25)) | grid(slow, range(5))
 
 
-def test_quick_and_first_choose_the_numbers_and_new_ones_get_landmarks(attempts):
+def test_quick_and_first_choose_the_numbers_and_new_ones_get_landmarks(specs):
     agents = ["dqn", "random", "jsq", "bs", "io", "pi", "best-index"]
-    asked = attempts("--quick --first 1000 --agents dqn --instances classes,regimes")
+    asked = specs("--quick --first 1000 --agents dqn --instances classes,regimes")
     assert asked == grid(agents, range(1000, 1005), ["classes", "regimes"])
     assert Path("runs/unseen-from-1000").is_dir()
 
@@ -395,6 +395,6 @@ def test_the_expected_rewards_of_an_estimate_approach_the_true_ones():
 @pytest.mark.parametrize("agent", [name for name in UNSEEN.learners if "stock" not in name])
 def test_an_entry_keeps_to_a_small_budget_in_its_own_division(agent, steps):
     (problem,) = UNSEEN.problems(load_instance("regimes-1000"), {})
-    found = carry_out(UNSEEN, Attempt(agent, problem, 0, steps), UNSEEN.learners[agent])
+    found = execute(UNSEEN, RunSpec(agent, problem, 0, steps), UNSEEN.learners[agent])
     assert steps - 256 < found["steps"] <= steps
     assert (found["division"] == "informed") == agent.startswith(("ppo", "dqn", "estimate"))

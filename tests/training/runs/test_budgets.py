@@ -10,7 +10,7 @@ from cloudroute_baselines import evaluate, make_policy, optimal_split, simulate
 from cloudroute_env import Instance, Node
 from cloudroute_env.envs import Setting
 from cloudroute_training import train
-from cloudroute_training.algorithms import behaviour_of
+from cloudroute_training.envs import system_statistics
 from cloudroute_training.runs import SHIPPED, plan
 from support import both_algorithms
 
@@ -72,7 +72,7 @@ def test_a_short_run_beats_the_split_on_an_overloaded_system(algorithm):
 def test_dqn_explores_by_the_nodes_speeds_and_within_the_ceilings():
     def explored(**more):
         model = train("dqn", CROWDED, steps=16_000, learning_starts=10**6, **more)
-        buffer, ceilings = model.replay_buffer, behaviour_of(CROWDED).ceilings.ravel()
+        buffer, ceilings = model.replay_buffer, system_statistics(CROWDED).ceilings.ravel()
         jobs, actions = buffer.observations[: buffer.pos], buffer.actions[: buffer.pos]
         is_closed, joins = jobs >= ceilings, actions == np.arange(1, 6)
         return (joins & is_closed).sum(), joins[~is_closed.any(axis=2)].mean(axis=0)

@@ -13,7 +13,7 @@ from cloudroute_cli import main
 from cloudroute_env import FiniteMDP, JobClass, load_instance
 from cloudroute_env.model import NAMED_SCENARIOS
 from cloudroute_training import export_policy, load_agent, make_vec_env, run_benchmark, train
-from cloudroute_training.algorithms import TrainingBatch
+from cloudroute_training.envs import TrainingBatch
 from support import ROOT, both_algorithms, learned, with_everything
 
 MIXED = with_everything("des")

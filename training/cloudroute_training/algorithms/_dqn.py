@@ -12,8 +12,8 @@ from stable_baselines3.dqn.policies import DQNPolicy, QNetwork
 from torch import Tensor, nn
 
 from cloudroute_env.support import Array, Floats32, kernel
+from cloudroute_training.envs import once_per_state
 
-from ._distinct_states import once_per_state
 from ._features import Ceilings
 
 _ADVANTAGE_SCALE = 0.3
@@ -31,7 +31,8 @@ class DuelingNetwork(QNetwork):
     of those actions. They are then left out of the mean, and Q starts out nearly flat.
     """
 
-    shares = None  # For one that an earlier release pickled.
+    shares = None  # A pickle may lack it.
+    takes_raw_observations = True  # So it can be scored without its model.
 
     def __init__(
         self,
@@ -77,7 +78,8 @@ class DuelingNetwork(QNetwork):
 
 
 class DuelingPolicy(DQNPolicy):
-    _shares = None  # For one that an earlier release pickled.
+    _shares = None  # A pickle may lack it.
+    takes_raw_observations = True  # So it can be scored without its model.
 
     def __init__(
         self,

@@ -25,7 +25,7 @@ class NodeFeatures(BaseFeaturesExtractor):
     the `flags` of classes and regimes as −1 or 1.
     """
 
-    has_flags, rates = False, 0  # For one that an earlier release pickled.
+    has_flags, rates = False, 0  # A pickle may lack them.
 
     def __init__(
         self,

@@ -12,7 +12,8 @@ from stable_baselines3.common.type_aliases import RolloutBufferSamples
 from torch import Tensor
 from torch.distributions import Distribution
 
-from ._distinct_states import once_per_state
+from cloudroute_training.envs import once_per_state
+
 from ._features import Ceilings
 
 
@@ -22,6 +23,8 @@ class RoutingPolicy(ActorCriticPolicy):
     Its critic is scaled by `value_scale`. `ceilings` are the limits of `Ceilings`. With `shares`,
     it starts out by taking each action about that often, and with a critic that is nearly flat.
     """
+
+    takes_raw_observations = True  # So it can be scored without its model.
 
     def __init__(
         self,

@@ -7,3 +7,4 @@ reading at `tracks/_online.py`.
 
 from ._public import run_benchmark, run_track
 from ._run import run
+from ._summary import Benchmark, summarise_and_draw

@@ -11,9 +11,8 @@ from collections.abc import Collection, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from cloudroute_baselines.experiments import describe
 from cloudroute_env.model import NAMED_SCENARIOS, Instance, InstanceLike, load_instance
-from cloudroute_env.support import checks, file_name
+from cloudroute_env.support import checks, describe, file_name
 from cloudroute_training.runs import as_recorded
 
 from .protocol import Learner, Track

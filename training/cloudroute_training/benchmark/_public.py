@@ -1,22 +1,17 @@
 """`run_benchmark` and `run_track`, which both only call the runner."""
 
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 from typing import Any
 
 from cloudroute_env.model import InstanceLike
 from cloudroute_env.support import PathLike, Progress, checks, no_progress
-from cloudroute_training.runs import ALGORITHMS
+from cloudroute_training.runs import ALGORITHMS, SETTING_NAMES
 
 from ._run import run
-from .scorecard import Scorecard, load_scorecard
-from .tracks import SUITE, Benchmark
-
-
-class _Unasked(int):
-    """A default that can be told from the same number given by the caller."""
-
-
-_USUAL_SEEDS = _Unasked(5)
+from ._summary import Benchmark, summarise_and_draw
+from .scorecard import Scorecard, load_scorecard, make_scorecard
+from .tracks import SUITE, TRACKS
 
 
 def run_benchmark(
@@ -61,10 +56,12 @@ def run_benchmark(
     """
     for name in settings.keys() & {"track", "refresh", "quick", "first", "informed"}:
         raise ValueError(f"{name} is an argument of run_track, and this is the standard track")
+    checks.keywords(run_benchmark, settings, SETTING_NAMES)
     options = {"recipe": recipe, "settings": settings}
-    return run(
+    found = run(
         "standard", out, agents, instances, seeds, steps, options, workers, scheduler, progress
     )
+    return summarise_and_draw(Path(out), *found)
 
 
 def run_track(
@@ -72,7 +69,7 @@ def run_track(
     out: PathLike,
     agents: Sequence[str] = ("all",),
     instances: Iterable[InstanceLike] | None = None,
-    seeds: int | Iterable[int] = _USUAL_SEEDS,
+    seeds: int | Iterable[int] | None = None,
     *,
     steps: int | None = None,
     refresh: Iterable[float | str] = (),
@@ -95,7 +92,7 @@ def run_track(
             dataset, and a seed. It returns an agent.
         instances: Others than the track's own, as in `run_benchmark`. The unseen track takes the
             names of draws, such as "overloaded-3", and of whole families.
-        seeds: As in `run_benchmark`. Unless it is given, the unseen track has one run a problem.
+        seeds: As in `run_benchmark`. By default there are five, and one on the unseen track.
         steps: Another number of steps than the track's own.
         refresh: On the stale track, a list of other times between refreshes.
         quick: On the unseen track, take 5 problems of each family, and not 25.
@@ -116,6 +113,8 @@ def run_track(
     times = [] if refresh is None else checks.several(refresh)
     options = {"refresh": times, "quick": quick, "first": first, "informed": informed}
     given = {name: value for name, value in options.items() if value}
-    asked = None if seeds is _USUAL_SEEDS else seeds
-    result = run(track, out, agents, instances, asked, steps, given, workers, scheduler, progress)
-    return result if isinstance(result, Scorecard) else load_scorecard(out)
+    found = run(track, out, agents, instances, seeds, steps, given, workers, scheduler, progress)
+    if (track := checks.choice("track", track, TRACKS)) != "standard":
+        return make_scorecard({track: found[1]})
+    summarise_and_draw(Path(out), *found)
+    return load_scorecard(out)

@@ -8,46 +8,45 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cloudroute_baselines.experiments import run_tasks
 from cloudroute_env.model import InstanceLike, require_small
-from cloudroute_env.support import PathLike, Progress, checks, locked, no_progress, task
+from cloudroute_env.support import PathLike, Progress, checks, locked, no_progress, run_tasks, task
 
 from ._arguments import as_command, chosen_runs, import_agent, source_digests
 from .protocol import (
     SCORECARD_PAGE,
-    Attempt,
     Problem,
     RunKey,
     RunResult,
+    RunSpec,
     Track,
     TrackFolder,
-    carry_out,
+    execute,
+    failed_result,
     fingerprint,
     grouped,
     problem_key,
     run_key,
-    stand_in,
 )
 from .scorecard import entries_of, make_scorecard
 from .tracks import TRACKS
 
 
-def _key(attempt: Attempt) -> RunKey:
-    return attempt.agent, attempt.problem.name, attempt.seed
+def _key(spec: RunSpec) -> RunKey:
+    return spec.agent, spec.problem.name, spec.seed
 
 
-def _work(track: Track, directory: str, attempt: Attempt) -> RunResult:
-    name = attempt.agent
+def _work(track: Track, directory: str, spec: RunSpec) -> RunResult:
+    name = spec.agent
     learn = import_agent(name, directory) if ":" in name else track.learners.get(name)
-    return carry_out(track, attempt, learn)
+    return execute(track, spec, learn)
 
 
-def _check(track: Track, attempts: list[Attempt]) -> None:
-    for each in attempts:
+def _check(track: Track, specs: list[RunSpec]) -> None:
+    for each in specs:
         if each.agent in track.tabulating:
             require_small(each.problem.instance, what=each.agent, instead="other agents")
     if track.check:
-        track.check(attempts)
+        track.check(specs)
 
 
 def _check_stored(
@@ -69,13 +68,13 @@ def _check_stored(
             )
 
 
-def _policy_attempts(
+def _policy_specs(
     track: Track, problems: list[Problem], seeds: list[int], steps: int | None
-) -> list[Attempt]:
+) -> list[RunSpec]:
     """The policies that the entries do not already have."""
     known = {(*run_key(run), run["fingerprint"], run["budget"]) for run in entries_of(track)[0]}
     return [
-        Attempt(name, problem, seed, steps)
+        RunSpec(name, problem, seed, steps)
         for problem in (problems if track.folder.keeps_policies else [])
         for name, seed in itertools.product(track.policies(problem), seeds)
         if (name, problem.name, seed, fingerprint(problem.instance), steps) not in known
@@ -93,8 +92,8 @@ def run(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = no_progress,
-) -> Any:
-    """Run what `out` does not yet hold. Return a scorecard, or the track's own report."""
+) -> tuple[list[Problem], list[RunResult]]:
+    """Run what `out` does not yet hold. Return the problems, and all the runs that were asked for."""
     track = TRACKS[checks.choice("track", name, TRACKS)]
     for option in options.keys() - track.options:
         owners = [each.name for each in TRACKS.values() if option in each.options]
@@ -117,15 +116,13 @@ def run(
     command = as_command(track, agents, given, numbers, steps, options)
     problems = [problem for system in systems for problem in track.problems(system, options)]
     runs = itertools.product(names, problems, numbers)
-    attempts = [Attempt(*each, steps, path, options) for each in runs]
+    specs = [RunSpec(*each, steps, path, options) for each in runs]
     by_name = {agent.strip().lower() for agent in agents}
-    attempts = [each for each in attempts if each.agent in by_name or track.is_among_all(each)]
+    specs = [each for each in specs if each.agent in by_name or track.is_among_all(each)]
     sources = source_digests(names, directory)
-    _check(track, attempts)
+    _check(track, specs)
     track.folder.check_outputs(path)
-    wanted = {
-        _key(each): each for each in attempts + _policy_attempts(track, problems, numbers, steps)
-    }
+    wanted = {_key(each): each for each in specs + _policy_specs(track, problems, numbers, steps)}
     settings = {"track": track.name, "protocol": track.version, "steps": steps}
     with locked(path):
         folder = track.folder(path, settings | track.folder.recorded(options))
@@ -140,13 +137,12 @@ def run(
             outcomes = run_tasks(partial(_work, track, directory), todo, workers, scheduler)
             for count, (each, outcome) in enumerate(outcomes, done + 1):
                 if isinstance(outcome, str):
-                    outcome = stand_in(track, each, outcome, each.agent not in names)
+                    outcome = failed_result(track, each, outcome, each.agent not in names)
                 folder.add(outcome | {"command": command, "source": sources.get(each.agent)})
                 report(count, len(wanted))
         folder.write_results(track.counts_regret, track.gap_to)
         held = folder.done | folder.failed
-        if track.report:
-            return track.report(path, problems, [held[key] for key in wanted])
-        whole = make_scorecard({track.name: [held[key] for key in sorted(held)]})
-        whole.save_html(path / SCORECARD_PAGE, overwrite=True)
-    return make_scorecard({track.name: [held[key] for key in wanted]})
+        if SCORECARD_PAGE in folder.outputs:
+            whole = make_scorecard({track.name: [held[key] for key in sorted(held)]})
+            whole.save_html(path / SCORECARD_PAGE, overwrite=True)
+    return problems, [held[key] for key in wanted]

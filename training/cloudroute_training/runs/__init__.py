@@ -4,12 +4,14 @@ This folder offers `train`, `load_agent`, `export_policy`, the shipped agents an
 curve. Start reading at `_recipes.py`.
 """
 
+from ._checkpoints import check_run_folder
 from ._exact_gap import CURVE_FILE, ExactGapCallback, read_curve
 from ._export import export_policy
-from ._learners import LEARNERS
-from ._models import around_batch, build_model, network_arguments
-from ._recipes import ALGORITHMS, RECIPE_VERSION
-from ._saving import as_recorded, library_versions, load_agent, read_record
-from ._schedules import schedule
-from ._shipped import SHIPPED
-from ._train import learn, one_thread, plan, train
+from ._for_comparison import load_with_history, train_with_progress
+from ._on_a_budget import recurrent_ppo, tuned
+from ._recipes import ALGORITHMS, RECIPE_VERSION, SETTING_NAMES
+from ._saving import SHIPPED, as_recorded, library_versions, load_agent, read_record, shipped_agents
+from ._train import plan, train
+
+# `compare` reaches these through `training_runs`.
+FOR_COMPARE = check_run_folder, load_with_history, shipped_agents, train_with_progress

@@ -12,7 +12,7 @@ import math
 from typing import Any
 
 _SHORT_STEPS, _LONG_STEPS = 100_000, 2**23
-_SHORT_MEMORY, _LONG_MEMORY = 50, 200
+_SHORT_CORRELATION, _LONG_CORRELATION = 50, 200
 _SHORT_ENVS, _LONG_ENVS = 64, 1024
 
 
@@ -31,17 +31,23 @@ def _blend(long: Any, short: Any, share: float) -> Any:
     return round(long + share * (short - long), 6)
 
 
-def environments_for(steps: int, memory: float) -> int:
-    """With a long `memory`, they are so few that the run keeps about its number of updates."""
+def environments_for(steps: int, correlation_time: float) -> int:
+    """With a long `correlation_time`, they are so few that the run keeps about its number of updates."""
     few = min(max(2 ** int(math.log2(steps / 8192)), 32), _LONG_ENVS)
     more = _blend(_LONG_ENVS, _SHORT_ENVS, _shortness(steps, _SHORT_STEPS, _LONG_STEPS))
-    return _blend(few, more, _shortness(min(memory, _LONG_MEMORY), _SHORT_MEMORY, _LONG_MEMORY))
+    return _blend(
+        few,
+        more,
+        _shortness(min(correlation_time, _LONG_CORRELATION), _SHORT_CORRELATION, _LONG_CORRELATION),
+    )
 
 
-def for_steps(algorithm: str, long: dict[str, Any], steps: int, memory: float) -> dict[str, Any]:
+def for_steps(
+    algorithm: str, long: dict[str, Any], steps: int, correlation_time: float
+) -> dict[str, Any]:
     """The settings for so many steps, from those of a `long` run on as many environments."""
     share = _shortness(steps, _SHORT_STEPS, _LONG_STEPS)
-    share *= _shortness(memory, _SHORT_MEMORY, _LONG_MEMORY)
+    share *= _shortness(correlation_time, _SHORT_CORRELATION, _LONG_CORRELATION)
     if not share:
         return long
     n_envs = long["n_envs"]

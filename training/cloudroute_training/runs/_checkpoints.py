@@ -1,26 +1,18 @@
-"""Checkpoints: writing them while a run goes on, and finding the one to resume from."""
+"""A run's folder: starting in it, and finding the checkpoint to resume from."""
 
-import signal
-import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
-from stable_baselines3.common.callbacks import BaseCallback
-
 from cloudroute_env.envs import Setting
 from cloudroute_env.model import allows_capacities
-from cloudroute_env.support import Progress, check_output, checks, locked
+from cloudroute_env.support import check_output, checks, locked
 from cloudroute_env.workloads import load_workload
 
 from ._exact_gap import CURVE_FILE
 from ._models import Run
 from ._recipes import SCHEDULES, Settings
 from ._saving import RECORD_FILE, AgentRecord, read_record, without_code
-
-_CHECKPOINT_SECONDS = 2.0
 
 
 def _holds_a_run(folder: Path) -> bool:
@@ -46,7 +38,7 @@ def _refuse_taken(folder: Path, overwrite: bool) -> None:
 def what_to_learn_on(setting: Setting, resumed: Path | None) -> Setting:
     """The setting with room for its workload, or else as the `resumed` run has it.
 
-    Version 0.1.0 chose other default capacities, and replayed a log without its durations.
+    A stored run may have other default capacities, or replay a log without its durations.
     """
     if resumed is not None and not resumed.is_dir():
         raise FileNotFoundError(f"there is no run to resume, as there is no folder {resumed}")
@@ -104,53 +96,3 @@ def _under_its_own_recipe(run: Run, earlier: Run, overrides: Settings) -> Run:
         | {key: run.settings[key] for key in map(checks.canonical, overrides)}
     )
     return replace(run, settings=settings, recipe_version=earlier.recipe_version)
-
-
-@contextmanager
-def deferred_interrupt(active: bool) -> Iterator[Callable[[], bool]]:
-    """Hold a first Ctrl-C until the end, so that it cannot fall in the middle of an update."""
-    if not active or threading.current_thread() is not threading.main_thread():
-        yield lambda: False
-        return
-    pressed = threading.Event()
-
-    def note(*_: object) -> None:
-        pressed.set()
-        signal.signal(signal.SIGINT, previous)
-
-    previous = signal.signal(signal.SIGINT, note)
-    try:
-        yield pressed.is_set
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    if pressed.is_set():
-        raise KeyboardInterrupt
-
-
-class CheckpointCallback(BaseCallback):
-    """Calls `checkpoint` between rollouts, every few seconds, and ends the run once `stop()`."""
-
-    def __init__(self, checkpoint: Callable[[], None], stop: Callable[[], bool]) -> None:
-        super().__init__()
-        self._checkpoint, self._stop = checkpoint, stop
-        self._due = time.monotonic() + _CHECKPOINT_SECONDS
-
-    def _on_rollout_start(self) -> None:
-        if time.monotonic() >= self._due:
-            self._checkpoint()
-            self._due = time.monotonic() + _CHECKPOINT_SECONDS
-
-    def _on_step(self) -> bool:
-        return not self._stop()
-
-
-class ProgressCallback(BaseCallback):
-    """Tells `progress` how many of the run's `steps` are done."""
-
-    def __init__(self, progress: Progress, steps: int) -> None:
-        super().__init__()
-        self._progress, self._steps = progress, steps
-
-    def _on_step(self) -> bool:
-        self._progress(self.num_timesteps, self._steps)
-        return True

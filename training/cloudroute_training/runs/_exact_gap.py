@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from stable_baselines3.common.callbacks import BaseCallback
 
-from cloudroute_baselines.exact import optimal_profit
-from cloudroute_baselines.scoring import exact_profit, gap_percent
+from cloudroute_baselines.evaluation import exact_profit, gap_percent
+from cloudroute_baselines.oracle import optimal_profit
 from cloudroute_env.model import InstanceLike, load_instance, require_small
 from cloudroute_env.support import (
     PathLike,

@@ -4,20 +4,17 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from cloudroute_baselines.agents import (
-    AgentLike,
-    Refitted,
-    acting_on_estimate,
-    examine,
-    own_setting,
-)
-from cloudroute_baselines.comparison import Lineup, choose_traffic
-from cloudroute_baselines.portable import table_text
+from cloudroute_baselines.agent import AgentLike
+from cloudroute_baselines.evaluation.adapter import Refitted, acting_on_estimate, adapt, own_setting
+from cloudroute_baselines.export import table_text
+from cloudroute_baselines.selection import PolicySet, choose_traffic
+from cloudroute_env.logs import READER_OPTIONS
 from cloudroute_env.model import InstanceLike, load_instance
 from cloudroute_env.support import PathLike, check_output, checks, write_atomically
 
 from ._onnx import onnx_bytes
 
+_TRAFFIC_OPTIONS = ("load", "trace", "workload", "refresh", "train_share")
 _ENDINGS = (".json", ".csv", ".onnx")
 
 
@@ -55,20 +52,21 @@ def export_policy(
         >>> evaluate("tiny", load_policy("pi.csv", "tiny")) == evaluate("tiny", "pi")
         True
     """
+    checks.keywords(export_policy, traffic, [*_TRAFFIC_OPTIONS, *READER_OPTIONS])
     instance, file = load_instance(instance), Path(path).expanduser()
     ending = checks.choice("the file's ending", file.suffix, _ENDINGS)
     if file.name == "agent.json":
         raise ValueError("agent.json is the name of a saved agent's record; choose another")
     check_output(file, overwrite)
-    lineup = Lineup(choose_traffic(instance, **traffic), ties)
-    lineup.add(policy)
-    setting = own_setting(lineup.instance, agent := lineup.agents.popitem()[1])
-    if lineup.traffic.scoring.refresh is not None:
-        setting = replace(setting, refresh=lineup.traffic.scoring.refresh)
-    actor = examine(setting, agent)
-    if ending == ".onnx" and isinstance(actor.agent, Refitted):
-        actor = actor.agent.actor  # The file states the capacities that the network is for.
-    if actor.obstacle and not acting_on_estimate(agent):
-        raise ValueError(f"the agent cannot be exported, because it {actor.obstacle}")
-    content = onnx_bytes(actor) if ending == ".onnx" else table_text(actor, ending == ".csv")
+    policy_set = PolicySet(choose_traffic(instance, **traffic), ties)
+    policy_set.add(policy)
+    setting = own_setting(policy_set.instance, agent := policy_set.agents.popitem()[1])
+    if policy_set.traffic.scoring.refresh is not None:
+        setting = replace(setting, refresh=policy_set.traffic.scoring.refresh)
+    adapter = adapt(setting, agent)
+    if ending == ".onnx" and isinstance(adapter.agent, Refitted):
+        adapter = adapter.agent.adapter  # The file states the capacities that the network is for.
+    if adapter.obstacle and not acting_on_estimate(agent):
+        raise ValueError(f"the agent cannot be exported, because it {adapter.obstacle}")
+    content = onnx_bytes(adapter) if ending == ".onnx" else table_text(adapter, ending == ".csv")
     write_atomically(file, content, overwrite=overwrite)

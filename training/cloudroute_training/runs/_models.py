@@ -15,10 +15,7 @@ from cloudroute_env.envs import AutoresetEnv, Setting
 from cloudroute_env.model import Instance, as_dict, context_shape, count_flags, system_key
 from cloudroute_env.support import checks
 from cloudroute_training.algorithms import (
-    CentredReward,
     DuelingPolicy,
-    FleetBatch,
-    NativeVecEnv,
     NodeFeatures,
     RoutingDQN,
     RoutingPolicy,
@@ -26,22 +23,29 @@ from cloudroute_training.algorithms import (
     SharedPPO,
     StaleFeatures,
     StridedRolloutBuffer,
+    fluid_rates,
+    fused_adam,
+    schedule,
+)
+from cloudroute_training.envs import (
+    CentredReward,
+    FleetBatch,
+    NativeVecEnv,
     TrainingBatch,
     TrainingReplayBatch,
-    behaviour_of,
-    fluid_rates,
+    system_statistics,
 )
 
+from ._callbacks import scheduled_values
 from ._recipes import (
-    BEHAVIOUR_SETTINGS,
     ENVIRONMENT_SETTINGS,
+    MODEL_SETTINGS,
     NETWORK_SETTINGS,
     RECIPE_VERSION,
     SCHEDULES,
     Settings,
     queue_scale,
 )
-from ._schedules import schedule, scheduled_values
 
 Model = PPO | DQN
 
@@ -116,17 +120,19 @@ def network_arguments(run: Run) -> dict[str, Any]:
             "scale": queue_scale(run.instance),
         } | ({"flags": True} if count_flags(run.instance) else {})
     if settings.get("typical_scales"):
-        behaviour = behaviour_of(run.instance)
+        statistics = system_statistics(run.instance)
         if settings["features"]:
             network["features_extractor_kwargs"] |= {
-                "scale": behaviour.queue_units.tolist(),
-                "total": (behaviour.mean, behaviour.deviation),
+                "scale": statistics.queue_units.tolist(),
+                "total": (statistics.mean, statistics.deviation),
             }
     if settings.get("typical_scales" if run.algorithm == "ppo" else "typical_exploration"):
-        network["shares"] = [_FIRST_OUTSOURCED, *behaviour_of(run.instance).shares.tolist()]
+        network["shares"] = [_FIRST_OUTSOURCED, *system_statistics(run.instance).shares.tolist()]
     if settings.get("ceilings") and run.recipe != "shared":
-        behaviour = behaviour_of(run.instance)
-        limits = np.insert(behaviour.ceilings, len(run.instance.nodes), behaviour.total_ceiling, 2)
+        statistics = system_statistics(run.instance)
+        limits = np.insert(
+            statistics.ceilings, len(run.instance.nodes), statistics.total_ceiling, 2
+        )
         network["ceilings"] = (limits if count_flags(run.instance) else limits[0, 0]).tolist()
     if run.setting.refresh is not None and settings["features"]:
         network["features_extractor_class"] = StaleFeatures
@@ -136,10 +142,7 @@ def network_arguments(run: Run) -> dict[str, Any]:
         own["optimizer_class"] = OPTIMIZERS[checks.choice("optimizer_class", name, OPTIMIZERS)]
     is_adam = own.get("optimizer_class", optim.Adam) in (optim.Adam, optim.AdamW)
     if run.recipe != "stock" and is_adam:
-        network["optimizer_kwargs"] = {
-            "fused": True,
-            "eps": 1e-5 if run.algorithm == "ppo" else 1e-8,
-        }
+        network["optimizer_kwargs"] = fused_adam(run.algorithm == "ppo")
     return network | own
 
 
@@ -148,7 +151,7 @@ def build_model(run: Run, env: VecEnv, seed: int | None) -> Model:
     arguments = {
         name: schedule(value) if name in SCHEDULES else value
         for name, value in run.settings.items()
-        if name not in ENVIRONMENT_SETTINGS + NETWORK_SETTINGS + BEHAVIOUR_SETTINGS
+        if name not in ENVIRONMENT_SETTINGS + NETWORK_SETTINGS + MODEL_SETTINGS
     }
     if isinstance(arguments.get("train_freq"), list):  # JSON and the command line have no tuples.
         arguments["train_freq"] = tuple(arguments["train_freq"])

@@ -1,6 +1,5 @@
 """A Stable-Baselines3 model as an ONNX network from raw observations to its best actions."""
 
-import importlib.util
 import inspect
 import io
 import warnings
@@ -12,8 +11,8 @@ import torch
 from stable_baselines3.common.base_class import BaseAlgorithm
 from torch import Tensor, nn
 
-from cloudroute_baselines.agents import Actor
-from cloudroute_baselines.portable import OnnxAgent, onnx_metadata
+from cloudroute_baselines.evaluation.adapter import AgentAdapter
+from cloudroute_baselines.export import OnnxAgent, onnx_metadata
 from cloudroute_env.model import Instance, context_arrays
 from cloudroute_training.algorithms import SharedPPO, unchecked_distributions
 
@@ -25,17 +24,17 @@ _MOST_TIES = 0.002  # The share of the states in which rounding may settle a tie
 class _BestActions(nn.Module):
     """The model's normalisation, its masks and its network, as one function."""
 
-    def __init__(self, actor: Actor, model: BaseAlgorithm) -> None:
+    def __init__(self, adapter: AgentAdapter, model: BaseAlgorithm) -> None:
         super().__init__()
-        self._actor, self._model, self.policy = actor, model, model.policy
+        self._adapter, self._model, self.policy = adapter, model, model.policy
 
     def forward(self, observations: Tensor) -> Tensor:
         if isinstance(self._model, SharedPPO):
             return self._model.best_actions(observations)
         more: dict[str, Any] = {}
-        if self._actor.masked:
-            more["action_masks"] = _masks(self._actor.instance, observations)
-        for each in self._actor.wrappers.normalisers:
+        if self._adapter.masked:
+            more["action_masks"] = _masks(self._adapter.instance, observations)
+        for each in self._adapter.wrappers.normalisers:
             if each.norm_obs:
                 spread = torch.tensor(np.sqrt(each.obs_rms.var + each.epsilon))
                 scaled = (observations.double() - torch.tensor(each.obs_rms.mean)) / spread
@@ -66,8 +65,6 @@ def _by_tracing(module: nn.Module, example: tuple[Tensor]) -> Any:
 
 def _by_torch_export(module: nn.Module, example: tuple[Tensor]) -> Any:
     """The exporter that takes its place. Torch's checks of a distribution cannot be exported."""
-    if importlib.util.find_spec("onnxscript") is None:
-        raise ImportError("torch cannot trace it, and its newer exporter needs onnxscript")
     shapes = ({0: torch.export.Dim("batch")},)
     with unchecked_distributions():
         program = torch.onnx.export(module, example, dynamic_shapes=shapes, verbose=False, **_NAMES)
@@ -75,28 +72,28 @@ def _by_torch_export(module: nn.Module, example: tuple[Tensor]) -> Any:
     return program.model_proto
 
 
-def onnx_bytes(actor: Actor) -> bytes:
+def onnx_bytes(adapter: AgentAdapter) -> bytes:
     """The network, once onnxruntime has taken the model's own actions with it."""
     import onnx
 
-    if not isinstance(actor.agent, BaseAlgorithm):
+    if not isinstance(adapter.agent, BaseAlgorithm):
         raise ValueError("ONNX is for Stable-Baselines3 models; write this policy as .json or .csv")
-    if any(isinstance(wrapper, gym.ObservationWrapper) for wrapper in actor.wrappers.active):
+    if any(isinstance(wrapper, gym.ObservationWrapper) for wrapper in adapter.wrappers.active):
         raise ValueError("of a model's wrappers, ONNX can hold only VecNormalize; write a table")
-    model, states = actor.agent, actor.sample_observations()
-    expected = actor.probabilities(states).argmax(axis=1)
+    model, states = adapter.agent, adapter.sample_observations()
+    expected = adapter.probabilities(states).argmax(axis=1)
     device = model.device
     try:
         with warnings.catch_warnings(), torch.no_grad():
             warnings.simplefilter("ignore")  # What they warn of is checked below.
-            module, example = _BestActions(actor, model).cpu().eval(), (torch.tensor(states[:2]),)
+            module, example = _BestActions(adapter, model).cpu().eval(), (torch.tensor(states[:2]),)
             try:
                 network = _by_tracing(module, example)
             except _FAILURES:
                 network = _by_torch_export(module, example)
-        onnx.helper.set_model_props(network, onnx_metadata(actor.plainest_setting))
+        onnx.helper.set_model_props(network, onnx_metadata(adapter.plainest_setting))
         result = network.SerializeToString()
-        if np.mean(OnnxAgent(result, actor.instance)(states) != expected) > _MOST_TIES:
+        if np.mean(OnnxAgent(result, adapter.instance)(states) != expected) > _MOST_TIES:
             raise ValueError("the network takes other actions than the model")
     except _FAILURES as error:
         raise ValueError(

@@ -9,7 +9,7 @@ from stable_baselines3 import DQN, PPO
 from cloudroute_env.envs import Setting
 from cloudroute_env.model import Instance, is_plain
 from cloudroute_env.support import checks
-from cloudroute_training.algorithms import behaviour_of
+from cloudroute_training.envs import system_statistics
 
 from ._budget import environments_for, for_steps
 
@@ -30,12 +30,18 @@ ENVIRONMENT_SETTINGS = (
 NETWORK_SETTINGS = ("features", "net_arch", "activation", "value_scale", "policy_kwargs")
 # These rest on the instance's own Poisson traffic. A record that leaves one out has it off.
 _AIDS = ("typical_scales", "ceilings", "control_variate")
-BEHAVIOUR_SETTINGS = (*_AIDS, "typical_exploration")
+MODEL_SETTINGS = (*_AIDS, "typical_exploration")
 _NEED_FRESH_COUNTS = ("ceilings", "control_variate")
 RECIPE_VERSION = 3  # It rises when the same arguments come to give another agent.
 _DQN_EXTRAS = ("trace_decay", "trace_length", "gap_increase", "gap_limit")
-_WIDE_GAP_MEMORY = 30  # Up to this memory, the actions differ enough as they are.
+_WIDE_GAP_CORRELATION = 30  # Up to this memory, the actions differ enough as they are.
 _NOT_SETTINGS = ("policy", "env", "seed", "tensorboard_log", "_init_setup_model")
+_OWN_SETTINGS = (*ENVIRONMENT_SETTINGS, *NETWORK_SETTINGS, *MODEL_SETTINGS)
+_LIBRARY_SETTINGS = {
+    name: [each for each in inspect.signature(kind).parameters if each not in _NOT_SETTINGS]
+    for name, kind in (("ppo", PPO), ("dqn", DQN))
+}
+SETTING_NAMES = {*_OWN_SETTINGS, *_DQN_EXTRAS}.union(*_LIBRARY_SETTINGS.values())
 
 
 def queue_scale(instance: Instance) -> float:
@@ -46,18 +52,18 @@ def queue_scale(instance: Instance) -> float:
 def _plain(algorithm: str, instance: Instance, n_envs: int) -> Settings:
     """For any traffic. A pair is a schedule, which goes linearly from one number to the other."""
     # λ/θ jobs arrive in one mean deadline. No decision is felt for longer than that.
-    memory = max(instance.arrival_rate / instance.abandonment_rate, 10)
+    correlation_time = max(instance.arrival_rate / instance.abandonment_rate, 10)
     common = {
         "n_envs": n_envs,
         "reward": "expected",
         "start": "random",
-        "max_episode_steps": min(round(20 * memory), 5000),
+        "max_episode_steps": min(round(20 * correlation_time), 5000),
         "centring": True,
         "features": True,
         "net_arch": [64, 64],
         "activation": "relu",
         "value_scale": queue_scale(instance) / 2,
-        "gamma": 1 - 1 / (100 * memory),
+        "gamma": 1 - 1 / (100 * correlation_time),
         "batch_size": 4 * n_envs,
         "device": "cpu",
     }
@@ -85,28 +91,28 @@ def _plain(algorithm: str, instance: Instance, n_envs: int) -> Settings:
 
 def _for_poisson_traffic(algorithm: str, instance: Instance, n_envs: int) -> Settings:
     """What is known better where the jobs follow the model, from how the system then behaves."""
-    behaviour = behaviour_of(instance)
+    statistics = system_statistics(instance)
     common = dict.fromkeys(_AIDS, True) | {
         "start": "typical",
-        "max_episode_steps": min(max(round(10 * behaviour.memory), 1000), 20_000),
-        "value_scale": max(2 * behaviour.value_deviation, 0.05),
-        "gamma": 1 - 1 / (100 * behaviour.memory),
+        "max_episode_steps": min(max(round(10 * statistics.correlation_time), 1000), 20_000),
+        "value_scale": max(2 * statistics.value_deviation, 0.05),
+        "gamma": 1 - 1 / (100 * statistics.correlation_time),
     }
     if algorithm == "dqn":
         return common
     # A penalty on entropy at the end makes the policy that learns into the greedy one that is kept.
-    # With classes or regimes it froze close choices on the wrong side, and so is left out there.
+    # With classes or regimes it would fix close choices on the wrong side.
     last = -0.02 if is_plain(instance) else 0.0
     return common | {"batch_size": 2 * n_envs, "n_epochs": 1, "ent_coef": [0.03, last]}
 
 
 def _for_small_action_gaps(instance: Instance) -> Settings:
     """For DQN. The more jobs arrive while one stays, the less a single choice changes."""
-    behaviour = behaviour_of(instance)
+    statistics = system_statistics(instance)
     return {
         "typical_exploration": True,
-        "gap_increase": max(1 - _WIDE_GAP_MEMORY / behaviour.memory, 0.0),
-        "gap_limit": min(max(behaviour.value_deviation, 0.025), 0.25),
+        "gap_increase": max(1 - _WIDE_GAP_CORRELATION / statistics.correlation_time, 0.0),
+        "gap_limit": min(max(statistics.value_deviation, 0.025), 0.25),
     }
 
 
@@ -164,8 +170,8 @@ def choose_settings(
     overrides = checked_settings(algorithm, recipe, overrides)
     instance, poisson = setting.instance, setting.workload is None
     follows_budget = recipe == "tuned" and poisson and setting.refresh is None
-    memory = behaviour_of(instance).memory if follows_budget else math.inf
-    n_envs = overrides.get("n_envs", environments_for(steps, memory))
+    correlation_time = system_statistics(instance).correlation_time if follows_budget else math.inf
+    n_envs = overrides.get("n_envs", environments_for(steps, correlation_time))
     if recipe == "shared":
         if algorithm != "ppo":
             raise ValueError("the recipe 'shared' is for ppo")
@@ -176,8 +182,8 @@ def choose_settings(
         settings |= _for_poisson_traffic(algorithm, instance, n_envs)
     if follows_budget:
         settings |= _for_small_action_gaps(instance) if algorithm == "dqn" else {}
-        settings = for_steps(algorithm, settings, steps, memory)
-    if not poisson:  # The expected reward did no better there; see docs/workloads.md.
+        settings = for_steps(algorithm, settings, steps, correlation_time)
+    if not poisson:  # The expected reward is no better on a workload; see docs/workloads.md.
         settings["reward"] = "realized"
     if setting.refresh is not None:
         for name in filter(overrides.get, _NEED_FRESH_COUNTS):
@@ -187,15 +193,9 @@ def choose_settings(
 
 
 def checked_settings(algorithm: str, recipe: str, settings: Any) -> Settings:
-    parameters = inspect.signature(PPO if algorithm == "ppo" else DQN).parameters
-    known = [
-        *ENVIRONMENT_SETTINGS,
-        *NETWORK_SETTINGS,
-        *BEHAVIOUR_SETTINGS,
-        *(name for name in parameters if name not in _NOT_SETTINGS),
-    ]
+    known = [*_OWN_SETTINGS, *_LIBRARY_SETTINGS[algorithm]]
     if recipe == "stock":
-        known = [name for name in known if name not in ("value_scale", *BEHAVIOUR_SETTINGS)]
+        known = [name for name in known if name not in ("value_scale", *MODEL_SETTINGS)]
     elif recipe == "shared":
         known = [name for name in known if name not in ("observe_rates", "typical_scales")]
     elif algorithm == "dqn":
@@ -246,7 +246,7 @@ def _check_value(name: str, value: Any) -> None:
             checks.number(
                 name, end, least, 1 if name in ("gae_lambda", "trace_decay") else math.inf
             )
-    elif name in ("centring", "features", "observe_rates", *BEHAVIOUR_SETTINGS) and not isinstance(
+    elif name in ("centring", "features", "observe_rates", *MODEL_SETTINGS) and not isinstance(
         value, bool
     ):
         raise ValueError(f"{name} must be true or false, not {value!r}")

@@ -22,24 +22,30 @@ import torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.vec_env import unwrap_vec_wrapper
 
-from cloudroute_baselines.agents import GLOBAL_GENERATORS, resolve
+from cloudroute_baselines.evaluation.adapter import resolve
 from cloudroute_env.envs import Setting
 from cloudroute_env.model import InstanceLike, as_dict, is_plain, load_instance
-from cloudroute_env.support import Array, PathLike, checks, read_settings, write_atomically
+from cloudroute_env.support import (
+    GLOBAL_GENERATORS,
+    Array,
+    PathLike,
+    checks,
+    read_settings,
+    write_atomically,
+)
 from cloudroute_env.workloads import load_workload
-from cloudroute_training.algorithms import CentredReward, FleetBatch
+from cloudroute_training.envs import CentredReward, FleetBatch
 
 from ._models import OPTIMIZERS, Model, Run, build_model, training_env
 from ._recipes import (
     ALGORITHMS,
-    BEHAVIOUR_SETTINGS,
+    MODEL_SETTINGS,
     NETWORK_SETTINGS,
     RECIPES,
     Settings,
     checked_settings,
     choose_settings,
 )
-from ._shipped import agent_folder
 
 # 2 adds `refresh`, and 3 a workload together with that or with classes. A record has the lowest
 # version that it can.
@@ -50,6 +56,7 @@ _MAX_WEIGHT_BYTES = 2**30
 _CODE = "<code>"  # Stands in the record for a function or class, which is not saved.
 
 Arrays = dict[str, Array]
+SHIPPED = Path(__file__).parents[1] / "pretrained"
 
 
 @dataclass(frozen=True)
@@ -263,7 +270,7 @@ def load_agent(source: PathLike, instance: InstanceLike | None = None) -> PPO | 
     # The network is the record's alone; today's recipe only fills in what the record cannot hold.
     any_traffic = Setting(run.instance, load_workload())
     defaults = choose_settings(run.algorithm, run.recipe, any_traffic, run.steps, {})
-    recorded = NETWORK_SETTINGS + BEHAVIOUR_SETTINGS
+    recorded = NETWORK_SETTINGS + MODEL_SETTINGS
     missing = {key: value for key, value in defaults.items() if key not in recorded}
     run = replace(run, settings={"features": False} | missing | run.settings | {"device": "cpu"})
     with GLOBAL_GENERATORS, torch.random.fork_rng(devices=[]):
@@ -272,3 +279,28 @@ def load_agent(source: PathLike, instance: InstanceLike | None = None) -> PPO | 
     if instance is None:
         return model
     return cast(Model, resolve(load_instance(instance), model))
+
+
+def shipped_agents() -> list[str]:
+    """The names of the agents that come with the package."""
+    return sorted(f"{p.parent.parent.name}/{p.parent.name}" for p in SHIPPED.glob("*/*/agent.json"))
+
+
+def agent_folder(source: PathLike) -> Path:
+    """The folder of a saved agent. The user's own folder wins over a shipped agent's name."""
+    path = Path(source).expanduser()
+    if (path / "agent.json").is_file():
+        return path
+    if path.name == "agent.json" and path.is_file():
+        return path.parent
+    if path.as_posix().lower() in shipped_agents():
+        return SHIPPED / path.as_posix().lower()
+    if path.is_file():
+        raise ValueError(
+            f"{path} is not an agent's folder. A Stable-Baselines3 .zip is not opened, as it can "
+            "run code; load it yourself and pass the model to evaluate"
+        )
+    raise FileNotFoundError(
+        f"{path} holds no agent.json and is no shipped agent; "
+        f"{checks.hint(path.as_posix(), shipped_agents())}"
+    )

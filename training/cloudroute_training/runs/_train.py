@@ -1,37 +1,37 @@
 """A training run, with checkpoints that it can go on from."""
 
 import importlib.util
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
+import signal
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
-import torch
 from stable_baselines3 import DQN, PPO
 from stable_baselines3.common.callbacks import BaseCallback, ConvertCallback
 from stable_baselines3.common.logger import configure
 
-from cloudroute_baselines.agents import GLOBAL_GENERATORS
-from cloudroute_baselines.comparison import DEFAULT_STEPS, training_task
-from cloudroute_baselines.scoring import method_for
+from cloudroute_baselines.evaluation import method_for
+from cloudroute_baselines.selection import DEFAULT_STEPS, training_task
 from cloudroute_env.envs import Setting
 from cloudroute_env.model import InstanceLike, count_states, require_plain
-from cloudroute_env.support import PathLike, check_folder, checks, locked
+from cloudroute_env.support import PathLike, check_folder, checks, locked, raising_on
 from cloudroute_env.workloads import WorkloadLike
+from cloudroute_training.algorithms import one_thread
 
-from ._checkpoints import (
+from ._callbacks import (
     CheckpointCallback,
+    DivergenceCallback,
     ProgressCallback,
-    deferred_interrupt,
-    prepare_folder,
-    what_to_learn_on,
+    ScheduleCallback,
+    explaining_divergence,
+    require_sound,
 )
-from ._divergence import DivergenceCallback, explaining_divergence, require_sound
+from ._checkpoints import prepare_folder, what_to_learn_on
 from ._exact_gap import CURVE_FILE, run_curve
 from ._models import Model, Run, build_model, training_env
-from ._recipes import ALGORITHMS, BEHAVIOUR_SETTINGS, RECIPES, Settings, choose_settings
+from ._recipes import ALGORITHMS, MODEL_SETTINGS, RECIPES, SETTING_NAMES, Settings, choose_settings
 from ._saving import require_savable, restore, save_agent
-from ._schedules import ScheduleCallback
 
 _Callback = BaseCallback | Callable[[dict[str, Any], dict[str, Any]], bool]
 Callbacks = _Callback | list[_Callback] | list[BaseCallback] | None
@@ -96,6 +96,7 @@ def train(
         J. Schulman et al. (2017), Proximal policy optimization algorithms, arXiv:1707.06347.
         V. Mnih et al. (2015), Human-level control through deep reinforcement learning, Nature 518.
     """
+    checks.keywords(train, settings, SETTING_NAMES)
     folder = None if out is None else Path(out)
     if resume and overwrite:
         raise ValueError("choose resume or overwrite, not both")
@@ -144,27 +145,12 @@ def plan(
         if settings.get("observe_rates"):
             raise ValueError("observe_rates needs a workload or a log")
         return Run(algorithm, recipe, setting, seed, steps, settings)
-    for name in filter(settings.get, BEHAVIOUR_SETTINGS):
+    for name in filter(settings.get, MODEL_SETTINGS):
         raise ValueError(
             f"{name} rests on the model's own traffic, and does not go with a workload"
         )
     settings = {"observe_rates": True} | settings
     return Run(algorithm, recipe, setting, seed, steps, settings, setting.workload.fingerprint())
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """These networks are quickest on one thread, and the result then depends on no core count.
-
-    The library draws from the global generators, so no other thread of ours may do so meanwhile.
-    """
-    with GLOBAL_GENERATORS:
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)
-        try:
-            yield
-        finally:
-            torch.set_num_threads(threads)
 
 
 def learn(model: Model, run: Run, folder: Path | None, callback: Callbacks) -> None:
@@ -189,7 +175,8 @@ def learn(model: Model, run: Run, folder: Path | None, callback: Callbacks) -> N
     if folder and is_exact and count_states(run.instance) <= _MAX_WATCHED_STATES:
         callbacks.append(run_curve(run, folder / CURVE_FILE, done))
     with (
-        deferred_interrupt(folder is not None) as interrupted,
+        # Ctrl-C must not fall in the middle of an update that is then saved.
+        raising_on(signal.SIGINT, KeyboardInterrupt, defer=folder is not None) as interrupted,
         training_task(run.algorithm, run.instance, run.steps) as progress,
         explaining_divergence(model),
     ):

@@ -3,7 +3,7 @@
 Start reading at `_track.py`.
 """
 
-from ._attempt import by_acting, carry_out, learned_from, stand_in
+from ._execute import by_acting, execute, failed_result, learned_from
 from ._folder import (
     ORIGIN,
     RESULTS_FILE,
@@ -18,8 +18,6 @@ from ._folder import (
     regret_at,
     run_key,
 )
-from ._meter import Conditions, OutOfStepsError, checkpoints
-from ._metered_env import MeteredEnv
-from ._policies import BEST_INDEX, best_index_policy
-from ._problem import KnownTerms, Problem, fingerprint, with_hidden_rates
-from ._track import Attempt, Learned, Learner, Track
+from ._policies import BEST_INDEX
+from ._problem import Problem, fingerprint, with_hidden_rates
+from ._track import Learned, Learner, RunSpec, Track

@@ -4,9 +4,8 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
-from cloudroute_baselines.experiments import Journal, write_results
-from cloudroute_baselines.scoring import METHODS, UPPER_BOUND
-from cloudroute_env.support import check_output, checks
+from cloudroute_baselines.evaluation import METHODS, UPPER_BOUND
+from cloudroute_env.support import Journal, check_output, checks, write_results
 
 RESULTS_FILE, SCORECARD_PAGE = "results.csv", "scorecard.html"
 REGRET_STEPS = (10_000, 100_000, 1_000_000)

@@ -1,12 +1,14 @@
 """The policies that stand beside the learners, and are told the true rates."""
 
-from cloudroute_baselines.agents import AgentLike
-from cloudroute_baselines.comparison import Lineup, choose_traffic, index_rivals, usual_policies
+from cloudroute_baselines.agent import AgentLike
 from cloudroute_baselines.offline import behaviour_policy
-from cloudroute_baselines.policies import Policy, index_policies, make_policy
-from cloudroute_baselines.scoring import EXACT, exact_profit, method_for
-from cloudroute_env.envs import Setting
-from cloudroute_env.model import Instance
+from cloudroute_baselines.selection import (
+    PolicySet,
+    choose_traffic,
+    index_baselines,
+    usual_policies,
+)
+from cloudroute_training.algorithms import best_index_policy
 
 from ._problem import Problem
 
@@ -14,17 +16,10 @@ BEST_INDEX = "best-index"
 _BEHAVIOUR = "behaviour"  # The name of the policy that made a log.
 
 
-def best_index_policy(instance: Instance) -> Policy:
-    if method_for(Setting(instance)).name != EXACT:  # The last is the one for fleets.
-        return make_policy(index_policies(instance)[-1], instance)
-    policies = [make_policy(name, instance) for name in index_policies(instance)]
-    return max(policies, key=lambda policy: exact_profit(instance, policy))
-
-
 def policies_for(problem: Problem) -> list[str]:
     if problem.setting.refresh is not None:
         return usual_policies(problem.setting, optimal=False)
-    return index_rivals(problem.setting) + [_BEHAVIOUR] * bool(problem.behaviour)
+    return index_baselines(problem.setting) + [_BEHAVIOUR] * bool(problem.behaviour)
 
 
 def named_policy(name: str, problem: Problem, seed: int) -> AgentLike:
@@ -33,6 +28,6 @@ def named_policy(name: str, problem: Problem, seed: int) -> AgentLike:
         return behaviour_policy(str(problem.behaviour), setting.instance)
     if name == BEST_INDEX:
         return best_index_policy(setting.instance)
-    lineup = Lineup(choose_traffic(**setting.keywords))
-    lineup.add_named(name)
-    return lineup.agents[name]
+    policy_set = PolicySet(choose_traffic(**setting.keywords))
+    policy_set.add_named(name)
+    return policy_set.agents[name]

@@ -3,14 +3,13 @@
 import hashlib
 import json
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from cloudroute_env.envs import Setting
 from cloudroute_env.model import Instance, as_dict, listed_nodes, regime_names, throughput, title
-
-KnownTerms = dict[str, Any]
+from cloudroute_training.envs import KnownTerms
 
 # The greatest factors by which a draw moves a service rate, the abandonment rate and the load.
 _SERVICE_SPREAD, _ABANDONMENT_SPREAD, _LOAD_SPREAD = 1.5, 2.0, 1.1

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from cloudroute_baselines.agents import AgentLike
-from cloudroute_baselines.scoring import OPTIMUM
+from cloudroute_baselines.agent import AgentLike
+from cloudroute_baselines.evaluation import OPTIMUM
 from cloudroute_env.model import Instance
+from cloudroute_training.envs import StepBudget
 
 from ._folder import RunResult, TrackFolder
-from ._meter import Meter
 from ._policies import policies_for
 from ._problem import Problem
 
@@ -17,7 +17,7 @@ from ._problem import Problem
 Learner = Callable[..., AgentLike]
 
 
-class Attempt(NamedTuple):
+class RunSpec(NamedTuple):
     """One agent on one problem with one seed. `out` and `options` are those of the benchmark."""
 
     agent: str
@@ -31,7 +31,7 @@ class Attempt(NamedTuple):
 class Learned(NamedTuple):
     policy: AgentLike
     steps: Any  # Those that were taken.
-    meter: Meter | None = None
+    budget: StepBudget | None = None
     details: Mapping[str, Any] = {}  # More keys for the run's result.
     seconds: float | None = None  # The agent's own, without those of its environments.
 
@@ -45,7 +45,7 @@ class Track(NamedTuple):
     steps: int | None  # An agent's budget, unless the user gives another.
     instances: Sequence[str]
     problems: Callable[[Instance, Mapping[str, Any]], list[Problem]]  # It also gets the options.
-    protocol: Callable[[Learner, Attempt, Path], Learned]  # The path is a scratch folder.
+    protocol: Callable[[Learner, RunSpec, Path], Learned]  # The path is a scratch folder.
     learners: Mapping[str, Learner]  # Our own entries.
     tabulating: Sequence[str] = ()  # Those of them that keep a number for every state.
     options: Sequence[str] = ()  # The further arguments that it takes.
@@ -54,15 +54,13 @@ class Track(NamedTuple):
     # Names that stand for several instances, from the options.
     suites: Callable[[Mapping[str, Any]], Mapping[str, Iterable[Instance]]] = lambda options: {}
     policies: Callable[[Problem], list[str]] = policies_for  # They stand beside the learners.
-    is_among_all: Callable[[Attempt], bool] = lambda attempt: True  # For the agents "all".
-    figures: Callable[[Attempt, RunResult], RunResult] = lambda attempt, run: {}  # More of them.
+    is_among_all: Callable[[RunSpec], bool] = lambda spec: True  # For the agents "all".
+    figures: Callable[[RunSpec, RunResult], RunResult] = lambda spec, run: {}  # More of them.
     estimated_jobs: int | None = None  # For a final policy that has no exact gap.
     is_scored: bool = False  # The scorecard has one score for all problems, and no table for each.
     counts_regret: bool = False
     shows_regret: bool = False  # In the scorecard's tables.
     gap_to: str = OPTIMUM  # For a run that does not say.
-    check: Callable[[Sequence[Attempt]], object] | None = None  # It refuses before any work.
-    seconds: Callable[[Attempt], float] | None = None  # A first guess.
+    check: Callable[[Sequence[RunSpec]], object] | None = None  # It refuses before any work.
+    seconds: Callable[[RunSpec], float] | None = None  # A first guess.
     folder: type[TrackFolder] = TrackFolder
-    # It takes the folder, the problems and the runs, and replaces the scorecard.
-    report: Callable[[Path, list[Problem], list[RunResult]], Any] | None = None

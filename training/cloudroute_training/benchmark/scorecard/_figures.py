@@ -1,18 +1,27 @@
-"""The figures of a scorecard, each with a text that stands for it."""
+"""The figures of a scorecard, each with a text that stands for it, and their place on its page."""
 
+import itertools
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
+from cloudroute_baselines.evaluation.adapter import ON_ESTIMATE
 from cloudroute_baselines.plots import plot_curves_over_seeds, plot_intervals, plot_profiles
-from cloudroute_training.benchmark.protocol import BEST_INDEX, checkpoints
-from cloudroute_training.benchmark.tracks import DIVISIONS, HIGHEST_SCORE, LANDMARK
+from cloudroute_baselines.policies import DESCRIPTIONS
+from cloudroute_training.benchmark.protocol import BEST_INDEX
+from cloudroute_training.benchmark.tracks import DIVISIONS, HIGHEST_SCORE, LANDMARK, TRACKS
+from cloudroute_training.envs import checkpoints
 
+from ._reading import entries_of
 from ._scores import OverallScore
-from ._sections import score_label
+from ._sections import Section, problem_section, score_label, score_sections
 from ._standings import Standing, best_index, label
 
+_POLICIES = {name: ". ".join(parts) for name, parts in DESCRIPTIONS.items()} | {
+    BEST_INDEX: "On each problem, the index policy that earns the most there."
+}
 _DRAWN_LANDMARKS = ("random", "jsq", "pi", BEST_INDEX)
 
 
@@ -53,3 +62,25 @@ def score_figures(scores: Sequence[OverallScore]) -> Iterator[tuple[str, Figure]
         curves = {name: [_mean_curve(row, longest)] for name, row in rows.items()}
         title, unit = f"Cumulative regret, {division} division", "% of the random policy's"
         yield title, plot_curves_over_seeds(curves, own, policies, title, unit, 0)
+
+
+def _notes(name: str, rows: Sequence[OverallScore | Standing]) -> Iterator[tuple[str, str]]:
+    """What each of the entries and the policies among the `rows` is."""
+    for kind, known in (("entry", entries_of(TRACKS[name])[1]), ("policy", _POLICIES)):
+        shown = {row.runs[0]["agent"].removesuffix(ON_ESTIMATE) for row in rows if row.kind == kind}
+        yield from (pair for pair in known.items() if pair[0] in shown)
+
+
+def page_tracks(scores: list[OverallScore], tables: list[list[Standing]]) -> Iterator[Any]:
+    """Each track, its tables with their figures, and its notes."""
+    parts: list[tuple[Section, Any]]
+    if scores:
+        first, *others = score_sections(scores, all_pairs=True)
+        parts = [(first, score_figures(scores)), *((each, None) for each in others)]
+        yield TRACKS[scores[0].track], parts, _notes(scores[0].track, scores)
+    for name, group in itertools.groupby(tables, lambda rows: rows[0].track):
+        shown = list(group)
+        parts = [
+            (problem_section(r)._replace(title=r[0].problem), problem_figures(r)) for r in shown
+        ]
+        yield TRACKS[name], parts, _notes(name, list(itertools.chain(*shown)))

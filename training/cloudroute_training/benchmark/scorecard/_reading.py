@@ -4,16 +4,15 @@ import json
 from functools import cache
 from pathlib import Path
 
-from cloudroute_baselines.experiments import stored_settings
 from cloudroute_env.model import load_instance
-from cloudroute_env.support import checks, read_settings
+from cloudroute_env.support import checks, read_settings, stored_settings
 from cloudroute_training.benchmark.protocol import (
     ORIGIN,
-    Attempt,
     RunResult,
+    RunSpec,
     Track,
-    carry_out,
     checked_run,
+    execute,
     grouped,
 )
 from cloudroute_training.benchmark.tracks import TRACKS
@@ -82,7 +81,7 @@ def folder_runs(path: Path) -> tuple[Track, list[RunResult]]:
             continue
         (problem,) = track.problems(load_instance(own[0]["parameters"]), {})
         policies = [
-            carry_out(track, Attempt(name, problem, 0, 0)) for name in track.policies(problem)
+            execute(track, RunSpec(name, problem, 0, 0)) for name in track.policies(problem)
         ]
         runs += [policy | {"seed": run["seed"]} for run in own for policy in policies]
     return track, runs

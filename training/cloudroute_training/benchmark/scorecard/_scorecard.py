@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from cloudroute_baselines.pages import render
 from cloudroute_env.support import (
     PathLike,
     check_output,
@@ -78,7 +79,7 @@ class Scorecard:
     origins: list[str] = field(default_factory=list)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"scores": {}, "origins": []} | state)  # A pickle from 0.2.0 has neither.
+        vars(self).update({"scores": {}, "origins": []} | state)  # A pickle may have neither.
 
     def _sections(self) -> list[Section]:
         return [*score_sections(list(self.scores.values())), *map(problem_section, self.tables)]
@@ -166,11 +167,12 @@ class Scorecard:
             path: The file to write.
             overwrite: Whether an existing file may be replaced.
         """
-        from ._page import scorecard_page
+        from ._figures import page_tracks
 
         check_page(Path(path), overwrite)
-        scores, failures = list(self.scores.values()), self._failure_notes()
-        page = scorecard_page(scores, self.tables, failures, self.origins)
+        parts = {"failures": self._failure_notes(), "origins": self.origins, "title": "scorecard"}
+        tracks = list(page_tracks(list(self.scores.values()), self.tables))
+        page = render(__package__, "scorecard.html", tracks=tracks, **parts)
         write_atomically(Path(path), page, overwrite=overwrite)
 
 

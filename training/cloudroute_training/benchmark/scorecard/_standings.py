@@ -5,9 +5,9 @@ import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from cloudroute_baselines.agents import ON_ESTIMATE
+from cloudroute_baselines.evaluation import FRESH_OPTIMUM, UPPER_BOUND
+from cloudroute_baselines.evaluation.adapter import ON_ESTIMATE
 from cloudroute_baselines.policies import INDEX_POLICIES
-from cloudroute_baselines.scoring import FRESH_OPTIMUM, UPPER_BOUND
 from cloudroute_training.benchmark.protocol import RunResult, grouped, regret_at
 from cloudroute_training.benchmark.tracks import TRACKS
 
@@ -53,10 +53,10 @@ def _is_index(agent: str) -> bool:
     return agent.removesuffix(ON_ESTIMATE) in INDEX_POLICIES
 
 
-def _place(run: RunResult, rivals: list[RunResult]) -> int:
+def _place(run: RunResult, baselines: list[RunResult]) -> int:
     """1 if it is ahead of every index policy on its seed, -1 if it is behind one, and else 0."""
     places = []
-    for other in (other for other in rivals if other["seed"] == run["seed"]):
+    for other in (other for other in baselines if other["seed"] == run["seed"]):
         lead = other["gap_percent"] - run["gap_percent"]
         noise = math.hypot(run["gap_ci95"], other["gap_ci95"]) + _ROUNDING
         places.append((lead > noise) - (lead < -noise))
@@ -64,7 +64,7 @@ def _place(run: RunResult, rivals: list[RunResult]) -> int:
 
 
 def _standing(
-    track: str, problem: str, kind: str, runs: list[RunResult], rivals: list[RunResult]
+    track: str, problem: str, kind: str, runs: list[RunResult], baselines: list[RunResult]
 ) -> Standing:
     common = set.intersection(*({steps for steps, _ in run["regret"]} for run in runs))
     runs = [
@@ -73,8 +73,8 @@ def _standing(
     ]
     gap, *ends = median_interval([run["gap_percent"] for run in runs])
     marks = [regret_at(run) for run in runs]
-    is_judged = kind != "policy" and {r["seed"] for r in runs} <= {r["seed"] for r in rivals}
-    places = [_place(run, rivals) for run in runs if is_judged]
+    is_judged = kind != "policy" and {r["seed"] for r in runs} <= {r["seed"] for r in baselines}
+    places = [_place(run, baselines) for run in runs if is_judged]
     return Standing(
         track,
         problem,
@@ -97,14 +97,14 @@ def standings(track: str, own: list[RunResult], entries: list[RunResult]) -> lis
     problem, seeds = (own or entries)[0]["problem"], {run["seed"] for run in own}
     longest_last = sorted([*entries, *own], key=lambda run: run["budget"])
     policies = {(r["agent"], r["seed"]): r for r in longest_last if r["is_policy"]}
-    rivals = [run for run in policies.values() if _is_index(run["agent"])]
+    baselines = [run for run in policies.values() if _is_index(run["agent"])]
     groups = {
         "yours": [run for run in own if not run["is_policy"]],
         "entry": [run for run in entries if not run["is_policy"]],
         "policy": list(policies.values()),
     }
     rows = [
-        _standing(track, problem, kind, [r for r in runs if r["seed"] in seeds] or runs, rivals)
+        _standing(track, problem, kind, [r for r in runs if r["seed"] in seeds] or runs, baselines)
         for kind, group in groups.items()
         for runs in grouped(group, "agent").values()
         if any("error" not in run for run in runs)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from cloudroute_baselines.agents import examine
+from cloudroute_baselines.evaluation.adapter import adapt
 from cloudroute_baselines.offline import (
     behaviour_policy,
     import_minari,
@@ -10,12 +10,16 @@ from cloudroute_baselines.offline import (
     store_episodes,
 )
 from cloudroute_env.model import Instance, is_solvable
-from cloudroute_training.benchmark.learners import cloning, pessimistic, solve_from_log
+from cloudroute_training.algorithms import (
+    behaviour_cloning,
+    pessimistic_value_iteration,
+    solve_from_log,
+)
 from cloudroute_training.benchmark.protocol import (
-    Attempt,
     Learned,
     Learner,
     Problem,
+    RunSpec,
     Track,
     learned_from,
     with_hidden_rates,
@@ -31,12 +35,12 @@ def _problems(instance: Instance, _: object) -> list[Problem]:
     return [with_hidden_rates(instance, behaviour) for behaviour in behaviours]
 
 
-def _from_a_log(learn: Learner, attempt: Attempt, scratch: Path) -> Learned:
+def _from_a_log(learn: Learner, spec: RunSpec, scratch: Path) -> Learned:
     """The dataset has no environment to recover, as that would tell the rates."""
-    problem, seed, steps = attempt.problem, attempt.seed, attempt.steps or 0
+    problem, seed, steps = spec.problem, spec.seed, spec.steps or 0
     setting, length = problem.drawn(seed), min(steps, _EPISODE_STEPS)
-    actor = examine(setting, behaviour_policy(str(problem.behaviour), setting.instance))
-    episodes = log_episodes(actor, steps // length, length, seed, "realized")
+    adapter = adapt(setting, behaviour_policy(str(problem.behaviour), setting.instance))
+    episodes = log_episodes(adapter, steps // length, length, seed, "realized")
     dataset = store_episodes(scratch, "log-v0", episodes, setting.env(), {"terms": problem.terms()})
     return Learned(learned_from(learn, dataset, seed), int(dataset.total_steps))
 
@@ -49,7 +53,11 @@ TRACK = Track(
     instances=("base1-dbs", "hard-des"),
     problems=_problems,
     protocol=_from_a_log,
-    learners={"cloning": cloning, "pessimistic": pessimistic, "estimate-solve": solve_from_log},
+    learners={
+        "cloning": behaviour_cloning,
+        "pessimistic": pessimistic_value_iteration,
+        "estimate-solve": solve_from_log,
+    },
     tabulating=("pessimistic", "estimate-solve"),
     most_steps=10**7,
     check=lambda _: import_minari(),

@@ -4,14 +4,10 @@ from functools import partial
 
 from stable_baselines3 import A2C, DQN, PPO
 
-from cloudroute_training.benchmark.learners import (
-    estimate_an_index,
-    estimate_and_solve,
-    q_learning,
-    stock,
-    tuned,
-)
-from cloudroute_training.benchmark.protocol import Conditions, Track, by_acting, with_hidden_rates
+from cloudroute_training.algorithms import estimate_an_index, estimate_and_solve, q_learning, stock
+from cloudroute_training.benchmark.protocol import Track, by_acting, with_hidden_rates
+from cloudroute_training.envs import Conditions
+from cloudroute_training.runs import tuned
 
 TRACK = Track(
     name="online",

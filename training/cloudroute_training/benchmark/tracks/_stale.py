@@ -4,11 +4,12 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from cloudroute_baselines.scoring import FRESH_OPTIMUM
+from cloudroute_baselines.evaluation import FRESH_OPTIMUM
 from cloudroute_env.envs import Setting
 from cloudroute_env.model import Instance
-from cloudroute_training.benchmark.learners import recurrent_ppo, tuned
-from cloudroute_training.benchmark.protocol import Conditions, Problem, Track, by_acting
+from cloudroute_training.benchmark.protocol import Problem, Track, by_acting
+from cloudroute_training.envs import Conditions
+from cloudroute_training.runs import recurrent_ppo, tuned
 
 
 def _problems(instance: Instance, options: Mapping[str, Any]) -> list[Problem]:

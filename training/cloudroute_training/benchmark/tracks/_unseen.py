@@ -5,8 +5,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from cloudroute_baselines.exact import optimal_profit
-from cloudroute_baselines.scoring import exact_profit
+from cloudroute_baselines.evaluation import exact_profit
+from cloudroute_baselines.oracle import optimal_profit
 from cloudroute_env.envs import Setting
 from cloudroute_env.model import (
     LAST_NUMBER,
@@ -19,29 +19,29 @@ from cloudroute_env.model import (
     title,
 )
 from cloudroute_env.support import checks
-from cloudroute_training.benchmark.learners import (
+from cloudroute_training.algorithms import (
     centred_q_learning,
     discounted_q_learning,
-    least_squares,
-    least_squares_on_afterstates,
     library_dqn,
     library_ppo,
-    posterior_sampling,
+    lspi,
+    lspi_on_afterstates,
+    psrl,
     q_learning,
     rvi_q_learning,
 )
 from cloudroute_training.benchmark.protocol import (
     BEST_INDEX,
-    Attempt,
-    Conditions,
     Learned,
     Learner,
     Problem,
     RunResult,
+    RunSpec,
     Track,
     TrackFolder,
     by_acting,
 )
+from cloudroute_training.envs import Conditions
 
 from ._online import TRACK as ONLINE
 
@@ -55,9 +55,9 @@ _TABULATING: dict[str, Learner] = {
     "rvi-q": rvi_q_learning,
     "discounted-q": discounted_q_learning,
     "centred-q": centred_q_learning,
-    "psrl": posterior_sampling,
-    "lspi": least_squares,
-    "lspi-afterstates": least_squares_on_afterstates,
+    "psrl": psrl,
+    "lspi": lspi,
+    "lspi-afterstates": lspi_on_afterstates,
 }
 _ENTRIES = {**ONLINE.learners, **_TABULATING, "sb3-ppo": library_ppo, "sb3-dqn": library_dqn}
 _INFORMED_ENTRIES = ("ppo", "dqn", "estimate-index", "estimate-solve")
@@ -84,29 +84,29 @@ def _random_loss(instance: Instance) -> float:
     return optimal_profit(instance) - exact_profit(instance, "random")
 
 
-def _check(attempts: Sequence[Attempt]) -> None:
-    for instance in {a.problem.instance for a in attempts if a.problem.family == _NO_FAMILY}:
+def _check(specs: Sequence[RunSpec]) -> None:
+    for instance in {a.problem.instance for a in specs if a.problem.family == _NO_FAMILY}:
         require_solvable(instance, what="the unseen track", instead="the online track")
         if _random_loss(instance) < _LEAST_LOSS:
             raise ValueError(f"the random policy is all but optimal on {title(instance)}")
 
 
-def _is_among_all(attempt: Attempt) -> bool:
-    _, number = parse_draw(attempt.problem.name) or ("", 0)
-    return attempt.agent not in _SLOW_ENTRIES or number < _first(attempt.options) + QUICK_NUMBERS
+def _is_among_all(spec: RunSpec) -> bool:
+    _, number = parse_draw(spec.problem.name) or ("", 0)
+    return spec.agent not in _SLOW_ENTRIES or number < _first(spec.options) + QUICK_NUMBERS
 
 
-def _is_informed(attempt: Attempt) -> bool:
+def _is_informed(spec: RunSpec) -> bool:
     """Each of our entries has its own division, whatever the user's agents are given."""
-    if attempt.agent in _ENTRIES:
-        return attempt.agent in _INFORMED_ENTRIES
-    return bool(attempt.options.get("informed"))
+    if spec.agent in _ENTRIES:
+        return spec.agent in _INFORMED_ENTRIES
+    return bool(spec.options.get("informed"))
 
 
-def _in_its_division(learn: Learner, attempt: Attempt, scratch: Path) -> Learned:
+def _in_its_division(learn: Learner, spec: RunSpec, scratch: Path) -> Learned:
     """A better opening than the random one would show the agent good states for nothing."""
-    conditions = Conditions("realized", "random", _is_informed(attempt))
-    return by_acting(conditions, learn, attempt, scratch)
+    conditions = Conditions("realized", "random", _is_informed(spec))
+    return by_acting(conditions, learn, spec, scratch)
 
 
 def _landmarks(problem: Problem) -> list[str]:
@@ -114,12 +114,12 @@ def _landmarks(problem: Problem) -> list[str]:
     return ["random", "jsq", "bs", "io", "pi", *only_plain, BEST_INDEX]
 
 
-def _score(attempt: Attempt, run: RunResult) -> RunResult:
-    loss, (steps, regret) = _random_loss(attempt.problem.instance), run["regret"][-1]
+def _score(spec: RunSpec, run: RunResult) -> RunResult:
+    loss, (steps, regret) = _random_loss(spec.problem.instance), run["regret"][-1]
     is_random = "error" in run or (run["is_policy"] and run["agent"] == "random")
-    learner = INFORMED if _is_informed(attempt) else DEFAULT
+    learner = INFORMED if _is_informed(spec) else DEFAULT
     return {
-        "family": attempt.problem.family,
+        "family": spec.problem.family,
         "division": LANDMARK if run["is_policy"] else learner,
         "random_loss": loss,
         "score": 1.0 if is_random else 1 / max(regret / (steps * loss), 1 / HIGHEST_SCORE),

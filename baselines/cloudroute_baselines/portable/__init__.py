@@ -1,9 +1,0 @@
-"""Policies as files that other programs can use: tables in JSON or CSV, and networks in ONNX.
-
-This folder offers the writing of the tables, and `load_policy`, which reads all three. Writing ONNX
-needs torch, and is done in the training package. docs/export.md describes the formats.
-"""
-
-from ._loading import is_exported, load_policy
-from ._onnx_agent import OnnxAgent, onnx_metadata
-from ._writing_tables import table_text

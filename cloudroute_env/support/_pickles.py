@@ -1,0 +1,42 @@
+"""Keeping pickles readable when classes move, by the table in `pickle_paths.toml`.
+
+A pickle names each class by its module, and so does a file from Stable-Baselines3's `save`.
+"""
+
+import sys
+import tomllib
+from importlib.resources import files
+from types import ModuleType
+from typing import Any
+
+_TABLE = tomllib.loads(files(__package__).joinpath("pickle_paths.toml").read_text(encoding="utf-8"))
+
+
+def _module(name: str) -> ModuleType:
+    """The module of that name, or an empty one in its place if it is gone."""
+    if name not in sys.modules:
+        _module(name.rpartition(".")[0])
+        sys.modules[name] = ModuleType(name)
+    return sys.modules[name]
+
+
+def set_renamed_state(target: Any, state: dict[str, Any]) -> None:
+    """A `__setstate__` that knows the former names of attributes."""
+    vars(target).update({_TABLE["attributes"].get(key, key): state[key] for key in state})
+
+
+def register_pickle_paths(package: str) -> None:
+    """Have the stored classes of `package` pickled under its name, and found at former paths."""
+    classes = {
+        name: value
+        for path, module in list(sys.modules.items())
+        if path.startswith(f"{package}.")
+        for name, value in vars(module).items()
+        if isinstance(value, type) and value.__module__ == path
+    }
+    for name, former_paths in _TABLE[package].items():
+        classes[name].__module__ = package
+        setattr(sys.modules[package], name, classes[name])
+        for path in former_paths:
+            module, _, former_name = path.partition(":")
+            setattr(_module(f"{package}.{module}"), former_name or name, classes[name])

@@ -1,9 +1,0 @@
-"""A course of five assignments, and the marking of what students hand in.
-
-This folder offers `write_course` and `grade`. `assignments` has each handout and its solutions,
-from which the starter code is cut. Start reading at `_assignments.py`.
-"""
-
-from ._assignments import ASSIGNMENTS
-from ._files import find_secret, write_course
-from ._grading import grade

@@ -1,0 +1,30 @@
+"""Training and saved agents as `compare` uses them."""
+
+from typing import Any
+
+from cloudroute_baselines.selection import DEFAULT_STEPS
+from cloudroute_env.model import Instance
+from cloudroute_env.support import PathLike, Progress
+
+from ._callbacks import ProgressCallback
+from ._exact_gap import CURVE_FILE, CurvePoint, read_curve
+from ._models import Model
+from ._saving import agent_folder, load_agent, read_record
+from ._train import train
+
+
+def load_with_history(
+    source: PathLike, instance: Instance
+) -> tuple[str, Model, list[CurvePoint], bool]:
+    """The algorithm, the agent, its curve on this very instance, and whether it learned on a log."""
+    folder = agent_folder(source)
+    run, agent = read_record(folder).run, load_agent(folder, instance)
+    curve = read_curve(folder / CURVE_FILE) if run.instance == instance else []
+    return run.algorithm, agent, curve, str(run.fingerprint).startswith("log")
+
+
+def train_with_progress(algorithm: str, progress: Progress, steps: int | None, **more: Any) -> int:
+    """Return how many steps it took."""
+    progress(0, planned := steps or DEFAULT_STEPS["tuned"])
+    watcher = ProgressCallback(progress, planned)
+    return train(algorithm, steps=steps, callback=watcher, **more).num_timesteps
