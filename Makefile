@@ -6,7 +6,7 @@ UV := build/uv/bin/uv
 UV_INSTALL := $(UV) pip install --quiet --python $(BIN)/python --constraints constraints.txt
 LOWEST_INSTALL := $(UV) pip install --quiet --python .venv-lowest/bin/python
 
-.PHONY: demo test test-slow test-lowest test-libraries lint docs docs-output lessons bench bench-scale
+.PHONY: demo test test-slow test-generic test-lowest test-libraries lint docs docs-output lessons bench bench-scale
 
 demo: .venv/.base
 	$(BIN)/cloudroute compare base1-dbs
@@ -17,12 +17,16 @@ test: .venv/.dev
 test-slow: .venv/.dev
 	$(BIN)/pytest $(PARALLEL) -m slow
 
+# Stored results must not depend on the processor, so the kernels are compiled for the plainest one.
+test-generic: .venv/.dev
+	NUMBA_CPU_NAME=generic $(BIN)/pytest $(PARALLEL) -m stored
+
 # The lowest version of every dependency that pyproject.toml allows, in an environment of its own.
 test-lowest: .venv-lowest/.installed
 	NUMBA_CACHE_DIR=$(CURDIR)/.venv-lowest/kernels .venv-lowest/bin/pytest --quiet \
 		--disable-warnings tests/release tests/env/envs tests/env/logs \
 		tests/project/test_docstrings.py tests/baselines/study tests/training/runs \
-		-m "not slow" -k "not (mean_reward or published or beats or resumed_run or test_random_logs \
+		-k "not (mean_reward or published or beats or resumed_run or test_random_logs \
 		or test_contexts or seed_decides or run_track or recorded_network)"
 
 # d3rlpy and Tianshou ask for older versions of Gymnasium and pandas, so they are installed without

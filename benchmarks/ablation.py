@@ -8,11 +8,11 @@ import json
 import math
 from typing import Any
 
-from cloudroute_env.envs import Setting
+from cloudroute_env.envs.setting import Setting
 from cloudroute_env.support import csv_text, write_atomically
-from cloudroute_training.benchmark.protocol import RunResult
-from cloudroute_training.benchmark.scorecard import geometric_mean
-from cloudroute_training.runs import plan
+from cloudroute_training.benchmark.protocol.folder import RunResult
+from cloudroute_training.benchmark.scorecard.scores import geometric_mean
+from cloudroute_training.runs.train import plan
 from tune import RESULTS, ROUNDS, SPACES, run_on, score
 
 PROBLEMS = range(ROUNDS[-1][1], ROUNDS[-1][1] + 16)

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from cloudroute_baselines import evaluate, solve
-from cloudroute_baselines.policies import StaticPolicy
+from cloudroute_baselines.policies.bernoulli_split import StaticPolicy
 from cloudroute_env import Instance, draw_instance, family_names
 
 

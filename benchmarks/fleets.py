@@ -5,13 +5,13 @@ import sys
 import numpy as np
 
 from cloudroute_baselines import evaluate, solve, upper_bound
-from cloudroute_baselines.evaluation import half_width
-from cloudroute_baselines.oracle import lagrangian_bound, pooled_bound
-from cloudroute_baselines.study import StudyGrid
+from cloudroute_baselines.evaluation.simulation import half_width
+from cloudroute_baselines.oracle.bounds import lagrangian_bound, pooled_bound
+from cloudroute_baselines.study.grid import StudyGrid
 from cloudroute_env import Instance, Node, load_instance
-from cloudroute_env.model import count_states
+from cloudroute_env.model.states import count_states
 from cloudroute_training import load_agent, train
-from cloudroute_training.benchmark.tracks import SUITE
+from cloudroute_training.benchmark.tracks.standard import SUITE
 from unseen import gaps
 
 DEADLINES = ("dbs", "des")

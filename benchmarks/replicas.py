@@ -1,6 +1,6 @@
 """The figures of docs/replicas.md. Arguments choose among scale, search and named.
 
-`make bench-scale` runs the first, which holds the counted states against the plain grid.
+`make bench-scale` runs the first, which holds the lumped states against the plain grid.
 """
 
 import itertools
@@ -11,10 +11,11 @@ from dataclasses import replace
 import numpy as np
 
 from cloudroute_baselines import compare, solve, upper_bound
-from cloudroute_baselines.evaluation import exact_profit
-from cloudroute_baselines.policies import RULES_IN_USE
+from cloudroute_baselines.evaluation.exact import exact_profit
+from cloudroute_baselines.policies.catalogue import RULES_IN_USE
 from cloudroute_env import Instance, Node
-from cloudroute_env.model import solved_states, throughput
+from cloudroute_env.model.instance import throughput
+from cloudroute_env.model.states import solved_states
 from release import ROOT, measure
 
 INDICES = ("io", "pi", "rb", "residual", "lagrangian")
@@ -45,7 +46,7 @@ def scale() -> None:
         usage = measure(ROOT, "-c", SOLVE, repr(kinds))
         states, seconds = map(float, usage.output.split())
         print(
-            f"64 replicas as {kinds}: {states:,.0f} counted states in {seconds:.1f} s, "
+            f"64 replicas as {kinds}: {states:,.0f} lumped states in {seconds:.1f} s, "
             f"{(usage.peak_bytes - idle) / states:.0f} bytes each without the libraries",
             flush=True,
         )
@@ -58,7 +59,7 @@ def scale() -> None:
 
 
 def _drawn(seed: int) -> Instance | None:
-    """Two kinds of node with 12 to 64 replicas in all, if they have few enough counted states."""
+    """Two kinds of node with 12 to 64 replicas in all, if they have few enough lumped states."""
     rng, nodes = np.random.default_rng(seed), []
     for _ in range(2):
         servers, rate = rng.choice([1, 1, 2, 4]), rng.choice([0.25, 0.5, 1, 2, 4, 8])

@@ -10,7 +10,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from cloudroute_baselines import simulate
-from cloudroute_baselines.evaluation import half_width
+from cloudroute_baselines.evaluation.simulation import half_width
 from cloudroute_env import load_workload, read_log
 from cloudroute_training import train
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from cloudroute_baselines import evaluate, make_policy, plots, solve, upper_bound
 from cloudroute_env import make_scenario
-from cloudroute_env.model import NAMED_SCENARIOS
+from cloudroute_env.model.named import NAMED_SCENARIOS
 from cloudroute_training import run_benchmark
 
 ROOT = Path(__file__).parents[1]

@@ -11,21 +11,22 @@ import re
 from pathlib import Path
 from typing import Any
 
-from cloudroute_baselines.selection import DEFAULT_STEPS
+from cloudroute_baselines.selection.learned import DEFAULT_STEPS
 from cloudroute_env import instance_names, load_instance
 from cloudroute_env.support import write_atomically
 from cloudroute_training import Scorecard, load_scorecard
-from cloudroute_training.benchmark.protocol import Problem, RunResult, Track, fingerprint
-from cloudroute_training.benchmark.scorecard import (
+from cloudroute_training.benchmark.protocol.folder import RunResult
+from cloudroute_training.benchmark.protocol.problem import Problem, fingerprint
+from cloudroute_training.benchmark.protocol.track import Track
+from cloudroute_training.benchmark.scorecard.reading import (
     ENTRIES,
     POLICIES_FILE,
-    Section,
     entries_of,
     entry_text,
     folder_runs,
-    limit_note,
-    score_sections,
 )
+from cloudroute_training.benchmark.scorecard.sections import Section, score_sections
+from cloudroute_training.benchmark.scorecard.standings import limit_note
 from cloudroute_training.benchmark.tracks import TRACKS
 
 PAGE = Path(__file__).parents[1] / "docs" / "scorecard.md"
@@ -66,7 +67,7 @@ def _gaps(card: Scorecard, track: Track) -> Section:
     ]
     firsts = [next(iter(table.values())) for table in tables]
     steps = max(firsts[0].regret, default=0)
-    regrets = f", with the regret after {steps:,} steps in brackets" * bool(steps)
+    regrets = f", with the regret after {steps:,} steps in brackets" if steps else ""
     caption = f"These are the median final gaps in percent{regrets}. {limit_note(firsts)}"
     return Section("", ["agent", *(row.problem for row in firsts)], rows, caption.strip())
 

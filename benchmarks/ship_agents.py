@@ -12,13 +12,14 @@ from itertools import groupby
 from pathlib import Path
 
 from cloudroute_baselines import evaluate, plots
-from cloudroute_baselines.policies import baselines_for
+from cloudroute_baselines.policies.catalogue import baselines_for
 from cloudroute_env import load_instance
-from cloudroute_env.model import NAMED_SCENARIOS
+from cloudroute_env.model.named import NAMED_SCENARIOS
 from cloudroute_env.support import csv_text, write_atomically
-from cloudroute_training.benchmark.protocol import RESULTS_FILE
-from cloudroute_training.benchmark.tracks import SUITE, learning_curve, run_folder
-from cloudroute_training.runs import ALGORITHMS, SHIPPED
+from cloudroute_training.benchmark.protocol.folder import RESULTS_FILE
+from cloudroute_training.benchmark.tracks.standard import SUITE, learning_curve, run_folder
+from cloudroute_training.runs.recipes import ALGORITHMS
+from cloudroute_training.runs.saving import SHIPPED
 
 ROOT = Path(__file__).parents[1]
 

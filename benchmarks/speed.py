@@ -22,8 +22,9 @@ import numpy as np
 from quantecon.markov import DiscreteDP
 
 from cloudroute_baselines import evaluate, make_policy, optimal_split, simulate, solve, track_regret
-from cloudroute_baselines.oracle import optimal_profit
-from cloudroute_baselines.study import PAPER_POLICIES, StudyGrid, profits
+from cloudroute_baselines.oracle.solve import optimal_profit
+from cloudroute_baselines.study.grid import StudyGrid
+from cloudroute_baselines.study.study import PAPER_POLICIES, profits
 from cloudroute_env import FiniteMDP, Instance, load_instance
 from cloudroute_training import train
 

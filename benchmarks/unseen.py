@@ -12,15 +12,15 @@ import numpy as np
 
 from cloudroute_baselines import make_policy, optimal_split, upper_bound
 from cloudroute_baselines.agent import draw_actions
-from cloudroute_baselines.evaluation import half_width
-from cloudroute_baselines.evaluation.adapter import adapt
-from cloudroute_baselines.oracle import pooled_queue
+from cloudroute_baselines.evaluation.adapter.adapter import adapt
+from cloudroute_baselines.evaluation.simulation import half_width
+from cloudroute_baselines.oracle.bounds import pooled_queue
 from cloudroute_env import Instance, Node
-from cloudroute_env.dynamics import UniformizedBatch
-from cloudroute_env.model import throughput
+from cloudroute_env.dynamics.uniformization import UniformizedBatch
+from cloudroute_env.model.instance import throughput
 from cloudroute_env.support import csv_text, run_tasks, write_atomically
 from cloudroute_training import train
-from cloudroute_training.envs import system_statistics
+from cloudroute_training.envs.system_statistics import system_statistics
 
 SEEDS, RUNS, JOBS = range(100, 120), 100, 2_000_000
 
@@ -43,14 +43,14 @@ def gaps(instance: Instance, agent: object, jobs: int = JOBS) -> np.ndarray:
     For any h, the drift of h(total number of jobs) has the long-run mean 0. With the h of the
     pooled queue, adding that drift to the cost cancels most of the cost's swings.
     """
-    behaviour, (loss, death, _) = system_statistics(instance), pooled_queue(instance)
-    prices = np.pad(behaviour.prices, (0, len(loss) - len(behaviour.prices)), "edge")
+    statistics, (loss, death, _) = system_statistics(instance), pooled_queue(instance)
+    prices = np.pad(statistics.prices, (0, len(loss) - len(statistics.prices)), "edge")
     steps = np.append(np.minimum(prices + loss / death, instance.outsourcing_cost), 0)
     batch = UniformizedBatch(instance, RUNS, "expected", "empty")
     batch.seed(list(range(RUNS)), list(range(RUNS)))
     adapter, rng, never = adapt(instance, agent), np.random.default_rng(0), np.zeros(RUNS, bool)
     levels, first = batch.tables.levels, batch.tables.nodes["first"][0].astype(int)
-    warmup, costs = min(2000 + int(6 * behaviour.memory), 30_000), np.zeros(RUNS)
+    warmup, costs = min(2000 + int(6 * statistics.correlation_time), 30_000), np.zeros(RUNS)
     for job in range(-warmup, jobs // RUNS):
         total, rates = batch.jobs.sum(axis=1), levels[first + batch.jobs]
         actions = draw_actions(adapter.probabilities(batch.jobs), rng.random(RUNS))

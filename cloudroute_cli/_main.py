@@ -20,24 +20,20 @@ from cloudroute_env.support import (
     spelling,
 )
 
-from .commands import (
-    benchmark,
-    compare,
-    dataset,
-    export,
-    fit,
-    grade,
-    instances,
-    lab,
-    play,
-    plot,
-    scorecard,
-    solve,
-    study,
-    train,
-    write,
-)
-from .terminal import GroupedHelp, note
+from .commands.benchmark import benchmark, scorecard
+from .commands.compare import compare
+from .commands.dataset import dataset
+from .commands.export import export
+from .commands.fit import fit
+from .commands.instances import instances
+from .commands.play import play
+from .commands.plot import plot
+from .commands.solve import solve
+from .commands.study import study
+from .commands.teaching import grade, lab, write
+from .commands.train import train
+from .terminal.groups import GroupedHelp
+from .terminal.output import note
 
 app, course = (
     typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)

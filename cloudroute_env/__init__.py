@@ -7,33 +7,22 @@ release.
 
 import gymnasium
 
-from .envs import (
-    CloudRouteEnv,
-    CloudRouteJobsEnv,
-    CloudRouteJobsVectorEnv,
-    CloudRouteStaleEnv,
-    CloudRouteStaleVectorEnv,
-    CloudRouteVectorEnv,
-    TabularObservation,
-)
-from .logs import Log, read_log
-from .model import (
-    FiniteMDP,
-    Instance,
-    JobClass,
-    Node,
-    Regime,
-    TooLargeError,
-    draw_instance,
-    family_names,
-    instance_names,
-    load_instance,
-    make_fleet,
-    make_scenario,
-    save_instance,
-)
-from .support import register_pickle_paths, show_progress
-from .workloads import Workload, load_workload
+from cloudroute_env.support import register_pickle_paths, show_progress
+
+from .envs.cloudroute import CloudRouteEnv, CloudRouteVectorEnv
+from .envs.cloudroute_jobs import CloudRouteJobsEnv, CloudRouteJobsVectorEnv
+from .envs.cloudroute_stale import CloudRouteStaleEnv, CloudRouteStaleVectorEnv
+from .envs.tabular import TabularObservation
+from .logs.log import Log, read_log
+from .model.classes_and_regimes import JobClass, Regime
+from .model.draws import draw_instance, family_names
+from .model.files import load_instance, save_instance
+from .model.instance import Instance
+from .model.mdp import FiniteMDP
+from .model.named import instance_names, make_fleet, make_scenario
+from .model.nodes import Node
+from .model.states import TooLargeError
+from .workloads.workload import Workload, load_workload
 
 __all__ = [
     "CloudRouteEnv",

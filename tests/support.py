@@ -142,7 +142,7 @@ WITH_CLASSES = replace(with_everything("dbs"), name="classes", regimes=())
 
 
 def dense_occupancy(instance, probabilities):
-    """A policy's stationary law, from the exported matrices and a dense solver."""
+    """A policy's stationary distribution, from the exported matrices and a dense solver."""
     mdp = FiniteMDP(instance)
     chain = sum(probabilities[:, [a]] * p.toarray() for a, p in enumerate(mdp.transitions))
     system = np.vstack([chain.T - np.eye(mdp.num_states), np.ones(mdp.num_states)])

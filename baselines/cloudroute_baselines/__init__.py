@@ -7,24 +7,26 @@ folders are internal, and may change in any release.
 from cloudroute_env.support import register_pickle_paths
 
 from .agent import Agent, AgentLike, Policy
-from .comparison import Comparison, Score, compare
-from .evaluation import (
-    Evaluation,
-    GapEstimate,
-    RegretMap,
-    Simulation,
-    estimate_gap,
-    evaluate,
-    regret_map,
-    simulate,
-    track_regret,
-)
-from .evaluation.adapter import on_estimate
-from .export import load_policy
-from .offline import expected_return, target_policies, write_datasets
-from .oracle import ConvergenceError, Solution, solve, upper_bound
-from .policies import IndexPolicy, Split, make_policy, optimal_split
-from .study import Study, load_study, run_study
+from .comparison.compare import compare
+from .comparison.result import Comparison
+from .comparison.scores import Score
+from .evaluation.adapter.on_estimate import on_estimate
+from .evaluation.estimate import GapEstimate, estimate_gap
+from .evaluation.exact import Evaluation, evaluate
+from .evaluation.regret import RegretMap, regret_map
+from .evaluation.simulation import Simulation, simulate
+from .evaluation.tracking import track_regret
+from .export.reading import load_policy
+from .offline.datasets import write_datasets
+from .offline.policies import target_policies
+from .offline.returns import expected_return
+from .oracle.bounds import upper_bound
+from .oracle.certificate import ConvergenceError
+from .oracle.solve import Solution, solve
+from .policies.bernoulli_split import Split, optimal_split
+from .policies.catalogue import make_policy
+from .policies.index_policy import IndexPolicy
+from .study.study import Study, load_study, run_study
 
 __all__ = [
     "Agent",

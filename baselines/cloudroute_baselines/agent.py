@@ -7,7 +7,9 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cloudroute_env.model import Groups, InstanceLike, checked_states, load_instance
+from cloudroute_env.model.files import InstanceLike, load_instance
+from cloudroute_env.model.nodes import Groups
+from cloudroute_env.model.spaces import checked_states
 from cloudroute_env.support import Floats, Floats32, Ints
 
 _RULE_METHODS = ("probabilities", "action_probabilities")  # The first calls the second.

@@ -69,7 +69,7 @@ class Journal:
             except (ValueError, TypeError, LookupError, RecursionError):
                 wrong.append(number)
         if wrong:
-            more = f" and {len(wrong) - 1:,} more" * (len(wrong) > 1)
+            more = f" and {len(wrong) - 1:,} more" if len(wrong) > 1 else ""
             warnings.warn(
                 f"{self._path}: line {wrong[0]}{more} is not a result, and is left out",
                 stacklevel=3,

@@ -3,6 +3,7 @@
 A pickle names each class by its module, and so does a file from Stable-Baselines3's `save`.
 """
 
+import pkgutil
 import sys
 import tomllib
 from importlib.resources import files
@@ -27,16 +28,10 @@ def set_renamed_state(target: Any, state: dict[str, Any]) -> None:
 
 def register_pickle_paths(package: str) -> None:
     """Have the stored classes of `package` pickled under its name, and found at former paths."""
-    classes = {
-        name: value
-        for path, module in list(sys.modules.items())
-        if path.startswith(f"{package}.")
-        for name, value in vars(module).items()
-        if isinstance(value, type) and value.__module__ == path
-    }
-    for name, former_paths in _TABLE[package].items():
-        classes[name].__module__ = package
-        setattr(sys.modules[package], name, classes[name])
+    for place, former_paths in _TABLE[package].items():
+        kind, name = pkgutil.resolve_name(f"{package}.{place}"), place.partition(":")[2]
+        kind.__module__ = package
+        setattr(sys.modules[package], name, kind)
         for path in former_paths:
             module, _, former_name = path.partition(":")
-            setattr(_module(f"{package}.{module}"), former_name or name, classes[name])
+            setattr(_module(f"{package}.{module}"), former_name or name, kind)

@@ -73,7 +73,7 @@ def checked_time(name: str, value: Any) -> float:
 def rounded(value: float, digits: int) -> str:
     """A number to so many significant digits, without an exponent where it can do without."""
     text = f"{float(f'{value:.{digits}g}'):.12g}"
-    return text + "0" * bool(_MAYBE_THOUSANDS.fullmatch(text))
+    return text + ("0" if _MAYBE_THOUSANDS.fullmatch(text) else "")
 
 
 def write_time(seconds: float, digits: int = 3) -> str:

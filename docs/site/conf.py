@@ -7,11 +7,11 @@ from pathlib import Path
 
 from sphinx.application import Sphinx
 
-from cloudroute_teaching.lab import lab_page
+from cloudroute_teaching.lab.page import lab_page
 
 CONTENTS = {
     "Start here": "docs/tutorial docs/glossary docs/model",
-    "Learn and teach": "docs/teaching docs/course docs/site/lab lessons/*",
+    "Learn and teach": "docs/teaching docs/course docs/site/lab teaching/lessons/*",
     "The benchmark": "docs/unseen docs/learners docs/tracks docs/scorecard",
     "Agents": "docs/training docs/your-agent docs/stale docs/offline",
     "Your system": "docs/scenarios docs/replicas docs/fleets docs/workloads docs/logs docs/export",
@@ -22,8 +22,8 @@ CONTENTS = {
 project = "CloudRoute"
 release = version_of("cloudroute-env")
 root_doc = "README"
-include_patterns = ["*.md", "docs/**", "lessons/*.ipynb"]
-exclude_patterns = [".*", "build", "node_modules"]
+include_patterns = ["*.md", "docs/**", "teaching/lessons/*.ipynb"]
+exclude_patterns = [".*", "build", "teaching/node_modules"]
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx.ext.napoleon", "sphinx_copybutton"]
 
 myst_enable_extensions = ["dollarmath"]
@@ -47,7 +47,7 @@ html_title = "CloudRoute"
 html_show_copyright = False
 html_show_search_summary = False  # A browser does not let a local file fetch the other pages.
 html_css_files = ["site.css"]
-html_static_path = ["site.css", "../../node_modules/mathjax/es5/tex-svg.js"]
+html_static_path = ["site.css", "../../teaching/node_modules/mathjax/es5/tex-svg.js"]
 mathjax_path = "tex-svg.js"  # A copy of our own, so that the site needs no network.
 
 

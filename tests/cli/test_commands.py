@@ -52,6 +52,7 @@ def test_train_then_compare(cloudroute):
     assert main(["compare", "base1-dbs", "--agent", trained["out"]]) == 2
 
 
+@pytest.mark.slow
 def test_compare_past_the_oracle(cloudroute):
     result = cloudroute("compare fleet10-dbs")
     rows = by_name(result)
@@ -138,10 +139,10 @@ def test_play_ends_cleanly_on_ctrl_c():
     assert "Regret" in out
 
 
-def test_no_export_is_offered_of_a_rule_that_a_plain_one_beats(capsys):
+def test_no_export_is_offered_of_a_rule_that_a_simple_one_beats(capsys):
     assert main(["compare", "tiny", "--policies", "random"]) == 0
     *_, verdict, advice = capsys.readouterr().out.splitlines()
-    assert verdict.startswith("A plain rule does better")
+    assert verdict.startswith("A simple rule does better")
     assert "needs no export" in advice
 
 

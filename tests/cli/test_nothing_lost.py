@@ -21,8 +21,10 @@ from cloudroute_cli import main
 from cloudroute_env import load_instance, make_fleet, read_log, save_instance
 from cloudroute_env.support import _writing, locked, run_tasks, write_atomically
 from cloudroute_training import load_agent, run_benchmark, train
-from cloudroute_training.runs import _train
+from cloudroute_training.runs import train as _train
 from support import COMMAND, MINE, ROOT
+
+pytestmark = pytest.mark.slow
 
 GRID = {
     "mu1": [1, 2],
@@ -49,7 +51,7 @@ study = partial(run_study, "s", GRID, workers=1)
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("cloudroute_training.runs._exact_gap._CURVE_POINTS", 2)
+    monkeypatch.setattr("cloudroute_training.runs.exact_gap._CURVE_POINTS", 2)
 
 
 def benchmark(seeds, agents=("ppo",)):

@@ -17,12 +17,16 @@ from cloudroute_baselines import (
     track_regret,
     write_datasets,
 )
-from cloudroute_baselines.comparison import _baselines, _methods
-from cloudroute_baselines.evaluation import _estimate, _simulation
+from cloudroute_baselines.comparison import baselines as _baselines
+from cloudroute_baselines.comparison import methods as _methods
+from cloudroute_baselines.evaluation import estimate as _estimate
+from cloudroute_baselines.evaluation import simulation as _simulation
 from cloudroute_env import Instance, Node, load_instance
-from cloudroute_env.envs import Setting
+from cloudroute_env.envs.setting import Setting
 from cloudroute_training import export_policy, run_track, train
 from support import ROOT, WITH_CLASSES, with_everything
+
+pytestmark = pytest.mark.slow
 
 SYSTEMS = {
     "plain": load_instance("tiny"),

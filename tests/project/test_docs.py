@@ -17,14 +17,16 @@ import pytest
 from nbclient import NotebookClient
 
 from cloudroute_baselines import compare
-from cloudroute_baselines.comparison import _baselines, _methods
-from cloudroute_baselines.evaluation import _estimate
-from cloudroute_baselines.selection import DEFAULT_STEPS
-from cloudroute_baselines.study._grid import StudyGrid
+from cloudroute_baselines.comparison import baselines as _baselines
+from cloudroute_baselines.comparison import methods as _methods
+from cloudroute_baselines.evaluation import estimate as _estimate
+from cloudroute_baselines.selection.learned import DEFAULT_STEPS
+from cloudroute_baselines.study.grid import StudyGrid
 from cloudroute_cli import main
 from cloudroute_training import load_scorecard
 from cloudroute_training.benchmark.tracks import TRACKS
-from cloudroute_training.runs import _exact_gap, _recipes
+from cloudroute_training.runs import exact_gap as _exact_gap
+from cloudroute_training.runs import recipes as _recipes
 from support import PAGES, ROOT, load_quantecon
 
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
@@ -71,6 +73,7 @@ def run_command(line):
 
 @pytest.mark.usefixtures("small_budgets")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_examples_run_and_links_lead_somewhere(page, capsys):
     text, names = page.read_text(encoding="utf-8"), {}
     last = ""
@@ -93,6 +96,7 @@ def test_examples_run_and_links_lead_somewhere(page, capsys):
         assert (page.parent / target).exists(), target
 
 
+@pytest.mark.stored
 def test_the_readme_shows_the_real_gaps():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     shown = dict(re.findall(r"^\| `(\w+)` .* \| ([\d.]+) \|$", readme, re.MULTILINE))

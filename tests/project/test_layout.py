@@ -4,7 +4,8 @@ import ast
 import collections
 import importlib
 import re
-from importlib.util import resolve_name
+import subprocess
+import sys
 
 import pytest
 
@@ -30,47 +31,9 @@ def statements(folder, kind, files="*.py"):
         yield from (node for node in ast.walk(ast.parse(path.read_bytes())) if type(node) is kind)
 
 
-def offers(folder):
-    """What a folder's `__init__.py` imports from its own modules, or defines."""
-    names = set()
-    for node in ast.parse((FOLDERS[folder] / "__init__.py").read_bytes()).body:
-        if isinstance(node, ast.ImportFrom) and node.level:
-            names |= {alias.asname or alias.name for alias in node.names}
-        elif isinstance(node, ast.FunctionDef | ast.AnnAssign):
-            names.add(getattr(node, "name", None) or node.target.id)
-    return names
-
-
 @pytest.mark.parametrize("folder", FOLDERS)
 def test_a_folder_says_what_it_is_for(folder):
     assert importlib.import_module(folder).__doc__
-
-
-@pytest.mark.parametrize("folder", FOLDERS)
-def test_other_folders_are_used_only_through_what_they_offer(folder):
-    for node in statements(folder, ast.Import):
-        assert all(a.name in FOLDERS for a in node.names if a.name.startswith("cloudroute"))
-    for node in statements(folder, ast.ImportFrom):
-        source = resolve_name("." * node.level + (node.module or ""), folder)
-        own = source == folder or (source.rpartition(".")[0] == folder and source not in FOLDERS)
-        if source.startswith("cloudroute") and not own and source != "cloudroute_baselines.agent":
-            assert source in FOLDERS
-            names = {alias.name for alias in node.names if f"{source}.{alias.name}" not in FOLDERS}
-            assert names <= offers(source), source
-
-
-def test_an_internal_folder_offers_only_what_is_used():
-    paths = [
-        path
-        for top in (*PACKAGES, "tests", "benchmarks", "docs")
-        for path in ROOT.glob(f"{top}/**/*.py")
-    ]
-    words = {path: set(re.findall(r"\w+", path.read_text(encoding="utf-8"))) for path in paths}
-    for folder, place in FOLDERS.items():
-        if not hasattr(importlib.import_module(folder), "__all__"):
-            own = statements(folder, ast.Name, "__init__.py")
-            elsewhere = (found for path, found in words.items() if path.parent != place)
-            assert offers(folder).difference([node.id for node in own], *elsewhere) == set(), folder
 
 
 def test_each_class_and_type_alias_is_defined_once():
@@ -82,3 +45,60 @@ def test_each_class_and_type_alias_is_defined_once():
     assert [
         n for n, count in names.items() if count > 1 and n[:1].isupper() and n != n.upper()
     ] == []
+
+
+@pytest.mark.parametrize("folder", FOLDERS)
+def test_no_private_name_is_imported_from_another_module(folder):
+    for node in statements(folder, ast.ImportFrom):
+        if node.level or node.module.startswith("cloudroute"):
+            assert [alias.name for alias in node.names if alias.name.startswith("_")] == []
+
+
+def test_every_function_class_and_constant_is_used():
+    tops = (*PACKAGES, "tests", "benchmarks", "docs")
+    paths = [path for top in tops for path in ROOT.glob(f"{top}/**/*.py")]
+    words = collections.Counter(w for p in paths for w in re.findall(r"\w+", p.read_text("utf-8")))
+    for folder in FOLDERS:
+        for module in statements(folder, ast.Module):
+            plain = [node for node in module.body if not getattr(node, "decorator_list", None)]
+            names = [
+                getattr(getattr(n, "targets", [n])[0], "id", getattr(n, "name", "")) for n in plain
+            ]
+            assert [name for name in names if name and words[name] < 2] == []
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "uniformization",
+        "value_iteration",
+        "policy_iteration",
+        "linear_program",
+        "bernoulli_split",
+        "whittle_index",
+        "ppo",
+        "dqn",
+    ],
+)
+def test_a_term_of_the_field_names_a_file(term):
+    assert [folder for folder in FOLDERS.values() if (folder / f"{term}.py").is_file()]
+
+
+WITHOUT_LARGE_LIBRARIES = """
+import sys
+sys.modules.update(dict.fromkeys(["torch", "matplotlib", "polars", "onnx", "onnxruntime"]))
+import gymnasium as gym
+from cloudroute_baselines import compare, solve
+from cloudroute_cli import main
+
+env = gym.make("CloudRoute-v0")
+env.reset(seed=0)
+assert env.step(0)[1] == 0.8
+assert compare("tiny", "optimal,bs,io,pi,rb")["optimal"].gap_percent == 0 < solve("tiny").profit
+sys.exit(main(["compare", "tiny", "--policies", "optimal,bs,io,pi,rb"]))
+"""
+
+
+def test_the_core_needs_none_of_the_large_libraries():
+    done = subprocess.run([sys.executable, "-c", WITHOUT_LARGE_LIBRARIES], capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()

@@ -75,6 +75,7 @@ def test_minari_recovers_the_environment_of_a_dataset(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.slow
 def test_minari_collects_the_tracked_regret(tmp_path, monkeypatch):
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
     env = minari.DataCollector(

@@ -5,6 +5,8 @@ import pytest
 from browser import chromium, visit
 from support import ROOT
 
+pytestmark = pytest.mark.slow
+
 SITE = ROOT / "site"
 
 

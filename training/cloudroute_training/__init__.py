@@ -5,10 +5,15 @@ The names in `__all__` are public. The folders below are internal, and may chang
 
 from cloudroute_env.support import register_pickle_paths
 
-from .benchmark import Benchmark, run_benchmark, run_track
-from .benchmark.scorecard import Scorecard, load_scorecard
-from .envs import OutOfStepsError, make_vec_env
-from .runs import ExactGapCallback, export_policy, load_agent, train
+from .benchmark.public import run_benchmark, run_track
+from .benchmark.scorecard.scorecard import Scorecard, load_scorecard
+from .benchmark.summary import Benchmark
+from .envs.step_budget import OutOfStepsError
+from .envs.vec_env import make_vec_env
+from .runs.exact_gap import ExactGapCallback
+from .runs.export import export_policy
+from .runs.saving import load_agent
+from .runs.train import train
 
 __all__ = [
     "Benchmark",

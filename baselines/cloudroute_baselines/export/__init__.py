@@ -3,7 +3,3 @@
 This folder offers the writing of the tables, and `load_policy`, which reads all three. Writing ONNX
 needs torch, and is done in the training package. docs/export.md describes the formats.
 """
-
-from ._onnx_agent import OnnxAgent, onnx_metadata
-from ._reading import is_exported, load_policy
-from ._writing import table_text

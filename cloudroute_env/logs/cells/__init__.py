@@ -3,8 +3,3 @@
 This folder offers a reader for each. It is given a column in batches with `add`, and then gives its
 `values`. Nothing is guessed: where a column can be read in two ways, an error says how to choose.
 """
-
-from ._dates import CLOCK, COMPACT_DATE, ORDERS, Dates, date_kind, joined
-from ._durations import DURATION_UNITS, WRITTEN_DURATION, Durations
-from ._gathered import Gathered
-from ._numbers import Numbers, Stamps, epoch_unit

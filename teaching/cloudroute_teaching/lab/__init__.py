@@ -2,5 +2,3 @@
 
 This folder offers `lab_page`. The page's scripts are in `scripts`, and run as they are written.
 """
-
-from ._page import lab_page

@@ -16,10 +16,11 @@ from stable_baselines3 import PPO
 from cloudroute_baselines import compare, evaluate, make_policy, simulate
 from cloudroute_cli import main
 from cloudroute_env import Instance, Log, Node, load_instance, load_workload, read_log
-from cloudroute_env.workloads import describe_workload, with_room_for
+from cloudroute_env.workloads.description import describe_workload
+from cloudroute_env.workloads.room import with_room_for
 from cloudroute_training import load_agent, train
-from cloudroute_training.envs import TrainingReplayBatch
-from cloudroute_training.runs import _train
+from cloudroute_training.envs.training_batch import TrainingReplayBatch
+from cloudroute_training.runs import train as _train
 from support import CASES
 
 QUIET = load_instance(CASES / "quiet.toml")

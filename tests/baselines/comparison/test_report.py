@@ -4,10 +4,12 @@ import pytest
 
 from browser import chromium, visit
 from cloudroute_baselines import compare
-from cloudroute_baselines.policies import DESCRIPTIONS, POLICIES
-from cloudroute_baselines.selection._learned import LEARNED
+from cloudroute_baselines.policies.catalogue import DESCRIPTIONS, POLICIES
+from cloudroute_baselines.selection.learned import LEARNED
 from cloudroute_cli import main
 from cloudroute_env import load_instance, save_instance
+
+pytestmark = pytest.mark.slow
 
 NASTY = r'<script>alert(1)</script> & "$\frac$" 雲'
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from cloudroute_baselines import compare, evaluate, make_policy, simulate
-from cloudroute_baselines.evaluation import exact_profit
-from cloudroute_baselines.policies import RULES_IN_USE
+from cloudroute_baselines.evaluation.exact import exact_profit
+from cloudroute_baselines.policies.catalogue import RULES_IN_USE
 from cloudroute_env import Instance, Node, draw_instance
 from support import with_everything
 
@@ -22,6 +22,7 @@ def limited(instance, limit):
 
 
 @pytest.mark.parametrize("family", ["balanced", "overloaded", "uneven", "patient", "classes"])
+@pytest.mark.slow
 def test_the_search_finds_the_best_rule_and_limit(family):
     instance = draw_instance(family, 1001)  # With classes, one rule's profit has two peaks.
     limits = range(max(instance.capacities))
@@ -47,12 +48,12 @@ def test_the_first_sentence_says_if_a_plain_rule_is_as_good():
     alone = Instance(5, 0.5, 0.2, "dbs", [Node(4, 1)])  # On one node, a limit is optimal.
     found = compare(alone, "optimal,bs")
     assert found.yardstick.gain == pytest.approx(0, abs=1e-8)
-    assert found.conclusion[0].startswith("A plain rule is as good: least-request with no waiting")
+    assert found.conclusion[0].startswith("A simple rule is as good: least-request with no waiting")
     assert found.best.gain > 0.001
-    assert compare("tiny", "random").conclusion[0].startswith("A plain rule does better")
+    assert compare("tiny", "random").conclusion[0].startswith("A simple rule does better")
     found = compare("tiers", "optimal")
     assert not found.yardstick.is_as_good
-    assert "more per job than the best plain rule" in found.conclusion[1]
+    assert "more per job than the best simple rule" in found.conclusion[1]
 
 
 def test_envoys_rules_follow_its_documentation():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cloudroute_baselines import estimate_gap, evaluate, make_policy, simulate, solve
-from cloudroute_baselines.policies import POLICIES
+from cloudroute_baselines.policies.catalogue import POLICIES
 from cloudroute_env import TooLargeError
 
 
@@ -19,6 +19,7 @@ def test_mean_regret_is_the_exact_gap(instance, name):
     )
 
 
+@pytest.mark.slow
 def test_intervals_cover_95_times_in_100_and_need_500_times_fewer_jobs():
     policy = make_policy("pi", "base1-dbs")
     exact = evaluate("base1-dbs", policy).gap_percent

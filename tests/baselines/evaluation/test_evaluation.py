@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cloudroute_baselines import evaluate, make_policy, simulate
-from cloudroute_baselines.evaluation import _drivers
-from cloudroute_baselines.policies import RULES_IN_USE
+from cloudroute_baselines.evaluation import drivers as _drivers
+from cloudroute_baselines.policies.catalogue import RULES_IN_USE
 from cloudroute_env import FiniteMDP, make_fleet
 from support import dense_occupancy, instances
 

@@ -10,10 +10,11 @@ from scipy import stats
 from scipy.linalg import expm
 
 from cloudroute_baselines import compare, make_policy, simulate, solve
-from cloudroute_baselines.evaluation import _method, by_the_hour
-from cloudroute_baselines.policies import RULES_IN_USE
+from cloudroute_baselines.evaluation import method as _method
+from cloudroute_baselines.evaluation.on_a_log import by_the_hour
+from cloudroute_baselines.policies.catalogue import RULES_IN_USE
 from cloudroute_env import Instance, Log, Node, load_instance
-from cloudroute_env.envs import Setting
+from cloudroute_env.envs.setting import Setting
 from support import WITH_CLASSES
 
 RNG = np.random.default_rng(0)
@@ -78,6 +79,7 @@ def test_against_dense_matrices_with_ties_and_a_long_pause(deadline):
     ],
     ids=["dbs", "des", "classes", "replicas"],
 )
+@pytest.mark.slow
 def test_every_figure_agrees_with_a_long_simulation_of_the_same_arrivals(instance):
     names = ["bs", "pi", "optimal", *RULES_IN_USE]
     exact = compare(instance, names, trace=BURSTS, within=0.3)
@@ -97,8 +99,9 @@ def test_every_figure_agrees_with_a_long_simulation_of_the_same_arrivals(instanc
 
 
 @pytest.mark.parametrize("name", ["tiny", "base1-des"])
+@pytest.mark.slow
 def test_on_poisson_arrivals_foresight_gains_only_a_little(name):
-    """A log has luck of its own, which the stationary optimum's figure on it shows."""
+    """A log has noise of its own, which the stationary optimum's figure on it shows."""
     instance, gains, levels = load_instance(name), [], []
     for seed in range(4):
         log = Log(np.random.default_rng(seed).exponential(1, 2500).cumsum())

@@ -20,9 +20,9 @@ from cloudroute_baselines import (
     solve,
     track_regret,
 )
-from cloudroute_baselines.evaluation.adapter import adapt
+from cloudroute_baselines.evaluation.adapter.adapter import adapt
 from cloudroute_baselines.plots import plot_policy
-from cloudroute_baselines.plots._sketch import sketch
+from cloudroute_baselines.plots.sketch import sketch
 from cloudroute_cli import main
 from cloudroute_env import FiniteMDP, Instance, Node, TooLargeError, save_instance
 from cloudroute_training import export_policy, make_vec_env
@@ -63,7 +63,7 @@ class Mine(Policy):
     "agent", [favouring_the_first, Mine("mine", LARGE), make_policy("jsq", LARGE, ties="first")]
 )
 def test_such_an_agent_is_never_exact_on_the_counts(agent, monkeypatch):
-    monkeypatch.setattr("cloudroute_baselines.evaluation._estimate.DEFAULT_JOBS", 20_000)
+    monkeypatch.setattr("cloudroute_baselines.evaluation.estimate.DEFAULT_JOBS", 20_000)
     with pytest.raises(TooLargeError, match=r"may tell replicas apart.*estimate_gap"):
         evaluate(LARGE, agent)
     result = compare(LARGE, {"pi": "pi", "mine": agent})
@@ -129,8 +129,8 @@ def test_a_program_that_follows_the_files_rule_acts_optimally():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda c: c["sorted"].pop(3), "99 rows for 100 counted states"),
-        (lambda c: c["sorted"].__setitem__(3, c["sorted"][4]), "one row for each counted state"),
+        (lambda c: c["sorted"].pop(3), "99 rows for 100 lumped states"),
+        (lambda c: c["sorted"].__setitem__(3, c["sorted"][4]), "one row for each lumped state"),
         (lambda c: c["sorted"][3].pop(), "a job count for each node"),
         (lambda c: c["sorted"][3].__setitem__(-1, 9), "from 0 to 4"),
         (lambda c: c["sorted"][3].__setitem__(0, -1), "at least 0"),
@@ -171,7 +171,7 @@ def test_a_fleet_that_is_too_large_keeps_the_bound_and_gets_advice():
     fleet = Instance(40, 0.5, 0.4, "dbs", [Node(1, 1, 9, "web", 40)])
     result = compare(fleet, "pi", jobs=20_000)
     assert result.gap_to == "upper bound"
-    assert "capacity of 5 for 40 × web, there would be 1,221,759 counted states" in str(result)
+    assert "capacity of 5 for 40 × web, there would be 1,221,759 lumped states" in str(result)
 
 
 def test_the_commands(capsys, monkeypatch):
@@ -180,7 +180,7 @@ def test_the_commands(capsys, monkeypatch):
     for line in ("solve fleet.toml", "compare fleet.toml --policies pi --html r.html"):
         assert main(line.split()) == 0
         assert (
-            "(4 × fast, 12 × slow), DBS, load 0.85, 3,185 counted states" in capsys.readouterr().out
+            "(4 × fast, 12 × slow), DBS, load 0.85, 3,185 lumped states" in capsys.readouterr().out
         )
     assert "served at 12 × slow" in Path("r.html").read_text(encoding="utf-8")
     assert main(["play", "fleet.toml"]) == 0

@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cloudroute_baselines import evaluate, regret_map, solve
-from cloudroute_baselines.evaluation.adapter import adapt
-from cloudroute_baselines.oracle import _elimination
-from cloudroute_baselines.plots._sketch import sketch
+from cloudroute_baselines.evaluation.adapter.adapter import adapt
+from cloudroute_baselines.oracle import elimination as _elimination
+from cloudroute_baselines.plots.sketch import sketch
 from support import dense_occupancy, instances
 
 

@@ -18,7 +18,7 @@ from cloudroute_baselines import (
     track_regret,
     upper_bound,
 )
-from cloudroute_baselines.evaluation import exact_profit
+from cloudroute_baselines.evaluation.exact import exact_profit
 from cloudroute_env import Instance, Node, load_instance
 from cloudroute_training import export_policy, make_vec_env
 from support import ID, WITH_CLASSES, learned, with_everything

@@ -10,7 +10,7 @@ from stable_baselines3 import A2C
 from stable_baselines3.common.vec_env import DummyVecEnv, SubprocVecEnv, VecMonitor, VecNormalize
 
 from cloudroute_baselines import evaluate, make_policy, solve, track_regret
-from cloudroute_baselines.policies import POLICIES
+from cloudroute_baselines.policies.catalogue import POLICIES
 from cloudroute_env import CloudRouteEnv, FiniteMDP, TabularObservation, TooLargeError
 from cloudroute_training import make_vec_env
 from support import ID

@@ -12,10 +12,12 @@ import numpy as np
 import pytest
 
 from cloudroute_baselines import evaluate, expected_return, target_policies, write_datasets
-from cloudroute_baselines.offline import _datasets
+from cloudroute_baselines.offline import datasets as _datasets
 from cloudroute_cli import main
 from cloudroute_env import load_instance
 from support import COMMAND, with_everything
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(autouse=True)

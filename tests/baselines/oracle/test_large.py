@@ -6,8 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from cloudroute_baselines import compare, evaluate, make_policy, solve
-from cloudroute_baselines.oracle import _bellman, _policy_evaluation, _solve, _value_iteration
-from cloudroute_baselines.oracle.states import BLOCK, Lattice, RegimeRates, StateGrid
+from cloudroute_baselines.oracle import bellman as _bellman
+from cloudroute_baselines.oracle import policy_evaluation as _policy_evaluation
+from cloudroute_baselines.oracle import solve as _solve
+from cloudroute_baselines.oracle import value_iteration as _value_iteration
+from cloudroute_baselines.oracle.states.box import BLOCK, RegimeRates
+from cloudroute_baselines.oracle.states.lattice import Lattice
+from cloudroute_baselines.oracle.states.space import StateGrid
 from cloudroute_env import FiniteMDP, Instance, Node, TooLargeError
 from cloudroute_env.support import _threads
 from support import call_centre, instances

@@ -83,3 +83,12 @@ def test_discounting_against_dense_value_iteration(method):
     solution = solve("tiny", method, discount=gamma)
     assert solution.action_values == pytest.approx(q, abs=1e-7)
     assert solution.profit == pytest.approx(evaluate("tiny", solution.policy).profit, abs=1e-9)
+
+
+@pytest.mark.parametrize("method", ["value-iteration", "policy-iteration", "lp"])
+@pytest.mark.stored
+def test_of_equal_actions_the_first_is_taken(method):
+    """The two nodes are alike, so they tie whenever they hold the same number of jobs."""
+    instance = Instance(0.9, 1 / 240, 0.4, "dbs", [Node(5, 1 / 12, 17)] * 2)
+    states, actions = FiniteMDP(instance).states, solve(instance, method).policy.actions
+    assert set(actions[states[:, 0] == states[:, 1]]) == {0, 1}

@@ -10,6 +10,8 @@ from cloudroute_baselines import evaluate, make_policy, optimal_split, solve
 from cloudroute_env import FiniteMDP, Instance, Node, load_instance
 from support import load_quantecon, mdpsolver_policy
 
+pytestmark = pytest.mark.slow
+
 SMALL = Instance(9, 0.6, 0.45, "des", [Node(1, 4), Node(2, 1.5), Node(2, 1)])
 
 

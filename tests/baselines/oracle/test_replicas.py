@@ -1,4 +1,4 @@
-"""Counted states against the plain grid, and against an independent program's figures."""
+"""Lumped states against the plain grid, and against an independent program's figures."""
 
 import itertools
 import math
@@ -8,16 +8,18 @@ import numpy as np
 import pytest
 
 from cloudroute_baselines import evaluate, make_policy, solve
-from cloudroute_baselines.evaluation import exact_profit
-from cloudroute_baselines.evaluation.adapter import adapt
-from cloudroute_baselines.oracle import SOLVERS, PolicyChain, _elimination
-from cloudroute_baselines.oracle.states import LumpedStates
+from cloudroute_baselines.evaluation.adapter.adapter import adapt
+from cloudroute_baselines.evaluation.exact import exact_profit
+from cloudroute_baselines.oracle import elimination as _elimination
+from cloudroute_baselines.oracle.policy_evaluation import PolicyChain
+from cloudroute_baselines.oracle.solve import SOLVERS
+from cloudroute_baselines.oracle.states.lumped import LumpedStates
 from cloudroute_env import Instance, JobClass, Node, Regime, TooLargeError
-from cloudroute_env.model import is_lumped, solved_states
+from cloudroute_env.model.states import is_lumped, solved_states
 from cloudroute_env.support import _threads
 from support import FLEETS, written_out
 
-# The counted states, and the profits of the optimum, IO, PI and RB, from a separate program.
+# The lumped states, and the profits of the optimum, IO, PI and RB, from a separate program.
 KNOWN = {
     "six": (1960, 0.9169964033, 0.8886549161, 0.9156195068, 0.9024452256),
     "eight": (8820, 0.9258614264, 0.9003079537, 0.9246652196, 0.9131983053),
@@ -30,6 +32,7 @@ ALIKE += ["envoy-two-choices", "envoy-weighted"]
 
 
 @pytest.mark.parametrize("name", KNOWN)
+@pytest.mark.stored
 def test_the_known_profits(name):
     states, *profits = KNOWN[name]
     assert solved_states(FLEETS[name]) == states
@@ -58,6 +61,7 @@ def drawn(seed):
 
 
 @pytest.mark.parametrize("first", range(0, 200, 40))
+@pytest.mark.slow
 def test_the_counts_and_the_grid_agree(first):
     for seed in range(first, first + 40):
         fleet, plain = drawn(seed), written_out(drawn(seed))
@@ -115,7 +119,7 @@ def test_the_stationary_law_with_and_without_elimination(monkeypatch):
 def test_threads_change_nothing(monkeypatch):
     alone = solve(FLEETS["eight"]).profit
     monkeypatch.setattr(_threads, "LEAST_BLOCKS", 2)
-    monkeypatch.setattr("cloudroute_baselines.oracle._bellman.LEAST_BLOCKS", 2)
+    monkeypatch.setattr("cloudroute_baselines.oracle.bellman.LEAST_BLOCKS", 2)
     assert solve(FLEETS["eight"]).profit == alone
 
 

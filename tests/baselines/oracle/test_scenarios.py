@@ -7,16 +7,13 @@ import pytest
 from hypothesis import given, settings
 
 from cloudroute_baselines import evaluate, make_policy, regret_map, solve, upper_bound
-from cloudroute_baselines.oracle import (
-    SOLVERS,
-    _elimination,
-    _policy_evaluation,
-    _value_iteration,
-    lagrangian_bound,
-    pooled_bound,
-)
+from cloudroute_baselines.oracle import elimination as _elimination
+from cloudroute_baselines.oracle import policy_evaluation as _policy_evaluation
+from cloudroute_baselines.oracle import value_iteration as _value_iteration
+from cloudroute_baselines.oracle.bounds import lagrangian_bound, pooled_bound
+from cloudroute_baselines.oracle.solve import SOLVERS
 from cloudroute_env import FiniteMDP, Instance, JobClass, Node, Regime, load_instance, make_scenario
-from cloudroute_env.model import NAMED_SCENARIOS
+from cloudroute_env.model.named import NAMED_SCENARIOS
 from support import (
     dense_occupancy,
     instances,

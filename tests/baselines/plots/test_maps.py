@@ -43,6 +43,7 @@ def test_a_full_node_neither_ties_nor_takes_a_job():
 
 
 @pytest.mark.parametrize("policy", ["optimal", "bs", "io"])
+@pytest.mark.slow
 def test_eight_nodes_have_colours_of_their_own_and_titles_apart(policy):
     figure = plots.plot_policy(CASES / "gpu-pool.toml", policy)
     keys = {text: colour for text, colour in legend_of(figure).items() if text[0] in "no"}

@@ -9,11 +9,10 @@ from hypothesis import strategies as st
 from scipy.special import gammainc, gammaln
 
 from cloudroute_baselines import evaluate, optimal_split, solve, upper_bound
-from cloudroute_baselines.oracle import lagrangian_bound, pooled_bound
-from cloudroute_baselines.oracle.nodes import loss_and_slope
-from cloudroute_baselines.policies import POLICIES, node_indices
+from cloudroute_baselines.oracle.bounds import lagrangian_bound, pooled_bound
+from cloudroute_baselines.policies.catalogue import POLICIES, node_indices
 from cloudroute_env import Instance, Node
-from cloudroute_env.model import Queue, stationary
+from cloudroute_env.model.queue import Queue, loss_and_slope, stationary
 from support import instances
 
 servers, rates, loads = st.integers(1, 60), st.floats(0.1, 5), st.floats(0.3, 3)

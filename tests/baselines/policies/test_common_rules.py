@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 
 from cloudroute_baselines import compare, evaluate, load_study, make_policy, run_study, simulate
-from cloudroute_baselines.policies import RULES_IN_USE
+from cloudroute_baselines.policies.catalogue import RULES_IN_USE
 from cloudroute_env import FiniteMDP, Instance, Node, make_fleet
 from support import SLOW_POOL, instances, round_robin_profit
 

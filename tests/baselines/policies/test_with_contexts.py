@@ -18,8 +18,9 @@ from cloudroute_baselines import (
     track_regret,
     upper_bound,
 )
-from cloudroute_baselines.evaluation import _drivers
-from cloudroute_baselines.policies import POLICIES, StaticPolicy
+from cloudroute_baselines.evaluation import drivers as _drivers
+from cloudroute_baselines.policies.bernoulli_split import StaticPolicy
+from cloudroute_baselines.policies.catalogue import POLICIES
 from cloudroute_env import FiniteMDP, JobClass, Regime, TooLargeError, load_instance, make_fleet
 from support import ID, scenarios, with_everything
 

@@ -8,8 +8,9 @@ import pytest
 from distributed import Client
 
 from cloudroute_baselines import load_study, run_study
-from cloudroute_baselines.study import _published, _study
-from cloudroute_baselines.study._grid import StudyGrid, StudyPoint, load_grid
+from cloudroute_baselines.study import grid as _grid
+from cloudroute_baselines.study import study as _study
+from cloudroute_baselines.study.grid import StudyGrid, StudyPoint, load_grid
 from support import COMMAND, run, run_json
 
 SMALL = {
@@ -24,7 +25,7 @@ SMALL = {
 @pytest.mark.slow
 def test_a_seeded_sample_of_the_test_bed_against_the_published_tables():
     grid, rng = StudyGrid(), np.random.default_rng(0)
-    for deadline, published in _published.PUBLISHED_GAPS.items():
+    for deadline, published in _grid.PUBLISHED_GAPS.items():
         points = [point for point in grid.points() if point.deadline == deadline]
         assert len(points) == 5040
         sample = [grid.instance(points[k]) for k in rng.choice(5040, 250, replace=False)]
@@ -52,7 +53,7 @@ def test_a_seeded_sample_of_the_test_bed_against_the_published_tables():
 def test_the_worst_instances_give_the_published_maxima(point, policy):
     best, profit = _study.profits(StudyGrid().instance(StudyPoint(*point)), [policy], "share")
     assert 100 * (1 - profit / best) == pytest.approx(
-        _published.PUBLISHED_GAPS[point[0]][policy][2], abs=0.006
+        _grid.PUBLISHED_GAPS[point[0]][policy][2], abs=0.006
     )
 
 
@@ -137,6 +138,7 @@ def test_bad_grids_are_refused_before_anything_is_written(tmp_path, grid, messag
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_file(tmp_path):
     dask, card = [sys.executable, "-m", "dask"], str(tmp_path / "scheduler.json")
     local = ["--host", "127.0.0.1", "--scheduler-file", card, "--no-dashboard"]

@@ -9,7 +9,7 @@ import pytest
 
 from cloudroute_cli import main
 from cloudroute_env import load_instance, read_log
-from cloudroute_env.logs import _text
+from cloudroute_env.logs.formats import text as _text
 
 OFFSETS = [0, 0.25, 0.25, 61.5, 3600, 90_000.125]
 SIZES = [1.5, 2, 1200.25, 4, 5, 0]

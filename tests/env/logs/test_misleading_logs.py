@@ -8,7 +8,7 @@ import pytest
 
 from cloudroute_cli import main
 from cloudroute_env import load_instance, read_log
-from cloudroute_env.logs import fit_log
+from cloudroute_env.logs.fit import fit_log
 from support import CASES, suggested_flags
 
 START = datetime(2024, 3, 11, 9)
@@ -223,7 +223,7 @@ def test_other_layouts_of_the_same_kinds(fit, name):
     assert answers(fit, content)[0][:3] == right
 
 
-# The arrival, the wait and the service, if there was one. All waited 300 s, and three gave up.
+# The arrival, the wait and the service, if there was one. All waited 300 s, and three abandoned.
 CALLS = [(0, 0, 100), (31, 20, 200), (70, 60, None), (95, 10, 150), (160, 90, None)]
 CALLS += [(171, 0, 50), (240, 45, 250), (300, 75, None)]
 

@@ -12,6 +12,8 @@ import xlsxwriter
 
 from cloudroute_env import read_log
 
+pytestmark = pytest.mark.slow
+
 ARRIVALS = ["arrival", "Arrival Time", "submitted_at", "timestamp", "Time", "created_at", "ts"]
 ARRIVALS += ["receivedAt", "SUBMITTIME", "Eingang", "t_in", "queued"]
 STARTS = ["start_time", "Started", "answered_at", "Beginn", "service_start"]

@@ -12,7 +12,7 @@ import xlsxwriter
 
 from cloudroute_cli import main
 from cloudroute_env import load_instance, load_workload, read_log
-from cloudroute_env.model import throughput
+from cloudroute_env.model.instance import throughput
 from support import CASES, suggested_flags
 
 pytestmark = pytest.mark.usefixtures("folder")

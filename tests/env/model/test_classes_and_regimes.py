@@ -19,7 +19,10 @@ from cloudroute_env import (
     make_scenario,
     save_instance,
 )
-from cloudroute_env.model import NAMED_SCENARIOS, as_dict, context_arrays, count_states, node_rates
+from cloudroute_env.model.files import as_dict
+from cloudroute_env.model.instance import context_arrays, node_rates
+from cloudroute_env.model.named import NAMED_SCENARIOS
+from cloudroute_env.model.states import count_states
 from support import instances, scenarios, with_everything
 
 TINY = as_dict(load_instance("tiny"))

@@ -10,13 +10,10 @@ import pytest
 from cloudroute_baselines import evaluate
 from cloudroute_cli import main
 from cloudroute_env import draw_instance, family_names, load_instance, save_instance
-from cloudroute_env.model import (
-    as_dict,
-    count_states,
-    identical_nodes,
-    observation_space,
-    throughput,
-)
+from cloudroute_env.model.files import as_dict
+from cloudroute_env.model.instance import identical_nodes, throughput
+from cloudroute_env.model.spaces import observation_space
+from cloudroute_env.model.states import count_states
 
 NUMBERS = range(1000, 1100)
 
@@ -54,6 +51,7 @@ def test_a_draw_never_changes():
         ("replicas", lambda x: len(identical_nodes(x)) < len(x.nodes)),
     ],
 )
+@pytest.mark.slow
 def test_one_family_and_no_other_has_each_stress(family, stress):
     shown = {other: {stress(each) for each in draws(other)[:40]} for other in family_names()}
     assert shown == {other: {other == family} for other in family_names()}
@@ -67,6 +65,7 @@ def test_draws_differ_and_are_small(family):
 
 
 @pytest.mark.parametrize("family", family_names())
+@pytest.mark.slow
 def test_no_blind_policy_is_nearly_optimal(family):
     for instance in draws(family)[:10]:
         actions = range(len(instance.nodes) + 1)

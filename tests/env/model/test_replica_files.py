@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 
 from cloudroute_env import Instance, JobClass, Node, Regime, load_instance, save_instance
-from cloudroute_env.model import as_dict, headline, node_name
+from cloudroute_env.model.files import as_dict
+from cloudroute_env.model.labels import node_name
+from cloudroute_env.model.states import headline
 from support import FLEETS, ID, written_out
 
 FILE = """\

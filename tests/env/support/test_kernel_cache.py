@@ -5,11 +5,13 @@ import sys
 
 from support import ROOT
 
+pytestmark = pytest.mark.slow
+
 PROGRAM = """
-from cloudroute_baselines.nodes import loss_and_slope
-from cloudroute_env.model import Queue
-print(loss_and_slope(Queue(1, 3.0, 1.0, 0), 0.0).slope)
-print(sum(loss_and_slope.stats.cache_hits.values()))
+from cloudroute_baselines.policies.policy_improvement import pi_index
+from cloudroute_env.model.queue import Queue
+print(pi_index(Queue(1, 3.0, 1.0, 0), 1, 0.0)[0])
+print(sum(pi_index.stats.cache_hits.values()))
 """
 
 
@@ -18,20 +20,22 @@ def test_a_kernel_is_compiled_anew_when_its_file_is_cut_short_or_a_helper_change
         shutil.copytree(package, tmp_path / package.name, ignore=lambda *_: ["__pycache__"])
     env = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
 
-    def slope_and_cache_hits():
+    def index_and_cache_hits():
         command = [sys.executable, "-c", PROGRAM]
         return subprocess.check_output(command, cwd=tmp_path, env=env, text=True).split()
 
-    assert slope_and_cache_hits() == ["0.25", "0"]
-    assert slope_and_cache_hits() == ["0.25", "1"]
+    assert index_and_cache_hits() == ["0.25", "0"]
+    assert index_and_cache_hits() == ["0.25", "1"]
     for pattern in ("*.nbc", "*.nbi"):  # As after a power cut.
-        for path in tmp_path.rglob(f"*loss_and_slope{pattern}"):
+        for path in tmp_path.rglob(f"*pi_index{pattern}"):
             path.write_bytes(path.read_bytes()[:100])
-        assert slope_and_cache_hits() == ["0.25", "0"]
-    assert slope_and_cache_hits() == ["0.25", "1"]
+        assert index_and_cache_hits() == ["0.25", "0"]
+    assert index_and_cache_hits() == ["0.25", "1"]
     cached = set(tmp_path.rglob("*.nb?"))
-    helper = tmp_path / "cloudroute_env" / "model" / "_queue.py"
-    helper.write_bytes(helper.read_bytes().replace(b"return loss_rate(", b"return 2 * loss_rate("))
-    assert slope_and_cache_hits() == ["0.5", "0"]
+    helper = tmp_path / "cloudroute_env" / "model" / "queue.py"
+    helper.write_bytes(
+        helper.read_bytes().replace(b"return queue.aband", b"return 3 * queue.aband")
+    )
+    assert index_and_cache_hits() == ["0.5", "0"]
     assert cached
     assert not any(path.exists() for path in cached)

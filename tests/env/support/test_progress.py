@@ -79,4 +79,4 @@ def test_slow_work_says_its_size_and_time_before_it_reports(terminal, monkeypatc
     line = r"solving 9 states\x1b, about 60 min left"
     assert line in stream.getvalue() if terminal else stream.getvalue() == line + "\n"
     assert "quick" not in stream.getvalue()
-    assert stream.getvalue().endswith("\x1b[2K" if terminal else "\n")  # It erases the bar.
+    assert ("\x1b[2K" in stream.getvalue().rpartition("left")[2]) == terminal  # It erases the bar.

@@ -10,7 +10,12 @@ import numpy as np
 import pytest
 
 from cloudroute_cli import main
-from cloudroute_teaching.course import ASSIGNMENTS, _answers, _cases, _grading
+from cloudroute_teaching.course import answers as _answers
+from cloudroute_teaching.course import cases as _cases
+from cloudroute_teaching.course import grading as _grading
+from cloudroute_teaching.course.tasks import ASSIGNMENTS
+
+pytestmark = pytest.mark.slow
 
 FUNCTIONS = [
     (name, task) for name, tasks in ASSIGNMENTS.items() for task in tasks if task.arguments
@@ -58,7 +63,6 @@ def test_solutions_get_full_marks_and_starter_code_none(name, course, grade):
     assert sum(task.points for task in ASSIGNMENTS[name]) == 100
 
 
-@pytest.mark.slow
 def test_the_last_assignment_rewards_learning_and_not_a_fixed_rule(course, grade, tmp_path):
     assert scores(grade(course / "solutions" / "5-reinforce")) == [1] * 3
     assert scores(grade(course / "handouts" / "5-reinforce")) == [0] * 3

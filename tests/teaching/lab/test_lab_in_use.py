@@ -22,6 +22,8 @@ from lab_support import (
     ranking,
 )
 
+pytestmark = pytest.mark.slow
+
 MDP = FiniteMDP(START)
 
 

@@ -5,7 +5,12 @@ import json
 
 import pytest
 
+from cloudroute_baselines import evaluate
+from cloudroute_env import load_instance
 from lab_support import START, figures, marks, on_sliders, open_lab, press
+from support import ROOT
+
+pytestmark = pytest.mark.slow
 
 NODES = [{"name": "a", "servers": 1, "serviceRate": 2, "capacity": 1}] * 2
 SYSTEM = {
@@ -83,3 +88,15 @@ def test_a_damaged_link_gives_a_message_and_text_stays_text(browser, tmp_path):
             0,
             pytest.approx(0.5),
         )
+
+
+@pytest.mark.parametrize(
+    "file", sorted(ROOT.glob("tests/release/*/link.txt")), ids=lambda f: f.parent.name
+)
+def test_a_released_link_opens(file, browser, tmp_path):
+    """It has the policy-improvement index, painted on `tiny`."""
+    with open_lab(browser, tmp_path) as tab:
+        reopen(tab, f"{tab.url.partition('#')[0]}#{file.read_text().strip()}")
+        assert (tab.inner_text("#link-fault"), on_sliders(tab)) == ("", load_instance("tiny"))
+        profit = figures(tab, "painting")["Profit per job"]
+        assert profit == pytest.approx(evaluate("tiny", "pi").profit, abs=1e-6)

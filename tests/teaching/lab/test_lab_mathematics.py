@@ -7,8 +7,10 @@ import pytest
 
 from cloudroute_baselines import evaluate, make_policy, optimal_split, regret_map, solve
 from cloudroute_env import FiniteMDP, Instance, Node
-from cloudroute_teaching.lab._page import _settings
+from cloudroute_teaching.lab.page import _settings
 from lab_support import POLICIES, START, as_agent, as_instance, open_lab
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

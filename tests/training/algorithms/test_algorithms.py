@@ -9,11 +9,11 @@ from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnvWrapper, VecMonitor
 
 from cloudroute_baselines import evaluate, make_policy
-from cloudroute_env.envs import Setting
+from cloudroute_env.envs.setting import Setting
 from cloudroute_training import make_vec_env
-from cloudroute_training.envs._distinct_states import once_per_state
-from cloudroute_training.runs._models import build_model
-from cloudroute_training.runs._train import plan
+from cloudroute_training.envs.distinct_states import once_per_state
+from cloudroute_training.runs.models import build_model
+from cloudroute_training.runs.train import plan
 from support import ID, both_algorithms
 
 
@@ -80,6 +80,7 @@ class MinusOne(VecEnvWrapper):
 @pytest.mark.parametrize(
     ("recipe", "hide_time_limit"), [("stock", False), ("plain", False), ("plain", True)]
 )
+@pytest.mark.slow
 def test_values_bootstrap_through_the_time_limit(algorithm, recipe, hide_time_limit):
     settings = {"gamma": 0.9, "centring": False, "learning_rate": [0.005, 0], "batch_size": 128}
     settings |= (

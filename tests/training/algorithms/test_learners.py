@@ -93,6 +93,7 @@ TEXTBOOK = {
 
 
 @pytest.mark.parametrize("name", TEXTBOOK)
+@pytest.mark.slow
 def test_a_tabular_learner_finds_the_best_gain_of_the_access_control_task(name):
     task = access_control()
     assert task.gain(np.ones(44, int)) < 0.8 * task.best_gain()

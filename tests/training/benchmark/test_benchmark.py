@@ -9,8 +9,8 @@ from cloudroute_baselines import evaluate, simulate, solve
 from cloudroute_cli import main
 from cloudroute_env import load_instance, make_fleet
 from cloudroute_training import load_agent
-from cloudroute_training.benchmark._summary import interquartile_mean
-from cloudroute_training.benchmark.tracks import SUITE
+from cloudroute_training.benchmark.summary import interquartile_mean
+from cloudroute_training.benchmark.tracks.standard import SUITE
 from support import ROOT, round_robin_profit, run, run_json
 
 TABLE = ROOT / "benchmarks" / "results" / "learning.csv"
@@ -36,7 +36,7 @@ def test_each_shipped_agent_is_the_median_seed_of_the_table(algorithm, name):
 
 
 def test_shipped_agents_are_small():
-    files = Path(cloudroute_training.__file__).with_name("agents").rglob("*.*")
+    files = Path(cloudroute_training.__file__).with_name("pretrained").rglob("*.*")
     assert 0 < sum(path.stat().st_size for path in files) < 2_000_000
 
 
@@ -75,7 +75,7 @@ def test_outside_agents_resuming_and_failures(tmp_path):
 
 def test_an_agent_with_memory_is_estimated_and_labelled(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("cloudroute_baselines.evaluation._estimate.DEFAULT_JOBS", 20_000)
+    monkeypatch.setattr("cloudroute_baselines.evaluation.estimate.DEFAULT_JOBS", 20_000)
     (tmp_path / "taking_turns.py").write_text(
         "import itertools\n"
         "def make(instance, seed):\n"

@@ -11,6 +11,8 @@ import pytest
 from cloudroute_cli import main
 from cloudroute_training import load_scorecard, run_track
 
+pytestmark = pytest.mark.slow
+
 NAME = r"=[a_b] 100% $x$ <&> \input{é}#漢 and a very long tail:learn"
 PAPER = r"""\documentclass[twocolumn]{article}
 \setlength{\textwidth}{6.75in}\setlength{\columnsep}{.25in}

@@ -10,8 +10,10 @@ from stable_baselines3.common.vec_env import VecNormalize
 from cloudroute_baselines import evaluate, make_policy, solve
 from cloudroute_env import Instance, Node, load_instance
 from cloudroute_training import OutOfStepsError
-from cloudroute_training.algorithms._certainty_equivalence import RateEstimate
-from cloudroute_training.benchmark.protocol import RunSpec, execute, with_hidden_rates
+from cloudroute_training.algorithms.certainty_equivalence import RateEstimate
+from cloudroute_training.benchmark.protocol.execute import execute
+from cloudroute_training.benchmark.protocol.problem import with_hidden_rates
+from cloudroute_training.benchmark.protocol.track import RunSpec
 from cloudroute_training.benchmark.tracks import TRACKS
 
 TINY = with_hidden_rates(load_instance("tiny"))
@@ -169,6 +171,7 @@ def test_the_estimates_find_the_rates(deadline):
 
 
 @pytest.mark.parametrize("name", ["base1-dbs", "hard-des"])
+@pytest.mark.slow
 def test_the_estimating_learner_beats_pi_after_twenty_thousand_steps(name):
     problem = with_hidden_rates(load_instance(name))
     learner, pi = (

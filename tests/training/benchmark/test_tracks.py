@@ -9,25 +9,23 @@ import pytest
 from scipy.stats import quantile_test
 
 from cloudroute_baselines import evaluate, upper_bound
-from cloudroute_baselines.evaluation import _estimate, _simulation
+from cloudroute_baselines.evaluation import estimate as _estimate
+from cloudroute_baselines.evaluation import simulation as _simulation
 from cloudroute_cli import main
 from cloudroute_env import load_instance
-from cloudroute_env.envs import Setting
+from cloudroute_env.envs.setting import Setting
 from cloudroute_training import load_scorecard, run_benchmark, run_track
-from cloudroute_training.algorithms import q_learning
-from cloudroute_training.benchmark.protocol import (
-    Problem,
-    RunSpec,
-    Track,
-    by_acting,
-    execute,
-    fingerprint,
-)
-from cloudroute_training.benchmark.scorecard import entries_of
-from cloudroute_training.benchmark.scorecard._standings import median_interval
+from cloudroute_training.algorithms.q_learning import q_learning
+from cloudroute_training.benchmark.protocol.execute import by_acting, execute
+from cloudroute_training.benchmark.protocol.problem import Problem, fingerprint
+from cloudroute_training.benchmark.protocol.track import RunSpec, Track
+from cloudroute_training.benchmark.scorecard.reading import entries_of
+from cloudroute_training.benchmark.scorecard.standings import median_interval
 from cloudroute_training.benchmark.tracks import TRACKS
-from cloudroute_training.envs import Conditions
+from cloudroute_training.envs.step_budget import Conditions
 from support import ROOT, run
+
+pytestmark = pytest.mark.slow
 
 AGENTS = """
 from pathlib import Path
@@ -68,7 +66,6 @@ def online(agents=(MINE,), instances=("tiny",), seeds=2, out="out", **options):
 
 
 @pytest.mark.parametrize("track", COUNTED)
-@pytest.mark.slow
 def test_every_entry_runs_within_its_steps(track):
     refresh = [0.3] * (track == "stale")
     card = run_track(
@@ -259,6 +256,7 @@ def test_every_entry_has_five_seeds_of_todays_problems(track):
 @pytest.mark.parametrize(
     ("track", "agent"), [("online", "estimate-index"), ("offline", "pessimistic")]
 )
+@pytest.mark.stored
 def test_an_entry_can_be_repeated(track, agent):
     """If this fails, the rules or the random streams have changed: raise the track's version."""
     problem = TRACKS[track].problems(load_instance("base1-dbs"), {})[0]

@@ -16,12 +16,13 @@ from scipy.stats import ttest_1samp
 from cloudroute_baselines import evaluate, make_policy
 from cloudroute_cli import main
 from cloudroute_env import Instance, Node, draw_instance, family_names, load_instance
-from cloudroute_env.envs import Setting
+from cloudroute_env.envs.setting import Setting
 from cloudroute_training import OutOfStepsError, load_scorecard, run_track
-from cloudroute_training.algorithms._certainty_equivalence import ExpectedRewards, RateEstimate
-from cloudroute_training.benchmark import _run
-from cloudroute_training.benchmark.protocol import RunSpec, execute
-from cloudroute_training.benchmark.scorecard import geometric_mean
+from cloudroute_training.algorithms.certainty_equivalence import ExpectedRewards, RateEstimate
+from cloudroute_training.benchmark import run as _run
+from cloudroute_training.benchmark.protocol.execute import execute
+from cloudroute_training.benchmark.protocol.track import RunSpec
+from cloudroute_training.benchmark.scorecard.scores import geometric_mean
 from cloudroute_training.benchmark.tracks import TRACKS
 
 UNSEEN = TRACKS["unseen"]
@@ -345,6 +346,7 @@ def test_the_entries_have_todays_problems_and_narrow_intervals():
 @pytest.mark.parametrize(
     "agent", ["q-learning", "rvi-q", "discounted-q", "centred-q", "estimate-solve"]
 )
+@pytest.mark.stored
 def test_an_entry_can_be_repeated(agent):
     """If this fails, the rules or the random streams have changed: raise the track's version."""
     scores = run_track("unseen", "out", agent, "regimes-2", workers=1).scores

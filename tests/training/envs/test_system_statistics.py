@@ -10,10 +10,12 @@ from hypothesis import given
 from cloudroute_baselines import evaluate, simulate, solve
 from cloudroute_cli import main
 from cloudroute_env import FiniteMDP, Instance, Node, load_instance
-from cloudroute_env.model import NAMED_SCENARIOS, contexts_of
+from cloudroute_env.model.named import NAMED_SCENARIOS
+from cloudroute_env.model.states import contexts_of
 from cloudroute_training import train
-from cloudroute_training.benchmark.tracks import SUITE
-from cloudroute_training.envs import TrainingBatch, system_statistics
+from cloudroute_training.benchmark.tracks.standard import SUITE
+from cloudroute_training.envs.system_statistics import system_statistics
+from cloudroute_training.envs.training_batch import TrainingBatch
 from support import SLOW_POOL, WEB_TIER, both_algorithms, instances
 
 
@@ -113,9 +115,9 @@ def test_what_rests_on_poisson_traffic_is_refused_on_a_workload():
 def test_the_best_index_policy_stands_beside_the_agent(instance, tmp_path, capsys):
     words = ["train", "ppo", instance, "--steps", "1024", "--out", str(tmp_path), "--resume"]
     assert main([*words, "--json"]) == 0
-    rival = json.loads(capsys.readouterr().out)["best_index_policy"]
-    assert rival["name"] == "residual"
+    baseline = json.loads(capsys.readouterr().out)["best_index_policy"]
+    assert baseline["name"] == "residual"
     if instance == "tiny":
-        assert rival["profit"] == evaluate("tiny", "residual").profit
+        assert baseline["profit"] == evaluate("tiny", "residual").profit
         assert main(words) == 0
         assert "less per job" in capsys.readouterr().out.partition("is residual: profit")[2]

@@ -8,10 +8,11 @@ import torch
 
 from cloudroute_baselines import evaluate, make_policy, optimal_split, simulate
 from cloudroute_env import Instance, Node
-from cloudroute_env.envs import Setting
+from cloudroute_env.envs.setting import Setting
 from cloudroute_training import train
-from cloudroute_training.envs import system_statistics
-from cloudroute_training.runs import SHIPPED, plan
+from cloudroute_training.envs.system_statistics import system_statistics
+from cloudroute_training.runs.saving import SHIPPED
+from cloudroute_training.runs.train import plan
 from support import both_algorithms
 
 # At a load of 1.3. The first node can serve 1 job in 300, and equal chances would send it 1 in 6.

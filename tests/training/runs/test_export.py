@@ -12,7 +12,8 @@ from stable_baselines3.common.vec_env import VecFrameStack, VecNormalize
 from torch.fx.experimental.proxy_tensor import make_fx
 
 from cloudroute_baselines import evaluate, load_policy, make_policy, simulate
-from cloudroute_baselines.policies import POLICIES, TIE_RULES
+from cloudroute_baselines.policies.catalogue import POLICIES
+from cloudroute_baselines.policies.index_policy import TIE_RULES
 from cloudroute_cli import main
 from cloudroute_env import FiniteMDP, Instance, Node, TabularObservation, load_instance
 from cloudroute_training import export_policy, load_agent, make_vec_env, train

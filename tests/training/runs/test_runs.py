@@ -20,6 +20,8 @@ from cloudroute_env import FiniteMDP
 from cloudroute_training import ExactGapCallback, load_agent, make_vec_env, train
 from support import COMMAND, ID, both_algorithms, run_json
 
+pytestmark = pytest.mark.slow
+
 STATES = FiniteMDP("tiny").states.astype(np.float32)
 
 
@@ -49,7 +51,6 @@ def test_stock_ppo_runs_and_can_be_watched(tmp_path):
 
 
 @both_algorithms
-@pytest.mark.slow
 def test_learning_on_tiny_beats_the_index_policies(algorithm):
     watcher = ExactGapCallback("tiny", every=10**9)
     model = train(algorithm, "tiny", steps=600_000, callback=watcher)
@@ -144,7 +145,6 @@ def test_bad_settings_are_named(settings, message):
 
 
 @pytest.mark.parametrize(("algorithm", "how"), [("ppo", signal.SIGKILL), ("dqn", signal.SIGINT)])
-@pytest.mark.slow
 def test_a_stopped_run_goes_on_from_its_checkpoint(algorithm, how, tmp_path):
     words = ["train", algorithm, "tiny", "--set", "n_envs=8", "--out", str(tmp_path)]
     with subprocess.Popen([*COMMAND, *words], stderr=subprocess.DEVNULL) as process:

@@ -8,13 +8,15 @@ import numpy as np
 import pytest
 
 from cloudroute_baselines import evaluate, load_policy, make_policy
-from cloudroute_baselines.policies import index_policies
+from cloudroute_baselines.policies.catalogue import index_policies
 from cloudroute_cli import main
 from cloudroute_env import FiniteMDP, JobClass, load_instance
-from cloudroute_env.model import NAMED_SCENARIOS
+from cloudroute_env.model.named import NAMED_SCENARIOS
 from cloudroute_training import export_policy, load_agent, make_vec_env, run_benchmark, train
-from cloudroute_training.envs import TrainingBatch
+from cloudroute_training.envs.training_batch import TrainingBatch
 from support import ROOT, both_algorithms, learned, with_everything
+
+pytestmark = pytest.mark.slow
 
 MIXED = with_everything("des")
 
@@ -110,7 +112,6 @@ def test_a_table_can_be_followed_by_its_rule_and_must_be_whole(tmp_path):
         load_policy(path, MIXED)
 
 
-@pytest.mark.slow
 def test_the_suite_of_scenarios_beside_a_plain_instance(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "by_index.py").write_text("def make(instance, seed):\n    return 'io'\n")
@@ -123,6 +124,7 @@ def test_the_suite_of_scenarios_beside_a_plain_instance(tmp_path, monkeypatch, c
 
 @both_algorithms
 @pytest.mark.parametrize("name", NAMED_SCENARIOS)
+@pytest.mark.stored
 def test_a_shipped_agent_is_the_median_seed_and_beats_every_index(name, algorithm):
     with (ROOT / "benchmarks" / "results" / "scenarios.csv").open() as file:
         rows = [r for r in csv.DictReader(file) if (r["agent"], r["instance"]) == (algorithm, name)]

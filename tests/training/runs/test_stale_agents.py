@@ -8,6 +8,8 @@ from cloudroute_cli import main
 from cloudroute_training import export_policy, load_agent, train
 from support import WITH_CLASSES, both_algorithms, with_everything
 
+pytestmark = pytest.mark.slow
+
 
 @both_algorithms
 @pytest.mark.parametrize("instance", ["tiny", with_everything("dbs")], ids=["tiny", "mixed"])
@@ -34,7 +36,6 @@ def test_an_agent_for_stale_counts_is_saved_and_loaded(algorithm, instance, tmp_
         train(algorithm, instance, steps=4096, refresh=1, out=tmp_path, resume=True)
 
 
-@pytest.mark.slow
 def test_ppo_beats_every_policy_on_the_snapshot():
     result = compare(
         "base1-dbs",
@@ -50,7 +51,7 @@ def test_ppo_beats_every_policy_on_the_snapshot():
 def test_the_train_command_holds_the_agent_against_the_estimating_index(
     tmp_path, capsys, monkeypatch
 ):
-    monkeypatch.setattr("cloudroute_baselines.comparison._methods.USUAL_JOBS", 30_000)
+    monkeypatch.setattr("cloudroute_baselines.comparison.methods.USUAL_JOBS", 30_000)
     assert (
         main(
             [

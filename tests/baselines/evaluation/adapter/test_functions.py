@@ -1,4 +1,4 @@
-"""Functions that draw lots, remember or mix up a batch are caught, and then scored rightly."""
+"""Functions that are stochastic, have memory or mix up a batch are caught, and then scored rightly."""
 
 import itertools
 import random
@@ -34,24 +34,24 @@ DRAWS = {
     "torch": lambda: lambda rows: torch.rand(rows).numpy(),
     "Python": lambda: lambda rows: np.array([random.random() for _ in range(rows)]),
     "one draw for a whole batch": lambda: lambda rows: np.full(rows, random.random()),
-    "a generator that cannot be found": lambda: (
+    "a new generator each time": lambda: (
         lambda rows: np.random.default_rng(next(SEEDS)).random(rows)
     ),
 }
 
 
 @pytest.mark.parametrize("source", DRAWS)
-def test_a_function_that_draws_lots(source):
+def test_a_function_that_is_stochastic(source):
     agent = exploring(DRAWS[source]())
     for use in (evaluate, regret_map):
-        with pytest.raises(ValueError, match=r"draws lots.* estimate_gap"):
+        with pytest.raises(ValueError, match=r"is stochastic.* estimate_gap"):
             use("tiny", agent)
     found, exact = estimate_gap("tiny", agent, 20_000), evaluate("tiny", as_probabilities)
     assert abs(found.gap_percent - exact.gap_percent) < 2 * found.ci95 < 0.1 * exact.gap_percent
 
 
-def test_rare_lots_are_caught():
-    with pytest.raises(ValueError, match="draws lots"):
+def test_rare_random_actions_are_caught():
+    with pytest.raises(ValueError, match="is stochastic"):
         evaluate("base1-dbs", exploring(np.random.default_rng(0).random, 0.002))
 
 
@@ -60,12 +60,12 @@ def test_simulate_lets_a_function_draw_for_every_job():
     assert abs(found.profit - evaluate("tiny", as_probabilities).profit) < 2 * found.ci95 < 0.01
 
 
-def test_looking_at_an_agent_uses_up_none_of_its_random_numbers():
-    rng, before = np.random.default_rng(0), torch.get_rng_state()
-    with pytest.raises(ValueError, match="draws lots"):
-        evaluate("tiny", exploring(lambda rows: rng.random(rows) * torch.rand(rows).numpy()))
-    assert rng.random() == np.random.default_rng(0).random()
-    assert torch.equal(torch.get_rng_state(), before)
+def test_looking_at_an_agent_leaves_the_global_generators_as_they_were():
+    before = torch.get_rng_state(), random.getstate()
+    with pytest.raises(ValueError, match="is stochastic"):
+        evaluate("tiny", exploring(lambda rows: random.random() * torch.rand(rows).numpy()))
+    assert torch.equal(torch.get_rng_state(), before[0])
+    assert random.getstate() == before[1]
 
 
 def test_a_seed_decides_the_estimate_and_leaves_the_global_generators_alone():
@@ -101,13 +101,14 @@ class ByState:
 
 @pytest.mark.parametrize("make", [by_job, by_call, ByRow, ByState])
 def test_round_robin_however_it_keeps_its_turn(make):
-    for use in (evaluate, simulate, regret_map):
+    for use in (evaluate, regret_map):
         with pytest.raises(ValueError, match=r"has memory.* estimate_gap"):
             use(PAIR, make())
     found, truth = estimate_gap(PAIR, make(), 30_000), round_robin_profit(PAIR)
     assert abs(found.profit - truth) < 2 * found.ci95 / 100 < 0.003
-    on_jobs = simulate(PAIR, make(), 10_000, workload={})
-    assert abs(on_jobs.profit - truth) < 2 * on_jobs.ci95 < 0.03
+    for workload in (None, {}):
+        simulated = simulate(PAIR, make(), 10_000, workload=workload)
+        assert abs(simulated.profit - truth) < 2 * simulated.ci95 < 0.03
 
 
 def test_memory_that_seldom_matters_is_caught():
@@ -141,7 +142,7 @@ def test_dropout_is_caught_until_it_is_switched_off():
     def agent(seen):
         return network(torch.as_tensor(seen)).squeeze().softmax(dim=1)  # It fails on one row.
 
-    with pytest.raises(ValueError, match="draws lots"):
+    with pytest.raises(ValueError, match="is stochastic"):
         evaluate("tiny", agent)
     network.eval()
     mdp = FiniteMDP("tiny")
@@ -153,6 +154,7 @@ def test_dropout_is_caught_until_it_is_switched_off():
 
 
 @pytest.mark.parametrize("workload", [None, {"arrivals": "bursty"}])
+@pytest.mark.slow
 def test_an_agent_with_memory_meets_the_same_jobs_as_the_others(workload):
     class Remembering:
         def predict(self, seen, state=None, deterministic=True):

@@ -36,8 +36,6 @@ from cloudroute_env import FiniteMDP, TabularObservation
 from cloudroute_training import ExactGapCallback, make_vec_env
 from support import ID, learned
 
-pytestmark = pytest.mark.filterwarnings("error:the model's wrappers")
-
 MDP = FiniteMDP("tiny")
 STATES = MDP.states.astype(np.float32)
 MASKS = np.column_stack([np.ones(len(STATES), bool), STATES < (6, 5)])
@@ -110,7 +108,7 @@ def test_a_model_needs_its_statistics_back(algorithm, tmp_path):
             with pytest.raises(ValueError, match=r"VecNormalize\.load"):
                 use("tiny", algorithm.load(tmp_path / "model.zip", env=env))
         if algorithm is PPO:  # Loaded so, it looks just like one whose rewards alone were scaled.
-            with pytest.warns(match=r"score is wrong unless .* VecNormalize\.load"):
+            with pytest.raises(ValueError, match=r"VecNormalize\.load"):
                 use("tiny", algorithm.load(tmp_path / "model.zip", env=raw))
     env = VecNormalize.load(tmp_path / "vecnormalize.pkl", raw)
     assert evaluate("tiny", algorithm.load(tmp_path / "model.zip", env=env)) == evaluate(
@@ -121,13 +119,14 @@ def test_a_model_needs_its_statistics_back(algorithm, tmp_path):
 def test_normalised_rewards_need_nothing_back(tmp_path):
     model = learned(PPO, VecNormalize(make_vec_env("tiny", 4, 0), norm_obs=False))
     model.save(tmp_path / "model.zip")
-    assert evaluate("tiny", model.policy) == evaluate("tiny", model)
+    with pytest.raises(ValueError, match="pass the model itself"):
+        evaluate("tiny", model.policy)
     table = model.predict(STATES, deterministic=True)[0]
     assert_scored_as(PPO.load(tmp_path / "model.zip"), table)
     plain = make_vec_env("tiny")
     assert_scored_as(PPO.load(tmp_path / "model.zip", VecNormalize(plain, norm_obs=False)), table)
-    with pytest.warns(match="unless that normalised only rewards"):
-        assert_scored_as(PPO.load(tmp_path / "model.zip", plain), table)
+    with pytest.raises(ValueError, match="only rewards were normalised"):
+        evaluate("tiny", PPO.load(tmp_path / "model.zip", plain))
 
 
 def test_an_evolution_strategy_needs_its_statistics_back_too(tmp_path):
@@ -155,7 +154,7 @@ def test_a_lost_wrapper_that_rescales_is_noticed_even_after_an_empty_state(top, 
     assert_scored_as(model, model.predict(STATES / 10, deterministic=True)[0])
     model._last_obs[:] = 0.1 * (top is None)  # With the same space, nothing else shows it.
     model.save(tmp_path / "model.zip")
-    with pytest.warns(match="space") if top == np.inf else pytest.raises(ValueError, match="wrap"):
+    with pytest.raises(ValueError, match="wrap"):
         evaluate("tiny", PPO.load(tmp_path / "model.zip"))
 
 
@@ -253,6 +252,7 @@ WITH_MEMORY = {
 
 
 @pytest.mark.parametrize("case", WITH_MEMORY)
+@pytest.mark.slow
 def test_any_other_model_is_refused_and_then_estimated(case):
     algorithm, scalar, vector = WITH_MEMORY[case]
     model = learned(algorithm, vector(behind(scalar)))
@@ -332,7 +332,7 @@ def test_trying_a_wrapper_out_leaves_its_file_alone(tmp_path):
 def test_a_wrapper_that_cannot_be_tried_out_is_never_passed_over_in_silence():
     harmless, changing = (learned(PPO, behind(wrap)) for wrap in (Shaped, Delayed))
     harmless.env.envs[0].step = changing.env.envs[0].step = lambda action: 1 / 0
-    with pytest.warns(match=r"Shaped.*not checked"):
+    with pytest.raises(ValueError, match=r"Shaped.*cannot be reproduced"):
         evaluate("tiny", harmless)
     with pytest.raises(ValueError, match=r"Delayed.*cannot be reproduced"):
         evaluate("tiny", changing)
@@ -353,7 +353,7 @@ def test_wrappers_in_other_processes():
 def test_compare_labels_an_estimate(tmp_path):
     model = learned(RecurrentPPO, make_vec_env("tiny", 4))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("cloudroute_baselines.evaluation._estimate.DEFAULT_JOBS", 4000)
+        patch.setattr("cloudroute_baselines.evaluation.estimate.DEFAULT_JOBS", 4000)
         result = compare("tiny", {"pi": "pi", "lstm": model}, html=tmp_path / "report.html")
     found = estimate_gap("tiny", model, 4000)
     assert [score.method for score in result] == ["exact", "estimated"]

@@ -83,7 +83,7 @@ def test_a_normaliser_in_wrap_needs_its_statistics_and_keeps_them():
         env.obs_rms.mean, env.obs_rms.var, env.obs_rms.count = mean, spread**2, 10
         return env
 
-    with pytest.warns(match="has seen nothing"):
+    with pytest.raises(ValueError, match="has seen only 0"):
         estimate_gap("tiny", agent, 1000, wrap=gym.wrappers.NormalizeObservation)
     found = estimate_gap("tiny", agent, 10_000, wrap=as_in_training)
     assert abs(found.gap_percent - evaluate("tiny", rule).gap_percent) < 2 * found.ci95 < 0.1

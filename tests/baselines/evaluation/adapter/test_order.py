@@ -32,6 +32,7 @@ def test_a_table_is_refused_in_another_order(policy, ending, tmp_path):
             load_policy(path, turned(SYSTEM, kind))
 
 
+@pytest.mark.slow
 def test_every_other_kind_of_agent_is_refused_in_another_order(tmp_path):
     ours = train("ppo", SYSTEM, steps=1024, out=tmp_path)
     export_policy(ours, SYSTEM, tmp_path / "p.onnx")

@@ -4,7 +4,7 @@
  */
 
 import { only, policyFrom } from "./mdp.js";
-import { deathRate, lossRate, meanLoss, miss, mode } from "./queue.js";
+import { deathRate, lossRate, meanLoss, abandonmentProbability, mode } from "./queue.js";
 import { bestSplit } from "./split.js";
 
 const TIE = 1e-12;
@@ -36,7 +36,7 @@ function improvementIndex(queue, size, rate) {
   }
   let top = size;
   for (let damping = 1; turn < size && damping > 1e-18; ) damping *= rate / deathRate(queue, ++top);
-  for (let i = top, value = miss(queue, top); i > turn; i--) {
+  for (let i = top, value = abandonmentProbability(queue, top); i > turn; i--) {
     value = (lossRate(queue, i) - loss + rate * value) / deathRate(queue, i);
     if (i <= size) index[i - 1] = value;
   }
@@ -84,7 +84,7 @@ function residualPolicy(mdp, places, whittle) {
   const [prices, positions] = [structuredClone(whittle), structuredClone(whittle)];
   order.forEach(({ k, i }, n) => {
     const lagged = pooled[n] - RESIDUAL_LAG * (pooled[n] - pooled[Math.max(n - 1, 0)]);
-    prices[k][i] = Math.max(lagged, miss(mdp.queues[k], i));
+    prices[k][i] = Math.max(lagged, abandonmentProbability(mdp.queues[k], i));
     positions[k][i] = n;
   });
   const [one, other] = mdp.system.nodes;
@@ -128,7 +128,7 @@ export function indexPolicies(mdp) {
   const { queues, system } = mdp;
   const sizes = system.nodes.map((node) => node.capacity);
   const split = bestSplit(mdp);
-  const selfish = queues.map((queue, k) => levels(sizes[k]).map((i) => miss(queue, i)));
+  const selfish = queues.map((queue, k) => levels(sizes[k]).map((i) => abandonmentProbability(queue, i)));
   const improved = queues.map((queue, k) => improvementIndex(queue, sizes[k], split[k + 1]));
   const places = queues.map((queue, k) => increments(queue, sizes[k]));
   const whittle = places.map((each) => whittleIndex(each, system.arrivalRate));

@@ -1,6 +1,6 @@
 /** The states, rewards and moves of a system of two nodes, and tables over them. */
 
-import { deathRate, miss, queuesOf } from "./queue.js";
+import { deathRate, abandonmentProbability, queuesOf } from "./queue.js";
 
 export const ACTIONS = [0, 1, 2];
 
@@ -17,7 +17,7 @@ export function buildMdp(system) {
   states.forEach((jobs, s) => {
     queues.forEach((queue, k) => {
       if (jobs[k] === system.nodes[k].capacity) return;
-      rewards[3 * s + k + 1] = 1 - miss(queue, jobs[k]);
+      rewards[3 * s + k + 1] = 1 - abandonmentProbability(queue, jobs[k]);
       successors[3 * s + k + 1] = s + strides[k];
     });
   });

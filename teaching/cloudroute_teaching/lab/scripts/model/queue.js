@@ -20,7 +20,7 @@ export function deathRate(queue, jobs) {
 }
 
 /** The chance of a refund for a job that finds others. @param {Queue} queue @param {number} jobs */
-export function miss(queue, jobs) {
+export function abandonmentProbability(queue, jobs) {
   return lossRate(queue, jobs + 1) / deathRate(queue, jobs + 1);
 }
 
@@ -37,7 +37,7 @@ export function mode(queue, rate) {
  * @param {Queue} queue @param {number} rate
  */
 export function meanLoss(queue, rate) {
-  if (rate === 0) return { loss: 0, slope: miss(queue, 0) };
+  if (rate === 0) return { loss: 0, slope: abandonmentProbability(queue, 0) };
   const centre = mode(queue, rate);
   const weights = [[centre, 1]];
   for (let i = centre, weight = 1; i > 0 && weight > NEGLIGIBLE; i--) {

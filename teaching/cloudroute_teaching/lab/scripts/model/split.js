@@ -1,6 +1,6 @@
 /** The best Bernoulli split, which routes at random and never looks at the queues. */
 
-import { deathRate, meanLoss, miss } from "./queue.js";
+import { deathRate, meanLoss, abandonmentProbability } from "./queue.js";
 
 const HALVINGS = 60;
 
@@ -24,7 +24,7 @@ function root(f, top) {
  */
 function rise(queue, rate) {
   const twin = { ...queue, serviceRate: deathRate(queue, 1), safe: queue.servers };
-  return (1 - miss(queue, 0)) * meanLoss(twin, rate).slope;
+  return (1 - abandonmentProbability(queue, 0)) * meanLoss(twin, rate).slope;
 }
 
 /**
@@ -34,7 +34,7 @@ function rise(queue, rate) {
  */
 export function bestSplit({ system, queues }) {
   const { arrivalRate: total, outsourcingCost: cost } = system;
-  const risks = queues.map((queue) => miss(queue, 0));
+  const risks = queues.map((queue) => abandonmentProbability(queue, 0));
   const rates = queues.map((queue, k) =>
     cost >= 1 ? total : root((rate) => risks[k] - cost + rise(queue, rate), total),
   );

@@ -27,13 +27,13 @@ export function replacePainting(other) {
 function challenge({ gaps }, gap) {
   const indices = Object.keys(gaps).filter((name) => !["optimal", "bs"].includes(name));
   const best = indices.reduce((a, b) => (gaps[b] < gaps[a] ? b : a));
-  const rival = `${SETTINGS.policies[best].name}, at ${fixed(gaps[best], 3)}%`;
+  const baseline = `${SETTINGS.policies[best].name}, at ${fixed(gaps[best], 3)}%`;
   if (gap === 0) return "You have won: no policy earns more than yours.";
   if (gap < gaps[best] - LEAST_LEAD)
-    return `You have won: your gap is below the best index's (${rival}).`;
+    return `You have won: your gap is below the best index's (${baseline}).`;
   if (gaps[best] <= LEAST_LEAD)
     return "An index policy is optimal here. You win if you reach a gap of 0 too.";
-  return `You win if your gap gets below the best index's (${rival}).`;
+  return `You win if your gap gets below the best index's (${baseline}).`;
 }
 
 /** States that are not painted join the shortest queue. @param {Mdp} mdp */

@@ -1,0 +1,290 @@
+"""Scoring several policies in the same way, so that their figures can be compared."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+from cloudroute_baselines.agent import AgentLike
+from cloudroute_baselines.evaluation.adapter.adapter import adapt
+from cloudroute_baselines.evaluation.estimate import GapEstimate, measure, simulate_regret
+from cloudroute_baselines.evaluation.exact import (
+    Evaluation,
+    excess_percent,
+    gap_percent,
+    percent_of,
+)
+from cloudroute_baselines.evaluation.method import (
+    EXACT,
+    FORESIGHT,
+    OPTIMUM,
+    UPPER_BOUND,
+    method_for,
+    reference_profit,
+)
+from cloudroute_baselines.evaluation.on_a_log import foresight_profit, score_on_a_log
+from cloudroute_baselines.evaluation.simulation import (
+    Simulation,
+    Simulator,
+    Waits,
+    half_width,
+    simulate_in,
+    simulation_seconds,
+)
+from cloudroute_baselines.evaluation.waits import waits_in_the_model
+from cloudroute_baselines.oracle.solve import optimal_profit, solving_seconds
+from cloudroute_baselines.selection.policy_set import PolicySet, index_baselines
+from cloudroute_baselines.selection.traffic import Traffic
+from cloudroute_env.envs.setting import Setting
+from cloudroute_env.model.instance import Instance, context_arrays
+from cloudroute_env.model.states import describe_states, is_solvable
+from cloudroute_env.support import Progress, no_progress, task
+
+from .scores import Score, Scores
+
+PRECISION = 1e-4  # The interval for a policy near the reference; up to 4 times that far from it.
+USUAL_JOBS = 1_000_000
+_BRIEF_JOBS = 200_000
+_MAX_JOBS = 50_000_000
+_QUICK_OPTIMUM = 1.0  # In seconds as `solving_seconds` has them, which depend on no clock.
+_ROUNDING = 1e-9
+_STALE_SECONDS = 2e-6  # For a job, roughly.
+
+
+def score_all(
+    setting: Setting,
+    agents: Mapping[str, AgentLike],
+    seed: int,
+    jobs: int | None,
+    progress: Progress = no_progress,
+) -> tuple[Scores, dict[str, Simulation]]:
+    """Score exactly where that can be done, unless a number of `jobs` asks for simulation.
+
+    If all agents were simulated on the same jobs, their runs come with the scores.
+    """
+    instance, method = setting.instance, method_for(setting)
+    if jobs is None and method.name == EXACT:
+        return (_exactly if method.is_stationary else _on_a_log)(
+            setting, agents, seed, progress
+        ), {}
+    gap_to = None if method.gap_to == FORESIGHT else method.gap_to
+    if gap_to == OPTIMUM and not (has_quick_optimum(instance) or "optimal" in agents):
+        gap_to = UPPER_BOUND
+    reference = None if gap_to is None else reference_profit(instance, gap_to)
+    if setting.is_the_model and reference is not None:
+        results = _by_simulation(instance, agents, reference, seed, jobs, progress)
+    else:
+        results = _off_the_model(setting, agents, seed, jobs or USUAL_JOBS, progress)
+    return _paired(setting, results, gap_to, reference), results
+
+
+def with_waits(
+    setting: Setting, agents: Mapping[str, AgentLike], scores: Scores, seed: int, jobs: int | None
+) -> tuple[Scores, list[str]]:
+    """Add the waits in the model, whose chain has none of its own. Say which were simulated."""
+    rows, names = [], []
+    for score in scores.policies:
+        with task(f"finding the waits under {score.name}"):
+            waits, is_simulated = waits_in_the_model(
+                setting, agents[score.name], jobs or USUAL_JOBS, seed
+            )
+        rows.append(_waiting(setting, score, waits))
+        names += [score.name] * is_simulated
+    notes = [f"The waits are simulated for {', '.join(names)}."] * bool(names)
+    return replace(scores, policies=rows), notes
+
+
+def _waiting(setting: Setting, score: Score, waits: Waits | None) -> Score:
+    if waits is None:
+        return score
+    joined = 1 - score.outsourced
+    return replace(
+        score,
+        mean_wait=waits.per_job / joined if joined > _ROUNDING else 0.0,
+        started_within=None if setting.within is None else waits.prompt,
+    )
+
+
+class BriefScores(NamedTuple):
+    agent: Score
+    best_index_policy: Score
+
+
+def score_briefly(traffic: Traffic, agent: AgentLike) -> BriefScores | None:
+    """Score an agent and the index policies, exactly or by a short simulation of the same jobs.
+
+    It is None if no jobs are left to score on.
+    """
+    setting = traffic.scoring
+    if setting.log_rows is not None and len(setting.log_rows) < 2:
+        return None
+    policy_set = PolicySet(traffic)
+    for each in (agent, *index_baselines(setting)):
+        policy_set.add(each)
+    jobs = None if method_for(setting).knows_regret else _BRIEF_JOBS
+    mine, *others = score_all(setting, policy_set.agents, 0, jobs)[0].policies
+    return BriefScores(mine, max(others, key=lambda score: score.profit))
+
+
+def _score(
+    instance: Instance,
+    name: str,
+    found: Evaluation | GapEstimate | Simulation,
+    reference: float | None,
+    method: str,
+    ci95: float,
+) -> Score:
+    gap = None if reference is None else gap_percent(instance, reference, found.profit)
+    excess = None if reference is None else excess_percent(instance, reference, found.profit)
+    shares = found.outsourced, found.abandoned
+    return Score(
+        name,
+        found.profit,
+        gap,
+        method,
+        ci95,
+        *shares,
+        excess_cost_percent=excess,
+        classes=found.classes,
+        wrappers=found.wrappers,
+    )
+
+
+def _policies(count: int) -> str:
+    return f"{count} polic{'y' if count == 1 else 'ies'}"
+
+
+def _exactly(
+    setting: Setting, agents: Mapping[str, AgentLike], seed: int, progress: Progress
+) -> Scores:
+    """An agent that has no exact figures gets an estimate from its regret."""
+    instance, scores = setting.instance, list[Score]()
+    label = f"scoring {_policies(len(agents))} on {describe_states(instance)}"
+    with task(label, solving_seconds(instance) * len(agents), progress) as report:
+        best = optimal_profit(instance)
+        for name, agent in agents.items():
+            report(len(scores), len(agents))
+            with task(name):
+                found = measure(adapt(instance, agent), seed)
+            if isinstance(found, GapEstimate):
+                score = _score(
+                    instance,
+                    name,
+                    found,
+                    best,
+                    "estimated",
+                    found.ci95 / percent_of(instance, best),
+                )
+                scores.append(replace(score, gap_percent=found.gap_percent))
+            else:
+                scores.append(_score(instance, name, found, best, "exact", 0.0))
+    return Scores(scores, OPTIMUM, best, None, None, context_arrays(instance).unit)
+
+
+def _on_a_log(
+    setting: Setting, agents: Mapping[str, AgentLike], seed: int, progress: Progress
+) -> Scores:
+    instance, scores = setting.instance, list[Score]()
+    with task(f"scoring {_policies(len(agents))} on the log", also=progress) as report:
+        best = foresight_profit(setting)
+        for name, agent in agents.items():
+            report(len(scores) + 1, len(agents) + 1)
+            with task(name):
+                found, turned_away, waits = score_on_a_log(setting, agent, best, USUAL_JOBS, seed)
+            method = ("simulated", found.ci95) if isinstance(found, Simulation) else ("exact", 0.0)
+            score = replace(_score(instance, name, found, best, *method), turned_away=turned_away)
+            scores.append(_waiting(setting, score, waits))
+    first = max(scores, key=lambda score: score.profit)
+    for row, score in enumerate(scores):
+        noise = math.hypot(first.ci95, score.ci95) * (score is not first)
+        scores[row] = replace(
+            score, behind_best=first.profit - score.profit, behind_best_ci95=noise
+        )
+    return Scores(scores, FORESIGHT, best, None, None, context_arrays(instance).unit)
+
+
+def has_quick_optimum(instance: Instance) -> bool:
+    """A simulation is asked for to save time, so it waits for no slow optimum."""
+    return is_solvable(instance) and solving_seconds(instance) < _QUICK_OPTIMUM
+
+
+def _by_simulation(
+    instance: Instance,
+    agents: Mapping[str, AgentLike],
+    reference: float,
+    seed: int,
+    jobs: int | None,
+    progress: Progress,
+) -> dict[str, Simulation]:
+    """Give all policies the same `jobs` jobs; by default, enough for tight intervals."""
+    simulators: dict[str, Simulator] = {}
+    results: dict[str, Simulation] = {}
+    done, goal, precision = 0, jobs or USUAL_JOBS, PRECISION * context_arrays(instance).unit
+    while goal > done:
+        label = f"simulating {_policies(len(agents))} on {goal:,} jobs"
+        seconds = simulation_seconds(instance, agents.values(), goal - done, warmed_up=done > 0)
+        with task(label, seconds) as report:
+            for position, (name, agent) in enumerate(agents.items()):
+                progress(done * len(agents) + position * (goal - done), goal * len(agents))
+                report(position, len(agents))
+                with task(name):
+                    if name not in simulators:
+                        simulators[name] = Simulator(adapt(instance, agent), seed)
+                    results[name] = simulators[name].extend(goal - done)
+        done = goal
+        slack = max(
+            each.ci95 / min(max((reference - each.profit) / 20, precision), 4 * precision)
+            for each in results.values()
+        )
+        if jobs is None and slack > 1:
+            # A short run judges its own spread poorly, so it grows at most fourfold at a time.
+            goal = min(int(done * min(1.2 * slack**2, 4)), _MAX_JOBS)
+    return results
+
+
+def simulated(
+    setting: Setting, agent: AgentLike, jobs: int, seed: int, warmup: int | None = None
+) -> Simulation:
+    """Rows are compared run by run, so even a policy that has an exact figure is simulated."""
+    if not setting.is_the_model and method_for(setting).knows_regret:
+        return simulate_regret(adapt(setting, agent), jobs, seed, warmup)
+    return simulate_in(setting, agent, jobs, seed, warmup)
+
+
+def _off_the_model(
+    setting: Setting, agents: Mapping[str, AgentLike], seed: int, jobs: int, progress: Progress
+) -> dict[str, Simulation]:
+    """On a workload or on stale counts, give all policies the very same jobs."""
+    results: dict[str, Simulation] = {}
+    is_log = setting.log_rows is not None
+    seconds = simulation_seconds(setting.instance, agents.values(), jobs, is_log)
+    if setting.refresh is not None:
+        seconds = len(agents) * jobs * _STALE_SECONDS
+    with task(f"simulating {_policies(len(agents))} on {jobs:,} jobs", seconds, progress) as report:
+        for name, agent in agents.items():
+            report(len(results), len(agents))
+            with task(name):
+                results[name] = simulated(setting, agent, jobs, seed)
+    return results
+
+
+def _paired(
+    setting: Setting,
+    results: Mapping[str, Simulation],
+    gap_to: str | None = None,
+    reference: float | None = None,
+) -> Scores:
+    """Compare simulations that met the same jobs, run by run."""
+    instance, best = setting.instance, max(results.values(), key=lambda result: result.profit)
+    scores = [
+        replace(
+            _score(instance, name, result, reference, "simulated", result.ci95),
+            behind_best=best.profit - result.profit,
+            behind_best_ci95=half_width(best.runs - result.runs),
+            turned_away=None if gap_to else result.turned_away,
+        )
+        for name, result in results.items()
+    ]
+    if setting.workload is not None:
+        scores = [_waiting(setting, score, results[score.name]._waits) for score in scores]
+    return Scores(scores, gap_to, reference, best.jobs, None, context_arrays(instance).unit)

@@ -1,0 +1,160 @@
+"""The result of `compare`, and the forms in which it can be shown and taken away."""
+
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from cloudroute_baselines.evaluation.method import OPTIMUM
+from cloudroute_baselines.pages import render
+from cloudroute_baselines.selection.policy_set import PolicySet
+from cloudroute_env.model.instance import Instance
+from cloudroute_env.model.states import headline
+from cloudroute_env.support import (
+    PathLike,
+    Progress,
+    check_page,
+    checks,
+    no_progress,
+    printable,
+    set_renamed_state,
+    task,
+    write_atomically,
+    write_table,
+)
+
+from .conclusion import Best, find_best, sentences
+from .scores import Score, Scores, tables
+
+if TYPE_CHECKING:
+    import pandas
+    import polars
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison(Scores):
+    """What `compare` found. It prints as a table, and `result["pi"]` is the row of that name.
+
+    Attributes:
+        policies: A `Score` for each policy, with the keys that `cloudroute compare --json` has.
+        gap_to: What the gaps are measured against: "optimum", "upper bound", None, with stale
+            counts "fresh optimum", or on a log "foresight optimum".
+        reference: The profit of that optimum or upper bound.
+        jobs: How many jobs each policy was simulated on, or None if none was simulated.
+        instance: The instance, at the load that was asked for.
+        agents: Where each shipped, saved or newly trained agent came from, by the name of its row.
+        notes: The sentences under the table, which say how to read it.
+        best: The `name` of the best policy, its `gain` in profit per job over `least-request`,
+            half the width of the 95% interval for that as `gain_ci95`, whether the gain
+            `is_beyond_noise`, and the rows that it is `tied_with`.
+        yardstick: The best of the rules that routers ship. It has a `name`, a `limit` on the jobs
+            that wait at each node or None, and a `profit`. `gain` and `gain_ci95` are those of the
+            best row over it. It `is_as_good` if that is within the noise, or under 0.1% of the
+            mean price. It is None if the search was left out; see `compare`.
+        conclusion: The same in sentences.
+
+    Examples:
+        >>> from cloudroute_baselines import compare
+        >>> result = compare("tiny", ["pi", "rb"])
+        >>> result["pi"].profit > result["rb"].profit
+        True
+        >>> result.to_polars()["name"].to_list()
+        ['pi', 'rb']
+    """
+
+    instance: Instance
+    agents: dict[str, str]
+    notes: list[str]
+    _policy_set: PolicySet = field(compare=False)
+
+    __setstate__ = set_renamed_state
+
+    @property
+    def best(self) -> Best:
+        assert self._lead is not None
+        return find_best(self.policies, self._lead, self._unit)
+
+    @property
+    def conclusion(self) -> list[str]:
+        assert self._lead is not None
+        best = self.best
+        is_optimum = self.gap_to == OPTIMUM and self._policy_set.kinds.get(best.name) == "optimal"
+        others = [score for score in self.policies if is_optimum and score.name != best.name]
+        said = list(sentences(best, self._lead, self.yardstick, self._unit, others))
+        is_limited = self.yardstick is not None and self.yardstick.limit is not None
+        if is_limited and self._policy_set.traffic.scoring.refresh is not None:
+            said.append("The simple rule's limit is kept by each node, which knows its true count.")
+        return said
+
+    def __getitem__(self, name: str) -> Score:
+        rows = {score.name: score for score in self.policies}
+        if name not in rows:
+            raise KeyError(f"there is no row {name!r}; {checks.hint(name, rows)}")
+        return rows[name]
+
+    def __iter__(self) -> Iterator[Score]:
+        return iter(self.policies)
+
+    def __repr__(self) -> str:
+        table = io.StringIO()
+        for number, cells in enumerate(tables(self)):
+            table.write("\n" * number)
+            write_table(table, *cells)
+        lines = [
+            headline(self.instance),
+            *table.getvalue().splitlines(),
+            *self.notes,
+            *self.conclusion,
+        ]
+        return "\n".join(map(printable, lines))
+
+    def _repr_html_(self) -> str:
+        parts = {"tables": tables(self), "lines": self.notes + self.conclusion}
+        return render(__package__, "notebook.html", headline=headline(self.instance), **parts)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what `cloudroute compare --json` prints."""
+        return {
+            "instance": self.instance.name,
+            "policies": [dict(score) for score in self.policies],
+            "gap_to": self.gap_to,
+            "reference": self.reference,
+            "jobs": self.jobs,
+            "agents": dict(self.agents),
+            "best": self.best._asdict(),
+            "yardstick": self.yardstick and self.yardstick._asdict(),
+            "notes": self.notes,
+        }
+
+    def to_polars(self) -> "polars.DataFrame":
+        """Return a polars data frame with a row for each policy."""
+        import polars
+
+        keys = [key for key in self.policies[0] if key not in ("classes", "wrappers")]
+        types = {key: str if key in ("name", "method") else float for key in keys}
+        rows = [[score[key] for key in types] for score in self.policies]
+        return polars.DataFrame(rows, schema=types, orient="row")
+
+    def to_pandas(self) -> "pandas.DataFrame":
+        """Return a pandas data frame with a row for each policy. It needs pandas installed."""
+        import pandas
+
+        return pandas.DataFrame({column.name: column.to_numpy() for column in self.to_polars()})
+
+    def save_html(
+        self, path: PathLike, *, overwrite: bool = False, progress: Progress = no_progress
+    ) -> None:
+        """Write the report: one HTML file with the conclusion, the table, the curves and the maps.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether an existing file may be replaced.
+            progress: A function that is told how many maps are drawn, out of how many.
+        """
+        from .report import report  # Only here, as matplotlib is slow to load.
+
+        check_page(Path(path), overwrite)
+        with task("drawing the report", also=progress) as told:
+            page = report(self._policy_set, self, told)
+        write_atomically(Path(path), page, overwrite=overwrite)

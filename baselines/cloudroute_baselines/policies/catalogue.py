@@ -1,0 +1,241 @@
+"""Policies by name, and what each one is in words."""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from cloudroute_baselines.agent import Policy
+from cloudroute_baselines.oracle.bounds import lagrange_multipliers
+from cloudroute_baselines.oracle.nodes.node_chain import node_chains
+from cloudroute_baselines.oracle.solve import solve
+from cloudroute_env.model.files import InstanceLike, load_instance
+from cloudroute_env.model.instance import Instance, context_arrays, is_plain, queues, require_plain
+from cloudroute_env.support import Floats, checks
+
+from .bernoulli_split import StaticPolicy, optimal_split, split_by_context
+from .common_rules import RoundRobin, TwoChoices, WeightedDraw, expected_delays, requests_per_weight
+from .index_policy import TIE_RULES, IndexPolicy
+from .individually_optimal import io_index
+from .mean_field import is_within_reach, mean_field_indices, require_within_reach
+from .policy_improvement import improved_indices, pi_index
+from .residual import residual_indices
+from .whittle_index import whittle_index
+
+RULES_IN_USE = (
+    "round-robin",
+    "least-request",
+    "two-choices",
+    "shortest-delay",
+    "jsq",
+    "envoy-two-choices",
+    "envoy-weighted",
+)
+INDEX_POLICIES = ("io", "pi", "rb", "residual", "lagrangian", "mean-field")
+POLICIES = ("optimal", "bs", *INDEX_POLICIES, *RULES_IN_USE, "random")
+_FEW_NODES = 4  # On more, mean-field falls behind the others.
+_ONLY_PLAIN = ("rb", "residual")
+
+
+class Description(NamedTuple):
+    name: str
+    summary: str
+
+
+DESCRIPTIONS = {
+    "optimal": Description(
+        "Optimal policy",
+        "It earns the most that any policy can, and is found by solving the model exactly.",
+    ),
+    "bs": Description(
+        "Bernoulli split (BS)",
+        "It routes at random with the best fixed odds, and never looks at the queues.",
+    ),
+    "io": Description(
+        "Individually optimal index (IO)",
+        "It does what is best for the job at hand, and ignores the jobs that come later.",
+    ),
+    "pi": Description(
+        "Policy-improvement index (PI)",
+        "It does what would be best if the Bernoulli split routed all later jobs.",
+    ),
+    "rb": Description(
+        "Restless-bandit index (RB)",
+        "It prices each node as if that node alone faced all the jobs. This is Whittle's index.",
+    ),
+    "residual": Description(
+        "Residual index",
+        "It fills the nodes' places in a fixed order, and prices them as one pooled queue.",
+    ),
+    "lagrangian": Description(
+        "Lagrangian index",
+        "It lets each node decide alone, at a multiplier per job that balances supply and demand.",
+    ),
+    "mean-field": Description(
+        "Mean-field index",
+        "It takes each node's best answer to what the other nodes are likely to offer.",
+    ),
+    "round-robin": Description(
+        "Round robin", "It gives the nodes turns, in proportion to how fast each can work."
+    ),
+    "least-request": Description(
+        "Least request", "It takes the node with the fewest jobs for how fast it can work."
+    ),
+    "two-choices": Description(
+        "Two choices", "It draws two nodes at random, and takes the one that is less loaded."
+    ),
+    "shortest-delay": Description(
+        "Shortest delay", "It takes the node at which the job should be finished soonest."
+    ),
+    "jsq": Description(
+        "Join the shortest queue (JSQ)", "It takes the node with the fewest jobs, however slow."
+    ),
+    "envoy-two-choices": Description(
+        "Envoy's least request, with equal weights",
+        "It draws any two nodes, and takes the one with fewer jobs.",
+    ),
+    "envoy-weighted": Description(
+        "Envoy's least request, with unequal weights",
+        "It shares the jobs out by each node's weight, divided by one more than its jobs.",
+    ),
+    "random": Description("Random choice", "It takes every action equally often."),
+    "ppo": Description(
+        "Proximal policy optimization (PPO)",
+        "A neural network that has learned by trial and error which action to take.",
+    ),
+    "dqn": Description(
+        "Deep Q-network (DQN)",
+        "A neural network that has learned by trial and error what each action is worth.",
+    ),
+}
+
+
+def index_policies(instance: Instance) -> tuple[str, ...]:
+    """The index policies that are shown for `instance`, unless others are asked for."""
+    if is_plain(instance):
+        return "io", "pi", *_ONLY_PLAIN
+    is_small = len(instance.nodes) <= _FEW_NODES and is_within_reach(instance)
+    return "io", "pi", "lagrangian", *["mean-field"] * is_small
+
+
+def baselines_for(instance: Instance) -> tuple[str, ...]:
+    """The policies that a learning curve or a benchmark holds an agent against."""
+    return ("pi", "rb") if is_plain(instance) else index_policies(instance)
+
+
+def policy_label(name: str) -> str:
+    """For a heading or a legend, where the paper's abbreviations are in capitals."""
+    return name.upper() if len(name) == 2 else name
+
+
+def node_indices(name: str, instance: Instance, sizes: tuple[int, ...]) -> list[Floats]:
+    """The first `sizes[k]` values of node k + 1's index, for the paper's model."""
+    nodes = queues(instance)
+    if name == "io":
+        return list(map(io_index, nodes, sizes))
+    if name == "pi":
+        return list(map(pi_index, nodes, sizes, optimal_split(instance).rates[1:]))
+    if name == "residual":
+        return [
+            index[:size] for index, size in zip(residual_indices(instance)[0], sizes, strict=True)
+        ]
+    return list(map(whittle_index, nodes, sizes, [instance.arrival_rate] * len(nodes)))
+
+
+def _split(instance: Instance) -> Floats:
+    if is_plain(instance):
+        return optimal_split(instance).rates / instance.arrival_rate
+    return split_by_context(instance).shares
+
+
+def _indices(name: str, instance: Instance) -> list[Floats]:
+    if name == "lagrangian":
+        multiplier = lagrange_multipliers(instance)
+        return [chain.optimal_admission(multiplier).indices for chain in node_chains(instance)]
+    if name == "mean-field":
+        require_within_reach(instance)
+        return mean_field_indices(instance, _indices("pi", instance), _split(instance))
+    if is_plain(instance):
+        return node_indices(name, instance, instance.capacities)
+    if name == "io":
+        return [chain.costs for chain in node_chains(instance)]
+    return improved_indices(instance)
+
+
+def make_policy(
+    name: str, instance: InstanceLike, *, ties: str = "share", seed: int | None = None
+) -> Policy:
+    """Build one of the named policies for an instance.
+
+    An index policy sends the job to the node whose index is lowest, if that is below the
+    outsourcing cost, and outsources it otherwise. docs/model.md has the formulas.
+
+    Args:
+        name: One of the following.
+
+            - "optimal" is the policy that `solve` finds.
+            - "bs" is the best Bernoulli split, which routes at random and ignores the state.
+            - "io" is the individually optimal index, the job's own chance of a refund.
+            - "pi" is the index from one step of policy improvement on that split.
+            - "rb" is the restless-bandit (Whittle) index.
+            - "residual" is an index that treats the nodes as one pooled queue.
+            - "lagrangian" is the index of the relaxation behind `upper_bound`. Its ties go to
+              the fastest servers.
+            - "mean-field" is each node's best answer to what the others are likely to offer. It
+              suits up to four nodes. With classes or regimes, these two take the place of "rb"
+              and "residual".
+            - "round-robin" gives the nodes turns, in proportion to their weights. A node's weight
+              is its servers times their rate.
+            - "least-request" takes the node with the fewest jobs for its weight.
+            - "two-choices" does the same between two nodes that it draws by weight.
+            - "shortest-delay" takes the node at which the job should be done soonest.
+            - "jsq" joins the shortest queue, which is the node with the fewest jobs.
+            - "envoy-two-choices" draws two nodes evenly, and takes the one with fewer jobs.
+            - "envoy-weighted" draws a node in proportion to weight / (jobs + 1). These two are
+              what Envoy's least-request balancer does with equal and with unequal weights.
+            - "random" takes every action equally often.
+        instance: A name, a file, a dict or an `Instance`.
+        ties: What happens when nodes tie for the lowest index. With "share" each is equally likely,
+            and otherwise the "first" or the one with the "fastest" servers gets the job. The
+            residual policy has an order of its own, and no ties.
+        seed: The seed of the random choices that `predict` makes.
+
+    Examples:
+        >>> from cloudroute_baselines import make_policy
+        >>> make_policy("io", "tiny").indices[0][:3].round(3).tolist()
+        [0.0, 0.143, 0.25]
+
+    References:
+        J. Niño-Mora (2019), Computers & Operations Research 103, 221-236,
+        doi:10.1016/j.cor.2018.11.012.
+    """
+    name = checks.choice("policy", name, POLICIES)
+    ties = checks.choice("ties", ties, TIE_RULES)
+    instance = load_instance(instance)
+    if name == "optimal":
+        return solve(instance).policy
+    if name in _ONLY_PLAIN:
+        why = "it needs one price for all jobs and rates that never change; use lagrangian"
+        require_plain(instance, name, why)
+    if name == "bs":
+        return StaticPolicy(name, instance, _split(instance), seed)
+    if name == "random":
+        return StaticPolicy(name, instance, np.ones(len(instance.nodes) + 1), seed)
+    if name == "round-robin":
+        return RoundRobin(name, instance)
+    indexed = partial(IndexPolicy, instance, name=name, ties=ties, seed=seed, _unit=1.0)
+    if name in ("jsq", "envoy-two-choices"):
+        ranking = indexed(map(np.arange, instance.capacities), np.inf)
+        return ranking if name == "jsq" else TwoChoices(name, ranking, seed, evenly=True)
+    if name in RULES_IN_USE:
+        index = expected_delays if name == "shortest-delay" else requests_per_weight
+        ranking = indexed(index(instance), np.inf)
+        if name == "envoy-weighted":
+            return WeightedDraw(name, ranking, seed)
+        return TwoChoices(name, ranking, seed) if name == "two-choices" else ranking
+    if name == "residual":
+        values, places = residual_indices(instance)
+        return indexed(values, _second=places)
+    if name == "lagrangian" and ties == "share":  # At a multiplier of 0, all idle servers are tied.
+        ties = "fastest"
+    return indexed(_indices(name, instance), ties=ties, _unit=context_arrays(instance).unit)

@@ -1,0 +1,120 @@
+"""The systems and the data on which a student's functions are tried."""
+
+import hashlib
+import hmac
+import random
+import unicodedata
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from cloudroute_baselines import Solution, solve
+from cloudroute_env import FiniteMDP, Instance, Node
+from cloudroute_env.model.instance import queues, throughput
+from cloudroute_env.model.queue import Queue, death_rate, loss_rate
+from cloudroute_env.support import Floats, Ints
+
+LEVELS = 60  # So many job counts stand for a node without a capacity.
+_JOBS = 240
+_LEAST_MARGIN = 1e-3  # Between the best action and the next, so that one policy alone is optimal.
+
+
+def seed_from(secret: str, purpose: str) -> int:
+    """An id is the same in any letter case, and with or without spaces around it."""
+    text = unicodedata.normalize("NFKC", purpose).strip().casefold().encode(errors="replace")
+    return int.from_bytes(hmac.digest(secret.encode(), text, hashlib.sha256)[:8])
+
+
+class Case:
+    """One system of two nodes, with all that a task may be given for it."""
+
+    def __init__(self, instance: Instance, seed: int) -> None:
+        self.instance, self.mdp, self._seed = instance, FiniteMDP(instance), seed
+        self.P = np.array([matrix.toarray() for matrix in self.mdp.transitions])
+        self.r = self.mdp.rewards.T
+        self.k = seed % 2  # The node for the tasks that have only one.
+
+    def random(self) -> np.random.Generator:
+        return np.random.default_rng(self._seed)
+
+    @property
+    def system(self) -> dict[str, Any]:
+        keys = "arrival_rate", "abandonment_rate", "outsourcing_cost", "deadline"
+        nodes = [
+            {"servers": node.servers, "service_rate": node.service_rate, "capacity": node.capacity}
+            for node in self.instance.nodes
+        ]
+        return {key: getattr(self.instance, key) for key in keys} | {"nodes": nodes}
+
+    @cached_property
+    def optimum(self) -> Solution:
+        return solve(self.instance, tolerance=1e-11)
+
+    @property
+    def queue(self) -> Queue:
+        return queues(self.instance)[self.k]
+
+    def rates(self, top: int) -> tuple[Floats, Floats]:
+        jobs = np.arange(top + 1)
+        return loss_rate(self.queue, jobs), death_rate(self.queue, jobs)
+
+    @cached_property
+    def policy(self) -> Ints:
+        """It takes random actions, but sends a job to a node whenever the system is empty."""
+        return np.append(1, self.random().choice(3, self.mdp.num_states - 1, p=[0.2, 0.4, 0.4]))
+
+    @cached_property
+    def log(self) -> tuple[Ints, Ints, Floats]:
+        """The states that jobs find under random actions, those actions, and their rewards."""
+        rng, share = self.random(), self.instance.arrival_rate / self.mdp.tick_rate
+        same = np.eye(self.mdp.num_states)
+        waiting = np.linalg.inv(same + (same - self.P[0]) / share)  # From one job to the next.
+        by_job = ((same + (self.P - self.P[0]) / share) @ waiting).clip(0)
+        actions, states = rng.integers(3, size=_JOBS + 1), [0]
+        for action in actions[:-1]:
+            states.append(rng.choice(len(same), p=by_job[action, states[-1]]))
+        return np.array(states), actions, self.r[actions, states][:-1]
+
+    @property
+    def has_one_optimum(self) -> bool:
+        values = np.sort(self.optimum.action_values, axis=1)
+        margins = (
+            values[:, -1:] - values[:, :-1]
+        )  # A full node's action is the same as outsourcing.
+        return (
+            bool(((margins < 1e-9).sum(axis=1) <= self._full_nodes).all())
+            and not ((margins > 1e-9) & (margins < _LEAST_MARGIN)).any()
+        )
+
+    @property
+    def _full_nodes(self) -> Ints:
+        return (self.mdp.states == self.instance.capacities).sum(axis=1)
+
+
+def _drawn(rng: random.Random, rooms: tuple[int, int]) -> Instance:
+    """One node has a single server and the other several, and their capacities differ."""
+
+    def between(low: float, high: float) -> float:
+        return round(low + (high - low) * rng.random(), 2)
+
+    servers = 2 + (rng.random() < 0.5)
+    nodes = [
+        Node(1, between(2, 4), 1 + rooms[0]),
+        Node(servers, between(0.6, 1.4), servers + rooms[1]),
+    ]
+    rate = round(between(0.9, 1.3) * throughput(nodes), 2)
+    return Instance(rate, between(0.3, 0.9), between(0.25, 0.45), "dbs", nodes)
+
+
+def cases_from(seed: int, rooms: tuple[int, int] = (3, 3)) -> list[Case]:
+    """One system under both deadlines. `rooms` are its places to wait at each node."""
+    rng = random.Random(seed)
+    while True:
+        instance = _drawn(rng, rooms)
+        cases = [
+            Case(replace(instance, deadline=d), seed + n) for n, d in enumerate(("dbs", "des"))
+        ]
+        if all(case.has_one_optimum for case in cases):
+            return cases

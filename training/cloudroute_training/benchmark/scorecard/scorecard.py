@@ -1,0 +1,226 @@
+"""`load_scorecard`, which the command `cloudroute scorecard` also runs."""
+
+import io
+import itertools
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from cloudroute_baselines.pages import render
+from cloudroute_env.support import (
+    PathLike,
+    check_output,
+    check_page,
+    checks,
+    printable,
+    write_atomically,
+    write_table,
+)
+from cloudroute_training.benchmark.protocol.folder import (
+    RunResult,
+    failures_among,
+    grouped,
+    problem_key,
+    run_key,
+)
+from cloudroute_training.benchmark.tracks import TRACKS
+
+from .flat import fields_of, flat_table
+from .reading import entries_of, folder_runs
+from .scores import OverallScore, Ratio, paired_ratio, scores_of
+from .sections import (
+    Section,
+    failure_notes,
+    origin_notes,
+    problem_section,
+    score_sections,
+    written_by,
+)
+from .standings import Standing, standings
+
+_FORMATS = ("html", "htm", "pdf", "tex", "csv")
+
+
+@dataclass(frozen=True, repr=False)
+class Scorecard:
+    """Your agents beside the entries and the index policies. It prints as tables.
+
+    Attributes:
+        tables: For each problem, its rows from the best gap down. A row has the `track`, `problem`
+            and `agent`, its `kind` ("yours", "entry" or "policy"), its `seeds`, those that
+            `failed`, its `steps`, `gap_percent` and `gap_interval`, and its numbers of `wins` and
+            `ties`. Its `regret` has the median and the interval at three numbers of steps. The
+            unseen track has `scores` in their place.
+        runs: A dict for each of your runs, with the columns of results.csv and its `regret` curve.
+            Only on the unseen track does it include those that failed.
+        failures: The runs that raised an exception, each with its error.
+        scores: For each agent on the unseen track, its `score`, the 95% `interval`, its score in
+            each of the `families`, the number of its `failures` and its `division`. It also has
+            its `kind`, `problems` and `steps`, a `note` if those differ from the others', the
+            median `gap_percent` of its final policies, the mean `seconds` of a run, and the
+            `harness_share` of that time. If you ran one of our entries, the stored one is called
+            "NAME (entry)".
+        origins: Sentences with the protocols, the commands and the versions behind the figures.
+
+    Examples:
+        >>> from cloudroute_training import load_scorecard
+        >>> card = load_scorecard()
+        >>> card.scores["random"].score, card.scores["ppo"].division
+        (1.0, 'informed')
+        >>> sorted({table[0].track for table in card.tables})
+        ['offline', 'online', 'stale', 'standard']
+    """
+
+    tables: list[list[Standing]]
+    runs: list[RunResult] = field(default_factory=list)
+    failures: list[RunResult] = field(default_factory=list)
+    scores: dict[str, OverallScore] = field(default_factory=dict)
+    origins: list[str] = field(default_factory=list)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"scores": {}, "origins": []} | state)  # A pickle may have neither.
+
+    def _sections(self) -> list[Section]:
+        return [*score_sections(list(self.scores.values())), *map(problem_section, self.tables)]
+
+    def _failure_notes(self) -> list[str]:
+        return list(failure_notes(self.failures))
+
+    def __repr__(self) -> str:
+        text = io.StringIO()
+        for title, header, rows, caption in self._sections():
+            text.write(f"{printable(title)}\n")
+            write_table(text, header, rows)
+            text.write((f"{printable(caption)}\n" if caption else "") + "\n")
+        text.write("\n".join(map(printable, self._failure_notes())))
+        return text.getvalue().rstrip()
+
+    def ratio(self, agent: str, other: str) -> Ratio:
+        """Return how many times less regret `agent` has than `other`, on the unseen track.
+
+        The problems are paired, so the `ratio` has a narrower 95% `interval` than the two scores
+        suggest. The result also has the number of `problems` that both agents have run.
+
+        Args:
+            agent: A key of `scores`, like `other`.
+        """
+        for name in (name for name in (agent, other) if name not in self.scores):
+            advice = checks.hint(name, self.scores) if self.scores else "run the unseen track"
+            raise ValueError(f"there is no score for {name!r}; {advice}")
+        if (found := paired_ratio(self.scores[agent], self.scores[other])) is None:
+            raise ValueError(f"{agent} and {other} have no problem in common")
+        return found
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return what the commands print with `--json`."""
+        return {
+            "scores": {agent: fields_of(row) for agent, row in self.scores.items()},
+            "ratios": [
+                {"agent": one.agent, "over": other.agent, **found._asdict()}
+                for one, other in itertools.combinations(self.scores.values(), 2)
+                if (found := paired_ratio(one, other))
+            ],
+            "rows": [fields_of(row) for table in self.tables for row in table],
+            "failures": self.failures,
+            "origins": self.origins,
+        }
+
+    def save(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write the scorecard in the format that the file's ending names.
+
+        Args:
+            path: It ends in .html for a page, .pdf for tables and figures that are one column of a
+                paper wide, .tex for those tables in LaTeX, or .csv for the figures in full.
+            overwrite: Whether an existing file may be replaced.
+        """
+        kind = checks.choice(
+            "the file's ending", (path := Path(path)).suffix[1:] or "html", _FORMATS
+        )
+        if kind.startswith("htm"):
+            return self.save_html(path, overwrite=overwrite)
+        check_output(path, overwrite)
+        write_atomically(path, self._as(kind), overwrite=overwrite)
+
+    def _as(self, kind: str) -> str | bytes:
+        if kind == "csv":
+            return flat_table(itertools.chain(self.scores.values(), *self.tables))
+        from .paper import latex_tables, pdf_pages  # Only here, as matplotlib is slow to load.
+
+        notes = [*self._failure_notes(), *self.origins]
+        if kind == "tex":
+            return latex_tables(self._sections(), notes)
+        return pdf_pages(self._tables_and_figures(), notes)
+
+    def _tables_and_figures(self) -> Iterator[Any]:
+        from .figures import problem_figures, score_figures
+
+        sections = score_sections(scores := list(self.scores.values()))
+        yield from (*sections[:1], *dict(score_figures(scores)).values(), *sections[1:])
+        for rows in self.tables:
+            yield from (problem_section(rows), *dict(problem_figures(rows)).values())
+
+    def save_html(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """Write one HTML file with the tables, the intervals and the regret curves.
+
+        Args:
+            path: The file to write.
+            overwrite: Whether an existing file may be replaced.
+        """
+        from .figures import page_tracks
+
+        check_page(Path(path), overwrite)
+        parts = {"failures": self._failure_notes(), "origins": self.origins, "title": "scorecard"}
+        tracks = list(page_tracks(list(self.scores.values()), self.tables))
+        page = render(__package__, "scorecard.html", tracks=tracks, **parts)
+        write_atomically(Path(path), page, overwrite=overwrite)
+
+
+def make_scorecard(own: Mapping[str, list[RunResult]]) -> Scorecard:
+    """From the user's runs by track, the failed ones too. Without any, it has all the entries."""
+    card = Scorecard([], failures=failures_among(itertools.chain(*own.values())))
+    for track in (track for name, track in TRACKS.items() if name in own or not own):
+        mine, entries = own.get(track.name, []), entries_of(track)[0]
+        problems = set(map(problem_key, mine or entries))
+        entries = [run for run in entries if problem_key(run) in problems]
+        if track.is_scored:
+            card.scores.update(scores_of(track, mine, entries))
+        else:
+            yours, theirs = grouped(mine, problem_key), grouped(entries, problem_key)
+            for key in yours or theirs:
+                rows = standings(track.name, yours.get(key, []), theirs.get(key, []))
+                card.tables.extend([rows] * bool(rows))
+        learned = [run for run in mine if not run["is_policy"]]
+        card.runs.extend(run for run in learned if track.is_scored or "error" not in run)
+        card.origins.extend(origin_notes(track.name, learned, entries))
+    card.origins.append(written_by())
+    return card
+
+
+def load_scorecard(*folders: PathLike) -> Scorecard:
+    """Put the runs of some folders beside the entries that come with the package.
+
+    Args:
+        *folders: Those that `run_track` or `run_benchmark` wrote. Without any, the scorecard has
+            the entries alone, on all tracks.
+
+    Returns:
+        A `Scorecard`.
+
+    Examples:
+        >>> from cloudroute_training import load_scorecard, run_track
+        >>> _ = run_track("online", "online", ["q-learning"], ["tiny"], 1, steps=1000, workers=1)
+        >>> load_scorecard("online").save("scorecard.csv")
+    """
+    own: dict[str, list[RunResult]] = {}
+    paths = [Path(each).expanduser() for each in folders]
+    for folder in {path.resolve(): path for path in paths}.values():
+        track, runs = folder_runs(folder)
+        if not runs:
+            raise ValueError(f"{folder} holds no finished run")
+        earlier = own.setdefault(track.name, [])
+        taken = {run["agent"] for run in earlier if not run["is_policy"]}
+        for run in {run_key(run): run for run in runs}.values():
+            clashes = run["agent"] in taken and not run["is_policy"]
+            earlier.append(run | {"agent": f"{run['agent']} in {folder}"} if clashes else run)
+    return make_scorecard(own)

@@ -1,0 +1,155 @@
+"""One score for each agent over many problems, with its interval, and ratios between agents."""
+
+import math
+import statistics
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from cloudroute_env.model.draws import family_names, parse_draw
+from cloudroute_training.benchmark.protocol.folder import RunResult, grouped, problem_key
+from cloudroute_training.benchmark.protocol.track import Track
+from cloudroute_training.benchmark.tracks.unseen import DIVISIONS, QUICK_NUMBERS
+
+_RESAMPLES = 5000
+_LEAST_TO_RESAMPLE = 10  # Degrees of freedom. With fewer, a bootstrap cannot reach far enough.
+
+_Logs = Mapping[tuple[str, ...], float]  # By family, problem and fingerprint.
+
+
+class Ratio(NamedTuple):
+    """One agent's score over another's, on the `problems` that both have run."""
+
+    ratio: float
+    interval: tuple[float, float]
+    problems: int
+
+
+@dataclass(frozen=True)
+class OverallScore:
+    """One agent on all its problems. `Scorecard` describes the fields."""
+
+    track: str
+    agent: str
+    kind: str  # "yours", "entry" or "policy".
+    division: str
+    score: float
+    interval: tuple[float, float]
+    families: dict[str, float]
+    failures: int
+    problems: int
+    steps: int
+    gap_percent: float
+    seconds: float | None
+    harness_share: float | None
+    note: str  # How its runs differ from the others'.
+    runs: list[RunResult] = field(repr=False)
+
+
+def _logs(runs: Iterable[RunResult]) -> _Logs:
+    """The logarithm of each problem's score, averaged over any seeds."""
+    found = grouped(runs, lambda run: (run["family"], *problem_key(run)))
+    return {k: statistics.fmean(math.log(run["score"]) for run in found[k]) for k in sorted(found)}
+
+
+def _by_family(logs: _Logs) -> dict[str, list[float]]:
+    families: dict[str, list[float]] = {name: [] for name in family_names()}
+    for (family, *_), value in logs.items():
+        families.setdefault(family, []).append(value)
+    return {name: values for name, values in families.items() if values}
+
+
+def geometric_mean(strata: Sequence[Sequence[float]]) -> tuple[float, tuple[float, float]]:
+    """From logarithms, with a 95% interval for which each stratum is resampled on its own.
+
+    A bootstrap is too narrow on small samples, so its percentiles are moved out as far as Student's
+    t would be (Hesterberg, The American Statistician 69, 2015). A stratum of one has no spread to
+    resample, and then all are pooled.
+    """
+    from scipy import stats
+
+    values = np.concatenate(strata)
+    mean, parts = math.exp(values.mean()), strata if min(map(len, strata)) > 1 else [values]
+    if not np.ptp(values):
+        return mean, (mean, mean)
+    free = len(values) - len(parts)
+    if free < _LEAST_TO_RESAMPLE:
+        variance = sum(len(part) * np.var(part) for part in parts) / free
+        factor = math.exp(stats.t.ppf(0.975, free) * math.sqrt(variance / len(values)))
+        return mean, (mean / factor, mean * factor)
+    reach = stats.t.ppf(0.975, free) * math.sqrt(len(values) / free)
+    low, high = stats.bootstrap(
+        parts,
+        lambda *resamples, axis: np.concatenate(resamples, axis).mean(axis),
+        n_resamples=_RESAMPLES,
+        confidence_level=1 - 2 * stats.norm.sf(reach),
+        method="percentile",
+        random_state=np.random.default_rng(0),
+    ).confidence_interval
+    return mean, (math.exp(low), math.exp(high))
+
+
+def paired_ratio(one: OverallScore, other: OverallScore) -> Ratio | None:
+    ours, theirs = _logs(one.runs), _logs(other.runs)
+    if not (logs := {key: value - theirs[key] for key, value in ours.items() if key in theirs}):
+        return None
+    return Ratio(*geometric_mean(list(_by_family(logs).values())), len(logs))
+
+
+def numbers_of(runs: Iterable[RunResult]) -> range | None:
+    """The numbers of these problems, if they are the same stretch in each of the families."""
+    draws = {run["family"] in family_names() and parse_draw(run["problem"]) for run in runs}
+    numbers = [draw[1] for draw in draws if draw] or [0]
+    stretch = range(min(numbers), max(numbers) + 1)
+    return stretch if all(draws) and len(draws) == len(stretch) * len(family_names()) else None
+
+
+def _score(
+    track: Track, agent: str, kind: str, runs: list[RunResult], problems: int
+) -> OverallScore:
+    logs = _logs(runs)
+    families, steps = _by_family(logs), max(run["budget"] for run in runs)
+    timed = [run for run in runs if "harness_seconds" in run]
+    harness, own = (sum(run[f"{whose}_seconds"] for run in timed) for whose in ("harness", "agent"))
+    is_quick = len(numbers_of(runs) or ()) == QUICK_NUMBERS
+    notes = ["quick set" if is_quick else f"{len(logs)} of {problems}"] * (len(logs) < problems)
+    notes += [f"{steps:,} steps"] * (steps != track.steps and kind != "policy")
+    return OverallScore(
+        track.name,
+        agent,
+        kind,
+        runs[0]["division"],
+        *geometric_mean(list(families.values())),
+        {name: math.exp(statistics.fmean(values)) for name, values in families.items()},
+        sum("error" in run for run in runs),
+        len(logs),
+        steps,
+        statistics.median(run["gap_percent"] for run in runs),
+        (harness + own) / len(timed) if timed else None,
+        harness / (harness + own) if harness + own else None,
+        ", ".join(notes),
+        runs,
+    )
+
+
+def scores_of(
+    track: Track, own: list[RunResult], entries: list[RunResult]
+) -> dict[str, OverallScore]:
+    """By division, and in each the best first. Those that have fewer problems come last."""
+    problems = set(map(problem_key, own or entries))
+    policies = {(r["agent"], problem_key(r)): r for r in (*entries, *own) if r["is_policy"]}
+    yours = grouped([run for run in own if not run["is_policy"]], "agent")
+    groups = {
+        "yours": yours,
+        "entry": grouped([run for run in entries if not run["is_policy"]], "agent"),
+        "policy": grouped(policies.values(), "agent"),
+    }
+    rows = []
+    for kind, group in groups.items():
+        for agent, runs in group.items():
+            name = f"{agent} (entry)" if kind != "yours" and agent in yours else agent
+            rows.append(_score(track, name, kind, runs, len(problems)))
+    rows.sort(key=lambda row: (DIVISIONS.index(row.division), -row.problems, -row.score))
+    return {row.agent: row for row in rows}

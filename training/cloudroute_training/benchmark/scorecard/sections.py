@@ -1,0 +1,164 @@
+"""What a scorecard says, as tables and sentences that every format can show."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from importlib.metadata import version
+from typing import NamedTuple
+
+from cloudroute_training.benchmark.protocol.folder import RunResult, grouped, problem_key
+from cloudroute_training.benchmark.tracks import TRACKS
+from cloudroute_training.benchmark.tracks.unseen import HIGHEST_SCORE, LANDMARK, QUICK_NUMBERS
+
+from .scores import OverallScore, numbers_of, paired_ratio
+from .standings import Standing, cells, limit_note, verdict
+
+_HEADINGS = {
+    "default": "Default division",
+    "informed": "Informed division",
+    LANDMARK: "Landmarks",
+}
+
+
+class Section(NamedTuple):
+    """A table. A row of one cell is a heading for the rows below it."""
+
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    caption: str
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' if count != 1 else ''}"
+
+
+def _figure(value: float) -> str:
+    """Three digits."""
+    rounded = float(f"{value:.3g}")
+    return f"{rounded:,.0f}" if 100 <= rounded < 1e6 else f"{rounded:#.3g}"
+
+
+def _range(low: float, high: float) -> str:
+    return f"{_figure(low)} to {_figure(high)}" if low < high else ""
+
+
+def score_label(row: OverallScore) -> str:
+    marks = ", ".join(filter(None, ["yours" if row.kind == "yours" else "", row.note]))
+    return f"{row.agent} ({marks})" if marks else row.agent
+
+
+def _by_division(
+    scores: Iterable[OverallScore], figures: Callable[[OverallScore], list[str]]
+) -> list[list[str]]:
+    rows: list[list[str]] = []
+    for row in scores:
+        rows += [[_HEADINGS[row.division]]] * ([_HEADINGS[row.division]] not in rows)
+        rows.append([score_label(row), *figures(row)])
+    return rows
+
+
+def _overall(scores: Sequence[OverallScore]) -> Section:
+    runs, failed = [run for row in scores for run in row.runs], any(r.failures for r in scores)
+    count, steps = len(set(map(problem_key, runs))), TRACKS[scores[0].track].steps
+    title = f"Scores on {_counted(count, 'unseen problem')}"
+    if numbers := numbers_of(runs):
+        quick = ", which is a quick set" if len(numbers) == QUICK_NUMBERS else ""
+        title += f": the numbers {numbers[0]} to {numbers[-1]} of each family{quick}"
+    caption = (
+        "A score says how many times less regret an agent has than the random policy, over "
+        f"{steps:,} steps. It is a geometric mean over the problems, and at most "
+        f"{HIGHEST_SCORE:,} on each. The gap is the median of how many percent the final policies "
+        "earn less than the optimum. Informed agents are also told the costs and the events. "
+        "Landmarks learn nothing, and the index policies among them are told the true rates."
+    )
+    caption += " A run that failed counts as the random policy, and scores 1." if failed else ""
+    if any(row.note for row in scores):
+        caption += " A row with other problems or steps says so in brackets."
+
+    def figures(row: OverallScore) -> list[str]:
+        found = [_figure(row.score), _range(*row.interval), f"{row.gap_percent:z.3f}"]
+        return found + [f"{row.failures:,}"] * failed
+
+    header = ["agent", "score", "95% interval", "gap %", *["failed"] * failed]
+    return Section(title, header, _by_division(scores, figures), caption)
+
+
+def _families(scores: Sequence[OverallScore]) -> Section:
+    names = list(dict.fromkeys(name for row in scores for name in row.families))
+    rows = _by_division(
+        scores, lambda row: [_figure(row.families[n]) if n in row.families else "" for n in names]
+    )
+    return Section("Scores in each family", ["agent", *names], rows, "")
+
+
+def _ratios(scores: Sequence[OverallScore], all_pairs: bool) -> Section:
+    """Unless `all_pairs`, the columns are the user's agents, or else the best of each division."""
+    best = {row.division: row for row in reversed(scores) if row.division != LANDMARK}
+    columns = [row for row in scores if row.kind == "yours"] or list(best.values())[::-1]
+    columns += [row for row in scores if all_pairs and not any(row is c for c in columns)]
+
+    def cell(column: OverallScore, row: OverallScore) -> str:
+        if column is row or (found := paired_ratio(column, row)) is None:
+            return ""
+        return f"{_figure(found.ratio)} ({_range(*found.interval)})".removesuffix(" ()")
+
+    return Section(
+        "Paired ratios",
+        ["against", *(column.agent for column in columns)],
+        _by_division(scores, lambda row: [cell(column, row) for column in columns]),
+        "Each is the score of the column's agent over that of the row's, on the problems that both "
+        "have run, with its 95% interval. Above 1, the column's agent has less regret.",
+    )
+
+
+def _times(scores: Sequence[OverallScore]) -> Section:
+    return Section(
+        "Time",
+        ["agent", "seconds a run", "harness's share"],
+        _by_division(scores, lambda row: [f"{row.seconds:.2f}", f"{row.harness_share:.0%}"]),
+        "The harness solves the problem, steps the environments and scores the final policy. The "
+        "rest of the time is the agent's. Each row was timed on the machine that ran it.",
+    )
+
+
+def score_sections(scores: Sequence[OverallScore], all_pairs: bool = False) -> list[Section]:
+    if not scores:
+        return []
+    timed = [row for row in scores if row.harness_share is not None]
+    sections = [_overall(scores), _families(scores), _ratios(scores, all_pairs), _times(timed)]
+    return [section for section in sections if section.rows and len(section.header) > 1]
+
+
+def problem_section(rows: list[Standing]) -> Section:
+    caption = f"{verdict(rows)} {limit_note(rows)}".strip()
+    return Section(f"{rows[0].track}: {rows[0].problem}", *cells(rows), caption)
+
+
+def failure_notes(failures: list[RunResult]) -> Iterator[str]:
+    for agent, failed in grouped(failures, "agent").items():
+        first = failed[0]
+        yield (
+            f"{agent} failed in {_counted(len(failed), 'run')}. On {first['instance']} with the "
+            f"seed {first['seed']}, the error was {first['error'][:300]}"
+        )
+
+
+def origin(runs: list[RunResult]) -> tuple[list[str], list[str]]:
+    """The commands and the versions that made the runs, as far as they were recorded."""
+    commands = dict.fromkeys(str(run["command"]) for run in runs if "command" in run)
+    recorded = (run["versions"] for run in runs if isinstance(run.get("versions"), dict))
+    versions = (", ".join(f"{name} {n}" for name, n in each.items()) for each in recorded)
+    return list(commands), list(dict.fromkeys(versions))
+
+
+def origin_notes(track: str, own: list[RunResult], entries: list[RunResult]) -> Iterator[str]:
+    yield f"The {track} track has version {TRACKS[track].version} of its protocol."
+    for whose, runs in (("Your runs", own), ("Its entries", entries)):
+        commands, versions = origin(runs)
+        if runs and not versions:
+            yield f"{whose} have no record of their command and versions."
+        yield from (f"{whose} were made by: {command}" for command in commands)
+        yield from (f"{whose} ran with {each}." for each in versions)
+
+
+def written_by() -> str:
+    return f"This scorecard was written by cloudroute-env {version('cloudroute-env')}."

@@ -1,0 +1,156 @@
+"""The unseen track: one run on each of many drawn problems, and one score for them all."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from cloudroute_baselines.evaluation.exact import exact_profit
+from cloudroute_baselines.oracle.solve import optimal_profit
+from cloudroute_env.envs.setting import Setting
+from cloudroute_env.model.draws import LAST_NUMBER, draw_instance, family_names, parse_draw
+from cloudroute_env.model.instance import Instance, is_plain, title
+from cloudroute_env.model.states import require_solvable
+from cloudroute_env.support import checks
+from cloudroute_training.algorithms.lspi import lspi, lspi_on_afterstates
+from cloudroute_training.algorithms.psrl import psrl
+from cloudroute_training.algorithms.q_learning import (
+    centred_q_learning,
+    discounted_q_learning,
+    q_learning,
+    rvi_q_learning,
+)
+from cloudroute_training.algorithms.stable_baselines import library_dqn, library_ppo
+from cloudroute_training.benchmark.protocol.execute import by_acting
+from cloudroute_training.benchmark.protocol.folder import RunResult, TrackFolder
+from cloudroute_training.benchmark.protocol.problem import BEST_INDEX, Problem
+from cloudroute_training.benchmark.protocol.track import Learned, Learner, RunSpec, Track
+from cloudroute_training.envs.step_budget import Conditions
+
+from .online import TRACK as ONLINE
+
+DEFAULT, INFORMED, LANDMARK = DIVISIONS = "default", "informed", "landmark"
+QUICK_NUMBERS, HIGHEST_SCORE = 5, 10_000
+_NUMBERS, _STEPS = 25, 100_000
+_NO_FAMILY = "other"
+_LEAST_LOSS = 1e-4  # Of the random policy. The solver could not tell a 10,000th of less from 0.
+_TABULATING: dict[str, Learner] = {
+    "q-learning": q_learning,
+    "rvi-q": rvi_q_learning,
+    "discounted-q": discounted_q_learning,
+    "centred-q": centred_q_learning,
+    "psrl": psrl,
+    "lspi": lspi,
+    "lspi-afterstates": lspi_on_afterstates,
+}
+_ENTRIES = {**ONLINE.learners, **_TABULATING, "sb3-ppo": library_ppo, "sb3-dqn": library_dqn}
+_INFORMED_ENTRIES = ("ppo", "dqn", "estimate-index", "estimate-solve")
+_SLOW_ENTRIES = ("stock-ppo", "stock-dqn", "stock-a2c")
+
+
+def _first(options: Mapping[str, Any]) -> int:
+    return checks.whole("first", options.get("first", 0), 0, LAST_NUMBER - _NUMBERS)
+
+
+def _families(options: Mapping[str, Any]) -> dict[str, Iterable[Instance]]:
+    first, count = _first(options), QUICK_NUMBERS if options.get("quick") else _NUMBERS
+    numbers = range(first, first + count)
+    return {family: map(partial(draw_instance, family), numbers) for family in family_names()}
+
+
+def _problems(instance: Instance, _: object) -> list[Problem]:
+    draw = parse_draw(title(instance))
+    family = draw[0] if draw and draw_instance(*draw) == instance else _NO_FAMILY
+    return [Problem(Setting(instance), True, family=family)]
+
+
+def _random_loss(instance: Instance) -> float:
+    return optimal_profit(instance) - exact_profit(instance, "random")
+
+
+def _check(specs: Sequence[RunSpec]) -> None:
+    for instance in {a.problem.instance for a in specs if a.problem.family == _NO_FAMILY}:
+        require_solvable(instance, what="the unseen track", instead="the online track")
+        if _random_loss(instance) < _LEAST_LOSS:
+            raise ValueError(f"the random policy is all but optimal on {title(instance)}")
+
+
+def _is_among_all(spec: RunSpec) -> bool:
+    _, number = parse_draw(spec.problem.name) or ("", 0)
+    return spec.agent not in _SLOW_ENTRIES or number < _first(spec.options) + QUICK_NUMBERS
+
+
+def _is_informed(spec: RunSpec) -> bool:
+    """Each of our entries has its own division, whatever the user's agents are given."""
+    if spec.agent in _ENTRIES:
+        return spec.agent in _INFORMED_ENTRIES
+    return bool(spec.options.get("informed"))
+
+
+def _in_its_division(learn: Learner, spec: RunSpec, scratch: Path) -> Learned:
+    """A better opening than the random one would show the agent good states for nothing."""
+    conditions = Conditions("realized", "random", _is_informed(spec))
+    return by_acting(conditions, learn, spec, scratch)
+
+
+def _landmarks(problem: Problem) -> list[str]:
+    only_plain = ["rb", "residual"] * is_plain(problem.instance)
+    return ["random", "jsq", "bs", "io", "pi", *only_plain, BEST_INDEX]
+
+
+def _score(spec: RunSpec, run: RunResult) -> RunResult:
+    loss, (steps, regret) = _random_loss(spec.problem.instance), run["regret"][-1]
+    is_random = "error" in run or (run["is_policy"] and run["agent"] == "random")
+    learner = INFORMED if _is_informed(spec) else DEFAULT
+    return {
+        "family": spec.problem.family,
+        "division": LANDMARK if run["is_policy"] else learner,
+        "random_loss": loss,
+        "score": 1.0 if is_random else 1 / max(regret / (steps * loss), 1 / HIGHEST_SCORE),
+    }
+
+
+class _ScoresFolder(TrackFolder):
+    """Its results.csv has the failed runs too, as a score without them would be too high."""
+
+    @staticmethod
+    def recorded(options: Mapping[str, Any]) -> dict[str, Any]:
+        return {"informed": bool(options.get("informed")), "first": _first(options)}
+
+    def _checked_figures(self, run: Any) -> RunResult:
+        run = super()._checked_figures(run)
+        checks.choice("family", run["family"], [*family_names(), _NO_FAMILY])
+        checks.choice("division", run["division"], DIVISIONS)
+        checks.whole("the last step of regret", run["regret"][-1][0], run["budget"], run["budget"])
+        for key in ("agent_seconds", "harness_seconds") if "harness_seconds" in run else ():
+            checks.number(key, run[key])
+        return run | {key: checks.positive(key, run[key]) for key in ("score", "random_loss")}
+
+    def _table(self) -> tuple[list[str], list[RunResult]]:
+        columns, runs = super()._table()
+        columns += ["family", "division", "score", "agent_seconds", "harness_seconds", "error"]
+        return columns, runs + [run for run in self.failed.values() if not run["is_policy"]]
+
+
+TRACK = Track(
+    name="unseen",
+    question="How fast does it learn on problems that it has never met?",
+    version=1,
+    steps=_STEPS,
+    instances=family_names(),
+    problems=_problems,
+    protocol=_in_its_division,
+    learners=_ENTRIES,
+    tabulating=(*ONLINE.tabulating, *_TABULATING),
+    options=("quick", "first", "informed"),
+    seeds=1,
+    suites=_families,
+    policies=_landmarks,
+    is_among_all=_is_among_all,
+    figures=_score,
+    estimated_jobs=_STEPS,
+    is_scored=True,
+    counts_regret=True,
+    check=_check,
+    folder=_ScoresFolder,
+)
