@@ -20,7 +20,7 @@ import numpy as np
 from cloudroute_env import read_log
 
 ROOT = Path(__file__).parents[1]
-FIRST, LAST = "0ec2032", "9b2e12d"
+FIRST, LAST = "0ec2032", "839289b"
 SYSTEMS = ROOT / "benchmarks" / "systems"
 
 SOLVE_AND_EVALUATE = """
@@ -123,6 +123,7 @@ def compare(release: Path) -> None:
     for name, tree in {"today": ROOT, "0.1.0": release}.items():
         for system in ("small-call-centre", "call-centre"):
             words = "compare", str(SYSTEMS / f"{system}.toml"), "--json"
+            words += "--policies", "optimal,bs,io,pi,rb"
             found[name] = usage = measure(tree, "-m", "cloudroute_cli", *words)
         print(
             f"compare, {name}: {usage.processor_seconds:.1f} s of processor time, "
@@ -216,7 +217,7 @@ def trace(release: Path) -> None:
             now, then = best_of(3, release, *words)
             print(
                 f"trace, {copies * len(gaps):,} requests: {now:.1f} s, {now / then:.1f} times as "
-                "long as the last release, which simulated a part of them",
+                "long as the last release",
                 flush=True,
             )
 

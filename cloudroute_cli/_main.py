@@ -32,7 +32,7 @@ from .commands.solve import solve
 from .commands.study import study
 from .commands.teaching import grade, lab, write
 from .commands.train import train
-from .terminal.groups import GroupedHelp
+from .terminal.options import GroupedHelp
 from .terminal.output import note
 
 app, course = (

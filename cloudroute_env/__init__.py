@@ -14,13 +14,12 @@ from .envs.cloudroute_jobs import CloudRouteJobsEnv, CloudRouteJobsVectorEnv
 from .envs.cloudroute_stale import CloudRouteStaleEnv, CloudRouteStaleVectorEnv
 from .envs.tabular import TabularObservation
 from .logs.log import Log, read_log
-from .model.classes_and_regimes import JobClass, Regime
 from .model.draws import draw_instance, family_names
 from .model.files import load_instance, save_instance
 from .model.instance import Instance
 from .model.mdp import FiniteMDP
 from .model.named import instance_names, make_fleet, make_scenario
-from .model.nodes import Node
+from .model.parts import JobClass, Node, Regime
 from .model.states import TooLargeError
 from .workloads.workload import Workload, load_workload
 

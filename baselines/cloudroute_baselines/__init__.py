@@ -17,8 +17,7 @@ from .evaluation.regret import RegretMap, regret_map
 from .evaluation.simulation import Simulation, simulate
 from .evaluation.tracking import track_regret
 from .export.reading import load_policy
-from .offline.datasets import write_datasets
-from .offline.policies import target_policies
+from .offline.datasets import target_policies, write_datasets
 from .offline.returns import expected_return
 from .oracle.bounds import upper_bound
 from .oracle.certificate import ConvergenceError

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cloudroute_env.model.files import InstanceLike, load_instance
-from cloudroute_env.model.nodes import Groups
+from cloudroute_env.model.parts import Groups
 from cloudroute_env.model.spaces import checked_states
 from cloudroute_env.support import Floats, Floats32, Ints
 

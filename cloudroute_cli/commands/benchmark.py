@@ -87,9 +87,9 @@ def benchmark(
             SCORECARD_PAGE,
             TrackFolder,
         )
-        from cloudroute_training.benchmark.run import run
+        from cloudroute_training.benchmark.public import summarise_and_draw
+        from cloudroute_training.benchmark.run import run_all
         from cloudroute_training.benchmark.scorecard.scorecard import Scorecard, make_scorecard
-        from cloudroute_training.benchmark.summary import summarise_and_draw
         from cloudroute_training.benchmark.tracks import TRACKS
 
     kind = TRACKS[track := checks.choice("track", track, TRACKS)].folder.kind
@@ -102,7 +102,7 @@ def benchmark(
         "settings": options.settings(overrides),
     }
     own |= {"quick": quick, "first": first, "informed": informed}
-    found = run(
+    found = run_all(
         track,
         out,
         options.listed(",".join(agents or ["all"])),

@@ -1,6 +1,7 @@
 """`cloudroute compare`"""
 
 import shlex
+import sys
 from collections.abc import Iterator, Mapping
 from itertools import count
 from pathlib import Path
@@ -10,7 +11,6 @@ from typer import Option
 
 import cloudroute_baselines as baselines
 from cloudroute_baselines.comparison.result import Comparison
-from cloudroute_baselines.comparison.scores import tables
 from cloudroute_baselines.comparison.simple_rules import BASELINE, SimpleRule
 from cloudroute_baselines.evaluation.adapter.on_estimate import ON_ESTIMATE
 from cloudroute_baselines.evaluation.method import UPPER_BOUND, method_for
@@ -18,10 +18,9 @@ from cloudroute_baselines.export.reading import is_exported
 from cloudroute_baselines.policies.catalogue import POLICIES
 from cloudroute_baselines.policies.common_rules import RoundRobin, TwoChoices, WeightedDraw
 from cloudroute_cli.terminal import options
-from cloudroute_cli.terminal.groups import reads_a_log
-from cloudroute_cli.terminal.output import note, print_json, print_table, say
+from cloudroute_cli.terminal.options import reads_a_log
+from cloudroute_cli.terminal.output import note, print_json, say
 from cloudroute_env.model.instance import is_plain
-from cloudroute_env.model.states import headline
 from cloudroute_env.support import as_flags, check_page, file_name, require_apart
 
 
@@ -94,13 +93,7 @@ def compare(
     if as_json:
         print_json(result.to_dict())
     else:
-        say(headline(result.instance))
-        for number, cells in enumerate(tables(result)):
-            if number:
-                say()
-            print_table(*cells)
-        for line in result.notes:
-            say(line)
+        result._write_tables(sys.stdout)
         method = method_for(result._policy_set.traffic.scoring)
         if method.gap_to == UPPER_BOUND or (trace and method.gap_to is None):
             say(f"The policies are simulated, because {method.reason}.")

@@ -7,8 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
-from cloudroute_baselines.offline.datasets import DATASET_STEPS, write_datasets
-from cloudroute_baselines.offline.policies import BEHAVIOURS
+from cloudroute_baselines.offline.datasets import BEHAVIOURS, DATASET_STEPS, write_datasets
 from cloudroute_cli.terminal import options
 from cloudroute_cli.terminal.output import print_json, print_table, say
 from cloudroute_env.support import raising_on

@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from cloudroute_baselines.selection.learned import LOADING_SECONDS
 from cloudroute_cli.terminal import options
-from cloudroute_cli.terminal.groups import reads_a_log
+from cloudroute_cli.terminal.options import reads_a_log
 from cloudroute_cli.terminal.output import print_json, say
 from cloudroute_env.support import task
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from cloudroute_cli.terminal import options
-from cloudroute_cli.terminal.groups import reads_a_log
+from cloudroute_cli.terminal.options import reads_a_log
 from cloudroute_cli.terminal.output import print_json, print_table, say
 from cloudroute_env.logs.fit import Fit, fit_log, write_starting_point
 from cloudroute_env.support import as_flags, check_output, write_time

@@ -11,7 +11,7 @@ from cloudroute_baselines.comparison.scores import Score, money, write_excess
 from cloudroute_baselines.selection.learned import DEFAULT_STEPS, training_task
 from cloudroute_baselines.selection.traffic import Traffic, choose_traffic
 from cloudroute_cli.terminal import options
-from cloudroute_cli.terminal.groups import reads_a_log
+from cloudroute_cli.terminal.options import reads_a_log
 from cloudroute_cli.terminal.output import note, print_json, say
 from cloudroute_env.model.files import load_instance
 from cloudroute_env.model.instance import context_arrays

@@ -89,7 +89,7 @@ def build_replay(
 
 
 def with_all_fields(replay: Replay) -> Replay:
-    """In a pickle from before 0.3.0, the system and the runs have fewer."""
+    """In a pickle, the system and the runs may have fewer."""
     system, runs = np.zeros(1, _SYSTEM), np.zeros(len(replay.runs), _RUN)
     for new, old in ((system, replay.system), (runs, replay.runs)):
         new[list(old.dtype.names or ())] = old

@@ -217,7 +217,7 @@ class UniformizedBatch(Batch):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        if self.tables.nodes.ndim == 1:  # As in a pickle from 0.1.0.
+        if self.tables.nodes.ndim == 1:  # A pickle may have this earlier form.
             self.tables = build_tables(self.instance, bool(self.tables.system[0]["realized"]))
 
     def restart(self, rows: NDArray[np.intp], options: dict[str, Any] | None = None) -> None:

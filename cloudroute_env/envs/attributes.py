@@ -1,5 +1,6 @@
 """What scalar and vector environments share: a fixed problem, and a spec that Minari can store."""
 
+import json
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -11,10 +12,9 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from cloudroute_env.dynamics.batch import Batch
-from cloudroute_env.model.classes_and_regimes import JobClass, Regime
 from cloudroute_env.model.files import as_dict
 from cloudroute_env.model.instance import Instance
-from cloudroute_env.model.nodes import Node
+from cloudroute_env.model.parts import JobClass, Node, Regime
 from cloudroute_env.workloads.description import describe_workload
 from cloudroute_env.workloads.workload import load_workload
 
@@ -23,7 +23,7 @@ def _fixed(name: str) -> Any:
     """An attribute of the batch. The kernels have copied it, so setting it would change nothing."""
 
     def refuse(env: "BatchOwner", value: object) -> None:
-        if value != getattr(env._batch, name, None):
+        if hasattr(env, "_batch") and value != getattr(env._batch, name, None):
             raise AttributeError(f"an environment's {name} is fixed; make a new environment")
 
     return property(lambda env: getattr(env._batch, name), refuse)
@@ -46,19 +46,14 @@ def warn_of_unknown_options(options: dict[str, Any] | None, known: Sequence[str]
 
 
 def _plain(value: Any) -> Any:
-    if isinstance(value, Instance):
-        return as_dict(value)
-    if isinstance(value, Node | JobClass | Regime):
-        return asdict(value)
-    if isinstance(value, Mapping):
-        return {key: _plain(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple):
-        return list(map(_plain, value))
+    """What `json` is to write for a value that it does not know."""
+    if isinstance(value, Instance | Node | JobClass | Regime):
+        return as_dict(value) if isinstance(value, Instance) else asdict(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    return value.value if isinstance(value, Enum) else value
+    if isinstance(value, Mapping | Enum):
+        return value.value if isinstance(value, Enum) else dict(value)
+    return os.fspath(value)
 
 
 def _is_json(value: Any) -> bool:
@@ -71,10 +66,12 @@ class SerializableSpec(EnvSpec):
     """Keeps the arguments as they were given, and spells them out only when JSON is asked for."""
 
     def to_json(self) -> str:
-        arguments = _plain(self.kwargs)
-        if not _is_json(arguments.get("workload")):
-            arguments["workload"] = describe_workload(load_workload(self.kwargs["workload"]))
-        return EnvSpec.to_json(replace(self, kwargs=arguments))
+        try:
+            text = json.dumps(self.kwargs, default=_plain)
+        except TypeError:  # A workload that is no plain data.
+            workload = describe_workload(load_workload(self.kwargs.get("workload")))
+            text = json.dumps(self.kwargs | {"workload": workload}, default=_plain)
+        return EnvSpec.to_json(replace(self, kwargs=json.loads(text)))
 
 
 class JsonSpec:
@@ -83,7 +80,7 @@ class JsonSpec:
     def __get__(self, env: Any, owner: type | None = None) -> Any:
         if env is None:
             return None
-        # `vars(env)` slows down every later step, but a pickle from 0.1.0 has the spec only there.
+        # `vars(env)` slows down every later step, but a pickle may have the spec only there.
         return env._spec if hasattr(env, "_spec") else vars(env).get("spec")
 
     def __set__(self, env: Any, spec: EnvSpec | None) -> None:

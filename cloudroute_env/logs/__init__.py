@@ -1,6 +1,5 @@
-"""Request logs as people export them.
+"""Request logs as people export them, and the parameters that `fit` finds in them.
 
-This folder offers `read_log`, which finds the requests in a file. `formats` opens a file as a
-table, `cells` reads its values and `columns` describes each column. The modules here decide what
-the columns and the rows mean together; start reading at `reading.py`.
+`formats` opens a file as a table, and `cells` reads its values. The modules here decide what the
+columns and the rows mean together. Start reading at `reading.py`.
 """

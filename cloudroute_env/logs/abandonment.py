@@ -12,8 +12,7 @@ from cloudroute_env.support import Advice, Bools, Floats, Offer, Question, write
 from .cells.batches import Gathered
 from .cells.dates import Dates
 from .cells.numbers import Stamps
-from .columns import Column
-from .headings import Stage
+from .columns import Column, Stage
 from .moments import Moment
 from .options import NOBODY, ReadingOptions
 from .rows import MOST_LABELS, Notes, conditions, text_of
@@ -93,7 +92,7 @@ def _require_served(columns: Sequence[Column], service: Column, wait: Column) ->
 
 
 class GivingUp:
-    """Reads which rows abandoned and how long all waited. It needs no `columns` if none can have."""
+    """Reads which rows abandoned and how long all waited. It has no `columns` if none can have."""
 
     def __init__(
         self,

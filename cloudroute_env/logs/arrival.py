@@ -10,8 +10,7 @@ import numpy as np
 
 from cloudroute_env.support import Offer, Question
 
-from .columns import Column, find_two
-from .headings import Stage
+from .columns import Column, Stage, find_two
 from .moments import Moment, day_of, has_calendar_parts
 
 _DAY = 86_400

@@ -1,4 +1,4 @@
-"""The model's parameters from a log, how far the log is from the model, and a file to start from."""
+"""The model's parameters from a log, how well the model fits, and a file to start from."""
 
 import json
 import math
@@ -17,14 +17,14 @@ from cloudroute_env.support import (
     Floats,
     advise,
     checks,
+    plural,
     printable,
     rounded,
     write_atomically,
     write_time,
 )
 
-from .log import choices, mean_rate, read_rows
-from .open_hours import open_hours
+from .log import choices, mean_rate, open_hours, read_rows
 
 _WINDOW_JOBS = 50
 _LEAST_WINDOWS = 10
@@ -190,7 +190,7 @@ def _text(fit: Fit, name: str) -> tuple[str, str]:
     servers = math.ceil(busy / _HIGHEST_LOAD - 1e-9) or 1
     small = (servers + 1) // 3
     pools = {"small": small, "large": servers - small} if small else {"only": 1}
-    size = f"{servers:,} server{'s' if servers > 1 else ''} at a load of {rounded(busy / servers, 2)}{hours}"
+    size = f"{plural(servers, 'server')} at a load of {rounded(busy / servers, 2)}{hours}"
     setting = "open_hours = true\n" if is_open_only else ""
     text = f"""\
 # A system for the {fit.requests:,} requests of a log.

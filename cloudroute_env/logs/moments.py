@@ -12,8 +12,7 @@ from cloudroute_env.support import SECONDS, Floats
 
 from .cells.dates import ORDERS, Dates, joined
 from .cells.numbers import Stamps, epoch_unit
-from .columns import RANGE_END, SAMPLE_ROWS, Column
-from .headings import Stage
+from .columns import RANGE_END, SAMPLE_ROWS, Column, Stage
 from .options import ReadingOptions
 
 _LONGEST_SAMPLE = 5 * 365 * 86_400  # First rows that span more than this are hardly epoch times.

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import polars as pl
 
-from cloudroute_env.support import Bools, Offer, Progress, Question, task
+from cloudroute_env.support import Bools, Offer, Progress, Question, plural, task
 
 from .abandonment import GivingUp
 from .arrival import choose_arrival, named_moment
@@ -27,7 +27,7 @@ _NAMED_BAD_ROWS = 20
 
 def left_out(count: int, lines: dict[int, str]) -> str:
     shown = [f"line {line}: {why}" for line, why in itertools.islice(lines.items(), 5)]
-    return f"{count:,} bad row{'s' if count != 1 else ''} ({'; '.join(shown)}{'; …' if count > 5 else ''})"
+    return f"{plural(count, 'bad row')} ({'; '.join(shown)}{'; …' if count > 5 else ''})"
 
 
 class Plan:

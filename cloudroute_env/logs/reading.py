@@ -20,9 +20,8 @@ from cloudroute_env.support import (
 
 from .cells.dates import Dates
 from .cells.numbers import Stamps
-from .columns import Column
+from .columns import Column, Stage
 from .counts import as_intervals, checked_interval, is_table, require_requests
-from .headings import Stage
 from .moments import Moment
 from .one_pass import Pass, Plan
 from .options import ReadingOptions

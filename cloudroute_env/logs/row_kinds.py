@@ -9,8 +9,7 @@ import polars as pl
 
 from cloudroute_env.support import Bools, Ints, Offer, Question
 
-from .columns import Column
-from .headings import Heading, Stage, stage_of_event
+from .columns import Column, Heading, Stage, stage_of_event
 from .rows import EACH_A_REQUEST, MOST_LABELS, Selection, request_identifier
 
 _TOTAL = re.compile(r"(?i)[_(]?(grand )?(total|all|aggregated?|sum|overall)( \w+)?\)?")

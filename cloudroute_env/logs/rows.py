@@ -8,9 +8,8 @@ import polars as pl
 
 from cloudroute_env.support import Advice, Offer, Progress, no_progress
 
-from .columns import SAMPLE_ROWS, Column, position
+from .columns import SAMPLE_ROWS, Column, Heading, position
 from .formats.table import FAULT, Table
-from .headings import Heading
 
 _STEP = r"^(\d+(?:[_+]\d+)?)\.(?:batch|extern|interactive|\d+(?:\+\d+)?)$"
 EACH_A_REQUEST = Offer([{"each_row": "request"}], after="if each row is one request")

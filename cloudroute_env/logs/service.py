@@ -14,8 +14,7 @@ from .arrival import named_moment
 from .cells.dates import Dates
 from .cells.durations import Durations
 from .cells.numbers import Stamps
-from .columns import Column, find, find_two
-from .headings import Stage
+from .columns import Column, Stage, find, find_two
 from .moments import Moment
 from .options import ReadingOptions
 from .rows import Notes

@@ -12,9 +12,9 @@ from functools import cached_property
 
 import numpy as np
 
-from cloudroute_env.support import Bools, Counts, Floats, checks
+from cloudroute_env.support import Bools, Counts, Floats, checks, plural
 
-from .classes_and_regimes import JobClass, Regime
+from .parts import JobClass, Regime
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ def flag_values(regimes: int, classes: int) -> Counts:
 
 
 def describe_contexts(regimes: int, classes: int) -> str:
-    return f"{classes} class{'es' if classes > 1 else ''} and {regimes} regime{'s' if regimes > 1 else ''}"
+    return f"{plural(classes, 'class', 'classes')} and {plural(regimes, 'regime')}"
 
 
 def generator(switching: Floats) -> Floats:
@@ -175,7 +175,7 @@ def _switching(regimes: Sequence[Regime]) -> Floats:
 
 
 def _time_shares(switching: Floats) -> Floats:
-    """The stationary distribution, by an elimination that never subtracts, and so suits any rates."""
+    """The stationary distribution, by an elimination that never subtracts, and suits any rates."""
     rates, weights = switching.copy(), np.ones(len(switching))
     for z in range(len(rates) - 1, 0, -1):
         rates[:z, z] /= rates[z, :z].sum()

@@ -16,9 +16,8 @@ from typing import Any, NamedTuple
 
 from cloudroute_env.support import checks
 
-from .classes_and_regimes import JobClass, Regime
 from .instance import Instance
-from .nodes import Node
+from .parts import JobClass, Node, Regime
 
 LAST_NUMBER = 10**15
 _LEAST_SAVING = Fraction(1, 10)  # Per job, against outsourcing every job.

@@ -11,11 +11,10 @@ import tomli_w
 
 from cloudroute_env.support import PathLike, RateReader, checks, read_settings, write_atomically
 
-from .classes_and_regimes import JobClass, Regime
 from .draws import draw_instance, family_names, parse_draw
 from .instance import DEADLINES, Instance, grouped, listed_nodes
 from .named import NAMED
-from .nodes import Node
+from .parts import JobClass, Node, Regime
 
 InstanceLike: TypeAlias = Instance | PathLike | Mapping[str, Any]
 

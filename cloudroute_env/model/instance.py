@@ -12,18 +12,21 @@ import numpy as np
 
 from cloudroute_env.support import Ints, checks, printable
 
-from .classes_and_regimes import JobClass, Regime, listed, set_fields
 from .context_arrays import ContextArrays, build_context_arrays, label
 from .modulated_queue import NodeRates, lossless_levels, modulated_capacity, modulated_rates
-from .nodes import (
+from .parts import (
     MAX_CAPACITY,
     MAX_NODES,
     Groups,
+    JobClass,
     Node,
     Parts,
+    Regime,
     Replica,
+    listed,
     listed_together,
     one_of_each,
+    set_fields,
     written_out,
 )
 from .queue import Queue, default_capacity, lossless_capacity

@@ -9,9 +9,8 @@ import numpy as np
 
 from cloudroute_env.support import checks
 
-from .classes_and_regimes import JobClass, Regime
 from .instance import DEADLINES, Instance, mean_throughput, throughput
-from .nodes import MAX_NODES, Node
+from .parts import MAX_NODES, JobClass, Node, Regime
 
 Choice = TypeVar("Choice")
 _Parts = dict[str, list[Any]]  # The arguments `classes` and `regimes` of an instance.

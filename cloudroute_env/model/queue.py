@@ -114,7 +114,7 @@ def rarely_passed(queue: Queue, arrival_rate: float, capacity: int) -> int:
 
 
 def finite_distribution(arrival_rate: float, deaths: Floats) -> Floats:
-    """The stationary distribution of a queue that has the death rates `deaths` with 1, 2, … jobs."""
+    """The stationary distribution of a queue with the death rates `deaths` with 1, 2, … jobs."""
     logs = np.append(0.0, (math.log(arrival_rate) - np.log(deaths)).cumsum())
     weights = np.exp(logs - logs.max())
     return weights / weights.sum()

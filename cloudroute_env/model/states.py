@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from cloudroute_env.support import Array, Counts, Ints
+from cloudroute_env.support import Array, Counts, Ints, plural
 
 from .instance import (
     Instance,
@@ -231,11 +231,11 @@ def headline(instance: Instance) -> str:
         listed = [group_name(instance, entry, 24) for entry in entries[:_NAMES_SHOWN]]
         names = f" ({', '.join(listed)}{', ...' if len(entries) > _NAMES_SHOWN else ''})"
     elif len(entries) < count:
-        names = f" of {len(entries):,} kind{'s' if len(entries) > 1 else ''}"
+        names = f" of {plural(len(entries), 'kind')}"
     kinds = zip(context_shape(instance)[::-1], ("classes", "regimes"), strict=True)
     names += "".join(f", {number} {kind}" for number, kind in kinds if number > 1)
     return (
-        f"{title(instance)}: {count} node{'s' if count > 1 else ''}{names}, {instance.deadline.upper()}, "
+        f"{title(instance)}: {plural(count, 'node')}{names}, {instance.deadline.upper()}, "
         f"load {instance.arrival_rate / mean_throughput(instance):.3g}, "
         f"{describe_states(instance)}"
     )

@@ -1,9 +1,4 @@
-"""Tools that know nothing about queues, for all four packages.
-
-This folder offers `checks` on users' input, the reading of files as people save them, times with
-units, atomic writing and locks, progress, safe text, the colour `palette`, the kernel decorators,
-threads and the shared type aliases.
-"""
+"""Tools that know nothing about queues: checks on input, files, progress, workers and compiling."""
 
 from . import checks, palette
 from ._advice import Advice, Offer, Question, advise, as_flags, as_keys, spelling
@@ -11,10 +6,10 @@ from ._compile import fused, in_place, inlined, kernel, lengthy, vectorised
 from ._journal import Journal, stored_rows, stored_settings, write_results
 from ._pickles import register_pickle_paths, set_renamed_state
 from ._progress import Progress, StagedProgress, no_progress, show_progress, task
-from ._reading import detect_encoding, read_settings, read_table, table_header
+from ._reading import detect_encoding, read_settings, read_table, shipped_table, table_header
 from ._seeding import GLOBAL_GENERATORS, globals_restored, seeded_globals
 from ._signals import raising_on
-from ._text import file_name, printable, write_table
+from ._text import file_name, plural, printable, write_table
 from ._threads import LEAST_BLOCKS, collect_garbage_rarely, share_blocks
 from ._times import (
     SECONDS,

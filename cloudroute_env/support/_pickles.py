@@ -5,12 +5,12 @@ A pickle names each class by its module, and so does a file from Stable-Baseline
 
 import pkgutil
 import sys
-import tomllib
-from importlib.resources import files
 from types import ModuleType
 from typing import Any
 
-_TABLE = tomllib.loads(files(__package__).joinpath("pickle_paths.toml").read_text(encoding="utf-8"))
+from ._reading import shipped_table
+
+_TABLE = shipped_table(__package__, "pickle_paths.toml")
 
 
 def _module(name: str) -> ModuleType:

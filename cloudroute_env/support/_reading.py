@@ -9,6 +9,7 @@ import re
 import tomllib
 import warnings
 from collections.abc import Collection, Iterator, Sequence
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -167,3 +168,8 @@ def read_table(
                 raise ValueError(f"line {line}: {name} must be a number, not {cell!r}") from None
             table[name].append(value)
     return table
+
+
+def shipped_table(package: str, name: str) -> dict[str, Any]:
+    """A TOML file that comes with the `package`."""
+    return tomllib.loads(files(package).joinpath(name).read_text(encoding="utf-8"))

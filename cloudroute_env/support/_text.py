@@ -73,3 +73,8 @@ def write_table(
         for row in cells:
             table.add_row(*(Text(row[k]) for k in part))
         console.print(*[""] * (number > 0), table)
+
+
+def plural(count: int, noun: str, several: str = "") -> str:
+    """As in "1 node" and "2,000 nodes". `several` is the plural, if an s does not make it."""
+    return f"{count:,} {noun if count == 1 else several or noun + 's'}"

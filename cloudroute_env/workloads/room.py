@@ -10,7 +10,7 @@ import numpy as np
 
 from cloudroute_env.model.instance import Instance, context_arrays, queues, title, with_capacities
 from cloudroute_env.model.modulated_queue import most_worth_holding
-from cloudroute_env.model.nodes import MAX_CAPACITY
+from cloudroute_env.model.parts import MAX_CAPACITY
 
 from .job_source import JobSource, phase_rates
 from .workload import Workload

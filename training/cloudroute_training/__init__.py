@@ -5,9 +5,8 @@ The names in `__all__` are public. The folders below are internal, and may chang
 
 from cloudroute_env.support import register_pickle_paths
 
-from .benchmark.public import run_benchmark, run_track
+from .benchmark.public import Benchmark, run_benchmark, run_track
 from .benchmark.scorecard.scorecard import Scorecard, load_scorecard
-from .benchmark.summary import Benchmark
 from .envs.step_budget import OutOfStepsError
 from .envs.vec_env import make_vec_env
 from .runs.exact_gap import ExactGapCallback

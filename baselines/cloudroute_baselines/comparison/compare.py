@@ -66,11 +66,12 @@ def compare(
     """Find the profit of several policies on one instance, and each one's gap to the optimum.
 
     The figures are exact up to 5 million states, except that an agent which is stochastic or has
-    memory gets those of `estimate_gap`. So does one that may tell replicas apart, if only the lumped
-    states are that few. On a larger instance the policies are simulated on the same jobs, and the
-    gaps are to an upper bound. On a log without durations the figures are exact for its arrival
-    times, if that is within the limit on the work, and the gaps are to the optimum that knows those
-    times ahead. On any other log or workload the policies are simulated, and there are no gaps.
+    memory gets those of `estimate_gap`. So does one that may tell replicas apart, if only the
+    lumped states are that few. On a larger instance the policies are simulated on the same jobs,
+    and the gaps are to an upper bound. On a log without durations the figures are exact for its
+    arrival times, if that is within the limit on the work, and the gaps are to the optimum that
+    knows those times ahead. On any other log or workload the policies are simulated, and there are
+    no gaps.
 
     Args:
         instance: A name, a file, a dict or an `Instance`.
@@ -78,8 +79,8 @@ def compare(
             anything that `evaluate` takes, "ppo" or "dqn" for the agent that is shipped for the
             instance, or the `Path` of a saved agent or an exported policy. By default these are
             the optimum, the heuristics and the shipped agents, as far as they apply. The name
-            "all" stands for those and the seven rules that routers use today. If you name others, and
-            the optimum takes over about a second, the best simple rule is not searched for.
+            "all" stands for those and the seven rules that routers use today. If you name others,
+            and the optimum takes over about a second, the best simple rule is not searched for.
         agents: More rows to put after `policies`, in the same forms. Text in this list is such
             a path, or the name of a shipped agent such as "ppo/fleet".
         train: The algorithms to train first, out of "ppo" and "dqn".

@@ -15,6 +15,7 @@ from cloudroute_baselines.evaluation.exact import (
     percent_of,
 )
 from cloudroute_baselines.evaluation.method import (
+    ESTIMATED,
     EXACT,
     FORESIGHT,
     OPTIMUM,
@@ -38,7 +39,7 @@ from cloudroute_baselines.selection.traffic import Traffic
 from cloudroute_env.envs.setting import Setting
 from cloudroute_env.model.instance import Instance, context_arrays
 from cloudroute_env.model.states import describe_states, is_solvable
-from cloudroute_env.support import Progress, no_progress, task
+from cloudroute_env.support import Progress, no_progress, plural, task
 
 from .scores import Score, Scores
 
@@ -64,9 +65,8 @@ def score_all(
     """
     instance, method = setting.instance, method_for(setting)
     if jobs is None and method.name == EXACT:
-        return (_exactly if method.is_stationary else _on_a_log)(
-            setting, agents, seed, progress
-        ), {}
+        exactly = _exactly if method.is_stationary else _on_a_log
+        return exactly(setting, agents, seed, progress), {}
     gap_to = None if method.gap_to == FORESIGHT else method.gap_to
     if gap_to == OPTIMUM and not (has_quick_optimum(instance) or "optimal" in agents):
         gap_to = UPPER_BOUND
@@ -150,8 +150,8 @@ def _score(
     )
 
 
-def _policies(count: int) -> str:
-    return f"{count} polic{'y' if count == 1 else 'ies'}"
+def _how_many(agents: Mapping[str, AgentLike]) -> str:
+    return plural(len(agents), "policy", "policies")
 
 
 def _exactly(
@@ -159,7 +159,7 @@ def _exactly(
 ) -> Scores:
     """An agent that has no exact figures gets an estimate from its regret."""
     instance, scores = setting.instance, list[Score]()
-    label = f"scoring {_policies(len(agents))} on {describe_states(instance)}"
+    label = f"scoring {_how_many(agents)} on {describe_states(instance)}"
     with task(label, solving_seconds(instance) * len(agents), progress) as report:
         best = optimal_profit(instance)
         for name, agent in agents.items():
@@ -167,17 +167,11 @@ def _exactly(
             with task(name):
                 found = measure(adapt(instance, agent), seed)
             if isinstance(found, GapEstimate):
-                score = _score(
-                    instance,
-                    name,
-                    found,
-                    best,
-                    "estimated",
-                    found.ci95 / percent_of(instance, best),
-                )
+                ci95 = found.ci95 / percent_of(instance, best)
+                score = _score(instance, name, found, best, ESTIMATED, ci95)
                 scores.append(replace(score, gap_percent=found.gap_percent))
             else:
-                scores.append(_score(instance, name, found, best, "exact", 0.0))
+                scores.append(_score(instance, name, found, best, EXACT, 0.0))
     return Scores(scores, OPTIMUM, best, None, None, context_arrays(instance).unit)
 
 
@@ -185,7 +179,7 @@ def _on_a_log(
     setting: Setting, agents: Mapping[str, AgentLike], seed: int, progress: Progress
 ) -> Scores:
     instance, scores = setting.instance, list[Score]()
-    with task(f"scoring {_policies(len(agents))} on the log", also=progress) as report:
+    with task(f"scoring {_how_many(agents)} on the log", also=progress) as report:
         best = foresight_profit(setting)
         for name, agent in agents.items():
             report(len(scores) + 1, len(agents) + 1)
@@ -221,7 +215,7 @@ def _by_simulation(
     results: dict[str, Simulation] = {}
     done, goal, precision = 0, jobs or USUAL_JOBS, PRECISION * context_arrays(instance).unit
     while goal > done:
-        label = f"simulating {_policies(len(agents))} on {goal:,} jobs"
+        label = f"simulating {_how_many(agents)} on {goal:,} jobs"
         seconds = simulation_seconds(instance, agents.values(), goal - done, warmed_up=done > 0)
         with task(label, seconds) as report:
             for position, (name, agent) in enumerate(agents.items()):
@@ -260,7 +254,7 @@ def _off_the_model(
     seconds = simulation_seconds(setting.instance, agents.values(), jobs, is_log)
     if setting.refresh is not None:
         seconds = len(agents) * jobs * _STALE_SECONDS
-    with task(f"simulating {_policies(len(agents))} on {jobs:,} jobs", seconds, progress) as report:
+    with task(f"simulating {_how_many(agents)} on {jobs:,} jobs", seconds, progress) as report:
         for name, agent in agents.items():
             report(len(results), len(agents))
             with task(name):

@@ -4,7 +4,7 @@ import io
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any
 
 from cloudroute_baselines.evaluation.method import OPTIMUM
 from cloudroute_baselines.pages import render
@@ -96,18 +96,16 @@ class Comparison(Scores):
     def __iter__(self) -> Iterator[Score]:
         return iter(self.policies)
 
-    def __repr__(self) -> str:
-        table = io.StringIO()
+    def _write_tables(self, file: IO[str]) -> None:
+        print(printable(headline(self.instance)), file=file)
         for number, cells in enumerate(tables(self)):
-            table.write("\n" * number)
-            write_table(table, *cells)
-        lines = [
-            headline(self.instance),
-            *table.getvalue().splitlines(),
-            *self.notes,
-            *self.conclusion,
-        ]
-        return "\n".join(map(printable, lines))
+            file.write("\n" if number else "")
+            write_table(file, *cells)
+        print(*map(printable, self.notes), sep="\n", file=file)
+
+    def __repr__(self) -> str:
+        self._write_tables(text := io.StringIO())
+        return text.getvalue() + "\n".join(map(printable, self.conclusion))
 
     def _repr_html_(self) -> str:
         parts = {"tables": tables(self), "lines": self.notes + self.conclusion}

@@ -27,7 +27,7 @@ from cloudroute_baselines.policies.catalogue import RULES_IN_USE
 from cloudroute_env.envs.setting import Setting
 from cloudroute_env.model.instance import context_arrays, with_capacities
 from cloudroute_env.model.states import TooLargeError, is_lumped, solved_states
-from cloudroute_env.support import task
+from cloudroute_env.support import plural, task
 
 BASELINE = "least-request"  # Of rules that are level, this is the one that is named.
 _QUICK_STATES, _QUICK_STEPS = 20_000, 3e8  # The search has some 30 figures to find.
@@ -45,7 +45,7 @@ class SimpleRule(NamedTuple):
             return self.name
         if self.limit == 0:
             return f"{self.name} with no waiting allowed"
-        return f"{self.name} with at most {self.limit:,} job{'s' if self.limit > 1 else ''} waiting at a node"
+        return f"{self.name} with at most {plural(self.limit, 'job')} waiting at a node"
 
     def within(self, setting: Setting) -> Setting:
         if self.limit is None:

@@ -1,5 +1,1 @@
-"""Measuring one agent: exactly, by simulation, or by its regret.
-
-This folder offers `evaluate`, `simulate`, `estimate_gap`, `regret_map` and `track_regret`, and
-`method_for`, which chooses among them. Start reading at `method.py`.
-"""
+"""Measuring one agent: exactly, by simulation, or by its regret. `method.py` chooses among them."""

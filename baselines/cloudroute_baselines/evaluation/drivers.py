@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -15,7 +14,7 @@ from cloudroute_env.dynamics.batch import Batch
 from cloudroute_env.dynamics.stale import StaleBatch
 from cloudroute_env.model.instance import Instance, context_arrays
 from cloudroute_env.model.states import count_states, state_strides
-from cloudroute_env.support import Array, Counts, Floats, Streams
+from cloudroute_env.support import Array, Floats
 
 from .adapter.adapter import AgentAdapter
 from .adapter.calls import Dependence, RecurrentCall
@@ -24,6 +23,7 @@ from .adapter.systems import FIRST_CLASS, empty_totals
 from .exact import tabulate
 from .regret import LumpedRegrets, RegretTable
 from .routing import (
+    Runs,
     empty_tree,
     route_one_each,
     run_by_table,
@@ -51,7 +51,7 @@ def driver(
         totals = empty_totals(batch.instance, len(batch.jobs))
         while length:
             steps = min(length, batch.refill())
-            run(batch.tables, batch.jobs, batch.streams, totals, steps)
+            run((batch.tables, batch.jobs, batch.streams, totals), steps)
             length -= steps
         totals[:, 3:FIRST_CLASS] = batch.take_tallies()
         return totals
@@ -78,13 +78,11 @@ def _by_snapshot(
         return None
     strides = np.array(state_strides(batch.instance) if regrets.size else [], np.int64)
 
-    def run(tables: Any, jobs: Counts, streams: Streams, totals: Floats, length: int) -> None:
-        left = np.full(len(jobs), length)
+    def run(runs: Runs, length: int) -> None:
+        left = np.full(len(batch.jobs), length)
         while left.any():
             cumulative = adapter.probabilities(adapter.view(batch.seen)).cumsum(axis=1)
-            run_to_refresh(
-                cumulative, regrets, strides, *batch.polling, tables, jobs, streams, totals, left
-            )
+            run_to_refresh(cumulative, regrets, strides, *batch.polling, runs, left)
 
     return run
 
@@ -141,16 +139,17 @@ def _asking(
     batch: Batch, adapter: AgentAdapter, regrets: RegretTable | None
 ) -> Callable[..., None]:
     """The agent is asked about every job, in all rows at once."""
-    runs = len(batch.jobs)
-    ask, infos = _answers(adapter, runs), batch.observe()[1]
-    actions, paused = np.zeros(runs, np.int64), np.zeros(runs, bool)
+    rows = len(batch.jobs)
+    ask, infos = _answers(adapter, rows), batch.observe()[1]
+    actions, paused = np.zeros(rows, np.int64), np.zeros(rows, bool)
     results = actions, infos["outsourced"], infos["elapsed"]
 
-    def run(tables: Any, jobs: Counts, streams: Streams, totals: Floats, length: int) -> None:
+    def run(runs: Runs, length: int) -> None:
+        _, jobs, _, totals = runs
         for _ in range(length):
             cumulative = ask(adapter.view(batch.observations())).cumsum(axis=1)
             before = jobs if regrets is None else jobs.copy()
-            route_one_each(cumulative, tables, jobs, streams, totals, *results)
+            route_one_each(cumulative, runs, *results)
             if regrets is not None:
                 totals[:, 2] += regrets.of(before, actions)
             batch.follow(actions, paused, infos)

@@ -73,7 +73,7 @@ def estimate_gap(
     wrap: Wrap | None = None,
     refresh: float | str | None = None,
 ) -> GapEstimate:
-    """Run any agent, even one that is stochastic or has memory, and estimate its gap to the optimum.
+    """Estimate the gap to the optimum of any agent, even one that is stochastic or has memory.
 
     Let Q be the optimal action values. The regret of the action a in the state x is
     max_b Q(x, b) − Q(x, a), and its long-run mean is the optimum less the agent's profit, whatever

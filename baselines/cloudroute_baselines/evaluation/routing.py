@@ -33,6 +33,9 @@ from cloudroute_env.support import (
 
 from .adapter.systems import FIRST_CLASS
 
+# The tables of a batch, the states and the random streams of its rows, and their totals so far.
+Runs = tuple[Any, Counts, Streams, Floats]
+
 
 def empty_tree(nodes: int) -> Ints:
     width = 1
@@ -147,15 +150,8 @@ def _route(tables: Any, state: Counts, totals: Floats, run: int, action: int, ke
 
 
 @in_place
-def run_in_turn(
-    cycle: Ints,
-    places: Ints,
-    tables: Any,
-    jobs: Counts,
-    streams: Streams,
-    totals: Floats,
-    length: int,
-) -> None:
+def run_in_turn(cycle: Ints, places: Ints, runs: Runs, length: int) -> None:
+    tables, jobs, streams, totals = runs
     for run in range(len(jobs)):
         for _ in range(length):
             _route(tables, jobs[run], totals, run, cycle[places[run]], next_key(streams, run))
@@ -164,16 +160,10 @@ def run_in_turn(
 
 @in_place
 def run_by_two_choices(
-    ranks: Ints,
-    first: Ints,
-    cumulative: Floats,
-    tables: Any,
-    jobs: Counts,
-    streams: Streams,
-    totals: Floats,
-    length: int,
+    ranks: Ints, first: Ints, cumulative: Floats, runs: Runs, length: int
 ) -> None:
     """The two draws are alike, so a tie can go to the first."""
+    tables, jobs, streams, totals = runs
     for run in range(len(jobs)):
         for _ in range(length):
             key, state = next_key(streams, run), jobs[run]
@@ -193,17 +183,9 @@ def run_by_two_choices(
 
 
 @in_place
-def run_by_tree(
-    leaves: Array,
-    first: Ints,
-    tree: Array,
-    tables: Any,
-    jobs: Counts,
-    streams: Streams,
-    totals: Floats,
-    length: int,
-) -> None:
+def run_by_tree(leaves: Array, first: Ints, tree: Array, runs: Runs, length: int) -> None:
     """The `leaves` are ranks or odds, to go with the `tree`."""
+    tables, jobs, streams, totals = runs
     for run in range(len(jobs)):
         state, in_tree = jobs[run], -1
         for _ in range(length):
@@ -225,16 +207,10 @@ def run_by_tree(
 
 @in_place
 def run_by_table(
-    cumulative: Floats,
-    regrets: Floats,
-    strides: Ints,
-    tables: Any,
-    jobs: Counts,
-    streams: Streams,
-    totals: Floats,
-    length: int,
+    cumulative: Floats, regrets: Floats, strides: Ints, runs: Runs, length: int
 ) -> None:
     """Draw actions from row `state·strides` of the summed probabilities."""
+    tables, jobs, streams, totals = runs
     for run in range(len(jobs)):
         state = jobs[run]
         for _ in range(length):
@@ -247,15 +223,9 @@ def run_by_table(
 
 @in_place
 def route_one_each(
-    cumulative: Floats,
-    tables: Any,
-    jobs: Counts,
-    streams: Streams,
-    totals: Floats,
-    actions: Ints,
-    outsourced: Bools,
-    elapsed: Floats,
+    cumulative: Floats, runs: Runs, actions: Ints, outsourced: Bools, elapsed: Floats
 ) -> None:
+    tables, jobs, streams, totals = runs
     for run in range(len(jobs)):
         key = next_key(streams, run)
         actions[run] = _draw(cumulative[run], key)
@@ -272,13 +242,11 @@ def run_to_refresh(
     ages: Floats,
     refresh: float,
     most: float,
-    tables: Any,
-    jobs: Counts,
-    streams: Streams,
-    totals: Floats,
+    runs: Runs,
     left: Ints,
 ) -> None:
     """Each run keeps its row of probabilities, until its counts are refreshed or no job is left."""
+    tables, jobs, streams, totals = runs
     for run in range(len(jobs)):
         state = jobs[run]
         while left[run]:

@@ -1,5 +1,4 @@
-"""Policies as files that other programs can use: tables in JSON or CSV, and networks in ONNX.
+"""Policies as files for other programs, as docs/export.md describes them.
 
-This folder offers the writing of the tables, and `load_policy`, which reads all three. Writing ONNX
-needs torch, and is done in the training package. docs/export.md describes the formats.
+Writing ONNX needs torch, and so is done in the training package.
 """

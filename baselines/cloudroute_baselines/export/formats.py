@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from cloudroute_env.model.context_arrays import describe_contexts
 from cloudroute_env.model.instance import Instance, context_shape, has_replicas, title
-from cloudroute_env.model.nodes import Groups
+from cloudroute_env.model.parts import Groups
 from cloudroute_env.model.states import count_flags
 
 # 2 adds classes and regimes, 3 stale counts, and 4 replicas. A file has the lowest that it can.
@@ -14,8 +14,8 @@ NEVER = "never"  # In a CSV file, the rank of a node that takes no job.
 
 RULES = {
     "index": "Look up nodes[k].ranks[j] for each node k + 1, where j is the number of jobs that it "
-    "holds. Send the job to the node of the lowest rank, and choose at random among equals. Pass over "
-    "null, and outsource the job if all are null.",
+    "holds. Send the job to the node of the lowest rank, and choose at random among equals. Pass "
+    "over null, and outsource the job if all are null.",
     "shares": "Take action a with the probability shares[a]. Action 0 outsources the job, and "
     "action k sends it to node k. A job that is sent to a full node is outsourced.",
     "actions": "Look up actions[j1][j2]..., where j1 is the number of jobs at node 1, and so on. "

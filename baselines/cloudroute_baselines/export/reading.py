@@ -1,4 +1,4 @@
-"""`load_policy`, for every format that `export_policy` writes, also after a person has edited it."""
+"""`load_policy`, for every file of `export_policy`, also after a person has edited it."""
 
 import math
 import re
@@ -19,7 +19,7 @@ from cloudroute_baselines.policies.bernoulli_split import StaticPolicy
 from cloudroute_baselines.policies.index_policy import IndexPolicy
 from cloudroute_env.model.files import LISTS, InstanceLike, load_instance
 from cloudroute_env.model.instance import Instance, context_shape, with_capacities
-from cloudroute_env.model.nodes import MAX_NODES, Groups
+from cloudroute_env.model.parts import MAX_NODES, Groups
 from cloudroute_env.model.states import count_shape, format_count, in_contexts, strides_of
 from cloudroute_env.support import Array, PathLike, checks, read_settings, read_table, table_header
 

@@ -121,9 +121,10 @@ def table_text(adapter: AgentAdapter, as_csv: bool) -> str:
         raise ValueError("the estimate needs the nodes' rates, which only a .json file holds")
     adapter = inner or adapter
     if adapter.sees_age or sees_rates(adapter.agent):
+        extra = "the age of the counts" if adapter.sees_age else "arrival rates"
         raise ValueError(
-            f"the agent observes {'the age of the counts' if adapter.sees_age else 'arrival rates'}, "
-            "which no table can list; a Stable-Baselines3 model can be written as .onnx"
+            f"the agent observes {extra}, which no table can list; a Stable-Baselines3 model can "
+            "be written as .onnx"
         )
     instance, version = adapter.instance, format_version_for(adapter.instance, bool(inner))
     if isinstance(adapter.rule, IndexPolicy):

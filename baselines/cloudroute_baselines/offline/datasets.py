@@ -1,4 +1,4 @@
-"""`write_datasets`, which the command `cloudroute dataset` also runs."""
+"""`write_datasets`, with the policies that produce logs and those that are judged from them."""
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -8,22 +8,65 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from cloudroute_baselines.agent import AgentLike, agent_name, draw_actions
+from cloudroute_baselines.agent import AgentLike, Policy, agent_name, draw_actions
 from cloudroute_baselines.evaluation.adapter.adapter import AgentAdapter, adapt
 from cloudroute_baselines.evaluation.exact import evaluate
-from cloudroute_baselines.policies.catalogue import POLICIES
+from cloudroute_baselines.policies.catalogue import POLICIES, make_policy
 from cloudroute_env.model.files import InstanceLike, as_dict, load_instance
 from cloudroute_env.model.instance import Instance, title
-from cloudroute_env.support import PathLike, checks, file_name, task
+from cloudroute_env.support import Floats, Ints, PathLike, checks, file_name, task
 
 from .minari import already_there, dataset_folder, import_minari, store_episodes
-from .policies import BEHAVIOURS, behaviour_policy, target_policies
 from .returns import checked_reward, expected_return
 
+# A policy, and the chance of a random action in its place.
+BEHAVIOURS = {
+    "random": ("random", 0.0),
+    "medium": ("io", 0.3),
+    "good": ("pi", 0.1),
+    "expert": ("optimal", 0.02),
+}
+_OTHER_TARGETS = ("bs", "least-request", "io", "pi", "optimal")
 FORMAT_VERSION = 1  # Of what we add to Minari's metadata and infos.
 DATASET_STEPS = 100_000
 _MOST_STEPS, _MOST_EPISODES = 100_000_000, 100_000
 _STEPS_AT_ONCE = 1_000_000
+
+
+class EpsilonGreedy(Policy):
+    def __init__(self, name: str, usual: Policy, chance: float) -> None:
+        super().__init__(name, usual.instance)
+        self._usual, self._chance = usual, chance
+
+    def action_probabilities(self, states: Ints) -> Floats:
+        usual = self._usual.action_probabilities(states)
+        return (1 - self._chance) * usual + self._chance / usual.shape[1]
+
+
+def behaviour_policy(name: str, instance: Instance) -> Policy:
+    name = checks.choice("behaviour", name, BEHAVIOURS)
+    usual, chance = BEHAVIOURS[name]
+    policy = make_policy(usual, instance)
+    return EpsilonGreedy(name, policy, chance) if chance else policy
+
+
+def target_policies(instance: InstanceLike) -> dict[str, Policy]:
+    """Make nine policies, from poor to optimal, on which to try an off-policy estimator.
+
+    They are the four behaviours of `write_datasets`, and "bs", "least-request", "io", "pi" and
+    "optimal". A dataset's metadata has their exact values.
+
+    Args:
+        instance: A name, a file, a dict or an `Instance`.
+
+    Examples:
+        >>> from cloudroute_baselines import target_policies
+        >>> target_policies("tiny")["good"].probabilities([0, 0]).round(3).tolist()
+        [0.033, 0.033, 0.933]
+    """
+    instance = load_instance(instance)
+    behaviours = {name: behaviour_policy(name, instance) for name in BEHAVIOURS}
+    return behaviours | {name: make_policy(name, instance) for name in _OTHER_TARGETS}
 
 
 def log_episodes(
@@ -113,11 +156,14 @@ def write_datasets(
         raise ValueError(f"that makes {count:,} episodes, over the limit of {_MOST_EPISODES:,}")
     if checks.number("discount", discount, 0, 1) == 1:
         raise ValueError("discount must be below 1")
-    actors, root = _actors(instance, behaviours), None if out is None else Path(out).expanduser()
+    adapters, root = (
+        _adapters(instance, behaviours),
+        None if out is None else Path(out).expanduser(),
+    )
     ending = f"-v{checks.whole('version', version)}"
     ids = {
         name: f"cloudroute/{_as_id(instance.name or 'instance')}/{_as_id(name)}{ending}"
-        for name in actors
+        for name in adapters
     }
     if len(set(map(str.lower, ids.values()))) < len(ids):
         raise ValueError("the behaviours need names that differ in their letters or digits")
@@ -151,7 +197,7 @@ def write_datasets(
             "description": f"The policy {name} routes jobs on {title(instance)}.",
             "behaviour": {"name": name} | values(adapter.agent),
         }
-        for name, adapter in actors.items()
+        for name, adapter in adapters.items()
     }
     datasets = {name: minari.MinariDataset(path / "data") for name, path in kept.items()}
     for name, dataset in datasets.items():
@@ -160,16 +206,16 @@ def write_datasets(
         wanted["env_spec"] = env.spec and env.spec.to_json()
         if any(stored.get(key) != value for key, value in wanted.items()):
             raise already_there(kept[name])
-    for name in [name for name in actors if name not in kept]:
+    for name in [name for name in adapters if name not in kept]:
         with task(f"logging {count * length:,} jobs of {name}"):
-            episodes = log_episodes(actors[name], count, length, seed, reward)
+            episodes = log_episodes(adapters[name], count, length, seed, reward)
             datasets[name] = store_episodes(
                 root, ids[name], episodes, env, metadata[name], overwrite
             )
-    return [datasets[name] for name in actors]
+    return [datasets[name] for name in adapters]
 
 
-def _actors(instance: Instance, given: Any) -> dict[str, AgentAdapter]:
+def _adapters(instance: Instance, given: Any) -> dict[str, AgentAdapter]:
     if not isinstance(given, Mapping):
         agents = checks.several(given)
         given = {agent_name(agent): agent for agent in agents}
@@ -177,14 +223,14 @@ def _actors(instance: Instance, given: Any) -> dict[str, AgentAdapter]:
             raise ValueError("two behaviours have the same name; give them in a dict")
     if not given:
         raise ValueError("name at least one behaviour")
-    actors = {}
+    adapters = {}
     for name, agent in given.items():
         if isinstance(agent, str):
             known = checks.choice("behaviour", agent, list(dict.fromkeys([*BEHAVIOURS, *POLICIES])))
             name = known if name == agent else name
             agent = behaviour_policy(known, instance) if known in BEHAVIOURS else known
-        actors[str(name)] = adapt(instance, agent).require_exact()
-    return actors
+        adapters[str(name)] = adapt(instance, agent).require_exact()
+    return adapters
 
 
 def _as_id(name: str) -> str:

@@ -28,8 +28,8 @@ class BellmanOperator:
         *data: Any,
     ) -> None:
         self.grid, self.discount, self._sweep, self._real = grid, discount, sweep, real
-        layout, death = grid.sweeps.layout, grid.sweeps.death.astype(real, copy=False)
-        self._data = (*layout, death, grid.switching.astype(real), real(discount), *data)
+        layout, death = grid.backups.layout, grid.backups.death.astype(real, copy=False)
+        self._data = (*layout, death, grid.switching.astype(real), real(discount)), data
         self._no_shifts = np.zeros((rows, grid.regimes), real)
         length = -(-grid.size // _LINE) * _LINE + 2 * grid.padding
         memory = np.zeros(2 * rows * length + _LINE, real)
@@ -44,7 +44,7 @@ class BellmanOperator:
         together = max(count, 1) if self.grid.blocks < 2 * LEAST_BLOCKS else 1
         for turn in range(0, count, together):
             how = (turn, turn + together), self._pair, *numbers
-            share_blocks(self._sweep, self.grid.blocks, *how, *self._data)
+            share_blocks(self._sweep, self.grid.blocks, how, *self._data)
 
     def sweep(self, count: int, shifts: Shifts | None = None) -> None:
         """Move each row on by `count` ticks. `shifts`, a guess at the mean costs, keeps h small."""
@@ -66,7 +66,9 @@ class PolicyOperator(BellmanOperator):
 
     def __init__(self, grid: Box, weights: Array, costs: Array, discount: float) -> None:
         data = weights, costs, grid.arrivals.astype(costs.dtype)
-        super().__init__(grid, discount, len(costs), costs.dtype.type, grid.sweeps.fixed, *data)
+        super().__init__(
+            grid, discount, len(costs), costs.dtype.type, grid.backups.for_policy, *data
+        )
         self.weights, self.costs = weights, costs
 
 
@@ -79,7 +81,7 @@ class OptimalityOperator(BellmanOperator):
         arrays = grid.arrays
         costs = grid.cost_tables.astype(real, copy=False), arrays.outsourcing.astype(real)
         arrivals = np.outer(grid.arrivals, arrays.shares).astype(real)
-        super().__init__(grid, discount, 1, real, grid.sweeps.best, *costs, arrivals)
+        super().__init__(grid, discount, 1, real, grid.backups.optimal, *costs, arrivals)
 
     def actions(self) -> Array:
         """The best action in each state, as judged by the present vector."""

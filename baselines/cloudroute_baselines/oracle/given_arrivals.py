@@ -5,9 +5,10 @@ the matrix exp(tG). It is applied by uniformization, as the mean of Uⁿ over a 
 ticks, where U = I + G/Λ. That only adds positive numbers, whereas the rates of G can repeat or lie
 close, which rules out diagonalising it.
 
-Going forwards over the arrivals gives the distribution of the state that each job finds under a policy.
-Going backwards with the best action gives the foresight optimum, the least cost of a router that
-knows every arrival time ahead, but no service time or deadline. No real router has a lower one.
+Going forwards over the arrivals gives the distribution of the state that each job finds under a
+policy. Going backwards with the best action gives the foresight optimum, the least cost of a router
+that knows every arrival time ahead, but no service time or deadline. No real router has a lower
+one.
 """
 
 import math

@@ -9,7 +9,7 @@ import numpy as np
 from cloudroute_baselines.agent import Policy
 from cloudroute_env.model.files import InstanceLike, load_instance
 from cloudroute_env.model.instance import Instance, context_arrays, identical_nodes, worth_joining
-from cloudroute_env.model.nodes import Groups
+from cloudroute_env.model.parts import Groups
 from cloudroute_env.model.states import (
     MAX_SOLVED_STATES,
     is_lumped,

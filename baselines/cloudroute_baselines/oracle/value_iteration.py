@@ -73,7 +73,7 @@ def _settling_ticks(grid: Box) -> float:
 
 
 def expected_seconds(grid: Box) -> float:
-    """About how long `value_iteration` takes for one vector. It is good to a factor of two or three."""
+    """How long `value_iteration` takes for one vector, within a factor of two or three."""
     sweeps = min(200 + 8 * _settling_ticks(grid), 1500)
     return sweeps * grid.size * (len(grid.axes) + 1) * grid.seconds
 

@@ -187,9 +187,9 @@ def plot_policy(
 ) -> Figure:
     """Draw the action in each state as a colour, and how often jobs find that state as a dot.
 
-    Stripes show where a policy is stochastic, and where the optimal one has actions that are equally
-    good, to a millionth of a job's price. Each regime and class has a panel of its own, up to the
-    24 most frequent.
+    Stripes show where a policy is stochastic, and where the optimal one has actions that are
+    equally good, to a millionth of a job's price. Each regime and class has a panel of its own, up
+    to the 24 most frequent.
 
     If the policy treats replicas alike, each kind of node is drawn as one, with its total of jobs.
     Any of its replicas then stands for it in `nodes`, and stripes show that the action depends on

@@ -29,7 +29,7 @@ from cloudroute_env.model.instance import (
     title,
 )
 from cloudroute_env.model.labels import context_names
-from cloudroute_env.model.nodes import MAX_CAPACITY
+from cloudroute_env.model.parts import MAX_CAPACITY
 from cloudroute_env.model.queue import abandonment_probability, loss_and_slope
 from cloudroute_env.support import checks, palette
 

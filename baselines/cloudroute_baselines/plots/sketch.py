@@ -12,7 +12,7 @@ from cloudroute_baselines.oracle.states.lumped import LumpedStates
 from cloudroute_baselines.oracle.states.space import StateGrid, StateSpace
 from cloudroute_env.model.instance import Instance, grouped
 from cloudroute_env.model.labels import group_name
-from cloudroute_env.model.nodes import Node
+from cloudroute_env.model.parts import Node
 from cloudroute_env.model.states import count_shape, require_small, require_solvable, state_shape
 from cloudroute_env.support import Array, Floats
 

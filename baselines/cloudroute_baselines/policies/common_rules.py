@@ -11,7 +11,7 @@ import numpy as np
 
 from cloudroute_baselines.agent import Policy
 from cloudroute_env.model.instance import Instance, context_arrays
-from cloudroute_env.model.nodes import Groups
+from cloudroute_env.model.parts import Groups
 from cloudroute_env.model.states import contexts_of
 from cloudroute_env.support import Floats, Ints, kernel
 

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from cloudroute_baselines.agent import Policy
 from cloudroute_env.model.files import InstanceLike
 from cloudroute_env.model.instance import Instance, context_arrays, context_shape, is_plain
-from cloudroute_env.model.nodes import Groups
+from cloudroute_env.model.parts import Groups
 from cloudroute_env.model.queue import TIE
 from cloudroute_env.model.states import contexts_of
 from cloudroute_env.support import Floats, Ints, checks, kernel

@@ -1,9 +1,10 @@
 """The `mean-field` index: each node's best answer to what the other nodes are likely to offer.
 
 A job goes to node k if that node's index is below Y, the lowest of the other nodes' indices and the
-cost of outsourcing. Taking the other nodes to be independent gives Y a distribution in each context. Node k
-is then a chain of its own, which is paid Y for each job that it wins, and its bias gives its next
-index. This starts from PI and is repeated for a fixed number of rounds, each going half the way.
+cost of outsourcing. Taking the other nodes to be independent gives Y a distribution in each
+context. Node k is then a chain of its own, which is paid Y for each job that it wins, and its bias
+gives its next index. This starts from PI and is repeated for a fixed number of rounds, each going
+half the way.
 
 Real nodes fill up together, and the more there are, the more that matters. From about five nodes
 on, this index expects too few jobs to wait, and is little better than IO.
@@ -29,7 +30,7 @@ def is_within_reach(instance: Instance) -> bool:
 def _bids(
     indices: list[Floats], distributions: list[Floats], cost: float
 ) -> list[tuple[Floats, Floats]]:
-    """In one context, for each node and job count: the chance of winning, and the mean multiplier."""
+    """In one context, by node and job count: the chance of winning, and the mean multiplier."""
     offers = np.unique(np.minimum(np.concatenate([*indices, [cost]]), cost))
     logs = np.empty((len(indices), len(offers)))  # That a node's index is at least each offer.
     for row, index, distribution in zip(logs, indices, distributions, strict=True):

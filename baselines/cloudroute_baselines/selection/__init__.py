@@ -1,4 +1,1 @@
-"""What is to be scored: the policies and agents that the user names, and the traffic that they meet.
-
-`compare`, `train`, `export` and the benchmark share it.
-"""
+"""The policies and agents that a user names, and the traffic that they are to meet."""

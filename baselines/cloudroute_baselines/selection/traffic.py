@@ -27,7 +27,7 @@ class Traffic:
     scoring: Setting  # Its capacities have room for the workload.
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "at_load" in state:  # As in a pickle from 0.2.0.
+        if "at_load" in state:  # A pickle may have this earlier form.
             refresh = state.pop("refresh")
             for part, instance in (("training", "at_load"), ("scoring", "instance")):
                 state[part] = Setting(state.pop(instance), state[part], refresh)

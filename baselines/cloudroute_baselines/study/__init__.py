@@ -1,4 +1,1 @@
-"""Long jobs that run on many cores and can be resumed.
-
-This folder offers the paper's study, and the workers and the journal that the benchmark also uses.
-"""
+"""The paper's study: the optimum and each policy's exact profit, over a grid of instances."""

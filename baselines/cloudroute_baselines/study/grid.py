@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from cloudroute_env.model.instance import DEADLINES, Instance, throughput
 from cloudroute_env.model.named import TEST_BED_CAPACITY
-from cloudroute_env.model.nodes import Node
+from cloudroute_env.model.parts import Node
 from cloudroute_env.model.states import require_small
 from cloudroute_env.support import PathLike, checks, read_settings
 

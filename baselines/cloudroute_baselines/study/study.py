@@ -144,7 +144,32 @@ def run_study(
     ties = checks.choice("ties", ties, TIE_RULES)
     check_output(folder / STUDY_RESULTS, overwrite=True)
     with locked(folder):
-        return _complete(folder, layout, chosen, ties, workers, scheduler, progress)
+        """Do what the journal in `folder` lacks."""
+        settings = {"grid": asdict(layout), "policies": chosen, "ties": ties}
+        journal, points = Journal(folder, "study", settings, [STUDY_RESULTS]), layout.points()
+        done = dict(journal.entries(partial(_checked_entry, set(points), 1 + len(chosen))))
+        failed: dict[StudyPoint, Any] = {}
+        todo = [point for point in points if point not in done]
+        chunks = [todo[start : start + _CHUNK] for start in range(0, len(todo), _CHUNK)]
+        work = partial(_value_chunk, layout, chosen, ties)
+        cores = workers or os.cpu_count() or 1
+        seconds = 2 * len(todo) * solving_seconds(layout.instance(points[0])) / cores
+        with task(f"study of {len(points):,} instances", seconds, progress) as report:
+            report(len(done), len(points))
+            for chunk, outcome in run_tasks(work, chunks, workers, scheduler):
+                pairs = (
+                    [(point, outcome) for point in chunk] if isinstance(outcome, str) else outcome
+                )
+                valued = {point: values for point, values in pairs if not isinstance(values, str)}
+                journal.add(valued.items())
+                done |= valued
+                failed |= {point: reason for point, reason in pairs if point not in valued}
+                report(len(done) + len(failed), len(points))
+        header = [*StudyPoint._fields, "optimal", *chosen]
+        rows = [[*point, *done[point]] for point in points if point in done]
+        write_results(folder / STUDY_RESULTS, header, rows)
+    columns = {name: np.array([row[k] for row in rows]) for k, name in enumerate(header)}
+    return Study(columns, tuple(p._asdict() | {"error": failed[p]} for p in points if p in failed))
 
 
 def _checked_entry(
@@ -156,45 +181,6 @@ def _checked_entry(
     return StudyPoint(*point), [
         checks.number("a profit", value, -1e-6, 1 + 1e-6) for value in values
     ]
-
-
-def _complete(
-    folder: Path,
-    layout: StudyGrid,
-    chosen: list[str],
-    ties: str,
-    workers: int | None,
-    scheduler: str | None,
-    progress: Progress,
-) -> Study:
-    """Do what the journal in `folder` lacks."""
-    settings = {"grid": asdict(layout), "policies": chosen, "ties": ties}
-    journal, points = Journal(folder, "study", settings, [STUDY_RESULTS]), layout.points()
-    done = dict(journal.entries(partial(_checked_entry, set(points), 1 + len(chosen))))
-    failed: dict[StudyPoint, Any] = {}
-    todo = [point for point in points if point not in done]
-    chunks = [todo[start : start + _CHUNK] for start in range(0, len(todo), _CHUNK)]
-    work = partial(_value_chunk, layout, chosen, ties)
-    seconds = (
-        2
-        * len(todo)
-        * solving_seconds(layout.instance(points[0]))
-        / (workers or os.cpu_count() or 1)
-    )
-    with task(f"study of {len(points):,} instances", seconds, progress) as report:
-        report(len(done), len(points))
-        for chunk, outcome in run_tasks(work, chunks, workers, scheduler):
-            pairs = [(point, outcome) for point in chunk] if isinstance(outcome, str) else outcome
-            valued = {point: values for point, values in pairs if not isinstance(values, str)}
-            journal.add(valued.items())
-            done |= valued
-            failed |= {point: reason for point, reason in pairs if point not in valued}
-            report(len(done) + len(failed), len(points))
-    header = [*StudyPoint._fields, "optimal", *chosen]
-    rows = [[*point, *done[point]] for point in points if point in done]
-    write_results(folder / STUDY_RESULTS, header, rows)
-    columns = {name: np.array([row[k] for row in rows]) for k, name in enumerate(header)}
-    return Study(columns, tuple(p._asdict() | {"error": failed[p]} for p in points if p in failed))
 
 
 def load_study(source: PathLike) -> Study:

@@ -1,4 +1,4 @@
-"""JSON Lines, and one JSON document that holds a list of requests. Nested keys are named with dots."""
+"""JSON Lines, and a JSON document with a list of requests. Nested keys are named with dots."""
 
 import json
 import re

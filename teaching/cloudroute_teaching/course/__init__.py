@@ -1,5 +1,4 @@
-"""A course of five assignments, and the marking of what students hand in.
+"""A course of five assignments, and its marker. Start reading at `tasks.py`.
 
-This folder offers `write_course` and `grade`. `assignments` has each handout and its solutions,
-from which the starter code is cut. Start reading at `tasks.py`.
+`assignments` has each handout and its solutions, from which the starter code is cut.
 """

@@ -15,7 +15,7 @@ from cloudroute_baselines.policies.catalogue import DESCRIPTIONS
 from cloudroute_env.model.files import ARRIVAL_KEYS, PATIENCE_KEYS, SERVICE_KEYS
 from cloudroute_env.model.instance import Instance, require_plain, title
 from cloudroute_env.model.labels import node_name, unit_of_rate
-from cloudroute_env.model.nodes import Node
+from cloudroute_env.model.parts import Node
 from cloudroute_env.support import palette
 
 MAX_CAPACITY = 30

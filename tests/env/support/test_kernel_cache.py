@@ -3,6 +3,8 @@ import shutil
 import subprocess
 import sys
 
+import pytest
+
 from support import ROOT
 
 pytestmark = pytest.mark.slow

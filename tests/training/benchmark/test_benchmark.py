@@ -9,7 +9,7 @@ from cloudroute_baselines import evaluate, simulate, solve
 from cloudroute_cli import main
 from cloudroute_env import load_instance, make_fleet
 from cloudroute_training import load_agent
-from cloudroute_training.benchmark.summary import interquartile_mean
+from cloudroute_training.benchmark.public import interquartile_mean
 from cloudroute_training.benchmark.tracks.standard import SUITE
 from support import ROOT, round_robin_profit, run, run_json
 

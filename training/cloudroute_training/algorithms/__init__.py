@@ -1,6 +1,5 @@
-"""What our agents add to Stable-Baselines3.
+"""Every learner, under its usual name.
 
-This folder offers the networks, the PPO and DQN variants, the agent that is shared between fleets,
-the scales of a well-run system, ways to quieten the rewards, and the adapter that makes a
-`VecEnv` of a native vector environment.
+PPO and DQN build on Stable-Baselines3. The others are functions such as a user would enter on a
+track, and the defaults of their settings come from benchmarks/tune.py.
 """

@@ -80,7 +80,7 @@ def _policy_specs(
     ]
 
 
-def run(
+def run_all(
     name: str,
     out: PathLike,
     agents: Sequence[str],
@@ -92,7 +92,7 @@ def run(
     scheduler: str | None = None,
     progress: Progress = no_progress,
 ) -> tuple[list[Problem], list[RunResult]]:
-    """Run what `out` does not yet hold. Return the problems, and all the runs that were asked for."""
+    """Run what `out` does not yet hold. Return the problems, and the runs that were asked for."""
     track = TRACKS[checks.choice("track", name, TRACKS)]
     for option in options.keys() - track.options:
         owners = [each.name for each in TRACKS.values() if option in each.options]

@@ -3,8 +3,8 @@
 Whether two jobs or none happen to leave before the next arrival changes the value of the next state
 by far more than the choice of a node does. Let d be the jobs that left a node, m their usual number
 at that job count, and g the critic's slope in that count. Adding g·(d − m) to the reward cancels
-most of that noise. The term has the mean 0 whatever g is, so it changes no policy's value. The means
-m are learned from the same steps, and need no rates.
+most of that noise. The term has the mean 0 whatever g is, so it changes no policy's value. The
+means m are learned from the same steps, and need no rates.
 
 The start of a burst changes the value of a state by more than hundreds of decisions do. Let V be
 the critic at the job counts just after routing. Taking V in the context that came, less its mean

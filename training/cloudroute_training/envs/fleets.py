@@ -13,7 +13,7 @@ from torch import Tensor
 from cloudroute_env.dynamics.batch import Batch
 from cloudroute_env.model.instance import Instance, throughput
 from cloudroute_env.model.named import make_fleet
-from cloudroute_env.model.nodes import Node
+from cloudroute_env.model.parts import Node
 from cloudroute_env.support import Array, Counts, Floats32, Info, kernel
 
 from .control_variates import DepartureControlVariate, after_routing
@@ -31,7 +31,8 @@ _CENTRING_STEPS = 2000
 class FleetView:
     """Turns job counts into a row of features per node. None has a unit or grows with the fleet.
 
-    With `ceilings`, a node counts as full from the ceilings of the instance's `SystemStatistics` on.
+    With `ceilings`, a node counts as full from the ceilings of the instance's `SystemStatistics`
+    on.
     """
 
     _most_jobs = math.inf  # At all nodes together.

@@ -53,15 +53,6 @@ def require_sound(model: BaseAlgorithm) -> None:
         ) from None
 
 
-class DivergenceCallback(BaseCallback):
-    """Ends a diverged run early, at a cost that is too small to notice."""
-
-    def _on_step(self) -> bool:
-        if self.n_calls % 64 == 0:
-            require_sound(self.model)
-        return True
-
-
 @contextmanager
 def explaining_divergence(model: BaseAlgorithm) -> Iterator[None]:
     """A diverged network makes torch or the environment fail in ways that hide the cause."""
@@ -74,7 +65,7 @@ def explaining_divergence(model: BaseAlgorithm) -> Iterator[None]:
 
 
 class CheckpointCallback(BaseCallback):
-    """Calls `checkpoint` between rollouts, every few seconds, and ends the run once `stop()`."""
+    """Calls `checkpoint` every few seconds, and ends the run once `stop()`, or if it diverges."""
 
     def __init__(self, checkpoint: Callable[[], None], stop: Callable[[], bool]) -> None:
         super().__init__()
@@ -87,6 +78,8 @@ class CheckpointCallback(BaseCallback):
             self._due = time.monotonic() + _CHECKPOINT_SECONDS
 
     def _on_step(self) -> bool:
+        if self.n_calls % 64 == 0:  # That costs too little to notice.
+            require_sound(self.model)
         return not self._stop()
 
 

@@ -93,14 +93,12 @@ class ExactGapCallback(BaseCallback):
     def _score(self) -> None:
         steps = self.model.num_timesteps
         profit = exact_profit(self.instance, self.model)
-        point = CurvePoint(
-            steps, profit, gap_percent(self.instance, optimal_profit(self.instance), profit)
-        )
+        gap = gap_percent(self.instance, optimal_profit(self.instance), profit)
         if self.history and self.history[-1].steps == steps:
             self.history.pop()
-        self.history.append(point)
-        self.logger.record("exact/profit", point.profit)
-        self.logger.record("exact/gap_percent", point.gap_percent)
+        self.history.append(CurvePoint(steps, profit, gap))
+        self.logger.record("exact/profit", profit)
+        self.logger.record("exact/gap_percent", gap)
         self.logger.dump(steps)
         if self._path:
             self._write(self._path)

@@ -18,7 +18,7 @@ from .train import train
 def load_with_history(
     source: PathLike, instance: Instance
 ) -> tuple[str, Model, list[CurvePoint], bool]:
-    """The algorithm, the agent, its curve on this very instance, and whether it learned on a log."""
+    """The algorithm, the agent, its curve on this instance, and whether it learned on a log."""
     folder = agent_folder(source)
     run, agent = read_record(folder).run, load_agent(folder, instance)
     curve = read_curve(folder / CURVE_FILE) if run.instance == instance else []

@@ -282,7 +282,7 @@ def _blend(long: Any, short: Any, share: float) -> Any:
 
 
 def environments_for(steps: int, correlation_time: float) -> int:
-    """With a long `correlation_time`, they are so few that the run keeps about its number of updates."""
+    """With a long `correlation_time`, they are so few that the run keeps its number of updates."""
     few = min(max(2 ** int(math.log2(steps / 8192)), 32), _LONG_ENVS)
     more = _blend(_LONG_ENVS, _SHORT_ENVS, _shortness(steps, _SHORT_STEPS, _LONG_STEPS))
     return _blend(

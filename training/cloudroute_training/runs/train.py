@@ -23,7 +23,6 @@ from cloudroute_training.algorithms.stable_baselines import one_thread
 
 from .callbacks import (
     CheckpointCallback,
-    DivergenceCallback,
     ProgressCallback,
     ScheduleCallback,
     explaining_divergence,
@@ -183,7 +182,6 @@ def learn(model: Model, run: Run, folder: Path | None, callback: Callbacks) -> N
         explaining_divergence(model),
     ):
         callbacks += [
-            DivergenceCallback(),
             ScheduleCallback(run.settings, run.steps),
             CheckpointCallback(checkpoint, interrupted),
             ProgressCallback(progress, run.steps),

@@ -92,7 +92,7 @@ class AgentAdapter:
     sees_age: bool = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "setting" not in state:  # As in a pickle from 0.2.0.
+        if "setting" not in state:  # A pickle may have this earlier form.
             state["setting"] = Setting(state.pop("instance"), None, state.pop("refresh"))
         vars(self).update(state)
 

@@ -22,7 +22,7 @@ from cloudroute_env.model.instance import (
     title,
     with_capacities,
 )
-from cloudroute_env.model.nodes import MAX_NODES
+from cloudroute_env.model.parts import MAX_NODES
 from cloudroute_env.model.spaces import MAX_RATE, observation_space
 from cloudroute_env.model.states import count_flags
 from cloudroute_env.support import checks
@@ -213,7 +213,7 @@ def _written_out(entries: list[Any]) -> list[Any]:
 
 
 def _is_shuffled(theirs: list[Any], ours: list[Any], key: str) -> bool:
-    """Whether the values of `key` match far better in another order. They may have moved a little."""
+    """Whether the values of `key` match far better in another order, give or take a little."""
     one, other = ([entry.get(key) for entry in entries] for entries in (theirs, ours))
     if len(one) == len(other) and all(type(x) in (int, float) and x > 0 for x in one + other):
         logs = np.log(np.array([one, other], float))

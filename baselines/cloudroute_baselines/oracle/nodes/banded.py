@@ -18,8 +18,8 @@ def band_distribution(band: Floats) -> Floats:
 def relative_values(band: Floats, distribution: Floats, costs: Floats, killing: Floats) -> Floats:
     """A vector whose residual is the same in all states of a regime.
 
-    The chain's `distribution` and the `costs` have the regimes along their last axis, like the result and
-    like `killing`, the rate at which discounting ends the process.
+    The chain's `distribution` and the `costs` have the regimes along their last axis, like the
+    result and like `killing`, the rate at which discounting ends the process.
     """
     costs = (costs - (distribution * costs).sum(axis=0) / distribution.sum(axis=0)).ravel()
     ending = np.tile(killing, len(distribution))

@@ -62,7 +62,7 @@ class NodeChain:
         return relative_values(self._band(sent), joint, costs.T, killing).T
 
     def under(self, sent: Any, multiplier: Floats) -> Admission:
-        """If the share `sent[z, j, i]` is sent here, and each job that joins earns `multiplier[z, j]`."""
+        """If the share `sent[z, j, i]` comes, and a job that joins earns `multiplier[z, j]`."""
         joins, distribution = self.arrivals * sent * self.is_open, self.distribution(sent)
         net = self.holding.copy()
         net[:, :-1] += (joins * (self.costs - multiplier[..., None])).sum(axis=1)

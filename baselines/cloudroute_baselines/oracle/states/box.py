@@ -12,6 +12,9 @@ from cloudroute_env.support import Array, Floats, Ints, fused, inlined
 
 BLOCK = 512  # The states that a sweep takes at a time.
 
+# The turns to take, the pair of vectors, and the `keep`, `steps` and `shifts` of a backup.
+Sweep = tuple[tuple[int, int], Floats, float, Floats, Floats]
+
 
 class RegimeRates(NamedTuple):
     """The rates are counted per arrival, at the mean arrival rate."""
@@ -24,8 +27,8 @@ class RegimeRates(NamedTuple):
 class Backups(NamedTuple):
     """The kernels of a box, with the arguments that describe it to them."""
 
-    best: Callable[..., None]
-    fixed: Callable[..., None]
+    optimal: Callable[..., None]
+    for_policy: Callable[..., None]
     layout: tuple[Any, ...]
     death: Floats
 
@@ -61,7 +64,7 @@ class Box(ABC):
 
     @property
     @abstractmethod
-    def sweeps(self) -> Backups: ...
+    def backups(self) -> Backups: ...
 
     @abstractmethod
     def moves(self, k: int) -> tuple[Ints, Ints]:

@@ -26,7 +26,7 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from cloudroute_env.support import Array, Floats, Ints, fused, vectorised
 
-from .box import BLOCK, Backups, Box, RegimeRates, add_switches, place_of
+from .box import BLOCK, Backups, Box, RegimeRates, Sweep, add_switches, place_of
 
 Strides = tuple[int, ...]
 
@@ -49,7 +49,7 @@ class Lattice(Box):
         return np.sign(jobs[::-1]), -np.sign(jobs)
 
     @cached_property
-    def sweeps(self) -> Backups:
+    def backups(self) -> Backups:
         layout = self.strides, self.padding, self.cells, self.windows
         return Backups(optimal_backups, policy_backups, layout, self.table(self.deaths))
 
@@ -113,26 +113,11 @@ def _drift(h: Floats, at: int, j: int, strides: Strides, window: Strides, death:
 
 
 @vectorised
-def optimal_backups(
-    first: int,
-    last: int,
-    turns: tuple[int, int],
-    pair: Floats,
-    keep: float,
-    steps: Floats,
-    shifts: Floats,
-    strides: Strides,
-    padding: int,
-    cells: int,
-    windows: Ints,
-    death: Floats,
-    switching: Floats,
-    discount: float,
-    joining: Floats,
-    outsourcing: Floats,
-    arrivals: Floats,
-) -> None:
-    """`joining` has a table for each class. The next two arguments are by regime and class."""
+def optimal_backups(first: int, last: int, sweep: Sweep, layout: Any, terms: Any) -> None:
+    """`joining` has a table for each class. The other two terms are by regime and class."""
+    turns, pair, keep, steps, shifts = sweep
+    strides, padding, cells, windows, death, switching, discount = layout
+    joining, outsourcing, arrivals = terms
     for turn in range(*turns):
         h, out = pair[turn % 2, 0], pair[1 - turn % 2, 0]
         for block in range(first, last):
@@ -154,26 +139,11 @@ def optimal_backups(
 
 
 @vectorised
-def policy_backups(
-    first: int,
-    last: int,
-    turns: tuple[int, int],
-    pair: Floats,
-    keep: float,
-    steps: Floats,
-    shifts: Floats,
-    strides: Strides,
-    padding: int,
-    cells: int,
-    windows: Ints,
-    death: Floats,
-    switching: Floats,
-    discount: float,
-    weights: Array,
-    costs: Floats,
-    arrivals: Floats,
-) -> None:
+def policy_backups(first: int, last: int, sweep: Sweep, layout: Any, terms: Any) -> None:
     """For the policy that takes each action in proportion to its weight, and each row of costs."""
+    turns, pair, keep, steps, shifts = sweep
+    strides, padding, cells, windows, death, switching, discount = layout
+    weights, costs, arrivals = terms
     real = pair.dtype.type
     for turn in range(*turns):
         for block in range(first, last):

@@ -23,7 +23,7 @@ from cloudroute_env.model.instance import Instance, identical_nodes
 from cloudroute_env.model.states import MAX_SOLVED_STATES, is_lumped, require_small
 from cloudroute_env.support import Array, Counts, Floats, Ints, fused, inlined, kernel, vectorised
 
-from .box import BLOCK, Backups, Box, add_switches, place_of
+from .box import BLOCK, Backups, Box, Sweep, add_switches, place_of
 from .numbering import Numbering
 from .space import StateGrid, StateSpace
 
@@ -132,7 +132,7 @@ class LumpedStates(StateSpace):
         return self._at_points(ups, k), self._at_points(downs, k)
 
     @cached_property
-    def sweeps(self) -> Backups:
+    def backups(self) -> Backups:
         firsts = np.cumsum([0, *(len(tiers.jobs) for tiers in self._tiers)])
         columns = (
             self._starts[:-1],
@@ -239,27 +239,11 @@ def _least(
 
 
 @vectorised
-def optimal_backups(
-    first: int,
-    last: int,
-    turns: tuple[int, int],
-    pair: Floats,
-    keep: float,
-    steps: Floats,
-    shifts: Floats,
-    cells: int,
-    targets: Ints,
-    tiers: Counts,
-    ups: Ints,
-    downs: Ints,
-    death: Floats,
-    switching: Floats,
-    discount: float,
-    joining: Floats,
-    outsourcing: Floats,
-    arrivals: Floats,
-) -> None:
-    """`joining` is by regime, class and tier, and the next two arguments by regime and class."""
+def optimal_backups(first: int, last: int, sweep: Sweep, layout: Any, terms: Any) -> None:
+    """`joining` is by regime, class and tier, and the other two terms by regime and class."""
+    turns, pair, keep, steps, shifts = sweep
+    cells, targets, tiers, ups, downs, death, switching, discount = layout
+    joining, outsourcing, arrivals = terms
     totals, bests = np.empty(BLOCK), np.empty(BLOCK)
     for turn in range(*turns):
         h, out = pair[turn % 2, 0], pair[1 - turn % 2, 0]
@@ -284,27 +268,11 @@ def optimal_backups(
 
 
 @vectorised
-def policy_backups(
-    first: int,
-    last: int,
-    turns: tuple[int, int],
-    pair: Floats,
-    keep: float,
-    steps: Floats,
-    shifts: Floats,
-    cells: int,
-    targets: Ints,
-    tiers: Counts,
-    ups: Ints,
-    downs: Ints,
-    death: Floats,
-    switching: Floats,
-    discount: float,
-    weights: Array,
-    costs: Floats,
-    arrivals: Floats,
-) -> None:
+def policy_backups(first: int, last: int, sweep: Sweep, layout: Any, terms: Any) -> None:
     """For the policy that takes each action in proportion to its weight, and each row of costs."""
+    turns, pair, keep, steps, shifts = sweep
+    cells, targets, tiers, ups, downs, death, switching, discount = layout
+    weights, costs, arrivals = terms
     totals, rises, sums = np.empty(BLOCK), np.empty(BLOCK), np.empty(BLOCK)
     for turn in range(*turns):
         for block in range(first, last):

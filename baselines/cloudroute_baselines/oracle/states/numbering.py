@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cloudroute_env.model.instance import Instance
-from cloudroute_env.model.nodes import Groups
+from cloudroute_env.model.parts import Groups
 from cloudroute_env.model.states import contexts_of, strides_of
 from cloudroute_env.support import Array, Ints, in_place
 

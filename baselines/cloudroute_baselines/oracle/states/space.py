@@ -25,7 +25,7 @@ import numpy as np
 from cloudroute_env.model.context_arrays import generator
 from cloudroute_env.model.instance import Instance, context_arrays, queues
 from cloudroute_env.model.modulated_queue import modulated_rates
-from cloudroute_env.model.nodes import Groups
+from cloudroute_env.model.parts import Groups
 from cloudroute_env.model.states import in_contexts
 from cloudroute_env.support import Array, Counts, Floats, kernel, share_blocks
 
@@ -33,8 +33,9 @@ from .box import Box, RegimeRates
 from .lattice import Lattice, best_actions
 
 NO_ROOM = 1e30  # Stands for the cost at a full or a closed node, so that no minimum picks it.
-# Action values this close, in the unit of the prices, are tied, and the first action is taken. It is
-# far above the rounding error, which differs between processors, and within the solvers' tolerance.
+# Action values this close, in the unit of the prices, are tied, and the first action is taken. It
+# is far above the rounding error, which differs between processors, and within the solvers'
+# tolerance.
 ACTION_TIE = 2.5e-10
 _BATCH = 16_384
 _BATCH_ENTRIES = 2**22
@@ -44,9 +45,9 @@ class StateSpace(Box):
     """The states of `instance` with at most `max_jobs[k]` jobs at node k + 1.
 
     Each of the `groups` of nodes has an axis. For a job of class j that is sent to the target k at
-    the point i in the regime z, `abandonment[k][z, i]` is the chance of a refund and `costs[k][z, j, i]`
-    the expected cost. Actions belong to the `states`, which unlike the entries of h are also told
-    apart by the class.
+    the point i in the regime z, `abandonment[k][z, i]` is the chance of a refund and `costs[k][z,
+    j, i]` the expected cost. Actions belong to the `states`, which unlike the entries of h are also
+    told apart by the class.
     """
 
     def __init__(self, instance: Instance, groups: Groups, max_jobs: Sequence[int] | None) -> None:

@@ -1,4 +1,4 @@
-"""Functions that are stochastic, have memory or mix up a batch are caught, and then scored rightly."""
+"""Functions that are stochastic, have memory or mix up a batch are caught, and then run."""
 
 import itertools
 import random

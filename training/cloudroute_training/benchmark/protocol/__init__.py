@@ -1,4 +1,1 @@
-"""The parts from which tracks are made: problems, what an agent is given, and a folder of runs.
-
-Start reading at `track.py`.
-"""
+"""The parts from which tracks are made. Start reading at `track.py`."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cloudroute_baselines.agent import AgentLike
-from cloudroute_baselines.offline.policies import behaviour_policy
+from cloudroute_baselines.offline.datasets import behaviour_policy
 from cloudroute_baselines.selection.policy_set import PolicySet, index_baselines, usual_policies
 from cloudroute_baselines.selection.traffic import choose_traffic
 from cloudroute_env.envs.setting import Setting

@@ -26,12 +26,13 @@ from cloudroute_training.benchmark.protocol.folder import (
 )
 from cloudroute_training.benchmark.tracks import TRACKS
 
-from .flat import fields_of, flat_table
 from .reading import entries_of, folder_runs
 from .scores import OverallScore, Ratio, paired_ratio, scores_of
 from .sections import (
     Section,
     failure_notes,
+    fields_of,
+    flat_table,
     origin_notes,
     problem_section,
     score_sections,

@@ -1,9 +1,10 @@
-"""What a scorecard says, as tables and sentences that every format can show."""
+"""What a scorecard says, as tables, sentences and flat rows that every format can show."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.metadata import version
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from cloudroute_env.support import csv_text, plural
 from cloudroute_training.benchmark.protocol.folder import RunResult, grouped, problem_key
 from cloudroute_training.benchmark.tracks import TRACKS
 from cloudroute_training.benchmark.tracks.unseen import HIGHEST_SCORE, LANDMARK, QUICK_NUMBERS
@@ -25,10 +26,6 @@ class Section(NamedTuple):
     header: list[str]
     rows: list[list[str]]
     caption: str
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' if count != 1 else ''}"
 
 
 def _figure(value: float) -> str:
@@ -59,7 +56,7 @@ def _by_division(
 def _overall(scores: Sequence[OverallScore]) -> Section:
     runs, failed = [run for row in scores for run in row.runs], any(r.failures for r in scores)
     count, steps = len(set(map(problem_key, runs))), TRACKS[scores[0].track].steps
-    title = f"Scores on {_counted(count, 'unseen problem')}"
+    title = f"Scores on {plural(count, 'unseen problem')}"
     if numbers := numbers_of(runs):
         quick = ", which is a quick set" if len(numbers) == QUICK_NUMBERS else ""
         title += f": the numbers {numbers[0]} to {numbers[-1]} of each family{quick}"
@@ -137,7 +134,7 @@ def failure_notes(failures: list[RunResult]) -> Iterator[str]:
     for agent, failed in grouped(failures, "agent").items():
         first = failed[0]
         yield (
-            f"{agent} failed in {_counted(len(failed), 'run')}. On {first['instance']} with the "
+            f"{agent} failed in {plural(len(failed), 'run')}. On {first['instance']} with the "
             f"seed {first['seed']}, the error was {first['error'][:300]}"
         )
 
@@ -162,3 +159,29 @@ def origin_notes(track: str, own: list[RunResult], entries: list[RunResult]) -> 
 
 def written_by() -> str:
     return f"This scorecard was written by cloudroute-env {version('cloudroute-env')}."
+
+
+def fields_of(row: OverallScore | Standing) -> dict[str, Any]:
+    return {key: value for key, value in vars(row).items() if key != "runs"}
+
+
+def _cells(row: OverallScore | Standing) -> dict[str, Any]:
+    cells = {}
+    for key, value in fields_of(row).items():
+        if key.endswith("interval"):
+            cells[key.replace("interval", "low")], cells[key.replace("interval", "high")] = value
+        elif key == "families":
+            cells |= value
+        elif key == "regret":
+            cells |= {f"regret_{steps}": figures[0] for steps, figures in value.items()}
+        else:
+            cells[key] = " ".join(map(str, value)) if isinstance(value, list) else value
+    command, versions = map("; ".join, origin(row.runs))
+    about = {"protocol": TRACKS[row.track].version, "command": command, "versions": versions}
+    return cells | about
+
+
+def flat_table(rows: Iterable[OverallScore | Standing]) -> str:
+    records = list(map(_cells, rows))
+    header = list(dict.fromkeys(key for record in records for key in record))
+    return csv_text([header, *(map(record.get, header) for record in records)])

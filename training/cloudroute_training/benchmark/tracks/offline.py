@@ -3,9 +3,8 @@
 from pathlib import Path
 
 from cloudroute_baselines.evaluation.adapter.adapter import adapt
-from cloudroute_baselines.offline.datasets import log_episodes
+from cloudroute_baselines.offline.datasets import behaviour_policy, log_episodes
 from cloudroute_baselines.offline.minari import import_minari, store_episodes
-from cloudroute_baselines.offline.policies import behaviour_policy
 from cloudroute_env.model.instance import Instance
 from cloudroute_env.model.states import is_solvable
 from cloudroute_training.algorithms.behaviour_cloning import behaviour_cloning
