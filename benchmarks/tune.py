@@ -18,9 +18,8 @@ from typing import Any
 
 from cloudroute_env import draw_instance, family_names
 from cloudroute_env.support import csv_text, run_tasks, write_atomically
-from cloudroute_training.benchmark.protocol.execute import execute
 from cloudroute_training.benchmark.protocol.folder import RunResult
-from cloudroute_training.benchmark.protocol.track import RunSpec
+from cloudroute_training.benchmark.protocol.track import RunSpec, execute
 from cloudroute_training.benchmark.tracks import TRACKS
 
 RESULTS, TRACK, FIRST = Path(__file__).parent / "results", TRACKS["unseen"], 1000

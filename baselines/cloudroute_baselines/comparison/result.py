@@ -24,8 +24,7 @@ from cloudroute_env.support import (
     write_table,
 )
 
-from .conclusion import Best, find_best, sentences
-from .scores import Score, Scores, tables
+from .scores import Best, Score, Scores, find_best, sentences, tables
 
 if TYPE_CHECKING:
     import pandas

@@ -118,7 +118,7 @@ class PolicyChain:
         return estimates[0].values
 
     def _means(self, *kinds: _Costs) -> list[float]:
-        """The long-run cost per job under each tariff, whose amounts should be about 1."""
+        """The long-run cost per job for each of the `kinds`, whose amounts should be about 1."""
         together = max(_MOST_TOGETHER // self.grid.size, 1)
         means: list[float] = []
         occupancy = self.found

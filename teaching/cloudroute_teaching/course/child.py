@@ -57,8 +57,7 @@ def _described(error: BaseException, folder: str) -> str:
 
 def _track_runs(first: int) -> Iterator[Callable[[Any], Any]]:
     """For each problem of a quick set, a function that runs a learner on it beside the rule."""
-    from cloudroute_training.benchmark.protocol.execute import execute
-    from cloudroute_training.benchmark.protocol.track import RunSpec
+    from cloudroute_training.benchmark.protocol.track import RunSpec, execute
     from cloudroute_training.benchmark.tracks import TRACKS
 
     track, options = TRACKS["unseen"], {"quick": True, "first": first}

@@ -84,10 +84,12 @@ def drawn_policy(kind):
     return lambda seen: table[mdp.state_number(seen)]
 
 
-@pytest.mark.parametrize("name", ["optimal", "io", "rb", "two-choices", "lots", "stripes"])
+@pytest.mark.parametrize("name", ["optimal", "io", "rb", "two-choices", "stochastic", "stripes"])
 @pytest.mark.parametrize("together", [0, 10**9])
 def test_coarse_grids_against_elimination(name, together, request, monkeypatch):
-    agent = drawn_policy(name) if name in ("lots", "stripes") else make_policy(name, TWO_SITES)
+    agent = (
+        drawn_policy(name) if name in ("stochastic", "stripes") else make_policy(name, TWO_SITES)
+    )
     monkeypatch.setattr(_policy_evaluation, "sweep_budget", lambda grid: 0)
     direct = evaluate(TWO_SITES, agent)
     request.getfixturevalue("coarse_grids")

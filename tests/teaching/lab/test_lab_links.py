@@ -6,7 +6,7 @@ import json
 import pytest
 
 from cloudroute_baselines import evaluate
-from cloudroute_env import load_instance
+from cloudroute_env import Instance, Node
 from lab_support import START, figures, marks, on_sliders, open_lab, press
 from support import ROOT
 
@@ -97,6 +97,7 @@ def test_a_released_link_opens(file, browser, tmp_path):
     """It has the policy-improvement index, painted on `tiny`."""
     with open_lab(browser, tmp_path) as tab:
         reopen(tab, f"{tab.url.partition('#')[0]}#{file.read_text().strip()}")
-        assert (tab.inner_text("#link-fault"), on_sliders(tab)) == ("", load_instance("tiny"))
+        assert tab.inner_text("#link-fault") == ""
+        assert on_sliders(tab) == Instance(5, 0.5, 0.5, "dbs", [Node(1, 3, 6), Node(2, 1, 5)])
         profit = figures(tab, "painting")["Profit per job"]
         assert profit == pytest.approx(evaluate("tiny", "pi").profit, abs=1e-6)

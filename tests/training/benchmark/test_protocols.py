@@ -11,9 +11,8 @@ from cloudroute_baselines import evaluate, make_policy, solve
 from cloudroute_env import Instance, Node, load_instance
 from cloudroute_training import OutOfStepsError
 from cloudroute_training.algorithms.certainty_equivalence import RateEstimate
-from cloudroute_training.benchmark.protocol.execute import execute
 from cloudroute_training.benchmark.protocol.problem import with_hidden_rates
-from cloudroute_training.benchmark.protocol.track import RunSpec
+from cloudroute_training.benchmark.protocol.track import RunSpec, execute
 from cloudroute_training.benchmark.tracks import TRACKS
 
 TINY = with_hidden_rates(load_instance("tiny"))

@@ -16,9 +16,8 @@ from cloudroute_env import load_instance
 from cloudroute_env.envs.setting import Setting
 from cloudroute_training import load_scorecard, run_benchmark, run_track
 from cloudroute_training.algorithms.q_learning import q_learning
-from cloudroute_training.benchmark.protocol.execute import by_acting, execute
 from cloudroute_training.benchmark.protocol.problem import Problem, fingerprint
-from cloudroute_training.benchmark.protocol.track import RunSpec, Track
+from cloudroute_training.benchmark.protocol.track import RunSpec, Track, by_acting, execute
 from cloudroute_training.benchmark.scorecard.reading import entries_of
 from cloudroute_training.benchmark.scorecard.standings import median_interval
 from cloudroute_training.benchmark.tracks import TRACKS

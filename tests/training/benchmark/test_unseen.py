@@ -20,8 +20,7 @@ from cloudroute_env.envs.setting import Setting
 from cloudroute_training import OutOfStepsError, load_scorecard, run_track
 from cloudroute_training.algorithms.certainty_equivalence import ExpectedRewards, RateEstimate
 from cloudroute_training.benchmark import run as _run
-from cloudroute_training.benchmark.protocol.execute import execute
-from cloudroute_training.benchmark.protocol.track import RunSpec
+from cloudroute_training.benchmark.protocol.track import RunSpec, execute
 from cloudroute_training.benchmark.scorecard.scores import geometric_mean
 from cloudroute_training.benchmark.tracks import TRACKS
 

@@ -223,7 +223,7 @@ def test_what_cannot_be_exported_leaves_no_file(agent, file, message, tmp_path):
 @pytest.mark.parametrize("name", ["ppo/base1-dbs", "dqn/base1-dbs", "ppo/fleet"])
 def test_the_newer_exporter_takes_over_where_tracing_is_gone(name, tmp_path, monkeypatch):
     export_policy(name, "base1-dbs", tmp_path / "traced.onnx")
-    monkeypatch.setattr("cloudroute_training.runs._onnx._by_tracing", None)
+    monkeypatch.setattr("cloudroute_training.runs.export._by_tracing", None)
     export_policy(name, "base1-dbs", tmp_path / "new.onnx")
     traced, new = (run_onnx(tmp_path / f"{each}.onnx", STATES) for each in ("traced", "new"))
     assert np.mean(traced == new) > 0.999

@@ -14,7 +14,7 @@ from cloudroute_baselines.evaluation.method import OPTIMUM, UPPER_BOUND
 from cloudroute_baselines.policies.catalogue import baselines_for
 from cloudroute_env.model.files import InstanceLike
 from cloudroute_env.model.instance import is_plain
-from cloudroute_env.support import PathLike, Progress, checks, no_progress
+from cloudroute_env.support import PathLike, Progress, checks, no_progress, set_renamed_state
 from cloudroute_training.runs.recipes import ALGORITHMS, SETTING_NAMES
 
 from .protocol.folder import ORIGIN, RunResult, failures_among, grouped
@@ -61,7 +61,9 @@ class Benchmark:
     runs: list[RunResult]
     baselines: dict[str, dict[str, float]]
     failures: list[RunResult]
-    _stand_ins: Sequence[RunResult] = field(default=(), repr=False)
+    _failed_results: Sequence[RunResult] = field(default=(), repr=False)
+
+    __setstate__ = set_renamed_state
 
     def summary(self) -> dict[str, RunResult]:
         """For each agent, its figures over all runs, and under "instances" those for each one.
@@ -72,7 +74,7 @@ class Benchmark:
         """
         summary = {}
         for agent, runs in grouped(self.runs, "agent").items():
-            runs += [run for run in self._stand_ins if run["agent"] == agent]
+            runs += [run for run in self._failed_results if run["agent"] == agent]
             parts = grouped(runs, "instance")
             gaps = [[run["gap_percent"] for run in part] for part in parts.values()]
             iqm, *interval = interquartile_mean(gaps)
@@ -138,8 +140,8 @@ def summarise_and_draw(out: Path, problems: list[Problem], runs: list[RunResult]
     runs = [{key: run[key] for key in run if key not in ORIGIN} for run in runs]
     finished, failed = ([r for r in runs if ("error" in r) == each] for each in (False, True))
     _draw(out, finished, baselines)
-    stand_ins = [run | {"instance": run["problem"]} for run in failed]
-    return Benchmark(finished, baselines, failures_among(failed), stand_ins)
+    failed_results = [run | {"instance": run["problem"]} for run in failed]
+    return Benchmark(finished, baselines, failures_among(failed), failed_results)
 
 
 def run_benchmark(

@@ -13,7 +13,6 @@ from cloudroute_env.model.states import require_small
 from cloudroute_env.support import PathLike, Progress, checks, locked, no_progress, run_tasks, task
 
 from .arguments import as_command, chosen_runs, import_agent, source_digests
-from .protocol.execute import execute, failed_result
 from .protocol.folder import (
     SCORECARD_PAGE,
     RunKey,
@@ -24,7 +23,7 @@ from .protocol.folder import (
     run_key,
 )
 from .protocol.problem import Problem, fingerprint
-from .protocol.track import RunSpec, Track
+from .protocol.track import RunSpec, Track, execute, failed_result
 from .scorecard.reading import entries_of
 from .scorecard.scorecard import make_scorecard
 from .tracks import TRACKS

@@ -30,8 +30,7 @@ _BELOW = 0.45  # The features bend at whole numbers, so slopes are taken between
 
 
 class TrainingBatch(UniformizedBatch):
-    """If it is given a `critic`, the rewards include the control variates of `_departure_noise` and
-    `_context_noise`.
+    """If it is given a `critic`, the rewards include the control variates of `control_variates.py`.
 
     With `scaled` they are counted in mean prices. With `by_context`, the running mean of the job's
     context is taken off. No action changes which contexts come, so that changes no policy's rank,

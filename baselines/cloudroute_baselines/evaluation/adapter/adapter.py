@@ -285,7 +285,7 @@ def _takes_it_all(adapter: AgentAdapter) -> bool:
 
 
 def _with_wrappers(adapter: AgentAdapter) -> tuple[AgentAdapter, Trial | None]:
-    """The actor with the wrappers that it needs, and their trial if they have to be run."""
+    """The adapter with the wrappers that it needs, and their trial if they have to be run."""
     instance, agent, wrappers = adapter.instance, adapter.agent, adapter.wrappers
     make_env = partial(adapter.plainest_setting.env, wrappers.reward, "random", sees_rates(agent))
     if adapter.wrap is not None:

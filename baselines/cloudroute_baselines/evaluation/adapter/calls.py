@@ -51,9 +51,13 @@ def _bound_predict(agent: Any, deterministic: bool) -> Callable[..., Any]:
 
 
 def _actions_and_state(output: Any) -> tuple[Any, Any]:
-    """From what `predict` returned. A tuple of plain numbers has only actions."""
-    is_pair = isinstance(output, tuple) and len(output) == 2 and not all(map(np.isscalar, output))
-    return output if is_pair else (output, None)
+    """From what `predict` returned. Two plain numbers are two actions."""
+    is_pair = isinstance(output, tuple | list) and len(output) == 2
+    if is_pair and (
+        output[1] is None or (type(output) is tuple and not all(map(np.isscalar, output)))
+    ):
+        return output[0], output[1]
+    return output, None
 
 
 def memoryless_call(agent: Any, deterministic: bool) -> Call:

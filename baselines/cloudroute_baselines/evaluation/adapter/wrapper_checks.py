@@ -100,12 +100,13 @@ def _statistics(wrapper: Any) -> list[Any]:
 
 def _require_seen(wrapper: Any, steps: float) -> None:
     """A normaliser that has learned with a model has seen each of its `steps`."""
-    seen = min(each.count for each in _statistics(wrapper))
+    statistics = _statistics(wrapper) or [wrapper.ret_rms]
+    seen = min(each.count for each in statistics)
     # Statistics that were set by hand have a mean, and have counted nothing.
-    is_set = seen < 1 and all(each.mean.any() for each in _statistics(wrapper))
+    is_set = seen < 1 and all(each.mean.any() for each in statistics)
     if seen < steps * _LEAST_SEEN and not is_set:
         raise ValueError(
-            f"the {type(wrapper).__name__} has seen only {seen:,.0f} observations, so it is not "
+            f"the {type(wrapper).__name__} has seen only {seen:,.0f} steps, so it is not "
             "the one that the agent learned with; load the saved one with "
             "VecNormalize.load(path, env), or set the wrapper's obs_rms"
         )
@@ -119,8 +120,12 @@ def require_own_normaliser(model: Any, wrappers: Wrappers) -> None:
             "the model's environment normalises its observations twice; give "
             "VecNormalize.load(path, env) an environment that has no normaliser"
         )
-    for wrapper in found:
-        if not getattr(wrapper, "norm_obs", True):
+    if wrappers.normalisers and model.num_timesteps and model._last_original_obs is None:
+        raise ValueError("the model learned without a VecNormalize; load it without one")
+    # Once loading has cleared the last observation, one for rewards alone has to show its steps
+    # too.
+    for wrapper in found or (wrappers.normalisers if model._last_obs is None else []):
+        if found and not getattr(wrapper, "norm_obs", True):
             raise ValueError(
                 "the model's VecNormalize has statistics of observations, but is switched off; set "
                 "its norm_obs to True, and its training to False to keep those statistics"
@@ -152,8 +157,8 @@ def require_no_lost_wrapper(instance: Instance, model: Any) -> None:
     if not _learned_on_counts(instance, model):
         raise ValueError(
             "the model learned behind VecNormalize or another wrapper that it no longer has; "
-            f"{LOAD_WITH_WRAPPERS}. VecNormalize.load(path, env) brings back saved statistics, "
-            "and VecNormalize(env, norm_obs=False) says that only rewards were normalised"
+            f"{LOAD_WITH_WRAPPERS}. VecNormalize.load(path, env) brings back saved statistics. "
+            "If only rewards were normalised, you can also load it without an environment"
         )
 
 

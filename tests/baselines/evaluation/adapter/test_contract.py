@@ -102,7 +102,7 @@ def test_a_new_normaliser_that_has_seen_three_steps(saved):
     model, seen = A2C.load(saved[0], env=env), env.reset()
     for _ in range(3):
         seen = env.step(model.predict(seen, deterministic=True)[0])[0]
-    assert_refused(model, "VecNormalize has seen only 4 observations")
+    assert_refused(model, "VecNormalize has seen only 4 steps")
 
 
 def test_saved_statistics_are_loaded_twice(saved):
@@ -170,3 +170,28 @@ def test_a_wrapper_is_not_trusted_for_its_name():
 
     with pytest.raises(ValueError, match="Monitor may change"):
         track_regret(Monitor(gym.make("CloudRoute-v0", instance="tiny")))
+
+
+def test_a_normaliser_around_a_model_that_learned_without_one(saved, tmp_path):
+    A2C("MlpPolicy", make_vec_env("base1-dbs", 4)).learn(20).save(tmp_path / "model.zip")
+    env = VecNormalize.load(saved[1], make_vec_env("base1-dbs"))
+    assert_refused(A2C.load(tmp_path / "model.zip", env=env), "learned without a VecNormalize")
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        list,
+        tuple,
+        torch.as_tensor,
+        lambda a: [a, None],
+        lambda a: (a, None, {}),
+        np.eye(3).__getitem__,
+    ],
+)
+def test_predict_may_answer_in_any_usual_form(form):
+    class Agent:
+        def predict(self, seen, **keywords):
+            return form(seen.argmin(axis=1) + 1)
+
+    assert evaluate("tiny", Agent()) == evaluate("tiny", lambda seen: seen.argmin(axis=1) + 1)

@@ -41,7 +41,6 @@ STATES = MDP.states.astype(np.float32)
 MASKS = np.column_stack([np.ones(len(STATES), bool), STATES < (6, 5)])
 EXACT_USES = [
     evaluate,
-    simulate,
     regret_map,
     lambda instance, model: model.learn(1, ExactGapCallback(instance)),
 ]
@@ -124,7 +123,11 @@ def test_normalised_rewards_need_nothing_back(tmp_path):
     table = model.predict(STATES, deterministic=True)[0]
     assert_scored_as(PPO.load(tmp_path / "model.zip"), table)
     plain = make_vec_env("tiny")
-    assert_scored_as(PPO.load(tmp_path / "model.zip", VecNormalize(plain, norm_obs=False)), table)
+    model.env.save(tmp_path / "rewards.pkl")
+    saved = VecNormalize.load(tmp_path / "rewards.pkl", plain)
+    assert_scored_as(PPO.load(tmp_path / "model.zip", saved), table)
+    with pytest.raises(ValueError, match="has seen only 0 steps"):
+        evaluate("tiny", PPO.load(tmp_path / "model.zip", VecNormalize(plain, norm_obs=False)))
     with pytest.raises(ValueError, match="only rewards were normalised"):
         evaluate("tiny", PPO.load(tmp_path / "model.zip", plain))
 
@@ -259,6 +262,8 @@ def test_any_other_model_is_refused_and_then_estimated(case):
     for use in EXACT_USES:
         with pytest.raises(ValueError, match="estimate_gap"):
             use("tiny", model)
+    simulated, estimated = (use("tiny", model, 4000) for use in (simulate, estimate_gap))
+    assert abs(simulated.profit - estimated.profit) < 2 * simulated.ci95 + estimated.ci95 / 50
     env = vector(behind(lambda env: scalar(track_regret(env)), 40, max_episode_steps=-1))
     if normaliser := model.get_vec_normalize_env():
         twin = env if isinstance(env, VecNormalize) else env.venv

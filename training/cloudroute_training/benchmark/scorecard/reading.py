@@ -6,9 +6,8 @@ from pathlib import Path
 
 from cloudroute_env.model.files import load_instance
 from cloudroute_env.support import checks, read_settings, stored_settings
-from cloudroute_training.benchmark.protocol.execute import execute
 from cloudroute_training.benchmark.protocol.folder import ORIGIN, RunResult, checked_run, grouped
-from cloudroute_training.benchmark.protocol.track import RunSpec, Track
+from cloudroute_training.benchmark.protocol.track import RunSpec, Track, execute
 from cloudroute_training.benchmark.tracks import TRACKS
 
 FORMAT_VERSION = 1

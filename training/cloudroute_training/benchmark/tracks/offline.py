@@ -10,9 +10,14 @@ from cloudroute_env.model.states import is_solvable
 from cloudroute_training.algorithms.behaviour_cloning import behaviour_cloning
 from cloudroute_training.algorithms.certainty_equivalence import solve_from_log
 from cloudroute_training.algorithms.pessimistic_value_iteration import pessimistic_value_iteration
-from cloudroute_training.benchmark.protocol.execute import learned_from
 from cloudroute_training.benchmark.protocol.problem import Problem, with_hidden_rates
-from cloudroute_training.benchmark.protocol.track import Learned, Learner, RunSpec, Track
+from cloudroute_training.benchmark.protocol.track import (
+    Learned,
+    Learner,
+    RunSpec,
+    Track,
+    learned_from,
+)
 
 _EPISODE_STEPS = 1000
 

@@ -10,9 +10,8 @@ from cloudroute_training.algorithms.certainty_equivalence import (
 )
 from cloudroute_training.algorithms.q_learning import q_learning
 from cloudroute_training.algorithms.stable_baselines import stock
-from cloudroute_training.benchmark.protocol.execute import by_acting
 from cloudroute_training.benchmark.protocol.problem import with_hidden_rates
-from cloudroute_training.benchmark.protocol.track import Track
+from cloudroute_training.benchmark.protocol.track import Track, by_acting
 from cloudroute_training.envs.step_budget import Conditions
 from cloudroute_training.runs.on_a_budget import tuned
 

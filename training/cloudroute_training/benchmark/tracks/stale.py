@@ -7,9 +7,8 @@ from typing import Any
 from cloudroute_baselines.evaluation.method import FRESH_OPTIMUM
 from cloudroute_env.envs.setting import Setting
 from cloudroute_env.model.instance import Instance
-from cloudroute_training.benchmark.protocol.execute import by_acting
 from cloudroute_training.benchmark.protocol.problem import Problem
-from cloudroute_training.benchmark.protocol.track import Track
+from cloudroute_training.benchmark.protocol.track import Track, by_acting
 from cloudroute_training.envs.step_budget import Conditions
 from cloudroute_training.runs.on_a_budget import recurrent_ppo, tuned
 

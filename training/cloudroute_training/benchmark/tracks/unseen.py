@@ -21,10 +21,9 @@ from cloudroute_training.algorithms.q_learning import (
     rvi_q_learning,
 )
 from cloudroute_training.algorithms.stable_baselines import library_dqn, library_ppo
-from cloudroute_training.benchmark.protocol.execute import by_acting
 from cloudroute_training.benchmark.protocol.folder import RunResult, TrackFolder
 from cloudroute_training.benchmark.protocol.problem import BEST_INDEX, Problem
-from cloudroute_training.benchmark.protocol.track import Learned, Learner, RunSpec, Track
+from cloudroute_training.benchmark.protocol.track import Learned, Learner, RunSpec, Track, by_acting
 from cloudroute_training.envs.step_budget import Conditions
 
 from .online import TRACK as ONLINE
