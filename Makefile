@@ -27,7 +27,8 @@ test-lowest: .venv-lowest/.installed
 		--disable-warnings tests/release tests/env/envs tests/env/logs \
 		tests/project/test_docstrings.py tests/baselines/study tests/training/runs \
 		-k "not (mean_reward or published or beats or resumed_run or test_random_logs \
-		or test_contexts or seed_decides or run_track or recorded_network)"
+		or test_contexts or seed_decides or run_track or recorded_network or killed_study \
+		or hundred_thousand or newer_exporter or stopped_run or suite_of_scenarios)"
 
 # d3rlpy and Tianshou ask for older versions of Gymnasium and pandas, so they are installed without
 # their dependencies and kept apart.

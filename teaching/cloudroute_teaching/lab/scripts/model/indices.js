@@ -4,7 +4,7 @@
  */
 
 import { only, policyFrom } from "./mdp.js";
-import { deathRate, lossRate, meanLoss, abandonmentProbability, mode } from "./queue.js";
+import { abandonmentProbability, deathRate, lossRate, meanLoss, mode } from "./queue.js";
 import { bestSplit } from "./split.js";
 
 const TIE = 1e-12;
@@ -128,7 +128,9 @@ export function indexPolicies(mdp) {
   const { queues, system } = mdp;
   const sizes = system.nodes.map((node) => node.capacity);
   const split = bestSplit(mdp);
-  const selfish = queues.map((queue, k) => levels(sizes[k]).map((i) => abandonmentProbability(queue, i)));
+  const selfish = queues.map((queue, k) =>
+    levels(sizes[k]).map((i) => abandonmentProbability(queue, i)),
+  );
   const improved = queues.map((queue, k) => improvementIndex(queue, sizes[k], split[k + 1]));
   const places = queues.map((queue, k) => increments(queue, sizes[k]));
   const whittle = places.map((each) => whittleIndex(each, system.arrivalRate));

@@ -1,6 +1,6 @@
 /** The states, rewards and moves of a system of two nodes, and tables over them. */
 
-import { deathRate, abandonmentProbability, queuesOf } from "./queue.js";
+import { abandonmentProbability, deathRate, queuesOf } from "./queue.js";
 
 export const ACTIONS = [0, 1, 2];
 

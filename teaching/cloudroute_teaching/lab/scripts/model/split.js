@@ -1,6 +1,6 @@
 /** The best Bernoulli split, which routes at random and never looks at the queues. */
 
-import { deathRate, meanLoss, abandonmentProbability } from "./queue.js";
+import { abandonmentProbability, deathRate, meanLoss } from "./queue.js";
 
 const HALVINGS = 60;
 
