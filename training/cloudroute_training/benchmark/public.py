@@ -61,7 +61,7 @@ class Benchmark:
     runs: list[RunResult]
     baselines: dict[str, dict[str, float]]
     failures: list[RunResult]
-    _failed_results: Sequence[RunResult] = field(default=(), repr=False)
+    _stand_ins: Sequence[RunResult] = field(default=(), repr=False)
 
     __setstate__ = set_renamed_state
 
@@ -74,7 +74,7 @@ class Benchmark:
         """
         summary = {}
         for agent, runs in grouped(self.runs, "agent").items():
-            runs += [run for run in self._failed_results if run["agent"] == agent]
+            runs += [run for run in self._stand_ins if run["agent"] == agent]
             parts = grouped(runs, "instance")
             gaps = [[run["gap_percent"] for run in part] for part in parts.values()]
             iqm, *interval = interquartile_mean(gaps)
