@@ -12,8 +12,9 @@ from cloudroute_env.model.instance import context_arrays
 from cloudroute_env.model.states import MAX_STATES
 from cloudroute_env.support import task
 
+from .conclusion import LEAST_GAIN
 from .methods import USUAL_JOBS, simulated
-from .scores import LEAST_GAIN, BestSimpleRule, Lead, Scores
+from .scores import BestSimpleRule, Lead, Scores
 from .simple_rules import BASELINE, SimpleRule, likeliest_rules, rule_profit
 
 _MOST_STATES = 100_000  # A rule that never outsources reaches every state, and is slow to solve.

@@ -24,7 +24,8 @@ from cloudroute_env.support import (
     write_table,
 )
 
-from .scores import Best, Score, Scores, find_best, sentences, tables
+from .conclusion import Best, find_best, sentences
+from .scores import Score, Scores, tables
 
 if TYPE_CHECKING:
     import pandas
