@@ -14,7 +14,7 @@ from cloudroute_baselines.evaluation.method import OPTIMUM, UPPER_BOUND
 from cloudroute_baselines.policies.catalogue import baselines_for
 from cloudroute_env.model.files import InstanceLike
 from cloudroute_env.model.instance import is_plain
-from cloudroute_env.support import PathLike, Progress, checks, no_progress, set_renamed_state
+from cloudroute_env.support import PathLike, Progress, checks, no_progress
 from cloudroute_training.runs.recipes import ALGORITHMS, SETTING_NAMES
 
 from .protocol.folder import ORIGIN, RunResult, failures_among, grouped
@@ -62,8 +62,6 @@ class Benchmark:
     baselines: dict[str, dict[str, float]]
     failures: list[RunResult]
     _stand_ins: Sequence[RunResult] = field(default=(), repr=False)
-
-    __setstate__ = set_renamed_state
 
     def summary(self) -> dict[str, RunResult]:
         """For each agent, its figures over all runs, and under "instances" those for each one.
