@@ -145,7 +145,7 @@ def compare(
         require_waits(traffic.scoring)
 
     policy_set, extras = PolicySet(traffic, ties), _rows(agents)
-    rows = _policy_rows(traffic, policies, jobs)
+    rows, has_usual = _policy_rows(traffic, policies, jobs)
     with tempfile.TemporaryDirectory() as scratch, ExitStack() as locks:
         folders = {name: Path(out or scratch, name) for name in algorithms}
         if algorithms:
@@ -180,8 +180,7 @@ def compare(
     setting = traffic.scoring
     scores, runs = score_all(setting, policy_set.agents, seed, jobs, partial(progress, "scoring"))
     # Where exact figures take long, only the policies that were named are scored.
-    is_asked = policies is None or any(_is_called(*row, ["all"]) for row in _rows(policies, True))
-    searches = is_asked or bool(runs) or has_quick_optimum(traffic.instance)
+    searches = has_usual or bool(runs) or has_quick_optimum(traffic.instance)
     scores = with_baselines(policy_set, scores, runs, seed, jobs, searches)
     scores = replace(scores, _within=within, _in_seconds=bool(traffic.given._units))
     notes = [
@@ -206,17 +205,17 @@ def compare(
 
 def _policy_rows(
     traffic: Traffic, policies: _Rows | None, jobs: int | None
-) -> list[tuple[str | None, AgentOrPath]]:
-    """The rows of `policies`, with the usual ones in the place of None or of "all"."""
+) -> tuple[list[tuple[str | None, AgentOrPath]], bool]:
+    """The rows of `policies`, and whether None or "all" has put the usual ones among them."""
     optimal = jobs is None or has_quick_optimum(traffic.instance)
     if policies is None:
-        return _rows(usual_policies(traffic.scoring, optimal), True)
+        return _rows(usual_policies(traffic.scoring, optimal), True), True
     rows = _rows(policies, True)
     others = [(row, agent) for row, agent in rows if not _is_called(row, agent, ["all"])]
     if len(others) == len(rows):
-        return rows
+        return rows, False
     usual = usual_policies(traffic.scoring, optimal, everything=True)
-    return _rows(usual, True) + [pair for pair in others if not _is_called(*pair, usual)]
+    return _rows(usual, True) + [pair for pair in others if not _is_called(*pair, usual)], True
 
 
 def _is_called(row: str | None, agent: AgentOrPath, names: list[str]) -> bool:

@@ -72,3 +72,10 @@ def test_envoys_rules_are_simulated_as_they_are_solved(name):
     instance = with_everything("des")
     found = simulate(instance, name, 400_000)
     assert abs(found.profit - evaluate(instance, name).profit) < 2 * found.ci95
+
+
+@pytest.mark.parametrize("form", [list, iter])
+@pytest.mark.parametrize(("policies", "searches"), [(["pi"], False), (["pi", "all"], True)])
+def test_a_slow_system_gets_the_search_only_if_asked(form, policies, searches, monkeypatch):
+    monkeypatch.setattr(f"{compare.__module__}.has_quick_optimum", lambda instance: False)
+    assert (compare("tiny", form(policies)).yardstick is not None) == searches
