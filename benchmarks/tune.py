@@ -1,14 +1,14 @@
 """Search the settings of entries on the unseen track, on problems that are kept for tuning.
 
 Usage: python benchmarks/tune.py [ENTRY ...]. It replaces results/tuning/ENTRY.csv, whose first row
-has the winner. Every entry gets the same search: candidates are drawn from its space, and the
-better ones go on to more problems.
+has the winner. Every entry gets the same search. It starts from the first value of each setting,
+and each other value makes one more candidate. The better ones go on to more problems, and the last
+round also has all changes together that did better than the start.
 """
 
 import itertools
 import json
 import math
-import random
 import sys
 from collections.abc import Sequence
 from functools import partial
@@ -23,76 +23,86 @@ from cloudroute_training.benchmark.protocol.track import RunSpec, execute
 from cloudroute_training.benchmark.tracks import TRACKS
 
 RESULTS, TRACK, FIRST = Path(__file__).parent / "results", TRACKS["unseen"], 1000
-ROUNDS = (20, 4), (6, 12), (2, 24)  # The candidates that are left, and the problems that they get.
+ROUNDS = (13, 3), (5, 8), (2, 16)  # The candidates that are left, and the problems that they get.
 
-_Q = {"exploration": [0, 0.01, 0.03, 0.1, 0.3], "decay": [0.4, 0.5, 0.6, 0.8]}
-_MEAN, _DISCOUNT = {"mean_step": [1e-5, 1e-4, 1e-3]}, {"discount": [0.5, 0.8, 0.9, 0.95, 0.99]}
+_EXPLORATION = [0.1, 0, 0.03, 0.3]
 _LSPI = {
-    "exploration": [10, 30, 100],
-    "discount": [0.98, 0.995, 0.999],
-    "ridge": [0.001, 0.01, 0.1],
-    "knots": [4, 6, 9],
+    "exploration": [30, 10, 100, 300],
+    "discount": [0.999, 0.98, 0.995, 0.9999],
+    "ridge": [0.01, 0.001, 0.1, 1],
+    "knots": [6, 3, 4, 9],
 }
 SPACES: dict[str, dict[str, list[Any]]] = {
-    "q-learning": _Q | _MEAN,
-    "rvi-q": _Q | {"references": [1, 8, 64]},
-    "discounted-q": _Q | _DISCOUNT,
-    "centred-q": _Q | _MEAN | _DISCOUNT,
+    "q-learning": {
+        "exploration": [*_EXPLORATION, 0.01],
+        "halving": [10, 1, 3, 30, 100],
+        "eta": [1e-3, 1e-5, 1e-4, 1e-2, 0.1],
+    },
+    "rvi-q": {
+        "exploration": [*_EXPLORATION, 0.01],
+        "halving": [10, 1, 3, 30, 100],
+        "references": [8, 1, 3, 24, 64],
+    },
+    "discounted-q": {
+        "exploration": [*_EXPLORATION, 0.01],
+        "halving": [10, 1, 3, 30, 100],
+        "discount": [0.9, 0.5, 0.8, 0.95, 0.99],
+    },
+    "centred-q": {
+        "exploration": _EXPLORATION,
+        "halving": [10, 1, 3, 50],
+        "eta": [1e-3, 1e-5, 1e-4, 1e-2],
+        "discount": [0.95, 0.9, 0.98, 0.995],
+    },
     "psrl": {
-        "prior": [0.3, 1, 3],
-        "optimism": [-0.3, -0.1, 0, 0.1],
-        "spread": [0.03, 0.1, 0.3],
-        "discount": [0.9, 0.97, 0.99],
+        "prior": [1, 0.1, 0.3, 3, 10],
+        "spread": [0.1, 0.01, 0.03, 0.3, 1],
+        "discount": [0.97, 0.9, 0.95, 0.99, 0.997],
     },
     "lspi": _LSPI,
     "lspi-afterstates": _LSPI,
+    "infer-solve": {
+        "parsimony": [2, 0, 1, 4],
+        "slack": [1, 0, 0.3, 2.5],
+        "bonus": [1.5, 0.5, 2.5, 4],
+        "growth": [1.5, 1.1, 1.25, 2],
+    },
     "sb3-ppo": {
-        "n_envs": [64],
-        "n_steps": [4, 8, 16],
-        "batch_size": [128, 256],
-        "n_epochs": [1, 2, 3],
-        "learning_rate": [1e-3, 3e-3, 1e-2],
-        "gamma": [0.9, 0.97, 0.99],
-        "gae_lambda": [0.5, 0.8, 0.95],
-        "ent_coef": [0, 0.01],
+        "learning_rate": [0.01, 0.003, 0.02, 0.04, 0.1],
+        "n_steps": [8, 4, 16],
+        "n_epochs": [1, 2],
+        "gamma": [0.9, 0.8, 0.97],
+        "gae_lambda": [0.5, 0.8],
+        "ent_coef": [0.01, 0, 0.03],
     },
     "sb3-dqn": {
-        "n_envs": [64],
-        "train_freq": [1, 2],
-        "batch_size": [128, 512],
-        "learning_rate": [3e-4, 1e-3, 3e-3],
-        "gamma": [0.9, 0.95, 0.98],
-        "target_update_interval": [250, 1000, 4000],
-        "exploration_fraction": [0.02, 0.1],
-        "exploration_final_eps": [0.01, 0.05],
+        "learning_rate": [0.03, 0.003, 0.012, 0.06, 0.15],
+        "gamma": [0.9, 0.8, 0.95],
+        "target_update_interval": [250, 64, 1000],
+        "exploration_fraction": [0.1, 0.02, 0.2],
+        "exploration_final_eps": [0.05, 0.02, 0.1],
     },
     "ppo": {
-        "n_envs": [64],
-        "n_steps": [4, 8, 16],
-        "batch_size": [128, 256],
-        "n_epochs": [1, 2, 3],
-        "learning_rate": [[2e-3, 0], [5e-3, 0], [1e-2, 0]],
-        "gae_lambda": [0.5, 0.7, 0.9],
-        "ent_coef": [[0, 0], [0.01, -0.01], [0.03, -0.02]],
+        "learning_rate": [[0.01, 0], [0.005, 0], [0.02, 0], [0.04, 0], [0.1, 0]],
+        "n_steps": [4, 2, 8],
+        "n_epochs": [3, 2, 4],
+        "gae_lambda": [0.5, 0.3, 0.7],
+        "ent_coef": [[0.03, -0.02], [0.01, -0.01], [0.06, -0.03]],
     },
     "dqn": {
-        "n_envs": [64],
-        "learning_starts": [64],
-        "train_freq": [1, 2],
-        "batch_size": [256, 512],
-        "learning_rate": [[1e-3, 0], [2e-3, 0], [5e-3, 0]],
-        "target_update_interval": [128, 512],
-        "exploration_initial_eps": [0.1, 0.3],
-        "exploration_final_eps": [0.01, 0.03],
-        "trace_length": [4, 16],
-        "gap_increase": [0, 0.5, 0.9],
+        "learning_rate": [[0.005, 0], [0.002, 0], [0.01, 0], [0.02, 0], [0.05, 0]],
+        "target_update_interval": [512, 128, 2048],
+        "exploration_initial_eps": [0.1, 0.03],
+        "exploration_final_eps": [0.01, 0.003],
+        "trace_length": [4, 2, 8],
+        "gap_increase": [0.5, 0.2, 0.8],
     },
 }
 
 
 def _run(entry: str, task: tuple[str, int]) -> RunResult:
     settings, (number, place) = json.loads(task[0]), divmod(task[1], len(family_names()))
-    family = (*family_names()[::2], *family_names()[1::2])[place]  # So the first four differ much.
+    family = (*family_names()[::2], *family_names()[1::2])[place]  # So the first few differ much.
     (problem,) = TRACK.problems(draw_instance(family, FIRST + number), {})
     spec = RunSpec(entry, problem, 0, TRACK.steps)
     return execute(TRACK, spec, partial(TRACK.learners[entry], **settings))
@@ -114,16 +124,27 @@ def score(runs: list[RunResult]) -> float:
 
 def search(entry: str) -> None:
     space, done = SPACES[entry], 0
-    points = random.Random(0).sample(list(itertools.product(*space.values())), ROUNDS[0][0])
-    runs: dict[str, list[RunResult]] = {
-        json.dumps(dict(zip(space, p, strict=True))): [] for p in points
-    }
+    start = {name: values[0] for name, values in space.items()}
+    changes = [{name: value} for name, values in space.items() for value in values[1:]]
+    assert len(changes) + 1 == ROUNDS[0][0], f"{entry} must have as many candidates as the others"
+    keys = [json.dumps(start | change) for change in ({}, *changes)]
+    runs: dict[str, list[RunResult]] = {key: [] for key in keys}
+    order = keys
     for left, problems in ROUNDS:
-        run_on(entry, dict(list(runs.items())[:left]), range(done, problems))
+        chosen = {key: runs[key] for key in order[:left]}
+        if problems == ROUNDS[-1][1]:
+            better = [key for key in order[: order.index(keys[0])] if len(runs[key]) == done]
+            together = start.copy()
+            for key in reversed(better):
+                together |= changes[keys.index(key) - 1]
+            if (key := json.dumps(together)) not in runs:
+                chosen[key] = runs[key] = []
+                run_on(entry, {key: runs[key]}, range(done))
+        run_on(entry, chosen, range(done, problems))
         order, done = sorted(runs, key=lambda key: (-len(runs[key]), -score(runs[key]))), problems
-        runs = {key: runs[key] for key in order}
     table: list[list[Any]] = [[*space, "problems", "score", "seconds"]]
-    for key, own in runs.items():
+    for key in order:
+        own = runs[key]
         seconds = math.fsum(run["agent_seconds"] + run["harness_seconds"] for run in own)
         table.append([*json.loads(key).values(), len(own), round(score(own), 2), round(seconds)])
     write_atomically(RESULTS / "tuning" / f"{entry}.csv", csv_text(table), overwrite=True)

@@ -9,10 +9,9 @@ from typer import Argument, Option
 
 from cloudroute_baselines.evaluation.method import UPPER_BOUND
 from cloudroute_baselines.policies.catalogue import policy_label
-from cloudroute_baselines.selection.learned import LOADING_SECONDS
 from cloudroute_cli.terminal import options
 from cloudroute_cli.terminal.output import print_json, print_table, report_failures, say
-from cloudroute_env.support import check_output, checks, task
+from cloudroute_env.support import check_output, checks
 
 if TYPE_CHECKING:
     from cloudroute_training import Scorecard
@@ -62,10 +61,16 @@ def benchmark(
     first: Annotated[
         int, Option(min=0, help="On the unseen track, start at this number; tune from 1000 up.")
     ] = 0,
-    informed: Annotated[
-        bool,
-        Option("--informed", help="On the unseen track, give your agents env.terms and the infos."),
+    division: Annotated[
+        str | None, Option(help="On the unseen track: model-free, default or informed.")
+    ] = None,
+    informed: Annotated[bool, Option("--informed", help="Short for --division informed.")] = False,
+    pretrained: Annotated[
+        bool, Option("--pretrained", help="Mark your agents as trained on other problems.")
     ] = False,
+    time_limit: Annotated[
+        str | None, Option(metavar="TIME", help='Fail a run that takes longer, such as "2 min".')
+    ] = None,
     steps: Annotated[
         int | None, Option(min=1, help="Steps of training; by default the track's own.")
     ] = None,
@@ -80,28 +85,27 @@ def benchmark(
     as_json: options.Json = False,
 ) -> None:
     """Train and score agents over instances and seeds."""
-    chosen = None if seeds is None else _seeds(seeds)
-    with task("loading the benchmark", LOADING_SECONDS):
-        from cloudroute_training.benchmark.protocol.folder import (
-            RESULTS_FILE,
-            SCORECARD_PAGE,
-            TrackFolder,
-        )
-        from cloudroute_training.benchmark.public import summarise_and_draw
-        from cloudroute_training.benchmark.run import run_all
-        from cloudroute_training.benchmark.scorecard.scorecard import Scorecard, make_scorecard
-        from cloudroute_training.benchmark.tracks import TRACKS
+    from cloudroute_training.benchmark.arguments import chosen_track
+    from cloudroute_training.benchmark.protocol.folder import (
+        RESULTS_FILE,
+        SCORECARD_PAGE,
+        TrackFolder,
+    )
+    from cloudroute_training.benchmark.public import summarise_and_draw
+    from cloudroute_training.benchmark.run import run_all
+    from cloudroute_training.benchmark.scorecard.scorecard import Scorecard, make_scorecard
+    from cloudroute_training.benchmark.tracks import TRACKS
 
+    chosen = None if seeds is None else _seeds(seeds)
     kind = TRACKS[track := checks.choice("track", track, TRACKS)].folder.kind
     usual = track if kind == TrackFolder.kind else kind
-    out = out or Path(
-        "runs", usual + ("-informed" if informed else "") + (f"-from-{first}" if first > 0 else "")
-    )
-    own: dict[str, Any] = {
-        "refresh": options.listed(refresh),
-        "settings": options.settings(overrides),
-    }
-    own |= {"quick": quick, "first": first, "informed": informed}
+    own: dict[str, Any] = {"refresh": options.listed(refresh), "quick": quick, "first": first}
+    own |= {"division": division, "informed": informed, "pretrained": pretrained}
+    own |= {"recipe": recipe != "tuned" and recipe, "settings": options.settings(overrides)}
+    own["time-limit"] = time_limit
+    entered = chosen_track(track, steps, own)[2].get("division", "default")
+    usual += ("" if entered == "default" else f"-{entered}") + (f"-from-{first}" if first else "")
+    out = out or Path("runs", usual)
     found = run_all(
         track,
         out,
@@ -109,7 +113,7 @@ def benchmark(
         options.listed(instances) or None,
         chosen,
         steps,
-        {name: v for name, v in (own | {"recipe": recipe != "tuned" and recipe}).items() if v},
+        own,
         workers,
         scheduler,
     )
@@ -194,8 +198,7 @@ def scorecard(
     """Put your agents beside the entries, on each track that they ran."""
     if out:
         check_output(out, overwrite)
-    with task("loading the entries", LOADING_SECONDS):
-        from cloudroute_training import load_scorecard  # Only here, as torch is slow to load.
+    from cloudroute_training import load_scorecard
 
     card = load_scorecard(*folders or ())
     if out:

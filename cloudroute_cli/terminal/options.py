@@ -22,7 +22,7 @@ Recipe = Annotated[
 ]
 Overrides = Annotated[
     list[str] | None,
-    Option("--set", metavar="NAME=VALUE", help="Override a training setting; may be repeated."),
+    Option("--set", metavar="NAME=VALUE", help="Pass a setting to the agent; may be repeated."),
 ]
 Overwrite = Annotated[bool, Option("--overwrite", help="Replace what is already there.")]
 Workers = Annotated[int | None, Option(min=1, help="Local processes; by default one per core.")]
@@ -68,7 +68,7 @@ def settings(overrides: list[str] | None) -> dict[str, Any]:
         ):
             raise ValueError(f"{name} is not a training setting; see --help for its option")
         try:
-            result[name] = json.loads(text.lower())
+            result[name] = json.loads(text if '"' in text else text.lower())
         except ValueError:
             result[name] = text
     return result

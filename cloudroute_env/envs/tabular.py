@@ -1,10 +1,21 @@
 """Observations for tabular methods."""
 
+import math
+from collections.abc import Callable
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from cloudroute_env.model.mdp import FiniteMDP
+from cloudroute_env.model.states import strides_of
+from cloudroute_env.support import Array, Ints
+
+
+def numbering(env: Any, levels: Ints) -> Callable[[Array], Ints]:
+    """A function that numbers observations whose entries each take so many evenly spaced values."""
+    scales, strides = (levels - 1) / env.observation_space.high, np.array(strides_of(tuple(levels)))
+    return lambda observations: np.rint(observations * scales).astype(np.int64) @ strides
 
 
 class TabularObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
@@ -14,7 +25,8 @@ class TabularObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs
         env: An environment whose observations are the job counts.
 
     Attributes:
-        mdp: The `FiniteMDP` that numbers the states.
+        mdp: The `FiniteMDP` that numbers the states. It is None on a track that hides the rates,
+            where the numbers come from `env.levels`.
 
     Examples:
         >>> import gymnasium as gym
@@ -27,10 +39,18 @@ class TabularObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs
     def __init__(self, env: gym.Env) -> None:
         gym.utils.RecordConstructorArgs.__init__(self)
         super().__init__(env)
+        self.mdp: FiniteMDP | None = None
+        if not env.has_wrapper_attr("instance"):
+            levels = env.get_wrapper_attr("levels")
+            self._number = numbering(env.unwrapped, levels)
+            self.observation_space = gym.spaces.Discrete(math.prod(levels.tolist()))
+            return
         self.mdp = FiniteMDP(env.get_wrapper_attr("instance"))
         if env.observation_space.shape != (len(self.mdp._strides),):
             raise ValueError("TabularObservation needs observations that are only the job counts")
         self.observation_space = gym.spaces.Discrete(self.mdp.num_states)
 
     def observation(self, observation: Any) -> int:
+        if self.mdp is None:
+            return int(self._number(observation))
         return int(observation.astype(int) @ self.mdp._strides)

@@ -3,11 +3,12 @@
 from . import checks, palette
 from ._advice import Advice, Offer, Question, advise, as_flags, as_keys, spelling
 from ._compile import fused, in_place, inlined, kernel, lengthy, vectorised
+from ._isolation import Call, Isolation, call_alone, explain, is_users
 from ._journal import Journal, stored_rows, stored_settings, write_results
-from ._pickles import register_pickle_paths, set_renamed_state
+from ._pickles import offer_lazily, register_pickle_paths, set_renamed_state
 from ._progress import Progress, StagedProgress, no_progress, show_progress, task
 from ._reading import detect_encoding, read_settings, read_table, shipped_table, table_header
-from ._seeding import GLOBAL_GENERATORS, globals_restored, seeded_globals
+from ._seeding import GLOBAL_GENERATORS, globals_restored, one_thread, seeded_globals
 from ._signals import raising_on
 from ._text import file_name, plural, printable, write_table
 from ._threads import LEAST_BLOCKS, collect_garbage_rarely, share_blocks

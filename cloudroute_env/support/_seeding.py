@@ -4,9 +4,10 @@ import random
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import numpy as np
+from wrapt import register_post_import_hook
 
 # Work that draws from the global generators holds this, so that threads take turns.
 GLOBAL_GENERATORS = threading.RLock()
@@ -36,6 +37,24 @@ def seeded_globals(seed: int) -> Iterator[None]:
     with GLOBAL_GENERATORS, globals_restored():
         random.seed(word := int(np.random.SeedSequence(seed).generate_state(1)[0]))
         np.random.seed(word)  # noqa: NPY002
+        waiting = [word]  # PyTorch is seeded now, or when the block imports it.
+        register_post_import_hook(
+            lambda torch: waiting and torch.default_generator.manual_seed(word), "torch"
+        )
+        try:
+            yield
+        finally:
+            waiting.clear()
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """Small networks are quickest on one thread, and the result then depends on no core count.
+
+    They draw from the global generators, so no other thread of ours may do so meanwhile.
+    """
+    with GLOBAL_GENERATORS, ExitStack() as stack:
         if torch := sys.modules.get("torch"):
-            torch.default_generator.manual_seed(word)
+            stack.callback(torch.set_num_threads, torch.get_num_threads())
+            torch.set_num_threads(1)
         yield

@@ -5,7 +5,6 @@ from functools import partial
 
 import numpy as np
 
-from cloudroute_baselines.agent import as_probabilities
 from cloudroute_baselines.oracle.states.space import StateGrid
 from cloudroute_baselines.policies.bernoulli_split import StaticPolicy
 from cloudroute_baselines.policies.common_rules import RoundRobin, TwoChoices, WeightedDraw
@@ -130,7 +129,7 @@ def _answers(adapter: AgentAdapter, runs: int) -> Callable[[Array], Floats]:
     def ask(seen: Array) -> Floats:
         output = call(adapter.wrappers.observe(seen.copy()), adapter.masks(seen))
         call.starts = np.zeros(runs, bool)
-        return as_probabilities(output, runs, len(adapter.instance.nodes) + 1)
+        return adapter.read(output, runs)
 
     return ask
 

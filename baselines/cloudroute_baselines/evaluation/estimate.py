@@ -170,8 +170,10 @@ def _estimate(adapter: AgentAdapter, jobs: int, seed: int, warmup: int | None) -
     )
 
 
-def measure(adapter: AgentAdapter, seed: int, jobs: int | None = None) -> Evaluation | GapEstimate:
+def measure(
+    adapter: AgentAdapter, seed: int, jobs: int | None = None, warmup: int | None = None
+) -> Evaluation | GapEstimate:
     """The agent's gap, by the method that `method_for` chooses."""
     if method_for(adapter.setting, adapter).name == EXACT:
         return evaluate_adapted(adapter)
-    return _estimate(adapter, jobs or DEFAULT_JOBS, seed, None)
+    return _estimate(adapter, jobs or DEFAULT_JOBS, seed, warmup)

@@ -10,7 +10,7 @@ import numpy as np
 from cloudroute_env.model.draws import family_names
 from cloudroute_env.support import checks, detect_encoding, printable
 from cloudroute_env.support import task as progress_of
-from cloudroute_training.benchmark.tracks.unseen import QUICK_NUMBERS
+from cloudroute_training.benchmark.tracks.unseen import LOWEST_SCORE, QUICK_NUMBERS
 
 from .answers import as_parts, fault_in, hints, right_answer
 from .cases import Case, cases_from, seed_from
@@ -86,13 +86,13 @@ def _mark_function(
 
 
 def _runs(replies: Sequence[Reply]) -> Iterator[tuple[float, bool]]:
-    """The score of each run, and whether it ends ahead of the rule. A failed run scores 1."""
+    """The score of each run, and whether it ends ahead of the rule. A failed run is the lowest."""
     for reply in replies:
         match reply.answer:
             case [float(score), float(gap), float(rule)] if 0 < score < math.inf:
                 yield score, gap < rule - 1e-6
             case _:
-                yield 1.0, False
+                yield LOWEST_SCORE, False
 
 
 def _mark_entry(task: Task, secret: str, sources: Mapping[str, bytes]) -> tuple[float, list[str]]:

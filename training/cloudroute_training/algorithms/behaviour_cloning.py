@@ -8,9 +8,7 @@ import torch
 from stable_baselines3.common.torch_layers import create_mlp
 from torch import nn
 
-from cloudroute_env.support import Array, Ints
-
-from .stable_baselines import one_thread
+from cloudroute_env.support import Array, Ints, one_thread
 
 _UPDATES, _BATCH = 3000, 512
 

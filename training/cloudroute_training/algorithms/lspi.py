@@ -1,13 +1,16 @@
-"""Least-squares policy iteration (LSPI), on quadratic splines of each job count and of their sum.
+"""Least-squares policy iteration (LSPI), on quadratic splines of the observation's entries.
 
 The value of an action is linear in its features. Whenever the steps have grown by a tenth, the
 weights are fitted again to all of them, so that the Bellman errors of the greedy policy are
-uncorrelated with every feature. A ridge penalty on the splines' bends keeps the fit smooth.
+uncorrelated with every feature. It departs from the paper in three ways. It gathers its own samples,
+with one step of policy iteration for each batch. The mean reward is taken off the rewards. And a
+ridge penalty on all the weights is large enough to keep the fit smooth.
 
-The features have a part that all actions share, and a part for each action. By default both are
-those of the observation. With `afterstates`, the learner takes for granted that action k adds one
-to count k, and that at the highest count it is the same as action 0. The shared part is then that
-of the counts just after the action, so a step teaches it about every action that leads near there.
+An entry with two values is a feature as it is. The others get splines, and so does their sum. The
+features have a part that all actions share, and a part for each action. With `afterstates`, the
+learner takes for granted that action k adds one to entry k, and that at the highest value it is the
+same as action 0. The shared part is then that of the entries just after the action, so a step
+teaches it about every action that leads near there.
 
 M. G. Lagoudakis and R. Parr (2003), Least-squares policy iteration, Journal of Machine Learning
 Research 4.
@@ -18,10 +21,11 @@ import math
 import numpy as np
 from scipy.sparse import csr_array
 
+from cloudroute_env.envs.tabular import numbering
 from cloudroute_env.support import Array, Floats, Ints
-from cloudroute_training.envs.step_budget import BudgetedEnv
+from cloudroute_training.envs.budgeted_env import BudgetedEnv
 
-from .tabular import Rule, epsilon_greedy, numbering
+from .tabular import Rule, epsilon_greedy
 
 _COPIES = 32
 _GROWTH = 1.1
@@ -33,11 +37,16 @@ class _Features:
 
     def __init__(self, env: BudgetedEnv, knots: int, afterstates: bool) -> None:
         self.actions, self._afterstates = int(env.action_space.n), afterstates  # type: ignore[attr-defined]
-        self._highest = env.observation_space.high[: self.actions - 1]  # type: ignore[attr-defined]
+        levels, places = env.levels, np.arange(len(env.levels))
+        self._is_count = places < self.actions - 1 if afterstates else levels > 2
+        self._scales = (levels - 1) / env.observation_space.high  # type: ignore[attr-defined]
+        self._highest = levels[self._is_count] - 1
         self._knots = np.linspace(0, 1, knots, endpoint=False) ** 1.5
 
     def _splines(self, counts: Array, flags: Array) -> Floats:
-        shares = np.column_stack([counts / self._highest, counts.sum(axis=1) / self._highest.sum()])
+        shares = np.column_stack(
+            [counts / self._highest, counts.sum(axis=1) / (self._highest.sum() or 1)]
+        )
         bends = np.maximum(shares[:, :, None] - self._knots, 0) ** 2
         slopes = shares[:, :, None] * flags[:, None]
         parts = flags, counts == self._highest, slopes, bends
@@ -45,8 +54,9 @@ class _Features:
 
     def _parts(self, seen: Array, actions: Ints) -> tuple[Floats, Floats, Ints]:
         """The shared features, the action's own, and the block in which those stand."""
-        counts, flags = np.hsplit(seen, [self.actions - 1])
-        flags = np.column_stack([np.ones(len(seen)), flags])
+        seen = np.rint(seen * self._scales)
+        counts = seen[:, self._is_count]
+        flags = np.column_stack([np.ones(len(seen)), seen[:, ~self._is_count]])
         if not self._afterstates:
             shared = self._splines(counts, flags)
             return shared, np.hstack([flags, _OWN_SCALE * shared]), actions
@@ -82,7 +92,7 @@ def lspi(
     """The nth action is a random one with the chance `exploration` / n."""
     envs, rng = env.vector(_COPIES, max_episode_steps=None), np.random.default_rng(seed)
     features, seen = _Features(env, knots, afterstates), envs.reset()[0]
-    number, rounds, due = numbering(env, seen[0])[1], env.steps_left // _COPIES, 1
+    number, rounds, due = numbering(env, env.levels), env.steps_left // _COPIES, 1
     states: list[Array] = [seen]
     actions: list[Ints] = []
     rewards: list[Floats] = []

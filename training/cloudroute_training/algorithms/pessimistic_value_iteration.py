@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .tabular import Rule, greedy, numbering
+from cloudroute_env.envs.tabular import numbering
+
+from .tabular import Rule, greedy
 
 _DISCOUNT = 0.99
 _PENALTY = 0.25  # In standard deviations of the reward, over the root of a pair's visits.
@@ -14,7 +16,8 @@ _SWEEPS = 1000
 def pessimistic_value_iteration(dataset: Any, seed: int) -> Rule:
     """Value iteration on the logged steps, less a penalty (Rashidinejad et al., NeurIPS 2021)."""
     episodes, count = list(dataset.iterate_episodes()), dataset.action_space.n
-    states, number = numbering(dataset, episodes[0].observations[0])
+    levels = dataset.observation_space.high.astype(int) + 1
+    states, number = int(levels.prod()), numbering(dataset, levels)
     pairs = np.concatenate([number(e.observations[:-1]) * count + e.actions for e in episodes])
     following = np.concatenate([number(e.observations[1:]) for e in episodes])
     rewards = np.concatenate([episode.rewards for episode in episodes])

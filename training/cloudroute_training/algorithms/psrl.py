@@ -1,55 +1,56 @@
-"""Posterior sampling for reinforcement learning (PSRL), on a table of the states met so far.
+"""Posterior sampling for reinforcement learning (PSRL), in its form for continuing problems.
 
-It draws a model from its posterior, solves that model, and follows the result for a while. Where it
-has little data the draws differ much, and so it explores there.
+It draws a model from its posterior, and follows the best policy for that model's discounted return.
+At each step it draws a new model with the probability 1 − discount. Where it has little data the
+draws differ much, and so it explores there.
 
-Each pair of a state and an action starts with the weight of `prior` imagined steps. These earn
-`optimism` more than the mean reward so far, and lead to a state like those seen so far. The next
-states have a Dirichlet posterior. The mean rewards have a normal one, for rewards whose standard
-deviation is taken to be `spread`.
+The paper leaves the prior open. Ours is on the states met so far, and gives each pair of a state
+and an action the weight of `prior` imagined steps. These earn the mean reward so far, and lead to a
+state like those seen so far. The next states have a Dirichlet posterior. The mean rewards have a
+normal one, for rewards whose standard deviation is taken to be `spread`.
 
-I. Osband, D. Russo and B. Van Roy (2013), (More) efficient reinforcement learning via posterior
-sampling, NeurIPS.
+W. Xu, S. Dong and B. Van Roy (2024), Posterior sampling for continuing environments, Reinforcement
+Learning Journal 1.
 """
-
-import math
 
 import numpy as np
 from scipy.sparse import csr_array
 
-from cloudroute_training.envs.step_budget import BudgetedEnv
+from cloudroute_training.envs.budgeted_env import BudgetedEnv
 
 from .tabular import Rule, Step, ValueTable
 
-_GROWTH = 1.07  # A new model is drawn whenever the steps have grown by this factor.
 _SWEEPS = 40  # Of value iteration, which goes on from the values of the model before.
 
 
 def psrl(
-    env: BudgetedEnv,
-    seed: int,
-    prior: float = 1,
-    optimism: float = 0.1,
-    spread: float = 0.03,
-    discount: float = 0.97,
+    env: BudgetedEnv, seed: int, prior: float = 1, spread: float = 0.1, discount: float = 0.97
 ) -> Rule:
-    table, due = ValueTable(env, seed), 1
-    history: list[Step] = []
+    table, recent = ValueTable(env, seed), list[Step]()
+    states, actions = table.values.shape
+    # Each kind of move by its pair and its next state, how often it was made, and what it earned.
+    kinds, counts, earned = np.zeros(0, int), np.zeros(0), np.zeros(0)
 
     def plan(is_drawn: bool) -> None:
         """Solve a drawn model, or else the posterior's mean."""
-        history[:] = [steps := Step(*map(np.concatenate, zip(*history, strict=True)))]
-        met, places = np.unique(np.append(steps.now, steps.then), return_inverse=True)
+        nonlocal kinds, counts, earned
+        if recent:
+            new = Step(*map(np.concatenate, zip(*recent, strict=True)))
+            made = (new.actions * states + new.now) * states + new.then
+            kinds, which = np.unique(np.append(kinds, made), return_inverse=True)
+            counts = np.bincount(which, np.append(counts, np.ones(len(made))))
+            earned = np.bincount(which, np.append(earned, new.rewards))
+            recent.clear()
+        taken, *ends = np.unravel_index(kinds, (actions, states, states))
+        met, places = np.unique(np.concatenate(ends), return_inverse=True)
         values, (now, then) = table.values[met].T, places.reshape(2, -1)
-        pairs, shape = steps.actions * len(met) + now, values.shape
-        moves = csr_array((np.ones(len(now)), (pairs, then)), (values.size, len(met)))
-        visits, usual = moves.sum(axis=1), moves.sum(axis=0) / len(now)
-        sums = np.bincount(pairs, steps.rewards - steps.rewards.mean(), values.size)
-        rewards = (sums + prior * optimism) / (visits + prior)
-        imagined = np.full(values.size, prior)
-        if (
-            is_drawn
-        ):  # Independent gamma variables, divided by their sum, follow a Dirichlet distribution.
+        pairs, shape = taken * len(met) + now, values.shape
+        moves = csr_array((counts, (pairs, then)), (values.size, len(met)))
+        visits, usual = moves.sum(axis=1), moves.sum(axis=0) / counts.sum()
+        sums = np.bincount(pairs, earned - counts * earned.sum() / counts.sum(), values.size)
+        rewards = sums / (visits + prior)
+        imagined = np.full(values.size, float(prior))
+        if is_drawn:  # Independent gamma variables over their sum have a Dirichlet distribution.
             rewards = table.rng.normal(rewards, spread / np.sqrt(visits + prior))
             moves.data, imagined = table.rng.gamma(moves.data), table.rng.gamma(imagined)
         moves.data /= np.repeat(moves.sum(axis=1) + imagined, np.diff(moves.indptr))
@@ -59,10 +60,9 @@ def psrl(
             values = (rewards + discount * (moves @ (best - usual @ best))).reshape(shape)
         table.values[met], table.visits[met] = values.T, visits.reshape(shape).T
 
-    for done, step in enumerate(table.steps(exploration=0), 1):
-        history.append(step)
-        if done >= due:
+    for step in table.steps(exploration=0):
+        recent.append(step)
+        if table.rng.random() >= discount:
             plan(is_drawn=True)
-            due = math.ceil(_GROWTH * done)
     plan(is_drawn=False)
     return table.rule()

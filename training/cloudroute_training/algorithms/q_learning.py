@@ -1,7 +1,8 @@
 """Tabular Q-learning: differential, discounted, centred, and by relative value iteration.
 
-It takes an estimate of the average reward off each reward, and learns that estimate from the same
-errors as the values. So it estimates what the greedy policy would earn, however much it explores.
+Differential Q-learning takes an estimate of the average reward off each reward. That estimate moves
+η times as far as the value does, by the same error. So it tends to what the greedy policy would
+earn, however much the learner explores.
 
 Y. Wan, A. Naik and R. S. Sutton (2021), Learning and planning in average-reward Markov decision
 processes, ICML.
@@ -14,10 +15,10 @@ with a discount.
 C. J. C. H. Watkins and P. Dayan (1992), Q-learning, Machine Learning 8.
 A. Naik, Y. Wan, M. Tomar and R. S. Sutton (2024), Reward centering, Reinforcement Learning Journal.
 
-It takes the mean value of some reference states off each reward. That keeps the table from growing,
-and the reference value tends to the best average reward. A reference that is seldom visited would
-be slow to follow. So the references are the states visited most, and are chosen anew whenever the
-steps have doubled.
+Relative value iteration takes the mean value of some reference states off each reward. That keeps
+the table from growing, and the reference value tends to the best average reward. A reference that
+is seldom visited would be slow to follow. So, unlike the paper's fixed ones, our references are the
+states visited most, and are chosen anew whenever the steps have doubled.
 
 J. Abounadi, D. Bertsekas and V. S. Borkar (2001), Learning algorithms for Markov decision processes
 with average cost, SIAM Journal on Control and Optimization 40.
@@ -25,32 +26,35 @@ with average cost, SIAM Journal on Control and Optimization 40.
 
 import numpy as np
 
-from cloudroute_training.envs.step_budget import BudgetedEnv
+from cloudroute_training.envs.budgeted_env import BudgetedEnv
 
-from .tabular import COPIES, Rule, ValueTable
+from .tabular import Rule, ValueTable
 
 
 def q_learning(
     env: BudgetedEnv,
     seed: int,
     exploration: float = 0.1,
-    decay: float = 0.4,
-    mean_step: float = 0.0001,
+    halving: float = 10,
+    eta: float = 0.001,
     discount: float = 1.0,
 ) -> Rule:
     table, mean = ValueTable(env, seed), 0.0
-    for done, step in enumerate(table.steps(exploration), 1):
-        error = table.learn(step, mean, discount, decay)
-        mean += error * max(COPIES * mean_step, 1 / done)
+    for step in table.steps(exploration):
+        mean = table.learn(step, mean, discount, halving, eta)
     return table.rule()
 
 
 def discounted_q_learning(
-    env: BudgetedEnv, seed: int, exploration: float = 0.1, decay: float = 0.4, discount: float = 0.9
+    env: BudgetedEnv,
+    seed: int,
+    exploration: float = 0.1,
+    halving: float = 10,
+    discount: float = 0.9,
 ) -> Rule:
     table = ValueTable(env, seed)
     for step in table.steps(exploration):
-        table.learn(step, 0.0, discount, decay)
+        table.learn(step, 0.0, discount, halving)
     return table.rule()
 
 
@@ -58,19 +62,19 @@ def centred_q_learning(
     env: BudgetedEnv,
     seed: int,
     exploration: float = 0.1,
-    decay: float = 0.4,
-    mean_step: float = 1e-05,
+    halving: float = 10,
+    eta: float = 0.001,
     discount: float = 0.95,
 ) -> Rule:
-    return q_learning(env, seed, exploration, decay, mean_step, discount)
+    return q_learning(env, seed, exploration, halving, eta, discount)
 
 
 def rvi_q_learning(
-    env: BudgetedEnv, seed: int, exploration: float = 0.1, decay: float = 0.4, references: int = 8
+    env: BudgetedEnv, seed: int, exploration: float = 0.1, halving: float = 10, references: int = 8
 ) -> Rule:
     table = ValueTable(env, seed)
     for done, step in enumerate(table.steps(exploration), 1):
         if done.bit_count() == 1:
             states = np.argsort(-table.visits.sum(axis=1), kind="stable")[:references]
-        table.learn(step, table.values[states].max(axis=1).mean(), 1.0, decay)
+        table.learn(step, table.values[states].max(axis=1).mean(), 1.0, halving)
     return table.rule()

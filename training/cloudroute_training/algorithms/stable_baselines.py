@@ -9,19 +9,18 @@ A. Raffin et al. (2021), Stable-Baselines3: reliable reinforcement learning impl
 of Machine Learning Research 22.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
-import torch
-from stable_baselines3 import DQN, PPO
+from stable_baselines3 import A2C, DQN, PPO
 from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import LinearSchedule
 from stable_baselines3.common.vec_env import VecNormalize
 
-from cloudroute_env.support import GLOBAL_GENERATORS
-from cloudroute_training.envs.step_budget import BudgetedEnv, OutOfStepsError
+from cloudroute_env.support import one_thread
+from cloudroute_training.envs.budgeted_env import BudgetedEnv
+from cloudroute_training.envs.step_budget import OutOfStepsError
 
 from .ppo import unchecked_distributions
 
@@ -30,7 +29,7 @@ _PPO: dict[str, Any] = {
     "n_envs": 64,
     "n_steps": 8,
     "batch_size": 256,
-    "n_epochs": 1,
+    "n_epochs": 2,
     "learning_rate": 0.01,
     "gamma": 0.9,
     "gae_lambda": 0.5,
@@ -60,8 +59,9 @@ def until_out_of_steps(model: BaseAlgorithm, env: BudgetedEnv) -> BaseAlgorithm:
     return model
 
 
-def stock(algorithm: Any, env: BudgetedEnv, seed: int) -> BaseAlgorithm:
+def stock(name: str, env: BudgetedEnv, seed: int) -> BaseAlgorithm:
     """Every hyperparameter is the library's. PPO gets the quicker form of its own optimiser."""
+    algorithm: Any = {"a2c": A2C, "dqn": DQN, "ppo": PPO}[name]
     quicker = {"optimizer_kwargs": fused_adam(True)} if algorithm is PPO else None
     with one_thread():
         envs = env.vec_env(_STOCK_COPIES, infos=False)
@@ -91,18 +91,3 @@ def library_dqn(env: BudgetedEnv, seed: int, **settings: Any) -> BaseAlgorithm:
 def schedule(value: Any) -> Any:
     """A pair of numbers as a linear schedule; anything else as it is."""
     return LinearSchedule(value[0], value[1], 1.0) if isinstance(value, list | tuple) else value
-
-
-@contextmanager
-def one_thread() -> Iterator[None]:
-    """These networks are quickest on one thread, and the result then depends on no core count.
-
-    The library draws from the global generators, so no other thread of ours may do so meanwhile.
-    """
-    with GLOBAL_GENERATORS:
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)
-        try:
-            yield
-        finally:
-            torch.set_num_threads(threads)

@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from cloudroute_env.model.states import strides_of
+from cloudroute_env.envs.tabular import numbering
 from cloudroute_env.support import Array, Floats, Ints, kernel
-from cloudroute_training.envs.step_budget import BudgetedEnv
+from cloudroute_training.envs.budgeted_env import BudgetedEnv
 
 COPIES = 16
 
@@ -22,23 +22,6 @@ class Step(NamedTuple):
     actions: Ints
     rewards: Floats
     then: Ints
-
-
-def numbering(spaces: Any, sample: Array) -> tuple[int, Callable[[Array], Ints]]:
-    """The number of states, and a function that numbers observations.
-
-    After the job counts come any flags, of which every observation has as many set as the `sample`.
-    """
-    nodes, highest = spaces.action_space.n - 1, spaces.observation_space.high.astype(int)
-    flags, flagged = len(highest) - nodes, int(sample[nodes:].sum())
-    shape = (*[flags] * flagged, *(highest[:nodes] + 1).tolist())
-    strides = np.array(strides_of(shape))
-
-    def number(observations: Array) -> Ints:
-        places = observations[:, nodes:].nonzero()[1].reshape(len(observations), flagged)
-        return np.hstack([places, observations[:, :nodes].astype(np.int64)]) @ strides
-
-    return math.prod(shape), number
 
 
 def greedy(values: Floats, visits: Array, number: Callable[[Array], Ints]) -> Rule:
@@ -64,7 +47,7 @@ class ValueTable:
         self._envs = env.vector(copies, max_episode_steps=None)
         self._rounds = env.steps_left // copies
         seen, self.rng = self._envs.reset()[0], np.random.default_rng(seed)
-        states, self._number = numbering(env, seen[0])
+        states, self._number = math.prod(env.levels.tolist()), numbering(env, env.levels)
         self.values, self.visits = np.zeros((2, states, env.action_space.n))  # type: ignore[attr-defined]
         self._starts = self._number(seen)
 
@@ -78,15 +61,15 @@ class ValueTable:
             before, now = now, self._number(seen)
             yield Step(before, actions, rewards, now)
 
-    def learn(self, step: Step, offset: float, discount: float, decay: float) -> float:
-        """Move Q(x, a) towards r − offset + discount · max Q(x′, ·), and return the mean error.
+    def learn(
+        self, step: Step, offset: float, discount: float, halving: float, eta: float = 0.0
+    ) -> float:
+        """Move Q(x, a) towards r − offset + discount · max Q(x′, ·), and return the new offset.
 
-        The nth visit to a pair moves its value by the share 1 / n^decay of the way.
+        After n visits to a pair, its step size is `halving` / (`halving` + n). Those have no finite
+        sum, and their squares have one. The offset moves `eta` times as far as the value.
         """
-        now, actions, rewards, then = step
-        return _learn(
-            self.values, self.visits, now, actions, rewards - offset, then, discount, decay
-        )
+        return _learn(self.values, self.visits, *step, offset, discount, float(halving), float(eta))
 
     def rule(self) -> Rule:
         return greedy(self.values, self.visits, self._number)
@@ -98,16 +81,18 @@ def _learn(
     visits: Floats,
     now: Ints,
     actions: Ints,
-    surpluses: Floats,
+    rewards: Floats,
     then: Ints,
+    offset: float,
     discount: float,
-    decay: float,
+    halving: float,
+    eta: float,
 ) -> float:
-    total = 0.0
     for row in range(len(now)):
         state, action = now[row], actions[row]
+        error = rewards[row] - offset + discount * values[then[row]].max() - values[state, action]
+        change = error * halving / (halving + visits[state, action])
+        values[state, action] += change
         visits[state, action] += 1
-        error = surpluses[row] + discount * values[then[row]].max() - values[state, action]
-        values[state, action] += error / visits[state, action] ** decay
-        total += error
-    return total / len(now)
+        offset += eta * change
+    return offset

@@ -1,7 +1,7 @@
 """`run_track` and `run_benchmark`, which both call the one runner, and the latter's summary."""
 
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -15,9 +15,10 @@ from cloudroute_baselines.policies.catalogue import baselines_for
 from cloudroute_env.model.files import InstanceLike
 from cloudroute_env.model.instance import is_plain
 from cloudroute_env.support import PathLike, Progress, checks, no_progress
-from cloudroute_training.runs.recipes import ALGORITHMS, SETTING_NAMES
+from cloudroute_training.runs.recipes import ALGORITHMS, setting_names
 
-from .protocol.folder import ORIGIN, RunResult, failures_among, grouped
+from .arguments import Agents
+from .protocol.folder import BOOKKEEPING, ORIGIN, RunResult, failures_among, grouped
 from .protocol.problem import Problem
 from .run import run_all
 from .scorecard.scorecard import Scorecard, load_scorecard, make_scorecard
@@ -135,7 +136,7 @@ def summarise_and_draw(out: Path, problems: list[Problem], runs: list[RunResult]
         }
         for problem in problems
     }
-    runs = [{key: run[key] for key in run if key not in ORIGIN} for run in runs]
+    runs = [{key: run[key] for key in run if key not in (*ORIGIN, *BOOKKEEPING)} for run in runs]
     finished, failed = ([r for r in runs if ("error" in r) == each] for each in (False, True))
     _draw(out, finished, baselines)
     failed_results = [run | {"instance": run["problem"]} for run in failed]
@@ -144,12 +145,13 @@ def summarise_and_draw(out: Path, problems: list[Problem], runs: list[RunResult]
 
 def run_benchmark(
     out: PathLike,
-    agents: Sequence[str] = ALGORITHMS,
+    agents: Agents = ALGORITHMS,
     instances: Iterable[InstanceLike] = SUITE,
     seeds: int | Iterable[int] = 5,
     *,
     steps: int | None = None,
     recipe: str = "tuned",
+    time_limit: float | str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = no_progress,
@@ -160,13 +162,14 @@ def run_benchmark(
     Args:
         out: The folder for results.csv, the learning curves and the trained agents. Runs that it
             already holds are not repeated, so a benchmark can be resumed or widened.
-        agents: Each is "ppo", "dqn", or "module:function" for a function that takes an instance and
-            a seed and returns an agent. One that has no exact gap is scored by `estimate_gap`.
+        agents: Each is "ppo", "dqn", or a function as in `run_track`, which takes an instance and a
+            seed and returns an agent. One that has no exact gap is scored by `estimate_gap`.
         instances: Their names must differ. "paper" stands for the suite of eight, which is the
             default, and "scenarios" for the six that have classes or regimes. On one that is too
             large to solve, the gaps are simulated, and are to the upper bound.
         seeds: The seeds, or how many to take from 0 up.
         steps: As in `train`, like `recipe` and the `settings`.
+        time_limit: As in `run_track`.
         workers: As in `run_study`, like `scheduler` and `progress`.
 
     Returns:
@@ -182,10 +185,11 @@ def run_benchmark(
         R. Agarwal et al. (2021), Deep reinforcement learning at the edge of the statistical
         precipice, NeurIPS 34.
     """
-    for name in settings.keys() & {"track", "refresh", "quick", "first", "informed"}:
+    for name in settings.keys() & {"track", "refresh", "quick", "first", "informed", "division"}:
         raise ValueError(f"{name} is an argument of run_track, and this is the standard track")
-    checks.keywords(run_benchmark, settings, SETTING_NAMES)
-    options = {"recipe": recipe, "settings": settings}
+    if settings:
+        checks.keywords(run_benchmark, settings, setting_names())
+    options = {"recipe": recipe, "settings": settings, "time-limit": time_limit}
     found = run_all(
         "standard", out, agents, instances, seeds, steps, options, workers, scheduler, progress
     )
@@ -195,7 +199,7 @@ def run_benchmark(
 def run_track(
     track: str,
     out: PathLike,
-    agents: Sequence[str] = ("all",),
+    agents: Agents = ("all",),
     instances: Iterable[InstanceLike] | None = None,
     seeds: int | Iterable[int] | None = None,
     *,
@@ -203,7 +207,11 @@ def run_track(
     refresh: Iterable[float | str] = (),
     quick: bool = False,
     first: int = 0,
+    division: str | None = None,
     informed: bool = False,
+    pretrained: bool = False,
+    settings: Mapping[str, Any] | None = None,
+    time_limit: float | str | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress = no_progress,
@@ -214,10 +222,12 @@ def run_track(
         track: "unseen", "online", "stale" or "offline". For "standard", `run_benchmark` has more
             options.
         out: The folder for results.csv and scorecard.html. Runs that it already holds are not
-            repeated, so a track can be resumed or widened.
-        agents: Each is the name of one of our entries, "all" for every one of them, or
-            "module:function". The function takes an environment, or on the offline track a
-            dataset, and a seed. It returns an agent.
+            repeated, so a track can be resumed or widened. An agent whose code or settings have
+            changed since it ran there is refused.
+        agents: Each is the name of one of our entries, "all" for every one of them, a function, or
+            "module:function". A dict gives functions their names. A function takes an environment,
+            or on the offline track a dataset, and a seed. It runs in processes of its own, and
+            returns an agent.
         instances: Others than the track's own, as in `run_benchmark`. The unseen track takes the
             names of draws, such as "overloaded-3", and of whole families.
         seeds: As in `run_benchmark`. By default there are five, and one on the unseen track.
@@ -225,8 +235,12 @@ def run_track(
         refresh: On the stale track, a list of other times between refreshes.
         quick: On the unseen track, take 5 problems of each family, and not 25.
         first: On the unseen track, the number at which each family's problems start.
-        informed: On the unseen track, also give your agents `env.terms` and the infos. Each of our
-            entries always runs in its own division.
+        division: On the unseen track, "model-free", "default" or "informed". It is for your agents,
+            as each of our entries has its own. `informed=True` is short for the last.
+        pretrained: Mark your agents as trained beforehand on other problems.
+        settings: Keyword arguments for those of your agents that take them or, if you name none,
+            for our entries. Each run records them, and the keywords of a `functools.partial`.
+        time_limit: The seconds, or a time such as "2 min", after which a run fails.
         workers: As in `run_study`, like `scheduler` and `progress`.
 
     Returns:
@@ -239,8 +253,9 @@ def run_track(
         True
     """
     times = [] if refresh is None else checks.several(refresh)
-    options = {"refresh": times, "quick": quick, "first": first, "informed": informed}
-    given = {name: value for name, value in options.items() if value}
+    given = {"refresh": times, "quick": quick, "first": first, "division": division}
+    given |= {"informed": informed, "pretrained": pretrained, "time-limit": time_limit}
+    given["settings"] = dict(settings or {})
     found = run_all(
         track, out, agents, instances, seeds, steps, given, workers, scheduler, progress
     )

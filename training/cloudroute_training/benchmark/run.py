@@ -1,18 +1,26 @@
-"""The one runner, which knows no track by name."""
+"""What a benchmark has to run, and keeping its results. It knows no track by name."""
 
 import itertools
-import os
-import warnings
-from collections.abc import Iterable, Mapping, Sequence
-from functools import partial
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from cloudroute_env.model.files import InstanceLike
-from cloudroute_env.model.states import require_small
-from cloudroute_env.support import PathLike, Progress, checks, locked, no_progress, run_tasks, task
+from joblib import cpu_count
 
-from .arguments import as_command, chosen_runs, import_agent, source_digests
+from cloudroute_env.model.files import InstanceLike
+from cloudroute_env.support import (
+    Isolation,
+    PathLike,
+    Progress,
+    checks,
+    locked,
+    no_progress,
+    stored_settings,
+    task,
+)
+
+from .arguments import Agents, as_command, chosen_agents, chosen_runs, chosen_track, named_agents
 from .protocol.folder import (
     SCORECARD_PAGE,
     RunKey,
@@ -23,32 +31,18 @@ from .protocol.folder import (
     run_key,
 )
 from .protocol.problem import Problem, fingerprint
-from .protocol.track import RunSpec, Track, execute, failed_result
+from .protocol.track import RunSpec, Track, failed_result
+from .runner import Runner
 from .scorecard.reading import entries_of
 from .scorecard.scorecard import make_scorecard
-from .tracks import TRACKS
 
 
 def _key(spec: RunSpec) -> RunKey:
     return spec.agent, spec.problem.name, spec.seed
 
 
-def _work(track: Track, directory: str, spec: RunSpec) -> RunResult:
-    name = spec.agent
-    learn = import_agent(name, directory) if ":" in name else track.learners.get(name)
-    return execute(track, spec, learn)
-
-
-def _check(track: Track, specs: list[RunSpec]) -> None:
-    for each in specs:
-        if each.agent in track.tabulating:
-            require_small(each.problem.instance, what=each.agent, instead="other agents")
-    if track.check:
-        track.check(specs)
-
-
 def _check_stored(
-    folder: TrackFolder, problems: list[Problem], sources: Mapping[str, str | None]
+    folder: TrackFolder, problems: list[Problem], agents: Iterable[str], runner: Runner
 ) -> None:
     """Are the folder's runs of the problems and the agents that have these names now?"""
     stored = dict(map(problem_key, folder.done.values()))
@@ -57,13 +51,40 @@ def _check_stored(
             raise ValueError(
                 f"{folder.path} holds runs on another instance called {problem.name!r}"
             )
-    for agent, runs in grouped(folder.done.values(), "agent").items():
-        if agent in sources and any(r.get("source") not in (None, sources[agent]) for r in runs):
-            warnings.warn(
-                f"the file of {agent} has changed since it ran in {folder.path}, and those runs "
-                "are not repeated; name a new folder to score the agent as it is now",
-                stacklevel=4,
+    held = grouped(folder.done.values(), "agent")
+    for agent in agents:
+        if difference := runner.difference(agent, held.get(agent, [])):
+            raise ValueError(
+                f"the {difference} of {agent} changed since it ran in {folder.path}; name a new "
+                "folder to score it as it is now"
             )
+
+
+def _open(track: Track, path: Path, steps: int | None, options: Mapping[str, Any]) -> TrackFolder:
+    """A folder of an earlier protocol opens too."""
+    stored = {}
+    if (path / f"{track.folder.kind}.json").exists():
+        stored = stored_settings(path, track.folder.kind)
+    earlier = stored.get("protocol") in range(1, track.version)
+    protocol = stored["protocol"] if earlier else track.version
+    settings = {"track": track.name, "protocol": protocol, "steps": steps}
+    return track.folder(path, settings | track.folder.recorded(options))
+
+
+def _of_an_earlier_protocol(
+    track: Track, folder: TrackFolder, specs: list[RunSpec]
+) -> list[RunResult]:
+    """The runs that were asked for, and the policies beside them. Nothing is run or written."""
+    held = folder.done | folder.failed
+    if not all(_key(each) in held for each in specs):
+        raise ValueError(
+            f"{folder.path} holds runs of version {folder.about['protocol']} of the {track.name} "
+            f"track, and new ones follow version {track.version}; name a new folder. "
+            "`cloudroute scorecard` still shows the old one"
+        )
+    asked = {_key(each)[1:] for each in specs}
+    policies = [run for key, run in held.items() if run["is_policy"] and key[1:] in asked]
+    return [held[_key(each)] for each in specs] + policies
 
 
 def _policy_specs(
@@ -82,7 +103,7 @@ def _policy_specs(
 def run_all(
     name: str,
     out: PathLike,
-    agents: Sequence[str],
+    agents: Agents,
     instances: Iterable[InstanceLike] | None,
     seeds: int | Iterable[int] | None,
     steps: int | None,
@@ -92,55 +113,57 @@ def run_all(
     progress: Progress = no_progress,
 ) -> tuple[list[Problem], list[RunResult]]:
     """Run what `out` does not yet hold. Return the problems, and the runs that were asked for."""
-    track = TRACKS[checks.choice("track", name, TRACKS)]
-    for option in options.keys() - track.options:
-        owners = [each.name for each in TRACKS.values() if option in each.options]
-        raise ValueError(
-            f"the option {option} applies only to the {' and the '.join(owners)} track"
-        )
-    if track.steps is not None:
-        steps = checks.whole(
-            "steps", track.steps if steps is None else steps, 100, track.most_steps
-        )
-    path, directory = Path(out).absolute(), os.getcwd()
-    agents, given = checks.several(agents), [] if instances is None else checks.several(instances)
-    names, systems, numbers = chosen_runs(
-        agents,
-        track.learners,
+    track, steps, options = chosen_track(name, steps, options)
+    path, named = Path(out).absolute(), named_agents(agents)
+    given = [] if instances is None else checks.several(instances)
+    systems, numbers = chosen_runs(
         track.instances if instances is None else given,
         track.seeds if seeds is None else seeds,
         track.suites(options),
     )
-    command = as_command(track, agents, given, numbers, steps, options)
     problems = [problem for system in systems for problem in track.problems(system, options)]
-    runs = itertools.product(names, problems, numbers)
+    policies = {name for problem in problems for name in track.policies(problem)}
+    chosen = chosen_agents(named, track.learners, policies)
+    if not (chosen and problems and numbers):
+        raise ValueError("agents, instances and seeds must each have at least one entry")
+    command = as_command(track, named, given, numbers, steps, options)
+    runs = itertools.product(chosen, problems, numbers)
     specs = [RunSpec(*each, steps, path, options) for each in runs]
-    by_name = {agent.strip().lower() for agent in agents}
+    by_name = {name.strip().lower() for name, _ in named}
     specs = [each for each in specs if each.agent in by_name or track.is_among_all(each)]
-    sources = source_digests(names, directory)
-    _check(track, specs)
-    track.folder.check_outputs(path)
-    wanted = {_key(each): each for each in specs + _policy_specs(track, problems, numbers, steps)}
-    settings = {"track": track.name, "protocol": track.version, "steps": steps}
-    with locked(path):
-        folder = track.folder(path, settings | track.folder.recorded(options))
-        folder.recover()
-        _check_stored(folder, problems, sources)
-        todo = [each for key, each in wanted.items() if key not in folder.done]
-        folder.before_running({each.agent for each in todo}, options)
-        cores = min(workers or os.cpu_count() or 1, max(len(todo), 1))
-        seconds = track.seconds and sum(map(track.seconds, todo)) / cores
-        with task(f"benchmark of {len(wanted):,} runs", seconds, progress) as report:
-            report(done := len(wanted) - len(todo), len(wanted))
-            outcomes = run_tasks(partial(_work, track, directory), todo, workers, scheduler)
-            for count, (each, outcome) in enumerate(outcomes, done + 1):
-                if isinstance(outcome, str):
-                    outcome = failed_result(track, each, outcome, each.agent not in names)
-                folder.add(outcome | {"command": command, "source": sources.get(each.agent)})
-                report(count, len(wanted))
-        folder.write_results(track.counts_regret, track.gap_to)
-        held = folder.done | folder.failed
-        if SCORECARD_PAGE in folder.outputs:
-            whole = make_scorecard({track.name: [held[key] for key in sorted(held)]})
-            whole.save_html(path / SCORECARD_PAGE, overwrite=True)
-    return problems, [held[key] for key in wanted]
+    cores = cpu_count() if workers is None else checks.whole("workers", workers, 1)
+    with Isolation(cores) as isolation:
+        runner = Runner(track, chosen, options, isolation)
+        track.require(specs)
+        track.folder.check_outputs(path)
+        with locked(path):
+            folder = _open(track, path, steps, options)
+            folder.recover()
+            _check_stored(folder, problems, chosen, runner)
+            if folder.about["protocol"] != track.version:
+                runs_held = _of_an_earlier_protocol(track, folder, specs)
+                progress(len(runs_held), len(runs_held))
+                return problems, runs_held
+            wanted = {_key(x): x for x in specs + _policy_specs(track, problems, numbers, steps)}
+            todo = [each for key, each in wanted.items() if key not in folder.done]
+            folder.before_running({each.agent for each in todo}, options)
+            asked = Counter(agent for agent, *_ in {*wanted, *folder.done})
+            seconds = track.seconds and sum(map(track.seconds, todo)) / min(cores, len(todo) or 1)
+            with task(f"benchmark of {len(wanted):,} runs", seconds, progress) as report:
+                report(done := len(wanted) - len(todo), len(wanted))
+                for each, outcome in runner.run(todo, workers, scheduler):
+                    if isinstance(outcome, str):
+                        outcome = failed_result(track, each, outcome, each.agent not in chosen)
+                    about = {"command": command, "asked": asked[each.agent]}
+                    folder.add(outcome | about | runner.about(each.agent))
+                    report(done := done + 1, len(wanted))
+            return problems, _write_outputs(track, folder, wanted)
+
+
+def _write_outputs(track: Track, folder: TrackFolder, wanted: Iterable[RunKey]) -> list[RunResult]:
+    folder.write_results(track.counts_regret, track.gap_to)
+    held = folder.done | folder.failed
+    if SCORECARD_PAGE in folder.outputs:
+        whole = make_scorecard({track.name: [held[key] for key in sorted(held)]})
+        whole.save_html(folder.path / SCORECARD_PAGE, overwrite=True)
+    return [held[key] for key in wanted]

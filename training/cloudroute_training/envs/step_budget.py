@@ -1,4 +1,4 @@
-"""The environments of a track, which count an agent's steps and its regret out of its sight."""
+"""The account of a run on a track, which counts an agent's steps and its regret out of its sight."""
 
 import math
 import os
@@ -6,34 +6,27 @@ import time
 from collections.abc import Callable
 from typing import Any, NamedTuple, NoReturn
 
-import gymnasium as gym
 import numpy as np
-from gymnasium.vector import AutoresetMode, VectorEnv
 from numpy.typing import NDArray
-from stable_baselines3.common.vec_env import VecEnv
 
 from cloudroute_baselines.agent import AgentLike, draw_actions
 from cloudroute_baselines.evaluation.adapter.adapter import adapt
+from cloudroute_baselines.evaluation.adapter.shuffle import Shuffle
 from cloudroute_baselines.evaluation.method import method_for
 from cloudroute_baselines.evaluation.regret import regret_table
 from cloudroute_baselines.evaluation.simulation import warmup_jobs
 from cloudroute_env.dynamics.batch import Batch, WrappedBatch
 from cloudroute_env.dynamics.stale import StaleBatch
-from cloudroute_env.envs.scalar import ScalarEnv, first_row
 from cloudroute_env.envs.setting import Setting
-from cloudroute_env.envs.vector import AutoresetEnv
+from cloudroute_env.model.states import in_contexts
 from cloudroute_env.support import Array, Info, checks
 
-from .vec_env import NativeVecEnv
-
-MOST_COPIES = 2048
+MODEL_FREE, DEFAULT, INFORMED = DIVISIONS = "model-free", "default", "informed"
 _POINTS_PER_DECADE = 8
 _LONGEST_WARMUP = 20_000
-KnownTerms = dict[str, Any]
-
-_EPISODE_STEPS = 1000
-_OF_A_BUDGET = {"steps", "used", "hand_in", "timed", "new_batch"}
-_OF_A_BATCH = {"seed", "reseed", "restart", "advance", "observe", "masks", "jobs", "jobs_left"}
+# A system that starts empty needs so many steps for a policy to meet its long-run queues.
+_STEPS_PER_SYSTEM = 1500
+_FEWEST_SYSTEMS, _MOST_RUNNING_SYSTEMS = 64, 2048
 
 
 class OutOfStepsError(RuntimeError):
@@ -58,11 +51,15 @@ def checkpoints(steps: int) -> list[int]:
 
 
 class Conditions(NamedTuple):
-    """What an agent meets. The `opening` policy runs each system before the agent takes over."""
+    """What an agent meets. Systems start empty, unless an `opening` policy runs them first.
+
+    The states that an opening leaves give the rates away, so it is only for rates that are known.
+    """
 
     reward: str
-    opening: str = "bs"
-    is_informed: bool = True  # If not, it gets no terms, and the infos have only the action mask.
+    division: str = INFORMED
+    opening: str | None = None
+    shuffle: Shuffle | None = None
 
 
 def refuse_copying(_: object) -> NoReturn:
@@ -85,6 +82,9 @@ class StepBudget:
         self._curve: list[float] = []
         self._regret, self._copies = 0.0, 0
         self.steps, self.used, self.is_open = steps, 0, True
+        self._most_systems = max(_FEWEST_SYSTEMS, steps // _STEPS_PER_SYSTEM)
+        if conditions.opening:
+            self._most_systems = _MOST_RUNNING_SYSTEMS
         self.handed_in: AgentLike | None = None
         self.seconds = 0.0  # Those that the agent's calls have spent in its environments.
 
@@ -98,26 +98,37 @@ class StepBudget:
         finally:
             self.seconds += time.perf_counter() - started
 
+    @property
+    def systems_left(self) -> int:
+        """The environment that the agent is handed does not count."""
+        return self._most_systems + 1 - self._copies
+
+    def next_seed(self) -> int:
+        """For the spaces and the generator of the environment that was made last."""
+        return int(np.random.default_rng([self._seed, self._copies, 1]).integers(2**32))
+
     def new_batch(self, copies: int) -> Batch:
-        """More systems, which the opening policy has been running for a while."""
         fresh, first = Setting(self._setting.instance), self._copies
-        if first + checks.whole("the number of environments", copies, 1) > MOST_COPIES + 1:
-            raise ValueError(f"a run may have at most {MOST_COPIES:,} more environments in all")
+        if checks.whole("the number of environments", copies, 1) > self.systems_left:
+            raise ValueError(
+                f"a run of {self.steps:,} steps may have at most {self._most_systems:,} more "
+                f"systems in all. It has {self.systems_left:,} left, and asks for {copies:,}"
+            )
         self._copies += copies
         rng, rows = np.random.default_rng([self._seed, first]), np.arange(copies)
         batch = fresh.batch(copies, self.conditions.reward)
         batch.seed(rows.tolist(), rng.integers(2**63, size=copies).tolist())
-        batch.restart(rows)
-        opening, paused = adapt(fresh, self.conditions.opening), np.zeros(copies, bool)
-        for _ in range(min(warmup_jobs(fresh), _LONGEST_WARMUP)):
-            batch.advance(
-                draw_actions(opening.probabilities(batch.jobs), rng.random(copies)), paused
-            )
-        if self._setting.refresh is None:
-            return _BudgetedBatch(batch, self)
-        stale = StaleBatch(batch, self._setting.refresh)
-        stale.poll()
-        return _BudgetedBatch(stale, self)
+        if self.conditions.opening:
+            batch.restart(rows)
+            _run_opening(batch, self.conditions.opening, rng)
+        else:  # Always in the first class and regime, as drawn ones would tell their shares.
+            counts = np.zeros((copies, len(fresh.instance.nodes)), int)
+            batch.restart(rows, {"state": in_contexts(fresh.instance, counts, 0 * rows)})
+        if self._setting.refresh is not None:
+            batch = StaleBatch(batch, self._setting.refresh)
+            batch.poll()
+        batch = _BudgetedBatch(batch, self)
+        return _ShuffledBatch(batch, self.conditions.shuffle) if self.conditions.shuffle else batch
 
     def charge(self, states: Array, actions: Array) -> None:
         """Count these steps, or raise if they may not be taken."""
@@ -143,6 +154,13 @@ class StepBudget:
         later = [self._regret + (mark - self.used) * final_loss for mark in self._marks]
         regrets = self._curve + later[len(self._curve) :]
         return [[mark, regret] for mark, regret in zip(self._marks, regrets, strict=True)]
+
+
+def _run_opening(batch: Batch, policy: str, rng: np.random.Generator) -> None:
+    setting, copies = Setting(batch.instance), len(batch.jobs)
+    opening, paused = adapt(setting, policy), np.zeros(copies, bool)
+    for _ in range(min(warmup_jobs(setting), _LONGEST_WARMUP)):
+        batch.advance(draw_actions(opening.probabilities(batch.jobs), rng.random(copies)), paused)
 
 
 class _BudgetedBatch(WrappedBatch):
@@ -174,109 +192,22 @@ class _BudgetedBatch(WrappedBatch):
         return observations, self._told(infos)
 
     def _told(self, infos: Info) -> Info:
-        is_informed = self._budget.conditions.is_informed
+        is_informed = self._budget.conditions.division == INFORMED
         return infos if is_informed else {"action_mask": infos["action_mask"]}
 
 
-class _Sealed:
-    """It passes some names on to an object, to which none of its attributes leads."""
+class _ShuffledBatch(WrappedBatch):
+    def __init__(self, inner: Batch, shuffle: Shuffle) -> None:
+        super().__init__(inner)
+        self._shuffle, self.observation_space = shuffle, shuffle.space(inner.observation_space)
 
-    __reduce__ = refuse_copying
+    def advance(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
+        states, rewards, infos = self.inner.advance(self._shuffle.actions[actions], paused)
+        return self._shuffle.observations(states), rewards, self._shuffle.infos(infos)
 
-    def __init__(self, target: object, names: set[str]) -> None:
-        self._fetch = lambda name: getattr(target if name in names else None, name)
+    def observe(self) -> tuple[Array, Info]:
+        states, infos = self.inner.observe()
+        return self._shuffle.observations(states), self._shuffle.infos(infos)
 
-    def __getattr__(self, name: str) -> Any:
-        return self._fetch(name)
-
-
-class _Access(NamedTuple):
-    """All that an environment keeps of its problem and its run."""
-
-    budget: Any
-    terms: KnownTerms | None
-    refresh: float | None
-    hides_rates: bool
-
-    def restrict(self, env: Any) -> None:
-        env._access = self
-        if self.hides_rates:
-            env._batch = _Sealed(env._batch, {*_OF_A_BATCH, "reward_kind"})
-
-
-class _BudgetedVectorEnv(AutoresetEnv, VectorEnv):  # skrl looks at the direct bases.
-    _access: _Access
-
-    def step(self, actions: Any) -> Any:
-        return self._access.budget.timed(super().step, actions)
-
-
-class BudgetedEnv(ScalarEnv, gym.Env):
-    """docs/tracks.md describes what it offers. Where the rates are hidden, it has no `instance`."""
-
-    metadata = {"render_modes": []}  # noqa: RUF012
-    _access: _Access
-
-    def __init__(self, access: _Access) -> None:
-        super().__init__(access.budget.timed(access.budget.new_batch, 1), None)
-        self._age = 0
-        access.restrict(self)
-
-    @classmethod
-    def of(
-        cls, budget: StepBudget, terms: KnownTerms | None, refresh: float | None, hides_rates: bool
-    ) -> "BudgetedEnv":
-        sealed = _Sealed(budget, _OF_A_BUDGET)
-        return cls(_Access(sealed, terms, refresh, hides_rates))
-
-    @property
-    def terms(self) -> KnownTerms:
-        if self._access.terms is None:
-            raise AttributeError("env.terms is only for the informed division; add --informed")
-        return self._access.terms
-
-    @property
-    def refresh(self) -> float | None:
-        return self._access.refresh
-
-    @property
-    def steps_left(self) -> int:
-        return self._access.budget.steps - self._access.budget.used
-
-    def hand_in(self, policy: AgentLike) -> AgentLike:
-        """Have `policy` scored as it then is, if the function runs out of steps or returns None."""
-        self._access.budget.hand_in(policy)
-        return policy
-
-    def step(self, action: Any) -> Any:
-        return self._access.budget.timed(super().step, action)
-
-    def reset(self, **arguments: Any) -> tuple[Array, Info]:
-        self._age = 0
-        return super().reset(**arguments)
-
-    def _step(self, action: int) -> tuple[Array, float, bool, Info]:
-        observations, rewards, infos = self._batch.advance(np.array([action]), np.zeros(1, bool))
-        self._age += 1
-        return observations[0], float(rewards[0]), self._age >= _EPISODE_STEPS, first_row(infos)
-
-    def another(self) -> "BudgetedEnv":
-        """One more system on the same account, for a library that makes its own vectors."""
-        return BudgetedEnv(self._access)
-
-    def vector(
-        self,
-        num_envs: int,
-        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
-        max_episode_steps: int | None = _EPISODE_STEPS,
-        numpy_info: bool = False,
-    ) -> AutoresetEnv:
-        """So many more systems as a Gymnasium vector environment, on the same account."""
-        batch = self._access.budget.timed(self._access.budget.new_batch, num_envs)
-        envs = _BudgetedVectorEnv(batch, max_episode_steps, autoreset_mode, None, numpy_info)
-        self._access.restrict(envs)
-        return envs
-
-    def vec_env(self, n_envs: int, infos: bool = True) -> VecEnv:
-        """The same for Stable-Baselines3. `infos` is as in `make_vec_env`."""
-        return NativeVecEnv(self.vector(n_envs, AutoresetMode.SAME_STEP), infos)
+    def masks(self) -> NDArray[np.int8]:
+        return self._shuffle.by_action(self.inner.masks())

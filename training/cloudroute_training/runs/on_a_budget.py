@@ -1,6 +1,7 @@
 """Our recipe's agents, on environments that a track hands out."""
 
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,17 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 
 from cloudroute_env.envs.setting import Setting
 from cloudroute_env.model.instance import Instance
-from cloudroute_env.support import Array, Info
+from cloudroute_env.support import Array, Info, one_thread
 from cloudroute_training.algorithms.certainty_equivalence import (
     ExpectedRewards,
     RateEstimate,
+    Steps,
     best_index_policy,
     estimate_while_acting,
 )
-from cloudroute_training.algorithms.stable_baselines import one_thread, schedule, until_out_of_steps
-from cloudroute_training.envs.step_budget import BudgetedEnv, OutOfStepsError
+from cloudroute_training.algorithms.stable_baselines import schedule, until_out_of_steps
+from cloudroute_training.envs.budgeted_env import BudgetedEnv
+from cloudroute_training.envs.step_budget import OutOfStepsError
 from cloudroute_training.envs.training_batch import TrainingBatch
 
 from .models import around_batch, build_model, network_arguments
@@ -65,7 +68,7 @@ class _BorrowedBatch(TrainingBatch):
     def _move(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
         observations, rewards, _, _, infos = self._envs.step(actions)
         if self._expected:
-            rewards = self._expected(self._seen, actions, observations, infos)
+            rewards = self._expected(Steps(self._seen, actions, rewards, observations, infos))
         self._note(observations)
         return observations, rewards, {key: infos[key] for key in infos if key[0] != "_"}
 
@@ -74,13 +77,14 @@ def tuned(algorithm: str, env: BudgetedEnv, seed: int, **settings: Any) -> BaseA
     """Where the rates are hidden, the recipe takes its scales from a first estimate of them."""
     instance, estimate = getattr(env, "instance", None), None
     if instance is None:
-        opening = min(_OPENING_STEPS, env.steps_left // 2)
-        estimate = estimate_while_acting(best_index_policy, env, seed, opening)
-        instance = estimate.instance()
+        opening, estimate = min(_OPENING_STEPS, env.steps_left // 2), RateEstimate(env.terms)
+        instance = estimate_while_acting(estimate, best_index_policy, env, seed, opening).instance
     if env.refresh is not None:
         settings = {"n_envs": _STALE_COPIES} | settings
-    run = plan(
-        algorithm, Setting(instance, refresh=env.refresh), seed, env.steps_left, "tuned", settings
+    setting = Setting(instance, refresh=env.refresh)
+    planned = partial(plan, algorithm, setting, seed, env.steps_left, "tuned")
+    run = planned(
+        {"n_envs": min(planned(settings).settings["n_envs"], env.systems_left)} | settings
     )
     copies, reward, centring = (run.settings[name] for name in ("n_envs", "reward", "centring"))
     batch = _BorrowedBatch(

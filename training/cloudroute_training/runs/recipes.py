@@ -10,9 +10,8 @@ by outsourcing every job. There a short run only steps fewer systems.
 
 import inspect
 import math
+from functools import cache
 from typing import Any
-
-from stable_baselines3 import DQN, PPO
 
 from cloudroute_env.envs.setting import Setting
 from cloudroute_env.model.instance import Instance, is_plain
@@ -38,19 +37,26 @@ NETWORK_SETTINGS = ("features", "net_arch", "activation", "value_scale", "policy
 _AIDS = ("typical_scales", "ceilings", "control_variate")
 MODEL_SETTINGS = (*_AIDS, "typical_exploration")
 _NEED_FRESH_COUNTS = ("ceilings", "control_variate")
-RECIPE_VERSION = 3  # It rises when the same arguments come to give another agent.
+RECIPE_VERSION = 4  # It rises when the same arguments come to give another agent.
 _DQN_EXTRAS = ("trace_decay", "trace_length", "gap_increase", "gap_limit")
 _WIDE_GAP_CORRELATION = 30  # Up to this correlation time, the actions differ enough.
 _NOT_SETTINGS = ("policy", "env", "seed", "tensorboard_log", "_init_setup_model")
 _OWN_SETTINGS = (*ENVIRONMENT_SETTINGS, *NETWORK_SETTINGS, *MODEL_SETTINGS)
-_LIBRARY_SETTINGS = {
-    name: [each for each in inspect.signature(kind).parameters if each not in _NOT_SETTINGS]
-    for name, kind in (("ppo", PPO), ("dqn", DQN))
-}
-SETTING_NAMES = {*_OWN_SETTINGS, *_DQN_EXTRAS}.union(*_LIBRARY_SETTINGS.values())
 _SHORT_STEPS, _LONG_STEPS = 100_000, 2**23
 _SHORT_CORRELATION, _LONG_CORRELATION = 50, 200
 _SHORT_ENVS, _LONG_ENVS = 64, 1024
+
+
+@cache
+def _library_settings(algorithm: str) -> list[str]:
+    from stable_baselines3 import DQN, PPO  # Only here, as it loads torch.
+
+    parameters = inspect.signature(PPO if algorithm == "ppo" else DQN).parameters
+    return [each for each in parameters if each not in _NOT_SETTINGS]
+
+
+def setting_names() -> set[str]:
+    return {*_OWN_SETTINGS, *_DQN_EXTRAS}.union(*map(_library_settings, ALGORITHMS))
 
 
 def queue_scale(instance: Instance) -> float:
@@ -202,7 +208,7 @@ def choose_settings(
 
 
 def checked_settings(algorithm: str, recipe: str, settings: Any) -> Settings:
-    known = [*_OWN_SETTINGS, *_LIBRARY_SETTINGS[algorithm]]
+    known = [*_OWN_SETTINGS, *_library_settings(algorithm)]
     if recipe == "stock":
         known = [name for name in known if name not in ("value_scale", *MODEL_SETTINGS)]
     elif recipe == "shared":
@@ -306,7 +312,6 @@ def for_steps(
             "n_steps": 4,
             "batch_size": 4 * n_envs,
             "n_epochs": 3,
-            "learning_rate": [1e-2, 0.0],
             "gae_lambda": 0.5,
             "ent_coef": [0.03, -0.02],
         }

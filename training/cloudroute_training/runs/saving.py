@@ -7,13 +7,9 @@ holds a whole agent at every moment.
 import hashlib
 import io
 import json
-import platform
 import warnings
 import zipfile
 from dataclasses import dataclass, replace
-from enum import Enum
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, cast
 
@@ -38,7 +34,7 @@ from cloudroute_env.workloads.workload import load_workload
 from cloudroute_training.envs.fleets import FleetBatch
 from cloudroute_training.envs.vec_env import CentredReward
 
-from .models import OPTIMIZERS, Model, Run, build_model, training_env
+from .models import Model, Run, build_model, training_env
 from .recipes import (
     ALGORITHMS,
     MODEL_SETTINGS,
@@ -48,14 +44,13 @@ from .recipes import (
     checked_settings,
     choose_settings,
 )
+from .recorded import CODE, as_recorded, library_versions
 
 # 2 adds `refresh`, and 3 a workload together with that or with classes. A record has the lowest
 # version that it can.
 FORMAT_VERSION = 3
 RECORD_FILE = "agent.json"
-_LIBRARIES = ("cloudroute-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
 _MAX_WEIGHT_BYTES = 2**30
-_CODE = "<code>"  # Stands in the record for a function or class, which is not saved.
 
 Arrays = dict[str, Array]
 SHIPPED = Path(__file__).parents[1] / "pretrained"
@@ -73,29 +68,16 @@ class AgentRecord:
     weights: Path
 
 
-def as_recorded(value: Any) -> Any:
-    """`value` as it comes back from the record."""
-    return json.loads(json.dumps(value, default=_as_json))
-
-
-def _as_json(value: Any) -> Any:
-    if isinstance(value, np.generic):
-        return value.item()
-    if isinstance(value, Enum):
-        return value.value
-    return value.__name__ if any(value is known for known in OPTIMIZERS.values()) else _CODE
-
-
 def without_code(settings: Settings) -> Settings:
     """The settings that a record holds in full. A class that is lost takes its arguments along."""
     recorded = as_recorded(settings)
-    lost = {name for name, value in recorded.items() if _CODE in json.dumps(value)}
+    lost = {name for name, value in recorded.items() if CODE in json.dumps(value)}
     lost |= {name.replace("_class", "_kwargs") for name in lost}
     return {name: value for name, value in recorded.items() if name not in lost}
 
 
 def require_savable(run: Run) -> None:
-    if _CODE in json.dumps(as_recorded(run.settings.get("policy_kwargs"))):
+    if CODE in json.dumps(as_recorded(run.settings.get("policy_kwargs"))):
         raise ValueError(
             "policy_kwargs holds a class or function, which a saved agent cannot; "
             "use the settings net_arch and activation, or train without out"
@@ -116,11 +98,6 @@ def _fleets(model: Model) -> FleetBatch | None:
     assert model.env is not None
     batch = model.env.get_attr("_batch", 0)[0]
     return batch if isinstance(batch, FleetBatch) else None
-
-
-@cache
-def library_versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
 def _format_version(setting: Setting) -> int:

@@ -17,9 +17,8 @@ from cloudroute_env.envs.setting import Setting
 from cloudroute_env.model.files import InstanceLike
 from cloudroute_env.model.instance import require_plain
 from cloudroute_env.model.states import count_states
-from cloudroute_env.support import PathLike, check_folder, checks, locked, raising_on
+from cloudroute_env.support import PathLike, check_folder, checks, locked, one_thread, raising_on
 from cloudroute_env.workloads.workload import WorkloadLike
-from cloudroute_training.algorithms.stable_baselines import one_thread
 
 from .callbacks import (
     CheckpointCallback,
@@ -31,7 +30,7 @@ from .callbacks import (
 from .checkpoints import prepare_folder, what_to_learn_on
 from .exact_gap import CURVE_FILE, run_curve
 from .models import Model, Run, build_model, training_env
-from .recipes import ALGORITHMS, MODEL_SETTINGS, RECIPES, SETTING_NAMES, Settings, choose_settings
+from .recipes import ALGORITHMS, MODEL_SETTINGS, RECIPES, Settings, choose_settings, setting_names
 from .saving import require_savable, restore, save_agent
 
 _Callback = BaseCallback | Callable[[dict[str, Any], dict[str, Any]], bool]
@@ -97,7 +96,7 @@ def train(
         J. Schulman et al. (2017), Proximal policy optimization algorithms, arXiv:1707.06347.
         V. Mnih et al. (2015), Human-level control through deep reinforcement learning, Nature 518.
     """
-    checks.keywords(train, settings, SETTING_NAMES)
+    checks.keywords(train, settings, setting_names())
     folder = None if out is None else Path(out)
     if resume and overwrite:
         raise ValueError("choose resume or overwrite, not both")

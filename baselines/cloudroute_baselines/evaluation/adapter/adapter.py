@@ -55,6 +55,7 @@ from .fit import (
     sees_rates,
     space_for,
 )
+from .shuffle import Shuffle
 from .systems import stacked
 from .wrapper_checks import (
     Trial,
@@ -174,7 +175,14 @@ class AgentAdapter:
         return seen if is_whole else stale_parts(seen, len(self.instance.nodes))[0]
 
     def masks(self, states: Array) -> Bools | None:
-        return action_masks(self.instance, states).astype(bool) if self.masked else None
+        if not self.masked:
+            return None
+        return self.wrappers.by_action(action_masks(self.instance, states)).astype(bool)
+
+    def read(self, output: Any, rows: int) -> Floats:
+        """The chance of each true action, from what the agent has returned."""
+        chances = as_probabilities(output, rows, len(self.instance.nodes) + 1)
+        return self.wrappers.shuffle.by_true_action(chances) if self.wrappers.shuffle else chances
 
     def probabilities(self, states: Array) -> Floats:
         """The chance of each action, for a batch of valid raw observations."""
@@ -182,7 +190,7 @@ class AgentAdapter:
             return self.rule.action_probabilities(states.astype(np.int64, copy=False))
         call = memoryless_call(self.agent, self.deterministic)
         output = call(self.wrappers.observe(states.astype(np.float32)), self.masks(states))
-        return as_probabilities(output, len(states), len(self.instance.nodes) + 1)
+        return self.read(output, len(states))
 
 
 class Refitted:
@@ -235,14 +243,20 @@ def adapt(
     agent: AgentLike,
     deterministic: bool = True,
     wrap: Wrap | None = None,
+    shuffle: Shuffle | None = None,
 ) -> AgentAdapter:
     """Find out how to run an agent, or refuse one that cannot be run rightly.
 
-    `wrap` takes the place of a model's own scalar wrappers.
+    `wrap` takes the place of a model's own scalar wrappers. With a `shuffle`, the agent has learned
+    behind that, and its spaces say nothing about the instance.
     """
     setting = where if isinstance(where, Setting) else Setting(where)
     instance = setting.instance
-    if wrap is None:
+    if shuffle is not None:
+        require_whole_model(agent := as_object(instance, agent))
+        if isinstance(agent, Policy):
+            raise ValueError(f"the policy {agent.name} cannot read shuffled observations")
+    elif wrap is None:
         require_observations(setting, agent := resolve(instance, agent))
         require_whole_model(agent)
         if (own := own_instance(instance, agent)).capacities != instance.capacities:
@@ -252,7 +266,7 @@ def adapt(
         wrap = keeping_statistics(wrap)
     else:
         raise ValueError(f"wrap must be a function of an environment, not {type(wrap).__name__}")
-    wrappers = Wrappers.of(agent)
+    wrappers = replace(Wrappers.of(agent), shuffle=shuffle)
     adapter = AgentAdapter(
         setting, agent, deterministic, takes(agent, "action_masks"), wrappers, wrap
     )

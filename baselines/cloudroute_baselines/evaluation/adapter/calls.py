@@ -136,11 +136,10 @@ class Dependence(Enum):
 
 
 def sample_states(instance: Instance) -> Ints:
-    """States of every size, about half of them near the levels where the servers fill."""
+    """States of every size, half of them small. They tell an agent only what its spaces do."""
     rng, tops = np.random.default_rng(0), np.array(instance.capacities)
     rows = max(min(_SAMPLES, 16 * count_states(instance), 2**20 // len(tops)), 16)
-    busy = np.minimum(tops, [node.servers + 3 for node in instance.nodes])
-    counts = rng.integers(np.where(rng.random((rows, 1)) < 0.5, busy, tops) + 1)
+    counts = rng.integers(np.ceil(tops ** np.minimum(2 * rng.random((rows, 1)), 1)) + 1)
     return in_contexts(
         instance, counts, rng.integers(context_arrays(instance).flows.size, size=rows)
     )

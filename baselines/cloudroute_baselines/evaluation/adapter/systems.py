@@ -52,7 +52,7 @@ class System(gym.Wrapper, Observer):
         self._by_class = empty_totals(self._instance, 1)[0, FIRST_CLASS:].reshape(-1, 4)
         self._rates = node_rates(self._instance) if self._by_class.size else []
         self.profit = self.regret = self.outsourced = self.jobs = 0.0
-        self.action: Any = None
+        self.action: int | None = None
         self._is_stale = isinstance(batch_of(env), StaleBatch)
         self.restart(seed)
 
@@ -73,7 +73,7 @@ class System(gym.Wrapper, Observer):
         self.profit += float(reward)
         self.outsourced += self._info["outsourced"]
         self.jobs += 1
-        self.state, self.action = observation.tolist(), action
+        self.state, self.action = observation.tolist(), int(action)
         return observation, reward, False, False, self._info
 
     def _count_by_class(self, state: Sequence[float], k: int, outsourced: bool) -> None:

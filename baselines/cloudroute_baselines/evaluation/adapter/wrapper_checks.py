@@ -47,7 +47,10 @@ def try_out(
     states: list[list[float]] = []
     seen: list[Any] = []
     masks: list[Array] = []
-    same_actions = True
+    same_actions, true_actions = True, wrappers.by_action(np.arange(len(instance.nodes) + 1))
+    own: dict[int | None, int] = {
+        action: place for place, action in enumerate(true_actions.tolist())
+    }
     for step in range(max(_STEPS // size, 2 * _EPISODE)):
         if step % _EPISODE == 0:
             for system in systems:
@@ -59,9 +62,9 @@ def try_out(
         actions = choices.sample()
         observations = venv.step(copy.deepcopy(actions))[0]
         same_actions &= all(system.take_totals()[-1] == 1 for system in systems)
-        same_actions &= np.array_equal(actions, [system.action for system in systems])
+        same_actions &= np.array_equal(actions, [own.get(system.action) for system in systems])
     raw = np.array(states, np.float32)
-    usual_masks = action_masks(instance, raw)
+    usual_masks = wrappers.by_action(action_masks(instance, raw))
     memoryless = (
         same_actions
         and (not masked or np.array_equal(masks, usual_masks))

@@ -4,14 +4,15 @@ import copy
 import re
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import gymnasium as gym
 
 from cloudroute_env.envs.cloudroute import reward_kind
-from cloudroute_env.support import Floats32
+from cloudroute_env.support import Array, Floats32
 
+from .shuffle import Shuffle, Shuffled
 from .systems import Observer, SideBySide, stacked
 
 
@@ -138,11 +139,13 @@ def _copied(wrapper: Any, replaced: dict[int, Any]) -> Any:
 class Wrappers:
     """Two stacks, each from the inside out, that begin with what is wrapped.
 
-    `scalar` is around the first of a model's environments, if that is in this process.
+    `scalar` is around the first of a model's environments, if that is in this process. Under
+    both lies any `shuffle`.
     """
 
     scalar: list[Any] = field(default_factory=list)
     vector: list[Any] = field(default_factory=list)
+    shuffle: Shuffle | None = None
 
     @classmethod
     def of(cls, agent: Any) -> "Wrappers":
@@ -189,9 +192,12 @@ class Wrappers:
 
     def around(self, env: gym.Env) -> gym.Env:
         """Copies of the scalar wrappers around another environment."""
+        base = env.unwrapped
+        if self.shuffle:
+            base = env = Shuffled(env, self.shuffle)
         if not self.active:
             return env
-        replaced: dict[int, Any] = {id(base): env.unwrapped for base in self.scalar[:1]}
+        replaced: dict[int, Any] = {id(each): base for each in self.scalar[:1]}
         for wrapper in self.scalar[1:]:
             if not _acts_as(wrapper, _observers()):
                 env, inner = _copied(wrapper, replaced), env
@@ -222,7 +228,7 @@ class Wrappers:
 
     def observe(self, observations: Floats32) -> Any:
         """What the model sees of raw observations, if the wrappers keep nothing between steps."""
-        seen: Any = observations
+        seen: Any = self.shuffle.observations(observations) if self.shuffle else observations
         transforms = [w for w in self.scalar[1:] if isinstance(w, gym.ObservationWrapper)]
         for wrapper in transforms:
             seen = list(map(wrapper.observation, seen))
@@ -232,6 +238,10 @@ class Wrappers:
             seen = wrapper.normalize_obs(seen)
         return seen
 
+    def by_action(self, values: Array) -> Array:
+        """`values` has a column for each true action. Put them in the agent's order."""
+        return self.shuffle.by_action(values) if self.shuffle else values
+
     def copied_for(self, env: gym.Env) -> "Wrappers":
         """The same wrappers, but with copies of the scalar ones, so that `observe` changes none."""
-        return Wrappers(scalar_layers(self.around(env)), self.vector)
+        return replace(self, scalar=scalar_layers(self.around(env)))

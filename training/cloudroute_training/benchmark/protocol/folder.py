@@ -1,19 +1,22 @@
 """What a benchmark's folder holds of its runs: the journal and results.csv."""
 
+import json
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, ClassVar
 
 from cloudroute_baselines.evaluation.method import METHODS, UPPER_BOUND
-from cloudroute_env.support import Journal, check_output, checks, write_results
+from cloudroute_env.support import Journal, check_output, checks, stored_settings, write_results
 
 RESULTS_FILE, SCORECARD_PAGE = "results.csv", "scorecard.html"
 REGRET_STEPS = (10_000, 100_000, 1_000_000)
 ORIGIN = ("command", "versions", "source")  # The keys that say what made a run, where it is known.
+# The number of runs that its agent was then to have, and the digests of its user's modules.
+BOOKKEEPING = ("asked", "modules")
 
 # The figures of one run. Its `budget` is the number of steps that it was allowed, and `is_policy`
 # marks a policy that learns nothing and is told the true rates. A run that failed has an `error`,
-# and the figures of the random policy.
+# and the figures of the random policy, unless its track has a lowest score.
 RunResult = dict[str, Any]
 RunKey = tuple[str, str, int]
 
@@ -25,6 +28,13 @@ def run_key(run: RunResult) -> RunKey:
 def problem_key(run: RunResult) -> tuple[str, str]:
     """Another instance of the same name is another problem."""
     return run["problem"], run["fingerprint"]
+
+
+def identity(run: RunResult) -> dict[str, str]:
+    """What all runs of one agent must share, by the words in which a refusal names it."""
+    keys = {"code": "source", "settings": "settings", "division": "division"}
+    keys["mark as pretrained"] = "pretrained"
+    return {words: json.dumps(run.get(key) or None, sort_keys=True) for words, key in keys.items()}
 
 
 def grouped(
@@ -63,7 +73,8 @@ def checked_run(run: Any) -> RunResult:
 class TrackFolder:
     """Opens a folder, unless it holds runs under other `settings`.
 
-    `done` has its finished runs, and `failed` those that have only failed so far.
+    `done` has its finished runs, and `failed` those that have only failed so far. Each run gets
+    the folder's `protocol`, and its `first` number if it has one.
     """
 
     kind: ClassVar[str] = "track"  # The first part of the names of its record and its journal.
@@ -74,6 +85,8 @@ class TrackFolder:
     def __init__(self, path: Path, settings: dict[str, Any]) -> None:
         own = {key: value for key, value in settings.items() if key not in self.implied}
         self.path, self._journal = path, Journal(path, self.kind, own, list(self.outputs))
+        stored = {**stored_settings(path, self.kind), **self.implied}
+        self.about = {key: stored[key] for key in ("protocol", "first") if key in stored}
         self.done: dict[RunKey, RunResult] = {}
         self._failures: list[RunResult] = []
         for run in self._journal.entries(self._from_line):
@@ -81,7 +94,13 @@ class TrackFolder:
 
     @property
     def failed(self) -> dict[RunKey, RunResult]:
-        return {key: run for run in self._failures if (key := run_key(run)) not in self.done}
+        """An agent that has only failed may be mended, and its earlier failures then lapse."""
+        latest = {run["agent"]: identity(run) for run in (*self._failures, *self.done.values())}
+        return {
+            key: run
+            for run in self._failures
+            if (key := run_key(run)) not in self.done and identity(run) == latest[run["agent"]]
+        }
 
     def _from_line(self, line: Any) -> RunResult:
         """A failure is set apart, so that an earlier release does not take it for a result."""
@@ -90,6 +109,7 @@ class TrackFolder:
         return self._checked_figures(line["failed"]) | {"error": str(line["failed"]["error"])}
 
     def _keep(self, run: RunResult) -> None:
+        run |= self.about
         if "error" in run:
             self._failures.append(run)
         else:
@@ -120,7 +140,7 @@ class TrackFolder:
 
     def add(self, run: RunResult) -> None:
         self._journal.add([{"failed": run} if "error" in run else run])
-        self._keep(run)
+        self._keep(run.copy())
 
     def for_scorecard(self) -> list[RunResult]:
         return [*self.done.values(), *self.failed.values()]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cloudroute_baselines.agent import AgentLike
+from cloudroute_baselines.evaluation.adapter.shuffle import Shuffle
 from cloudroute_baselines.offline.datasets import behaviour_policy
 from cloudroute_baselines.selection.policy_set import PolicySet, index_baselines, usual_policies
 from cloudroute_baselines.selection.traffic import choose_traffic
@@ -16,7 +17,7 @@ from cloudroute_env.model.files import as_dict
 from cloudroute_env.model.instance import Instance, listed_nodes, throughput, title
 from cloudroute_env.model.labels import regime_names
 from cloudroute_training.algorithms.certainty_equivalence import best_index_policy
-from cloudroute_training.envs.step_budget import KnownTerms
+from cloudroute_training.envs.budgeted_env import KnownTerms
 
 # The greatest factors by which a draw moves a service rate, the abandonment rate and the load.
 _SERVICE_SPREAD, _ABANDONMENT_SPREAD, _LOAD_SPREAD = 1.5, 2.0, 1.1
@@ -55,6 +56,9 @@ class Problem(NamedTuple):
         if not self.family:
             return seed
         return int(self._stream(seed).random_raw() >> 34)
+
+    def shuffle(self, seed: int) -> Shuffle:
+        return Shuffle.drawn(self.instance, self._stream(seed).jumped())
 
     def _stream(self, seed: int) -> np.random.PCG64:
         """NumPy promises that the raw stream stays as it is, and not that its samplers do."""

@@ -1,8 +1,10 @@
 """What a track is, and one run on it: an agent gets what the track allows, and is then scored."""
 
+import pkgutil
 import tempfile
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,16 +14,18 @@ from cloudroute_baselines.evaluation.estimate import measure
 from cloudroute_baselines.evaluation.method import OPTIMUM, method_for
 from cloudroute_baselines.oracle.solve import optimal_profit
 from cloudroute_env.model.instance import Instance
-from cloudroute_env.support import seeded_globals
-from cloudroute_training.algorithms.stable_baselines import one_thread
+from cloudroute_env.model.states import require_small
+from cloudroute_env.support import one_thread, seeded_globals
+from cloudroute_training.envs.budgeted_env import BudgetedEnv
 from cloudroute_training.envs.step_budget import (
-    BudgetedEnv,
+    INFORMED,
+    MODEL_FREE,
     Conditions,
     OutOfStepsError,
     StepBudget,
     checkpoints,
 )
-from cloudroute_training.runs.saving import library_versions
+from cloudroute_training.runs.recorded import library_versions
 
 from .folder import RunResult, TrackFolder
 from .problem import Problem, fingerprint, named_policy, policies_for
@@ -62,6 +66,8 @@ class Track(NamedTuple):
     learners: Mapping[str, Learner]  # Our own entries.
     tabulating: Sequence[str] = ()  # Those of them that keep a number for every state.
     options: Sequence[str] = ()  # The further arguments that it takes.
+    # If its entries read their settings from the options, the names of those.
+    recipe_settings: Callable[[], Collection[str]] | None = None
     most_steps: int = 10**10
     seeds: int = 5
     # Names that stand for several instances, from the options.
@@ -74,9 +80,26 @@ class Track(NamedTuple):
     counts_regret: bool = False
     shows_regret: bool = False  # In the scorecard's tables.
     gap_to: str = OPTIMUM  # For a run that does not say.
-    check: Callable[[Sequence[RunSpec]], object] | None = None  # It refuses before any work.
+    check: Callable[[Sequence[RunSpec]], object] | None = None
     seconds: Callable[[RunSpec], float] | None = None  # A first guess.
     folder: type[TrackFolder] = TrackFolder
+
+    def require(self, specs: Sequence[RunSpec]) -> None:
+        """Refuse runs that cannot be made, before any work."""
+        for each in specs:
+            if each.agent in self.tabulating:
+                require_small(each.problem.instance, what=each.agent, instead="other agents")
+        if self.check:
+            self.check(specs)
+
+
+def _call(place: str, *arguments: Any, **settings: Any) -> AgentLike:
+    return pkgutil.resolve_name(f"cloudroute_training.{place}")(*arguments, **settings)
+
+
+def with_torch(place: str, *arguments: Any) -> Learner:
+    """One of our entries as "module:function". It is imported only when it runs."""
+    return partial(_call, place, *arguments)
 
 
 def learned_from(learn: Learner, given: Any, seed: int) -> AgentLike:
@@ -94,6 +117,8 @@ def learned_from(learn: Learner, given: Any, seed: int) -> AgentLike:
 def by_acting(conditions: Conditions, learn: Learner, spec: RunSpec, scratch: Path) -> Learned:
     """The protocol in which an agent gets an environment that counts its steps."""
     problem, seed = spec.problem, spec.problem.own_seed(spec.seed)
+    if conditions.division == MODEL_FREE:
+        conditions = conditions._replace(shuffle=problem.shuffle(spec.seed))
     budget = StepBudget(problem.drawn(spec.seed), spec.steps or 0, seed, conditions)
 
     def until_out_of_steps(env: BudgetedEnv, seed: int) -> Any:
@@ -105,8 +130,8 @@ def by_acting(conditions: Conditions, learn: Learner, spec: RunSpec, scratch: Pa
             return budget.handed_in
         return budget.handed_in if returned is None else returned
 
-    terms = problem.terms() if conditions.is_informed else None
-    env = BudgetedEnv.of(budget, terms, problem.setting.refresh, problem.hides_rates)
+    terms = problem.terms() if conditions.division == INFORMED else None
+    env = BudgetedEnv.of(budget, problem.setting, terms, problem.hides_rates)
     started = time.perf_counter() - budget.seconds
     policy = learned_from(until_out_of_steps, env, seed)
     budget.is_open = False
@@ -117,6 +142,11 @@ def by_acting(conditions: Conditions, learn: Learner, spec: RunSpec, scratch: Pa
 
 def execute(track: Track, spec: RunSpec, learn: Learner | None = None) -> RunResult:
     """Without `learn`, the agent is a policy's name."""
+    return learn_and_score(track, spec, learn)[0]
+
+
+def learn_and_score(track: Track, spec: RunSpec, learn: Learner | None) -> tuple[RunResult, Any]:
+    """The figures of the run, and the policy that it ended with."""
     problem, setting = spec.problem, spec.problem.drawn(spec.seed)
     with tempfile.TemporaryDirectory() as scratch:
         started = time.perf_counter()
@@ -126,8 +156,12 @@ def execute(track: Track, spec: RunSpec, learn: Learner | None = None) -> RunRes
             found = Learned(named_policy(spec.agent, problem, spec.seed), 0)
         seconds = round(time.perf_counter() - started, 1)
         with one_thread():
-            adapter = adapt(setting, found.policy)
-            score = measure(adapter, problem.own_seed(spec.seed), track.estimated_jobs)
+            shuffle = found.budget.conditions.shuffle if found.budget else None
+            adapter = adapt(setting, found.policy, shuffle=shuffle)
+            # A policy with memory could learn the hidden rates from a warm-up, at no cost.
+            is_watched = found.budget and problem.hides_rates and adapter.obstacle
+            seed, warmup = problem.own_seed(spec.seed), 0 if is_watched else None
+            score = measure(adapter, seed, track.estimated_jobs, warmup)
     method, regret = method_for(setting, adapter), []
     if track.counts_regret and spec.steps and method.knows_regret:
         loss = max(optimal_profit(setting.instance) - score.profit, 0)
@@ -155,7 +189,7 @@ def execute(track: Track, spec: RunSpec, learn: Learner | None = None) -> RunRes
     if found.seconds is not None:
         run["agent_seconds"] = round(found.seconds, 3)
         run["harness_seconds"] = round(time.perf_counter() - started - found.seconds, 3)
-    return run
+    return run, found.policy
 
 
 def failed_result(track: Track, spec: RunSpec, error: str, is_policy: bool) -> RunResult:

@@ -12,11 +12,11 @@ from cloudroute_baselines.plots.results import plot_curves_over_seeds, plot_inte
 from cloudroute_baselines.policies.catalogue import DESCRIPTIONS
 from cloudroute_training.benchmark.protocol.problem import BEST_INDEX
 from cloudroute_training.benchmark.tracks import TRACKS
-from cloudroute_training.benchmark.tracks.unseen import DIVISIONS, HIGHEST_SCORE, LANDMARK
-from cloudroute_training.envs.step_budget import checkpoints
+from cloudroute_training.benchmark.tracks.unseen import HIGHEST_SCORE, LANDMARK, LOWEST_SCORE
+from cloudroute_training.envs.step_budget import DIVISIONS, checkpoints
 
 from .reading import entries_of
-from .scores import OverallScore
+from .scores import OverallScore, rankings
 from .sections import Section, problem_section, score_label, score_sections
 from .standings import Standing, best_index, label
 
@@ -43,7 +43,7 @@ def _mean_curve(row: OverallScore, longest: int) -> list[list[float]]:
         return [[steps, 100 / row.score] for steps in checkpoints(longest)]
     steps = np.array(row.runs[0]["regret"])[:, 0]
     shares = [np.array(run["regret"])[:, 1] / (steps * run["random_loss"]) for run in row.runs]
-    mean = np.exp(np.log(np.maximum(shares, 1 / HIGHEST_SCORE)).mean(axis=0))
+    mean = np.exp(np.log(np.clip(shares, 1 / HIGHEST_SCORE, 1 / LOWEST_SCORE)).mean(axis=0))
     return np.column_stack([steps, 100 * mean]).tolist()
 
 
@@ -52,7 +52,7 @@ def score_figures(scores: Sequence[OverallScore]) -> Iterator[tuple[str, Figure]
     landmarks = [row for row in scores if row.kind == "policy" and row.agent in _DRAWN_LANDMARKS]
     own = {score_label(row) for row in scores if row.kind == "yours"}
     policies = set(map(score_label, landmarks))
-    for division in (each for each in DIVISIONS if each != LANDMARK):
+    for division in DIVISIONS:
         if not (learners := [row for row in scores if row.division == division]):
             continue
         rows = {score_label(row): row for row in (*learners, *landmarks)}
@@ -76,12 +76,15 @@ def page_tracks(scores: list[OverallScore], tables: list[list[Standing]]) -> Ite
     """Each track, its tables with their figures, and its notes."""
     parts: list[tuple[Section, Any]]
     if scores:
-        first, *others = score_sections(scores, all_pairs=True)
-        parts = [(first, score_figures(scores)), *((each, None) for each in others)]
+        parts = []
+        for ranking in rankings(scores):
+            first, *others = score_sections(ranking, all_pairs=True)
+            parts += [(first, score_figures(ranking)), *((each, None) for each in others)]
         yield TRACKS[scores[0].track], parts, _notes(scores[0].track, scores)
     for name, group in itertools.groupby(tables, lambda rows: rows[0].track):
         shown = list(group)
-        parts = [
-            (problem_section(r)._replace(title=r[0].problem), problem_figures(r)) for r in shown
-        ]
+        sections = (
+            s._replace(title=s.title.partition(": ")[2]) for s in map(problem_section, shown)
+        )
+        parts = list(zip(sections, map(problem_figures, shown), strict=True))
         yield TRACKS[name], parts, _notes(name, list(itertools.chain(*shown)))

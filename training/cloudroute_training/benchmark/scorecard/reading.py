@@ -13,12 +13,13 @@ from cloudroute_training.benchmark.tracks import TRACKS
 FORMAT_VERSION = 1
 ENTRIES = Path(__file__).parents[1] / "entries"
 POLICIES_FILE = "policies.json"
+_COMMON = (*ORIGIN, "protocol", "first")
 
 
 def _track_of(stored: RunResult) -> Track:
-    """Refuse runs that did not follow today's rules."""
+    """Refuse runs whose rules this release does not know."""
     track = TRACKS[checks.choice("track", stored.get("track"), TRACKS)]
-    if stored.get("protocol") != track.version:
+    if stored.get("protocol") not in range(1, track.version + 1):
         raise ValueError(
             f"these runs follow version {stored.get('protocol')} of the {track.name} track, and "
             f"this release has version {track.version}"
@@ -35,8 +36,8 @@ def _shortened(track: Track, run: RunResult, about: RunResult) -> RunResult:
 
 def entry_text(track: Track, description: str, runs: list[RunResult]) -> str:
     """The content of an entry's file, with a line for each run."""
-    about = {"format_version": FORMAT_VERSION, "track": track.name, "protocol": track.version}
-    about |= {key: runs[0][key] for key in ORIGIN if key in runs[0]}
+    about = {"format_version": FORMAT_VERSION, "track": track.name}
+    about |= {key: runs[0][key] for key in _COMMON if key in runs[0]}
     lines = ",\n".join(json.dumps(_shortened(track, run, about)) for run in runs)
     return f'{json.dumps(about | {"description": description})[:-1]}, "runs": [\n{lines}\n]}}\n'
 
@@ -48,16 +49,17 @@ def _entry(path: Path, written: int) -> tuple[list[RunResult], str]:
         stored = read_settings(path)
         checks.format_version(stored["format_version"], FORMAT_VERSION)
         _track_of(stored)
-        common = {key: stored[key] for key in ORIGIN if key in stored}
+        common = {key: stored[key] for key in _COMMON if key in stored}
         return [checked_run(common | run) for run in stored["runs"]], stored["description"]
 
 
 def entries_of(track: Track) -> tuple[list[RunResult], dict[str, str]]:
-    """All runs, and the description of each agent."""
-    paths = sorted((ENTRIES / track.name).glob("*.json"))
+    """All runs, and the description of each agent. Those on tuning problems have a subfolder."""
+    paths = sorted((ENTRIES / track.name).rglob("*.json"))
     found = {path: _entry(path, path.stat().st_mtime_ns) for path in paths}
     descriptions = {p.stem: text for p, (_, text) in found.items() if p.name != POLICIES_FILE}
-    return [run.copy() for runs, _ in found.values() for run in runs], descriptions
+    runs = (run for runs, _ in found.values() for run in runs)
+    return [run.copy() for run in runs if run["protocol"] == track.version], descriptions
 
 
 def folder_runs(path: Path) -> tuple[Track, list[RunResult]]:
@@ -76,5 +78,7 @@ def folder_runs(path: Path) -> tuple[Track, list[RunResult]]:
         policies = [
             execute(track, RunSpec(name, problem, 0, 0)) for name in track.policies(problem)
         ]
-        runs += [policy | {"seed": run["seed"]} for run in own for policy in policies]
+        runs += [
+            policy | {k: run[k] for k in ("seed", "protocol")} for run in own for policy in policies
+        ]
     return track, runs

@@ -3,7 +3,7 @@
 import io
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -24,10 +24,19 @@ from cloudroute_training.benchmark.protocol.folder import (
     problem_key,
     run_key,
 )
+from cloudroute_training.benchmark.protocol.track import Track
 from cloudroute_training.benchmark.tracks import TRACKS
 
 from .reading import entries_of, folder_runs
-from .scores import OverallScore, Ratio, paired_ratio, scores_of
+from .scores import (
+    OverallScore,
+    Ratio,
+    paired_ratio,
+    protocol_of,
+    rankings,
+    scores_of,
+    unfinished_note,
+)
 from .sections import (
     Section,
     failure_notes,
@@ -36,6 +45,7 @@ from .sections import (
     origin_notes,
     problem_section,
     score_sections,
+    standing_sentences,
     written_by,
 )
 from .standings import Standing, standings
@@ -50,18 +60,21 @@ class Scorecard:
     Attributes:
         tables: For each problem, its rows from the best gap down. A row has the `track`, `problem`
             and `agent`, its `kind` ("yours", "entry" or "policy"), its `seeds`, those that
-            `failed`, its `steps`, `gap_percent` and `gap_interval`, and its numbers of `wins` and
-            `ties`. Its `regret` has the median and the interval at three numbers of steps. The
-            unseen track has `scores` in their place.
+            `failed`, its `steps`, `gap_percent` and `gap_interval`, its numbers of `wins` and
+            `ties`, and whether it `is_unfinished`. Its `regret` has the median and the interval at
+            three numbers of steps. The unseen track has `scores` in their place.
         runs: A dict for each of your runs, with the columns of results.csv and its `regret` curve.
             Only on the unseen track does it include those that failed.
-        failures: The runs that raised an exception, each with its error.
+        failures: The runs that failed, each with its error.
         scores: For each agent on the unseen track, its `score`, the 95% `interval`, its score in
             each of the `families`, the number of its `failures` and its `division`. It also has
             its `kind`, `problems` and `steps`, a `note` if those differ from the others', the
             median `gap_percent` of its final policies, the mean `seconds` of a run, and the
-            `harness_share` of that time. If you ran one of our entries, the stored one is called
-            "NAME (entry)".
+            `harness_share` of that time. Its `regret_share` is the mean of its regret over the
+            random policy's, and `capped` counts its runs at the highest score. If you ran one of
+            our entries, the stored one is called "NAME (entry)". Runs with another protocol,
+            another budget or other numbers have another `ranking`, in which a name that is taken
+            becomes "NAME (table 2)".
         origins: Sentences with the protocols, the commands and the versions behind the figures.
 
     Examples:
@@ -83,13 +96,18 @@ class Scorecard:
         vars(self).update({"scores": {}, "origins": []} | state)  # A pickle may have neither.
 
     def _sections(self) -> list[Section]:
-        return [*score_sections(list(self.scores.values())), *map(problem_section, self.tables)]
+        scored = map(score_sections, rankings(self.scores.values()))
+        return [*itertools.chain(*scored), *map(problem_section, self.tables)]
+
+    def _opening(self) -> list[str]:
+        return list(standing_sentences(list(self.scores.values())))
 
     def _failure_notes(self) -> list[str]:
         return list(failure_notes(self.failures))
 
     def __repr__(self) -> str:
         text = io.StringIO()
+        text.writelines(f"{printable(sentence)}\n\n" for sentence in self._opening())
         for title, header, rows, caption in self._sections():
             text.write(f"{printable(title)}\n")
             write_table(text, header, rows)
@@ -110,7 +128,7 @@ class Scorecard:
             advice = checks.hint(name, self.scores) if self.scores else "run the unseen track"
             raise ValueError(f"there is no score for {name!r}; {advice}")
         if (found := paired_ratio(self.scores[agent], self.scores[other])) is None:
-            raise ValueError(f"{agent} and {other} have no problem in common")
+            raise ValueError(f"{agent} and {other} have no problem in common under equal terms")
         return found
 
     def to_dict(self) -> dict[str, Any]:
@@ -148,7 +166,7 @@ class Scorecard:
             return flat_table(itertools.chain(self.scores.values(), *self.tables))
         from .paper import latex_tables, pdf_pages  # Only here, as matplotlib is slow to load.
 
-        notes = [*self._failure_notes(), *self.origins]
+        notes = [*self._opening(), *self._failure_notes(), *self.origins]
         if kind == "tex":
             return latex_tables(self._sections(), notes)
         return pdf_pages(self._tables_and_figures(), notes)
@@ -156,8 +174,9 @@ class Scorecard:
     def _tables_and_figures(self) -> Iterator[Any]:
         from .figures import problem_figures, score_figures
 
-        sections = score_sections(scores := list(self.scores.values()))
-        yield from (*sections[:1], *dict(score_figures(scores)).values(), *sections[1:])
+        for scores in rankings(self.scores.values()):
+            first, *others = score_sections(scores)
+            yield from (first, *dict(score_figures(scores)).values(), *others)
         for rows in self.tables:
             yield from (problem_section(rows), *dict(problem_figures(rows)).values())
 
@@ -173,8 +192,23 @@ class Scorecard:
         check_page(Path(path), overwrite)
         parts = {"failures": self._failure_notes(), "origins": self.origins, "title": "scorecard"}
         tracks = list(page_tracks(list(self.scores.values()), self.tables))
-        page = render(__package__, "scorecard.html", tracks=tracks, **parts)
+        page = render(
+            __package__, "scorecard.html", tracks=tracks, opening=self._opening(), **parts
+        )
         write_atomically(Path(path), page, overwrite=overwrite)
+
+
+def _tables(
+    track: Track, own: list[RunResult], entries: list[RunResult]
+) -> Iterator[list[Standing]]:
+    """One for each problem under each protocol."""
+    yours, theirs = (
+        grouped(x, lambda r: (protocol_of(r), *problem_key(r))) for x in (own, entries)
+    )
+    unfinished = {agent for agent, runs in grouped(own, "agent").items() if unfinished_note(runs)}
+    for key in yours or theirs:
+        rows = standings(track.name, yours.get(key, []), theirs.get(key, []))
+        yield [replace(r, is_unfinished=r.kind == "yours" and r.agent in unfinished) for r in rows]
 
 
 def make_scorecard(own: Mapping[str, list[RunResult]]) -> Scorecard:
@@ -182,15 +216,13 @@ def make_scorecard(own: Mapping[str, list[RunResult]]) -> Scorecard:
     card = Scorecard([], failures=failures_among(itertools.chain(*own.values())))
     for track in (track for name, track in TRACKS.items() if name in own or not own):
         mine, entries = own.get(track.name, []), entries_of(track)[0]
-        problems = set(map(problem_key, mine or entries))
-        entries = [run for run in entries if problem_key(run) in problems]
         if track.is_scored:
-            card.scores.update(scores_of(track, mine, entries))
+            card.scores.update(scores := scores_of(track, mine, entries))
+            rows: list[Any] = list(scores.values())
         else:
-            yours, theirs = grouped(mine, problem_key), grouped(entries, problem_key)
-            for key in yours or theirs:
-                rows = standings(track.name, yours.get(key, []), theirs.get(key, []))
-                card.tables.extend([rows] * bool(rows))
+            card.tables.extend(tables := list(filter(None, _tables(track, mine, entries))))
+            rows = list(itertools.chain(*tables))
+        entries = [run for row in rows if row.kind == "entry" for run in row.runs]
         learned = [run for run in mine if not run["is_policy"]]
         card.runs.extend(run for run in learned if track.is_scored or "error" not in run)
         card.origins.extend(origin_notes(track.name, learned, entries))

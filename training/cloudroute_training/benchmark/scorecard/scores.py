@@ -1,9 +1,10 @@
 """One score for each agent over many problems, with its interval, and ratios between agents."""
 
+import itertools
 import math
 import statistics
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,12 +12,28 @@ import numpy as np
 from cloudroute_env.model.draws import family_names, parse_draw
 from cloudroute_training.benchmark.protocol.folder import RunResult, grouped, problem_key
 from cloudroute_training.benchmark.protocol.track import Track
-from cloudroute_training.benchmark.tracks.unseen import DIVISIONS, QUICK_NUMBERS
+from cloudroute_training.benchmark.tracks.unseen import (
+    HIGHEST_SCORE,
+    LANDMARK,
+    NUMBERS,
+    QUICK_NUMBERS,
+    regret_share,
+)
+from cloudroute_training.envs.step_budget import DIVISIONS
 
 _RESAMPLES = 5000
 _LEAST_TO_RESAMPLE = 10  # Degrees of freedom. With fewer, a bootstrap cannot reach far enough.
 
 _Logs = Mapping[tuple[str, ...], float]  # By family, problem and fingerprint.
+
+
+def protocol_of(run: RunResult) -> int:
+    return run.get("protocol", 1)  # A pickle may lack it.
+
+
+def unfinished_note(runs: list[RunResult]) -> str:
+    asked = max(run.get("asked", 0) for run in runs)
+    return f"unfinished, {len(runs):,} of {asked:,} runs" if len(runs) < asked else ""
 
 
 class Ratio(NamedTuple):
@@ -46,6 +63,9 @@ class OverallScore:
     harness_share: float | None
     note: str  # How its runs differ from the others'.
     runs: list[RunResult] = field(repr=False)
+    capped: int | None = None  # These are None in a pickle of an earlier release.
+    regret_share: float | None = None
+    ranking: int = 0
 
 
 def _logs(runs: Iterable[RunResult]) -> _Logs:
@@ -93,7 +113,8 @@ def geometric_mean(strata: Sequence[Sequence[float]]) -> tuple[float, tuple[floa
 
 def paired_ratio(one: OverallScore, other: OverallScore) -> Ratio | None:
     ours, theirs = _logs(one.runs), _logs(other.runs)
-    if not (logs := {key: value - theirs[key] for key, value in ours.items() if key in theirs}):
+    logs = {key: value - theirs[key] for key, value in ours.items() if key in theirs}
+    if not logs or one.ranking != other.ranking:
         return None
     return Ratio(*geometric_mean(list(_by_family(logs).values())), len(logs))
 
@@ -106,16 +127,26 @@ def numbers_of(runs: Iterable[RunResult]) -> range | None:
     return stretch if all(draws) and len(draws) == len(stretch) * len(family_names()) else None
 
 
+def _notes(track: Track, kind: str, runs: list[RunResult], problems: int) -> str:
+    count, steps = len(set(map(problem_key, runs))), runs[0]["budget"]
+    notes = [unfinished_note(runs) if kind == "yours" else ""]
+    if count < problems and not notes[0]:
+        is_quick = len(numbers_of(runs) or ()) == QUICK_NUMBERS
+        notes.append("quick set" if is_quick else f"{count} of {problems}")
+    if steps != track.steps and kind != "policy":
+        notes.append(f"{steps:,} steps")
+    if any(run.get("pretrained") for run in runs):
+        notes.append("pretrained")
+    return ", ".join(filter(None, notes))
+
+
 def _score(
     track: Track, agent: str, kind: str, runs: list[RunResult], problems: int
 ) -> OverallScore:
     logs = _logs(runs)
-    families, steps = _by_family(logs), max(run["budget"] for run in runs)
-    timed = [run for run in runs if "harness_seconds" in run]
+    families, timed = _by_family(logs), [run for run in runs if "harness_seconds" in run]
     harness, own = (sum(run[f"{whose}_seconds"] for run in timed) for whose in ("harness", "agent"))
-    is_quick = len(numbers_of(runs) or ()) == QUICK_NUMBERS
-    notes = ["quick set" if is_quick else f"{len(logs)} of {problems}"] * (len(logs) < problems)
-    notes += [f"{steps:,} steps"] * (steps != track.steps and kind != "policy")
+    shares = [list(map(regret_share, each)) for each in grouped(runs, problem_key).values()]
     return OverallScore(
         track.name,
         agent,
@@ -125,31 +156,55 @@ def _score(
         {name: math.exp(statistics.fmean(values)) for name, values in families.items()},
         sum("error" in run for run in runs),
         len(logs),
-        steps,
+        max(run["budget"] for run in runs),
         statistics.median(run["gap_percent"] for run in runs),
         (harness + own) / len(timed) if timed else None,
         harness / (harness + own) if harness + own else None,
-        ", ".join(notes),
+        _notes(track, kind, runs, problems),
         runs,
+        sum(run["score"] >= HIGHEST_SCORE for run in runs),
+        statistics.fmean(map(statistics.fmean, shares)),
     )
 
 
-def scores_of(
-    track: Track, own: list[RunResult], entries: list[RunResult]
-) -> dict[str, OverallScore]:
+def _ranking(track: Track, own: list[RunResult], entries: list[RunResult]) -> list[OverallScore]:
     """By division, and in each the best first. Those that have fewer problems come last."""
-    problems = set(map(problem_key, own or entries))
+    problems, budget = set(map(problem_key, own or entries)), (own or entries)[0]["budget"]
+    entries = [run for run in entries if problem_key(run) in problems]
     policies = {(r["agent"], problem_key(r)): r for r in (*entries, *own) if r["is_policy"]}
     yours = grouped([run for run in own if not run["is_policy"]], "agent")
-    groups = {
-        "yours": yours,
-        "entry": grouped([run for run in entries if not run["is_policy"]], "agent"),
-        "policy": grouped(policies.values(), "agent"),
-    }
+    equals = [run for run in entries if not run["is_policy"] and run["budget"] == budget]
+    groups = {"yours": yours, "entry": grouped(equals, "agent")}
+    groups["policy"] = grouped(policies.values(), "agent")
     rows = []
     for kind, group in groups.items():
         for agent, runs in group.items():
             name = f"{agent} (entry)" if kind != "yours" and agent in yours else agent
             rows.append(_score(track, name, kind, runs, len(problems)))
-    rows.sort(key=lambda row: (DIVISIONS.index(row.division), -row.problems, -row.score))
-    return {row.agent: row for row in rows}
+    order = [*DIVISIONS, LANDMARK]
+    return sorted(rows, key=lambda row: (order.index(row.division), -row.problems, -row.score))
+
+
+def _comparable(run: RunResult) -> tuple[int, int, int | None]:
+    """What the runs of one ranking share. The last is None outside their folder's own numbers."""
+    first, (_, number) = run["first"], parse_draw(run["problem"]) or ("", -1)
+    is_drawn = run["family"] in family_names() and first <= number < first + NUMBERS
+    return -protocol_of(run), run["budget"], first if is_drawn else None
+
+
+def scores_of(
+    track: Track, own: list[RunResult], entries: list[RunResult]
+) -> dict[str, OverallScore]:
+    """Runs with another protocol, another budget or other numbers get a ranking of their own."""
+    groups = grouped(own, _comparable) or {(-track.version,): []}
+    entries = entries if own else [run for run in entries if not run["first"]]
+    scores: dict[str, OverallScore] = {}
+    for number, key in enumerate(sorted(groups, key=lambda key: key[0])):
+        for row in _ranking(track, groups[key], entries if -key[0] == track.version else []):
+            name = f"{row.agent} (table {number + 1})" if row.agent in scores else row.agent
+            scores[name] = replace(row, agent=name, ranking=number)
+    return scores
+
+
+def rankings(scores: Iterable[OverallScore]) -> list[list[OverallScore]]:
+    return [list(rows) for _, rows in itertools.groupby(scores, lambda row: row.ranking)]

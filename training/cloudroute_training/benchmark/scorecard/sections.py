@@ -1,5 +1,6 @@
 """What a scorecard says, as tables, sentences and flat rows that every format can show."""
 
+import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from importlib.metadata import version
 from typing import Any, NamedTuple
@@ -7,12 +8,18 @@ from typing import Any, NamedTuple
 from cloudroute_env.support import csv_text, plural
 from cloudroute_training.benchmark.protocol.folder import RunResult, grouped, problem_key
 from cloudroute_training.benchmark.tracks import TRACKS
-from cloudroute_training.benchmark.tracks.unseen import HIGHEST_SCORE, LANDMARK, QUICK_NUMBERS
+from cloudroute_training.benchmark.tracks.unseen import (
+    HIGHEST_SCORE,
+    LANDMARK,
+    LOWEST_SCORE,
+    QUICK_NUMBERS,
+)
 
-from .scores import OverallScore, numbers_of, paired_ratio
+from .scores import OverallScore, Ratio, numbers_of, paired_ratio, protocol_of
 from .standings import Standing, cells, limit_note, verdict
 
 _HEADINGS = {
+    "model-free": "Model-free division",
     "default": "Default division",
     "informed": "Informed division",
     LANDMARK: "Landmarks",
@@ -53,30 +60,68 @@ def _by_division(
     return rows
 
 
+def _protocol_note(row: OverallScore | Standing) -> str:
+    found = protocol_of(row.runs[0])
+    return "" if found == TRACKS[row.track].version else f", under version {found} of the protocol"
+
+
+def _against(other: OverallScore, found: Ratio) -> str:
+    ratio, ends = found.ratio, sorted(x if found.ratio >= 1 else 1 / x for x in found.interval)
+    if found.interval[0] <= 1 <= found.interval[1]:
+        return f"is level with the best one, {other.agent}"
+    times = f"{_figure(max(ratio, 1 / ratio))} times {'less' if ratio > 1 else 'more'} regret"
+    interval = f" (95% interval {_range(*ends)})" if ends[0] < ends[1] else ""
+    return f"has {times} than the best one, {other.agent}{interval}"
+
+
+def standing_sentences(scores: Sequence[OverallScore]) -> Iterator[str]:
+    """How each of the user's agents stands in its division."""
+    for row in (row for row in scores if row.kind == "yours"):
+        failed = f"{plural(row.failures, 'run')} failed" if row.failures else ""
+        marks = ", ".join(filter(None, [row.note, failed]))
+        opening = f"{row.agent}{f' ({marks})' if marks else ''} scores {_figure(row.score)} in the "
+        opening += f"{row.division} division{_protocol_note(row)}"
+        others = (x for x in scores if x.kind == "entry" and x.division == row.division)
+        if not (ratios := [(x, found) for x in others if (found := paired_ratio(row, x))]):
+            yield f"{opening}, where no entry has run under the same conditions."
+            continue
+        best, ahead = min(ratios, key=lambda x: x[1].ratio), sum(x.ratio > 1 for _, x in ratios)
+        entries = plural(len(ratios), "entry", "entries")
+        yield f"{opening}, is ahead of {ahead} of its {entries}, and {_against(*best)}."
+
+
 def _overall(scores: Sequence[OverallScore]) -> Section:
     runs, failed = [run for row in scores for run in row.runs], any(r.failures for r in scores)
-    count, steps = len(set(map(problem_key, runs))), TRACKS[scores[0].track].steps
-    title = f"Scores on {plural(count, 'unseen problem')}"
+    title = f"Scores on {plural(len(set(map(problem_key, runs))), 'unseen problem')}"
     if numbers := numbers_of(runs):
         quick = ", which is a quick set" if len(numbers) == QUICK_NUMBERS else ""
-        title += f": the numbers {numbers[0]} to {numbers[-1]} of each family{quick}"
+        title += f": the numbers {numbers[0]:,} to {numbers[-1]:,} of each family{quick}"
     caption = (
         "A score says how many times less regret an agent has than the random policy, over "
-        f"{steps:,} steps. It is a geometric mean over the problems, and at most "
-        f"{HIGHEST_SCORE:,} on each. The gap is the median of how many percent the final policies "
-        "earn less than the optimum. Informed agents are also told the costs and the events. "
-        "Landmarks learn nothing, and the index policies among them are told the true rates."
+        f"{scores[0].steps:,} steps. It is a geometric mean over the runs, each of which is capped "
+        f"at {HIGHEST_SCORE:,}. The regret is the plain mean, in percent of the random policy's, "
+        "and has no cap. The gap is the median of how many percent the final policies earn less "
+        "than the optimum. Landmarks learn nothing, and the index policies among them are told the "
+        "true rates."
     )
-    caption += " A run that failed counts as the random policy, and scores 1." if failed else ""
-    if any(row.note for row in scores):
-        caption += " A row with other problems or steps says so in brackets."
+    if failed:
+        lowest = LOWEST_SCORE if not _protocol_note(scores[0]) else 1
+        caption += f" A run that failed scores {lowest}."
 
     def figures(row: OverallScore) -> list[str]:
-        found = [_figure(row.score), _range(*row.interval), f"{row.gap_percent:z.3f}"]
-        return found + [f"{row.failures:,}"] * failed
+        found = [_figure(row.score), _range(*row.interval)]
+        found += (
+            ["", ""]
+            if row.regret_share is None
+            else [f"{row.capped:,}", _figure(100 * row.regret_share)]
+        )
+        return [*found, f"{row.gap_percent:z.3f}", *([f"{row.failures:,}"] if failed else [])]
 
-    header = ["agent", "score", "95% interval", "gap %", *["failed"] * failed]
-    return Section(title, header, _by_division(scores, figures), caption)
+    header = ["agent", "score", "95% interval", "runs at the cap", "regret %", "gap %"]
+    header += ["failed"] if failed else []
+    return Section(
+        title + _protocol_note(scores[0]), header, _by_division(scores, figures), caption
+    )
 
 
 def _families(scores: Sequence[OverallScore]) -> Section:
@@ -118,8 +163,7 @@ def _times(scores: Sequence[OverallScore]) -> Section:
 
 
 def score_sections(scores: Sequence[OverallScore], all_pairs: bool = False) -> list[Section]:
-    if not scores:
-        return []
+    """For one ranking."""
     timed = [row for row in scores if row.harness_share is not None]
     sections = [_overall(scores), _families(scores), _ratios(scores, all_pairs), _times(timed)]
     return [section for section in sections if section.rows and len(section.header) > 1]
@@ -127,7 +171,8 @@ def score_sections(scores: Sequence[OverallScore], all_pairs: bool = False) -> l
 
 def problem_section(rows: list[Standing]) -> Section:
     caption = f"{verdict(rows)} {limit_note(rows)}".strip()
-    return Section(f"{rows[0].track}: {rows[0].problem}", *cells(rows), caption)
+    title = f"{rows[0].track}: {rows[0].problem}{_protocol_note(rows[0])}"
+    return Section(title, *cells(rows), caption)
 
 
 def failure_notes(failures: list[RunResult]) -> Iterator[str]:
@@ -135,7 +180,7 @@ def failure_notes(failures: list[RunResult]) -> Iterator[str]:
         first = failed[0]
         yield (
             f"{agent} failed in {plural(len(failed), 'run')}. On {first['instance']} with the "
-            f"seed {first['seed']}, the error was {first['error'][:300]}"
+            f"seed {first['seed']}, this went wrong: {first['error'][:1500]}"
         )
 
 
@@ -149,6 +194,11 @@ def origin(runs: list[RunResult]) -> tuple[list[str], list[str]]:
 
 def origin_notes(track: str, own: list[RunResult], entries: list[RunResult]) -> Iterator[str]:
     yield f"The {track} track has version {TRACKS[track].version} of its protocol."
+    for earlier in sorted(set(map(protocol_of, own)) - {TRACKS[track].version}):
+        yield f"Your runs of version {earlier} are put beside no others."
+    for agent, (run, *_) in grouped(own, "agent").items():
+        if settings := run.get("settings"):
+            yield f"{agent} ran with the settings {json.dumps(settings)}."
     for whose, runs in (("Your runs", own), ("Its entries", entries)):
         commands, versions = origin(runs)
         if runs and not versions:
@@ -177,7 +227,7 @@ def _cells(row: OverallScore | Standing) -> dict[str, Any]:
         else:
             cells[key] = " ".join(map(str, value)) if isinstance(value, list) else value
     command, versions = map("; ".join, origin(row.runs))
-    about = {"protocol": TRACKS[row.track].version, "command": command, "versions": versions}
+    about = {"protocol": protocol_of(row.runs[0]), "command": command, "versions": versions}
     return cells | about
 
 

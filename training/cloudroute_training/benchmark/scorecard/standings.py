@@ -36,6 +36,7 @@ class Standing:
     runs: list[RunResult] = field(repr=False)
     ties: int = 0
     failed: Sequence[int] = ()
+    is_unfinished: bool = False
 
 
 def median_interval(values: Sequence[float]) -> tuple[float, float, float]:
@@ -113,7 +114,10 @@ def standings(track: str, own: list[RunResult], entries: list[RunResult]) -> lis
 
 
 def label(row: Standing) -> str:
-    return row.agent + {"yours": " (yours)", "entry": "", "policy": " (policy)"}[row.kind]
+    marks = ["yours", "unfinished" if row.is_unfinished else ""] if row.kind == "yours" else []
+    marks += ["policy" if row.kind == "policy" else ""]
+    marks += ["pretrained" if row.runs[0].get("pretrained") else ""]
+    return f"{row.agent} ({', '.join(filter(None, marks))})" if any(marks) else row.agent
 
 
 def _figure_text(median: float, low: float, high: float, places: int) -> str:

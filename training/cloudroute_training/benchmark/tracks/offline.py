@@ -7,7 +7,6 @@ from cloudroute_baselines.offline.datasets import behaviour_policy, log_episodes
 from cloudroute_baselines.offline.minari import import_minari, store_episodes
 from cloudroute_env.model.instance import Instance
 from cloudroute_env.model.states import is_solvable
-from cloudroute_training.algorithms.behaviour_cloning import behaviour_cloning
 from cloudroute_training.algorithms.certainty_equivalence import solve_from_log
 from cloudroute_training.algorithms.pessimistic_value_iteration import pessimistic_value_iteration
 from cloudroute_training.benchmark.protocol.problem import Problem, with_hidden_rates
@@ -17,6 +16,7 @@ from cloudroute_training.benchmark.protocol.track import (
     RunSpec,
     Track,
     learned_from,
+    with_torch,
 )
 
 _EPISODE_STEPS = 1000
@@ -48,7 +48,7 @@ TRACK = Track(
     problems=_problems,
     protocol=_from_a_log,
     learners={
-        "cloning": behaviour_cloning,
+        "cloning": with_torch("algorithms.behaviour_cloning:behaviour_cloning"),
         "pessimistic": pessimistic_value_iteration,
         "estimate-solve": solve_from_log,
     },

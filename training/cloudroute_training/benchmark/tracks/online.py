@@ -2,34 +2,30 @@
 
 from functools import partial
 
-from stable_baselines3 import A2C, DQN, PPO
-
 from cloudroute_training.algorithms.certainty_equivalence import (
     estimate_an_index,
     estimate_and_solve,
 )
 from cloudroute_training.algorithms.q_learning import q_learning
-from cloudroute_training.algorithms.stable_baselines import stock
 from cloudroute_training.benchmark.protocol.problem import with_hidden_rates
-from cloudroute_training.benchmark.protocol.track import Track, by_acting
+from cloudroute_training.benchmark.protocol.track import Track, by_acting, with_torch
 from cloudroute_training.envs.step_budget import Conditions
-from cloudroute_training.runs.on_a_budget import tuned
 
 TRACK = Track(
     name="online",
     question="What does learning cost?",
-    version=1,
+    version=2,
     steps=1_000_000,
     instances=("base1-dbs", "tiers"),
     problems=lambda instance, _: [with_hidden_rates(instance)],
     protocol=partial(by_acting, Conditions("realized")),
     learners={
-        "ppo": partial(tuned, "ppo"),
-        "dqn": partial(tuned, "dqn"),
-        "stock-ppo": partial(stock, PPO),
-        "stock-dqn": partial(stock, DQN),
-        "stock-a2c": partial(stock, A2C),
-        "q-learning": partial(q_learning, decay=0.5),
+        "ppo": with_torch("runs.on_a_budget:tuned", "ppo"),
+        "dqn": with_torch("runs.on_a_budget:tuned", "dqn"),
+        "stock-ppo": with_torch("algorithms.stable_baselines:stock", "ppo"),
+        "stock-dqn": with_torch("algorithms.stable_baselines:stock", "dqn"),
+        "stock-a2c": with_torch("algorithms.stable_baselines:stock", "a2c"),
+        "q-learning": q_learning,
         "estimate-index": estimate_an_index,
         "estimate-solve": estimate_and_solve,
     },

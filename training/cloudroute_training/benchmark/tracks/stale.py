@@ -8,9 +8,8 @@ from cloudroute_baselines.evaluation.method import FRESH_OPTIMUM
 from cloudroute_env.envs.setting import Setting
 from cloudroute_env.model.instance import Instance
 from cloudroute_training.benchmark.protocol.problem import Problem
-from cloudroute_training.benchmark.protocol.track import Track, by_acting
+from cloudroute_training.benchmark.protocol.track import Track, by_acting, with_torch
 from cloudroute_training.envs.step_budget import Conditions
-from cloudroute_training.runs.on_a_budget import recurrent_ppo, tuned
 
 
 def _problems(instance: Instance, options: Mapping[str, Any]) -> list[Problem]:
@@ -25,11 +24,11 @@ TRACK = Track(
     steps=2_000_000,
     instances=("base1-dbs",),
     problems=_problems,
-    protocol=partial(by_acting, Conditions("expected")),
+    protocol=partial(by_acting, Conditions("expected", opening="bs")),
     learners={
-        "ppo": partial(tuned, "ppo"),
-        "dqn": partial(tuned, "dqn"),
-        "recurrent-ppo": recurrent_ppo,
+        "ppo": with_torch("runs.on_a_budget:tuned", "ppo"),
+        "dqn": with_torch("runs.on_a_budget:tuned", "dqn"),
+        "recurrent-ppo": with_torch("runs.on_a_budget:recurrent_ppo"),
     },
     options=("refresh",),
     counts_regret=True,

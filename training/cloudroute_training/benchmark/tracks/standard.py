@@ -1,9 +1,11 @@
-"""The standard track: an agent gets the instance, and its steps are not counted."""
+"""The standard track: an agent gets the instance, and its steps are not counted.
+
+What loads PyTorch is imported where it is used, so that a user's agent can do without it.
+"""
 
 import warnings
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -22,11 +24,15 @@ from cloudroute_training.benchmark.protocol.folder import (
     run_key,
 )
 from cloudroute_training.benchmark.protocol.problem import Problem, fingerprint
-from cloudroute_training.benchmark.protocol.track import Learned, Learner, RunSpec, Track
-from cloudroute_training.runs.exact_gap import CURVE_FILE, read_curve
-from cloudroute_training.runs.recipes import ALGORITHMS, RECIPE_VERSION
-from cloudroute_training.runs.saving import as_recorded, read_record
-from cloudroute_training.runs.train import plan, train
+from cloudroute_training.benchmark.protocol.track import (
+    Learned,
+    Learner,
+    RunSpec,
+    Track,
+    with_torch,
+)
+from cloudroute_training.runs.recipes import ALGORITHMS, RECIPE_VERSION, setting_names
+from cloudroute_training.runs.recorded import as_recorded
 
 CURVES_PICTURE = "learning-curves.png"
 _COLUMNS = ("agent", "instance", "seed", "profit", "gap_percent", "steps", "seconds")
@@ -40,6 +46,8 @@ def run_folder(out: Path, agent: str, instance: str, seed: int) -> Path:
 
 
 def learning_curve(folder: Path) -> list[list[float]]:
+    from cloudroute_training.runs.exact_gap import CURVE_FILE, read_curve
+
     return [[point.steps, point.gap_percent] for point in read_curve(folder / CURVE_FILE)]
 
 
@@ -107,7 +115,11 @@ class StandardFolder(TrackFolder):
                 if (key := run_key(row := _from_cells(cells))) in self.done:
                     continue
                 self._bare_rows[key], folder = row, run_folder(self.path, *key)
-                if row["agent"] in ALGORITHMS and (saved := read_record(folder)).finished:
+                if row["agent"] not in ALGORITHMS:
+                    continue
+                from cloudroute_training.runs.saving import read_record
+
+                if (saved := read_record(folder)).finished:
                     curve, version = learning_curve(folder), saved.run.recipe_version
                     self.add(row | details(saved.run.instance, row["steps"], curve, version))
 
@@ -132,6 +144,8 @@ class StandardFolder(TrackFolder):
 def _check_settings(specs: Sequence[RunSpec]) -> None:
     kinds = {(each.agent, is_plain(each.problem.instance)): each for each in specs}
     for each in filter(lambda each: each.agent in ALGORITHMS, kinds.values()):
+        from cloudroute_training.runs.train import plan
+
         plan(
             each.agent, each.problem.setting, each.seed, each.steps, *training_options(each.options)
         )
@@ -159,8 +173,9 @@ TRACK = Track(
     instances=SUITE,
     problems=lambda instance, _: [Problem(Setting(instance))],
     protocol=_with_the_instance,
-    learners={name: partial(train, name) for name in ALGORITHMS},
-    options=("recipe", "settings"),
+    learners={name: with_torch("runs.train:train", name) for name in ALGORITHMS},
+    options=("recipe",),
+    recipe_settings=setting_names,
     check=_check_settings,
     seconds=lambda spec: training_seconds(spec.problem.instance, spec.steps),
     folder=StandardFolder,

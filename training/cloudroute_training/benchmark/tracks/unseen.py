@@ -12,6 +12,7 @@ from cloudroute_env.model.draws import LAST_NUMBER, draw_instance, family_names,
 from cloudroute_env.model.instance import Instance, is_plain, title
 from cloudroute_env.model.states import require_solvable
 from cloudroute_env.support import checks
+from cloudroute_training.algorithms.inferred_model import infer_and_solve
 from cloudroute_training.algorithms.lspi import lspi, lspi_on_afterstates
 from cloudroute_training.algorithms.psrl import psrl
 from cloudroute_training.algorithms.q_learning import (
@@ -20,39 +21,61 @@ from cloudroute_training.algorithms.q_learning import (
     q_learning,
     rvi_q_learning,
 )
-from cloudroute_training.algorithms.stable_baselines import library_dqn, library_ppo
 from cloudroute_training.benchmark.protocol.folder import RunResult, TrackFolder
 from cloudroute_training.benchmark.protocol.problem import BEST_INDEX, Problem
-from cloudroute_training.benchmark.protocol.track import Learned, Learner, RunSpec, Track, by_acting
-from cloudroute_training.envs.step_budget import Conditions
+from cloudroute_training.benchmark.protocol.track import (
+    Learned,
+    Learner,
+    RunSpec,
+    Track,
+    by_acting,
+    with_torch,
+)
+from cloudroute_training.envs.step_budget import (
+    DEFAULT,
+    DIVISIONS,
+    INFORMED,
+    MODEL_FREE,
+    Conditions,
+)
 
 from .online import TRACK as ONLINE
 
-DEFAULT, INFORMED, LANDMARK = DIVISIONS = "default", "informed", "landmark"
-QUICK_NUMBERS, HIGHEST_SCORE = 5, 10_000
-_NUMBERS, _STEPS = 25, 100_000
+LANDMARK = "landmark"
+QUICK_NUMBERS, NUMBERS = 5, 25
+LOWEST_SCORE, HIGHEST_SCORE = 0.1, 10_000
+_STEPS = 100_000
 _NO_FAMILY = "other"
 _LEAST_LOSS = 1e-4  # Of the random policy. The solver could not tell a 10,000th of less from 0.
-_TABULATING: dict[str, Learner] = {
+_SLOW_ENTRIES = ("stock-ppo", "stock-dqn", "stock-a2c")
+_TABULAR: dict[str, Learner] = {
     "q-learning": q_learning,
     "rvi-q": rvi_q_learning,
     "discounted-q": discounted_q_learning,
     "centred-q": centred_q_learning,
     "psrl": psrl,
-    "lspi": lspi,
-    "lspi-afterstates": lspi_on_afterstates,
 }
-_ENTRIES = {**ONLINE.learners, **_TABULATING, "sb3-ppo": library_ppo, "sb3-dqn": library_dqn}
-_INFORMED_ENTRIES = ("ppo", "dqn", "estimate-index", "estimate-solve")
-_SLOW_ENTRIES = ("stock-ppo", "stock-dqn", "stock-a2c")
+_BY_DIVISION: dict[str, dict[str, Learner]] = {
+    MODEL_FREE: {
+        "lspi": lspi,
+        **_TABULAR,
+        "sb3-ppo": with_torch("algorithms.stable_baselines:library_ppo"),
+        "sb3-dqn": with_torch("algorithms.stable_baselines:library_dqn"),
+        **{name: ONLINE.learners[name] for name in _SLOW_ENTRIES},
+    },
+    DEFAULT: {"infer-solve": infer_and_solve, "lspi-afterstates": lspi_on_afterstates},
+    INFORMED: {
+        name: ONLINE.learners[name] for name in ("ppo", "dqn", "estimate-index", "estimate-solve")
+    },
+}
 
 
 def _first(options: Mapping[str, Any]) -> int:
-    return checks.whole("first", options.get("first", 0), 0, LAST_NUMBER - _NUMBERS)
+    return checks.whole("first", options.get("first", 0), 0, LAST_NUMBER - NUMBERS)
 
 
 def _families(options: Mapping[str, Any]) -> dict[str, Iterable[Instance]]:
-    first, count = _first(options), QUICK_NUMBERS if options.get("quick") else _NUMBERS
+    first, count = _first(options), QUICK_NUMBERS if options.get("quick") else NUMBERS
     numbers = range(first, first + count)
     return {family: map(partial(draw_instance, family), numbers) for family in family_names()}
 
@@ -79,17 +102,20 @@ def _is_among_all(spec: RunSpec) -> bool:
     return spec.agent not in _SLOW_ENTRIES or number < _first(spec.options) + QUICK_NUMBERS
 
 
-def _is_informed(spec: RunSpec) -> bool:
-    """Each of our entries has its own division, whatever the user's agents are given."""
-    if spec.agent in _ENTRIES:
-        return spec.agent in _INFORMED_ENTRIES
-    return bool(spec.options.get("informed"))
+def _division(spec: RunSpec) -> str:
+    """Each of our entries has its own, whatever the user's agents are given."""
+    own = (division for division, entries in _BY_DIVISION.items() if spec.agent in entries)
+    return next(own, spec.options.get("division", DEFAULT))
 
 
 def _in_its_division(learn: Learner, spec: RunSpec, scratch: Path) -> Learned:
-    """A better opening than the random one would show the agent good states for nothing."""
-    conditions = Conditions("realized", "random", _is_informed(spec))
-    return by_acting(conditions, learn, spec, scratch)
+    return by_acting(Conditions("realized", _division(spec)), learn, spec, scratch)
+
+
+def regret_share(run: RunResult) -> float:
+    """The run's regret over the random policy's."""
+    steps, regret = run["regret"][-1]
+    return regret / (steps * run["random_loss"])
 
 
 def _landmarks(problem: Problem) -> list[str]:
@@ -98,15 +124,16 @@ def _landmarks(problem: Problem) -> list[str]:
 
 
 def _score(spec: RunSpec, run: RunResult) -> RunResult:
-    loss, (steps, regret) = _random_loss(spec.problem.instance), run["regret"][-1]
-    is_random = "error" in run or (run["is_policy"] and run["agent"] == "random")
-    learner = INFORMED if _is_informed(spec) else DEFAULT
-    return {
-        "family": spec.problem.family,
-        "division": LANDMARK if run["is_policy"] else learner,
-        "random_loss": loss,
-        "score": 1.0 if is_random else 1 / max(regret / (steps * loss), 1 / HIGHEST_SCORE),
-    }
+    """A run that failed gets the regret of the lowest score."""
+    loss, curve = _random_loss(spec.problem.instance), run["regret"]
+    if "error" in run:
+        curve = [[steps, steps * loss / LOWEST_SCORE] for steps, _ in curve]
+    found = {"family": spec.problem.family, "random_loss": loss, "regret": curve}
+    found["division"] = LANDMARK if run["is_policy"] else _division(spec)
+    if "error" in run or (run["is_policy"] and run["agent"] == "random"):
+        return found | {"score": LOWEST_SCORE if "error" in run else 1.0}
+    score = 1 / max(regret_share(found), 1 / HIGHEST_SCORE)
+    return found | {"score": max(score, LOWEST_SCORE)}
 
 
 class _ScoresFolder(TrackFolder):
@@ -114,12 +141,12 @@ class _ScoresFolder(TrackFolder):
 
     @staticmethod
     def recorded(options: Mapping[str, Any]) -> dict[str, Any]:
-        return {"informed": bool(options.get("informed")), "first": _first(options)}
+        return {"first": _first(options)}
 
     def _checked_figures(self, run: Any) -> RunResult:
         run = super()._checked_figures(run)
         checks.choice("family", run["family"], [*family_names(), _NO_FAMILY])
-        checks.choice("division", run["division"], DIVISIONS)
+        checks.choice("division", run["division"], [*DIVISIONS, LANDMARK])
         checks.whole("the last step of regret", run["regret"][-1][0], run["budget"], run["budget"])
         for key in ("agent_seconds", "harness_seconds") if "harness_seconds" in run else ():
             checks.number(key, run[key])
@@ -134,14 +161,14 @@ class _ScoresFolder(TrackFolder):
 TRACK = Track(
     name="unseen",
     question="How fast does it learn on problems that it has never met?",
-    version=1,
+    version=2,
     steps=_STEPS,
     instances=family_names(),
     problems=_problems,
     protocol=_in_its_division,
-    learners=_ENTRIES,
-    tabulating=(*ONLINE.tabulating, *_TABULATING),
-    options=("quick", "first", "informed"),
+    learners={name: own[name] for own in _BY_DIVISION.values() for name in own},
+    tabulating=(*ONLINE.tabulating, *_TABULAR, "lspi", *_BY_DIVISION[DEFAULT]),
+    options=("quick", "first", "division"),
     seeds=1,
     suites=_families,
     policies=_landmarks,

@@ -1,0 +1,34 @@
+"""Settings and versions as a record holds them."""
+
+import json
+import platform
+import sys
+from enum import Enum
+from functools import cache
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+CODE = "<code>"  # Stands in the record for a function or class, which is not saved.
+_LIBRARIES = ("cloudroute-env", "stable-baselines3", "torch", "gymnasium", "numpy", "numba")
+
+
+def as_recorded(value: Any) -> Any:
+    """`value` as it comes back from the record."""
+    return json.loads(json.dumps(value, default=_as_json))
+
+
+def _as_json(value: Any) -> Any:
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, Enum):
+        return value.value
+    optim = sys.modules.get("torch.optim")
+    is_optimizer = optim and isinstance(value, type) and optim.Optimizer in value.__mro__[1:]
+    return value.__name__ if is_optimizer and value is getattr(optim, value.__name__, 0) else CODE
+
+
+@cache
+def library_versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
