@@ -15,7 +15,7 @@ from cloudroute_baselines.selection.learned import DEFAULT_STEPS
 from cloudroute_env import instance_names, load_instance
 from cloudroute_env.support import write_atomically
 from cloudroute_training import Scorecard, load_scorecard
-from cloudroute_training.benchmark.protocol.folder import RunResult
+from cloudroute_training.benchmark.protocol.folder import BOOKKEEPING, RunResult
 from cloudroute_training.benchmark.protocol.problem import Problem, fingerprint
 from cloudroute_training.benchmark.protocol.track import Track
 from cloudroute_training.benchmark.scorecard.reading import (
@@ -30,6 +30,7 @@ from cloudroute_training.benchmark.scorecard.standings import limit_note
 from cloudroute_training.benchmark.tracks import TRACKS
 
 PAGE = Path(__file__).parents[1] / "docs" / "scorecard.md"
+TUNING = 1000  # The entries also have the quick set from this number.
 OPENING = """\
 # The scorecard
 
@@ -86,17 +87,19 @@ def markdown() -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def _problems(track: Track, quick: bool = False) -> list[Problem]:
+def _problems(track: Track, first: int, quick: bool = False) -> list[Problem]:
     """A track that has its own report takes entries on any named instance."""
     names = instance_names() if track.name == "standard" else track.instances
-    suites = track.suites({"quick": quick})
+    suites = track.suites({"quick": quick, "first": first})
     instances = map(load_instance, itertools.chain(*(suites.get(name, [name]) for name in names)))
     return [problem for instance in instances for problem in track.problems(instance, {})]
 
 
-def _on_the_protocol(track: Track, runs: list[RunResult], quick: bool = False) -> list[RunResult]:
+def _on_the_protocol(
+    track: Track, runs: list[RunResult], first: int, quick: bool = False
+) -> list[RunResult]:
     """The runs of the track's own problems and seeds, in order."""
-    problems = [(p.name, fingerprint(p.instance)) for p in _problems(track, quick)]
+    problems = [(p.name, fingerprint(p.instance)) for p in _problems(track, first, quick)]
     places = {
         (*problem, seed): (n, seed)
         for n, problem in enumerate(problems)
@@ -115,10 +118,16 @@ def add(folder: Path, agent: str, description: str, name: str, overwrite: bool) 
     if not re.fullmatch(r"[a-z][a-z0-9-]*", name) or f"{name}.json" == POLICIES_FILE:
         raise SystemExit("Give the entry a --name of small letters, digits and dashes.")
     runs_of_it = [run | {"agent": name} for run in runs if run["agent"] == agent]
+    if (first := runs[0].get("first", 0)) not in (0, TUNING) or runs[0][
+        "protocol"
+    ] != track.version:
+        raise SystemExit(f"An entry follows today's protocol, from the number 0 or {TUNING:,}.")
     for quick in (False, True):
-        own = _on_the_protocol(track, runs_of_it, quick)
+        own = _on_the_protocol(track, runs_of_it, first, quick)
         problems = (
-            {run["problem"] for run in own} if track.name == "standard" else _problems(track, quick)
+            {run["problem"] for run in own}
+            if track.name == "standard"
+            else _problems(track, first, quick)
         )
         if own and len(own) == track.seeds * len(problems):
             break
@@ -127,16 +136,19 @@ def add(folder: Path, agent: str, description: str, name: str, overwrite: bool) 
     if max(run["budget"] for run in own) > (steps := track.steps or DEFAULT_STEPS["tuned"]):
         raise SystemExit(f"An entry may take at most {steps:,} steps.")
     known = [*runs, *(stored := entries_of(track)[0])]
-    if (
-        track.name == "standard"
-    ):  # Its suites are run apart, so the entry keeps its runs on other instances.
-        own = _on_the_protocol(track, [*(run for run in stored if run["agent"] == name), *own])
-    policies = _on_the_protocol(track, [run for run in known if run["is_policy"]])
-    extras = ("instance", "parameters", "curve", "recipe_version")
-    text = entry_text(track, description, [{k: r[k] for k in r if k not in extras} for r in own])
-    write_atomically(ENTRIES / track.name / f"{name}.json", text, overwrite=overwrite)
+    if track.name == "standard":  # Its suites are run apart, so an entry keeps its other runs.
+        own = _on_the_protocol(
+            track, [*(run for run in stored if run["agent"] == name), *own], first
+        )
+    policies = _on_the_protocol(track, [run for run in known if run["is_policy"]], first)
+    extras = ("instance", "parameters", "curve", "recipe_version", "unfinished", *BOOKKEEPING)
+    own, policies = ([{k: r[k] for k in r if k not in extras} for r in x] for x in (own, policies))
+    home = ENTRIES / track.name / (f"from-{first}" if first else "")
+    write_atomically(
+        home / f"{name}.json", entry_text(track, description, own), overwrite=overwrite
+    )
     text = entry_text(track, "Policies that are told the true rates.", policies)
-    write_atomically(ENTRIES / track.name / POLICIES_FILE, text, overwrite=True)
+    write_atomically(home / POLICIES_FILE, text, overwrite=True)
 
 
 def order(folder: Path) -> None:

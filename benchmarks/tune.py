@@ -36,7 +36,7 @@ SPACES: dict[str, dict[str, list[Any]]] = {
     "q-learning": {
         "exploration": [*_EXPLORATION, 0.01],
         "halving": [10, 1, 3, 30, 100],
-        "eta": [1e-3, 1e-5, 1e-4, 1e-2, 0.1],
+        "eta": [0.1, 1e-3, 1e-2, 0.3, 1],
     },
     "rvi-q": {
         "exploration": [*_EXPLORATION, 0.01],
@@ -45,7 +45,7 @@ SPACES: dict[str, dict[str, list[Any]]] = {
     },
     "discounted-q": {
         "exploration": [*_EXPLORATION, 0.01],
-        "halving": [10, 1, 3, 30, 100],
+        "halving": [100, 3, 10, 30, 1000],
         "discount": [0.9, 0.5, 0.8, 0.95, 0.99],
     },
     "centred-q": {
@@ -61,6 +61,17 @@ SPACES: dict[str, dict[str, list[Any]]] = {
     },
     "lspi": _LSPI,
     "lspi-afterstates": _LSPI,
+    "factored": {
+        "bonus": [0.05, 0, 0.02, 0.15],
+        "temperature": [0.03, 0.007, 0.015, 0.06],
+        "prior": [50, 15, 150, 500],
+        "ridge": [500, 150, 1500, 5000],
+    },
+    "threshold": {"share": [0.35, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.45, 0.5, 0.6, 0.7, 0.85, 1]},
+    "guess-solve": {
+        "load": [1, 0.6, 0.7, 0.8, 0.9, 1.15, 1.3],
+        "patience": [3, 1, 1.5, 2, 4.5, 7, 12],
+    },
     "infer-solve": {
         "parsimony": [2, 0, 1, 4],
         "slack": [1, 0, 0.3, 2.5],

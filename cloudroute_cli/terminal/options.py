@@ -4,6 +4,7 @@ import functools
 import inspect
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -67,10 +68,10 @@ def settings(overrides: list[str] | None) -> dict[str, Any]:
             "refresh",
         ):
             raise ValueError(f"{name} is not a training setting; see --help for its option")
-        try:
-            result[name] = json.loads(text if '"' in text else text.lower())
-        except ValueError:
-            result[name] = text
+        result[name] = text
+        for spelling in (text.lower(), text):  # Python's True will do, and a text keeps its case.
+            with suppress(ValueError):
+                result[name] = json.loads(spelling)
     return result
 
 

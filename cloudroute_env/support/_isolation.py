@@ -31,10 +31,10 @@ _TIDYING_SECONDS = 10
 _LONGEST_MESSAGE = 1000
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "MKL", "OPENBLAS", "NUMBA")}
 _LIBRARIES = (sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages())
-_OURS = re.compile(r"[/\\]cloudroute_(env|baselines|training)[/\\]|^<frozen")
+_OURS = re.compile(r"[/\\]cloudroute_(env|baselines|training)[/\\]|^<(frozen|string>)")
 
 
-class Call(NamedTuple):
+class IsolatedCall(NamedTuple):
     """Only calls with the same `owner` share a process, and each process first calls `load`.
 
     `function` returns what JSON can hold, but no text, and may take so many `seconds`.
@@ -124,7 +124,8 @@ def serve() -> None:
     with open(sys.argv.pop(), "w") as log:
         faulthandler.enable(log)
         while order := waiting.get():
-            print(_reply(*pickle.loads(order), log), file=replies)
+            function, seconds = pickle.loads(order)
+            print(_reply(function, seconds, log), file=replies)
 
 
 class _Process:
@@ -179,7 +180,7 @@ class _Process:
         cause = ", perhaps for want of memory" if -status == signal.SIGKILL else ""
         return f"its process was ended by the signal {signal.strsignal(-status)!r}{where}{cause}"
 
-    def call(self, call: Call) -> Any:
+    def call(self, call: IsolatedCall) -> Any:
         if not self.is_loaded:
             if error := self._ask(call.load, call.seconds and call.seconds + _LOADING_SECONDS):
                 return error
@@ -198,7 +199,7 @@ class _Process:
         self._folder.cleanup()
 
 
-def call_alone(call: Call) -> Any:
+def call_alone(call: IsolatedCall) -> Any:
     """In a new process. The result is a text, with the reason, if the call fails."""
     with closing(_Process(call.owner)) as process:
         return process.call(call)
@@ -223,7 +224,7 @@ class Isolation:
         for process in self._processes.values():
             process.close()
 
-    def _call(self, call: Call) -> Any:
+    def _call(self, call: IsolatedCall) -> Any:
         process = self._processes.get(thread := threading.get_ident())
         if process is None or process.owner != call.owner or not process.is_alive:
             if process:
@@ -231,7 +232,7 @@ class Isolation:
             process = self._processes[thread] = _Process(call.owner)
         return process.call(call) if self._is_open else process.kill()
 
-    def run(self, calls: Sequence[Call]) -> Iterator[tuple[int, Any]]:
+    def run(self, calls: Sequence[IsolatedCall]) -> Iterator[tuple[int, Any]]:
         """Yield the number of each call and its result, as in `call_alone`, as they finish."""
         futures = {self._threads.submit(self._call, call): n for n, call in enumerate(calls)}
         return ((futures[future], future.result()) for future in as_completed(futures))

@@ -8,6 +8,7 @@ from gymnasium import spaces
 from scipy.optimize import linprog
 from scipy.stats import binom
 
+from cloudroute_training.algorithms.tabular import ValueTable
 from cloudroute_training.benchmark.tracks import TRACKS
 
 LEARNERS = TRACKS["unseen"].learners
@@ -22,6 +23,7 @@ class Mdp:
         self.seen = self.seen.astype("f4")
         self.action_space = spaces.Discrete(2)
         self.observation_space = spaces.Box(0, self.seen.max(axis=0))
+        self.levels = self.seen.max(axis=0).astype(int) + 1
         self.rng, self.sums = np.random.default_rng(0), moves.cumsum(axis=2)
 
     def vector(self, copies, max_episode_steps):
@@ -82,13 +84,13 @@ def river_swim():
     return Mdp(moves, rewards, 50_000)
 
 
-EXPLORING = {"exploration": 0.5, "decay": 0.7}
+EXPLORING = {"exploration": 0.5, "halving": 30}
 TEXTBOOK = {
     "q-learning": EXPLORING,
     "rvi-q": EXPLORING,
     "discounted-q": EXPLORING | {"discount": 0.95},
     "centred-q": EXPLORING | {"discount": 0.95},
-    "psrl": {"prior": 1, "optimism": 0, "spread": 1, "discount": 0.95},
+    "psrl": {"prior": 1, "spread": 1, "discount": 0.95},
 }
 
 
@@ -117,7 +119,7 @@ def test_only_centring_makes_a_constant_in_the_rewards_harmless():
     def gain(name, constant):
         task = access_control()
         task.rewards, task.steps_left = task.rewards + constant, 50_000
-        return task.gain(task.learned(name, exploration=0.1, decay=0.6, discount=0.99)) - constant
+        return task.gain(task.learned(name, exploration=0.1, halving=30, discount=0.99)) - constant
 
     assert gain("centred-q", 100) > 0.95 * gain("centred-q", 0) > gain("discounted-q", 100)
 
@@ -126,6 +128,22 @@ def test_posterior_sampling_crosses_the_river_where_random_actions_do_not():
     swims = partial(np.array_equal, np.ones(6))
     assert swims(river_swim().learned("psrl", **TEXTBOOK["psrl"]))
     assert not swims(river_swim().learned("q-learning", exploration=0.1))
+
+
+def test_the_average_reward_moves_eta_times_as_far_as_the_values():
+    """So it is always η times their sum (Wan et al., 2021), and it tends to the best gain."""
+    task = two_loops()
+    table, mean = ValueTable(task, 0), 0.0
+    for step in table.steps(0.5):
+        mean = table.learn(step, mean, 1.0, 30, 0.2)
+    assert mean == pytest.approx(0.2 * table.values.sum())
+    assert mean == pytest.approx(task.best_gain(), abs=1e-3)
+
+
+def test_the_factored_model_finds_the_best_gain_of_the_access_control_task():
+    task = access_control()
+    task.steps_left = 50_000
+    assert task.gain(task.learned("factored", ridge=1)) > 0.97 * task.best_gain()
 
 
 def test_least_squares_solves_the_chain_walk_of_its_paper():

@@ -22,7 +22,7 @@ PAPER = r"""\documentclass[twocolumn]{article}
 @pytest.fixture(scope="module")
 def card(tmp_path_factory):
     out = tmp_path_factory.mktemp("runs")
-    run_track("unseen", out, "q-learning", ["balanced-0", "many-1"], steps=1000, workers=1)
+    run_track("unseen", out, "q-learning", ["balanced-0", "many-1"], workers=1)
     journal = out / "track-journal.jsonl"
     renamed = '"agent": "' + NAME.replace("\\", "\\\\")
     journal.write_text(journal.read_text().replace('"agent": "q-learning', renamed), "utf-8")
@@ -37,12 +37,13 @@ def folder(tmp_path, monkeypatch):
 def test_the_page_opens_with_the_scores_and_says_how_they_were_made(card):
     card.save("card.HTML")
     page = Path("card.HTML").read_text(encoding="utf-8")
+    assert re.search("<p>(.*?)</p>", page)[1].count("in the model-free division") == 1
     assert re.search("<h3>(.*?)</h3>", page)[1] == "Scores on 2 unseen problems"
-    assert re.findall('<img alt="(.*?),', page) == ["Performance profile", "Cumulative regret"] * 2
+    assert re.findall('<img alt="(.*?),', page) == ["Performance profile", "Cumulative regret"] * 3
     assert "&lt;&amp;&gt;" in page
     assert "<&>" not in page
     for fact in (
-        "version 1 of its protocol",
+        "version 2 of its protocol",
         "--agents q-learning",
         "numpy 2.",
         "cloudroute-env 0.",
@@ -59,8 +60,8 @@ def test_the_csv_has_the_figures_in_full_and_no_formula(card):
         *mine.interval,
         mine.families["many"],
     ]
-    assert (len(rows), row["protocol"], row["division"]) == (len(card.scores), "1", "default")
-    assert "--steps 1000" in row["command"]
+    assert (len(rows), row["protocol"], row["division"]) == (len(card.scores), "2", "model-free")
+    assert "--instances balanced-0,many-1" in row["command"]
     assert "torch" in row["versions"]
 
 
@@ -79,7 +80,7 @@ def test_every_page_of_the_pdf_is_one_column_wide(card):
 @pytest.mark.parametrize("is_own", [True, False])
 def test_the_latex_compiles_and_fits_a_column(card, is_own):
     (card if is_own else load_scorecard()).save("card.tex")
-    assert "version 1 of its protocol" in Path("card.tex").read_text(encoding="utf-8")
+    assert "version 2 of its protocol" in Path("card.tex").read_text(encoding="utf-8")
     Path("paper.tex").write_text(PAPER)
     line = ["pdflatex", "-halt-on-error", "-no-shell-escape", "paper.tex"]
     result = subprocess.run(line, capture_output=True, stdin=subprocess.DEVNULL, timeout=100)

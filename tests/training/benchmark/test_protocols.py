@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from cloudroute_baselines import evaluate, make_policy, solve
 from cloudroute_env import Instance, Node, load_instance
 from cloudroute_training import OutOfStepsError
-from cloudroute_training.algorithms.certainty_equivalence import RateEstimate
+from cloudroute_training.algorithms.certainty_equivalence import RateEstimate, Steps
 from cloudroute_training.benchmark.protocol.problem import with_hidden_rates
 from cloudroute_training.benchmark.protocol.track import RunSpec, execute
 from cloudroute_training.benchmark.tracks import TRACKS
@@ -91,7 +91,7 @@ def test_unused_steps_cost_what_the_final_policy_loses():
 def test_an_agent_can_neither_see_the_rates_nor_escape_the_count():
     def probe(env, seed):
         envs = env.vector(2)
-        assert not any(hasattr(each, "instance") or each.spec for each in (env, envs))
+        assert not any(hasattr(each, "instance") or each.spec.kwargs for each in (env, envs))
         assert "rate" not in str(env.terms)
         env.reset()
         *_, reward, _, _, info = env.step(0)
@@ -103,8 +103,8 @@ def test_an_agent_can_neither_see_the_rates_nor_escape_the_count():
             env.reset(options={"state": [0, 0]})
         with pytest.raises(TypeError, match="cannot be copied"):
             copy.deepcopy(env)
-        with pytest.raises(ValueError, match="at most 2,048"):
-            env.vector(2047)
+        with pytest.raises(ValueError, match="at most 64 more systems"):
+            env.vector(63)
         return shortest
 
     assert run(probe)["steps"] == 21
@@ -157,7 +157,7 @@ def test_the_estimates_find_the_rates(deadline):
         while env.steps_left:
             before, actions = seen, rng.integers(1, 3, 500)
             seen, *_, infos = envs.step(actions)
-            estimate.add(before, actions, seen, infos)
+            estimate.add(Steps(before, actions, None, seen, infos))
         estimates.append(estimate.instance())
         return shortest
 

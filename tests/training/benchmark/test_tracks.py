@@ -198,7 +198,7 @@ def test_another_instance_of_the_same_name_meets_no_entry_and_its_name_stays_tex
     assert ",'=<b>$x," in Path("out/results.csv").read_text()
 
 
-def test_runs_under_another_protocol_are_not_put_beside_todays():
+def test_runs_under_an_unknown_protocol_are_refused():
     online(seeds=1)
     record = Path("out/track.json")
     record.write_text(json.dumps(json.loads(record.read_text()) | {"protocol": 0}))
@@ -216,7 +216,8 @@ def test_runs_under_another_protocol_are_not_put_beside_todays():
         ("--track online --refresh 1", "only to the stale"),
         ("--refresh 1", "only to the stale"),
         ("--track stale --refresh -1", "at least 0"),
-        ("--track stale --set gamma=0.9", "only to the standard"),
+        ("--track stale --recipe stock", "only to the standard"),
+        ("--track online --division default", "only to the unseen"),
         ("--track offline --steps 100000000", "steps"),
         ("--track offline --agents nowhere:f", "cannot load"),
     ],

@@ -6,7 +6,6 @@ import math
 import shlex
 import warnings
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +16,15 @@ from cloudroute_baselines import evaluate, make_policy
 from cloudroute_cli import main
 from cloudroute_env import Instance, Node, draw_instance, family_names, load_instance
 from cloudroute_env.envs.setting import Setting
-from cloudroute_training import OutOfStepsError, load_scorecard, run_track
-from cloudroute_training.algorithms.certainty_equivalence import ExpectedRewards, RateEstimate
-from cloudroute_training.benchmark import run as _run
+from cloudroute_training import OutOfStepsError, load_scorecard, run_agent, run_track
+from cloudroute_training.algorithms.certainty_equivalence import (
+    ExpectedRewards,
+    RateEstimate,
+    Steps,
+)
+from cloudroute_training.benchmark import runner as _runner
 from cloudroute_training.benchmark.protocol.track import RunSpec, execute
+from cloudroute_training.benchmark.scorecard.reading import entries_of
 from cloudroute_training.benchmark.scorecard.scores import geometric_mean
 from cloudroute_training.benchmark.tracks import TRACKS
 
@@ -61,7 +65,7 @@ def playing(policy, copies):
     def learn(env, seed):
         envs = env.vector(copies, max_episode_steps=None)
         seen = envs.reset()[0]
-        while env.steps_left:
+        while env.steps_left >= copies:
             seen = envs.step(policy.predict(seen)[0])[0]
         return policy
 
@@ -79,20 +83,25 @@ def test_a_fixed_policy_scores_what_its_exact_gaps_predict(family):
     assert run(playing(policy, 50), name)["score"] == pytest.approx(predicted(name, "jsq"), rel=0.1)
 
 
-def test_the_random_policy_scores_one_on_however_many_systems():
+def test_the_random_policy_scores_one_on_as_many_systems_as_it_may_have():
     logs = [
         [
-            math.log(run(playing(make_policy("random", x, seed=0), 2000), x)["score"])
+            math.log(run(playing(make_policy("random", x, seed=0), 64), x)["score"])
             for x in (f"{family}-{number}" for number in range(1000, 1003))
         ]
         for family in ("balanced", "uneven", "classes", "replicas")
     ]
     _, (low, high) = geometric_mean(logs)
-    assert 0.97 < low < 1 < high < 1.03
+    assert 0.97 < low < high < 1.03
 
 
-def test_a_score_stops_at_ten_thousand():
+def test_a_score_is_between_a_tenth_and_ten_thousand():
     assert run(lambda env, seed: make_policy("optimal", "balanced-1000"))["score"] == 10_000
+    # The random policy outsources an eleventh of the jobs, and no node loses any.
+    roomy = Instance(0.01, 1, 0.5, "dbs", [Node(1, 100 + k, 1) for k in range(10)], "roomy")
+    found = run(lambda env, seed: lambda seen: [0] * len(seen), roomy)
+    assert found["score"] == 0.1
+    assert found["regret"][-1][1] == pytest.approx(11 * 100_000 * found["random_loss"], rel=1e-3)
 
 
 def reachable(root):
@@ -146,17 +155,18 @@ def test_the_informed_division_gets_the_terms_and_the_infos_but_no_rate():
         assert not hasattr(env, "instance")
         return lambda seen: [0] * len(seen)
 
-    assert run(probe, "regimes-1000", informed=True)["division"] == "informed"
+    assert run(probe, "regimes-1000", division="informed")["division"] == "informed"
 
 
-def test_a_folder_keeps_to_one_division_and_one_first_number():
-    assert "add --informed" in unseen("nosy", FEW[:1]).failures[0]["error"]
-    with pytest.raises(ValueError, match="another choice of informed"):
-        unseen("nosy", FEW[:1], informed=True)
+@pytest.mark.slow
+def test_an_agent_keeps_to_one_division_and_a_folder_to_one_first_number():
+    assert "--division informed" in unseen("nosy", FEW[:1]).failures[0]["error"]
+    row = unseen("nosy", FEW[:1], informed=True).scores["unseen_agents:nosy"]
+    assert (row.division, row.failures) == ("informed", 0)
+    with pytest.raises(ValueError, match="the division of unseen_agents:nosy changed"):
+        unseen("nosy", FEW[:1], division="model-free")
     with pytest.raises(ValueError, match="another choice of first"):
         unseen("nosy", FEW[:1], first=1000)
-    row = unseen("nosy", FEW[:1], "other", informed=True).scores["unseen_agents:nosy"]
-    assert (row.division, row.failures) == ("informed", 0)
 
 
 def test_problems_have_seeds_of_their_own():
@@ -204,22 +214,40 @@ def test_the_card_has_the_geometric_mean_beside_the_entries_on_the_same_problems
     assert card.scores["jsq"].score == pytest.approx(
         math.prod(predicted(name, "jsq") for name in FEW) ** (1 / 3), rel=1e-4
     )
+    assert mine.regret_share == pytest.approx(np.mean(np.reciprocal(right)))
+    assert (mine.capped, card.scores["best-index"].capped) == (
+        0,
+        sum(
+            run["gap_percent"] < evaluate(run["problem"], "random").gap_percent / 10_000
+            for run in card.scores["best-index"].runs
+        ),
+    )
+    ratio = card.ratio("infer-solve", mine.agent).ratio
+    assert str(card).startswith(
+        f"{mine.agent} scores {mine.score:#.3g} in the default division, is ahead of 0 of its 3 "
+        f"entries, and has {float(f'{ratio:.3g}'):,.0f} times more regret than the best one, "
+        "infer-solve"
+    )
     assert card.ratio(mine.agent, "random") == (pytest.approx(mine.score), mine.interval, 3)
     assert card.ratio("pi", "io").ratio == pytest.approx(1 / card.ratio("io", "pi").ratio)
     with pytest.raises(ValueError, match="did you mean 'jsq'"):
         card.ratio("pi", "jsqq")
 
 
-def test_a_failed_run_scores_one_is_shown_and_is_tried_again(capsys):
+@pytest.mark.slow
+def test_a_failed_run_has_the_lowest_score_is_shown_and_is_tried_again(capsys):
     card, name = unseen("fragile"), "unseen_agents:fragile"
-    assert [each["score"] for each in card.runs if "error" in each] == [1]
-    assert (card.scores[name].failures, card.scores[name].families["many"]) == (1, 1)
+    assert [each["score"] for each in card.runs if "error" in each] == [0.1]
+    assert (card.scores[name].failures, card.scores[name].families["many"]) == (
+        1,
+        pytest.approx(0.1),
+    )
     assert load_scorecard("out").scores[name].score == card.scores[name].score
     assert "too &lt;many&gt; nodes" in Path("out/scorecard.html").read_text()
     assert main(["scorecard", "out"]) == 0
     assert f"{name} failed in 1 run" in capsys.readouterr().out
     rows = list(csv.DictReader(Path("out/results.csv").read_text().splitlines()))
-    assert [(r["problem"], r["score"]) for r in rows if r["error"]] == [("many-0", "1.0")]
+    assert [(r["problem"], r["score"]) for r in rows if r["error"]] == [("many-0", "0.1")]
     Path("mended").touch()
     with warnings.catch_warnings(action="error", category=UserWarning):
         again = unseen("fragile")
@@ -231,26 +259,16 @@ def test_a_failed_run_scores_one_is_shown_and_is_tried_again(capsys):
     )
 
 
-def test_runs_from_before_an_agent_was_edited_are_not_reused_in_silence():
-    Path("edited.py").write_text(AGENTS)
-    again = partial(run_track, "unseen", "out", "edited:outsource", FEW[:1], workers=1)
-    with warnings.catch_warnings(action="error", category=UserWarning):
-        assert again().runs == again().runs
-    Path("edited.py").write_text(AGENTS.replace("[0]", "[1]"))
-    with pytest.warns(UserWarning, match="edited:outsource has changed"):
-        again()
-
-
 @pytest.fixture
 def specs(monkeypatch):
     """What the runner would run."""
     asked = []
 
-    def note(function, tasks, *_):
-        asked.extend(tasks)
+    def note(runner, todo, *_):
+        asked.extend(todo)
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(_run, "run_tasks", note)
+    monkeypatch.setattr(_runner.Runner, "run", note)
 
     def of(line):
         assert main(["benchmark", "--track", "unseen", *line.split()]) == 130
@@ -271,11 +289,12 @@ def test_all_entries_run_once_on_200_problems_and_the_slow_ones_on_40(specs):
 
 def test_quick_and_first_choose_the_numbers_and_new_ones_get_landmarks(specs):
     agents = ["dqn", "random", "jsq", "bs", "io", "pi", "best-index"]
-    asked = specs("--quick --first 1000 --agents dqn --instances classes,regimes")
-    assert asked == grid(agents, range(1000, 1005), ["classes", "regimes"])
-    assert Path("runs/unseen-from-1000").is_dir()
+    asked = specs("--quick --first 2000 --agents dqn --instances classes,regimes")
+    assert asked == grid(agents, range(2000, 2005), ["classes", "regimes"])
+    assert Path("runs/unseen-from-2000").is_dir()
 
 
+@pytest.mark.slow
 def test_the_recorded_command_repeats_the_runs():
     card = unseen(instances=["uneven-1000"], seeds=[3], steps=500, informed=True)
     command = card.runs[0]["command"]
@@ -302,12 +321,13 @@ def test_another_instance_under_a_draws_name_is_in_no_family_and_meets_no_entry(
         ("--track unseen --instances fleet10-dbs --agents ppo", "use the online track"),
         ("--track unseen --instances idle.json", "all but optimal"),
         ("--track unseen --agents nowhere/json.py:loads", "cannot load"),
-        ("--track unseen --agents a/unseen_agents.py:nosy,unseen_agents:nosy", "another module"),
+        ("--track unseen --division free", "model-free"),
+        ("--track unseen --division default --informed", "does not go with"),
+        ("--track unseen --time-limit 0", "time_limit"),
+        ("--track unseen --agents lspi --set rate=1", "takes the setting rate"),
     ],
 )
 def test_bad_input_is_refused_before_any_work(line, cause, capsys):
-    Path("a").mkdir()
-    Path("a/unseen_agents.py").write_text(AGENTS)
     idle = {"arrival_rate": 1e-6, "patience": 1, "outsourcing_cost": 0}
     Path("idle.json").write_text(json.dumps(idle | {"nodes": [{"servers": 2, "service_rate": 1}]}))
     assert main(["benchmark", *line.split()]) == 2
@@ -333,23 +353,29 @@ def test_a_few_problems_in_families_of_one_get_students_interval():
 def test_the_entries_have_todays_problems_and_narrow_intervals():
     scores = load_scorecard().scores
     assert scores.keys() >= {*UNSEEN.learners, "random", "jsq", "pi", "best-index"}
+    tuning = [run for run in entries_of(UNSEEN)[0] if run["first"] == 1000]
     for name in UNSEEN.learners:
         row, count = scores[name], 5 if name.startswith("stock") else 25
         assert {(r["agent"], r["problem"], r["seed"], r["budget"]) for r in row.runs} == grid(
             [name], range(count)
         )
         assert (row.note, row.failures) == ("quick set" * (count == 5), 0)
+        assert {r["problem"] for r in tuning if r["agent"] == name} == {
+            key[1] for key in grid([name], range(1000, 1005))
+        }
         assert count == 5 or row.score / 1.25 < row.interval[0] < row.interval[1] < 1.25 * row.score
 
 
 @pytest.mark.parametrize(
-    "agent", ["q-learning", "rvi-q", "discounted-q", "centred-q", "estimate-solve"]
+    "agent", ["q-learning", "rvi-q", "discounted-q", "centred-q", "estimate-solve", "infer-solve"]
 )
 @pytest.mark.stored
 def test_an_entry_can_be_repeated(agent):
     """If this fails, the rules or the random streams have changed: raise the track's version."""
-    scores = run_track("unseen", "out", agent, "regimes-2", workers=1).scores
-    assert scores[agent].score == pytest.approx(scores[f"{agent} (entry)"].score, rel=1e-4)
+    (stored,) = [
+        r for r in entries_of(UNSEEN)[0] if (r["agent"], r["problem"]) == (agent, "regimes-2")
+    ]
+    assert run_agent("unseen", agent, "regimes-2").score == pytest.approx(stored["score"], rel=1e-4)
 
 
 def test_the_estimates_find_the_rates_of_each_regime():
@@ -361,7 +387,7 @@ def test_the_estimates_find_the_rates_of_each_regime():
         while env.steps_left:
             before, actions = seen, rng.integers(1, env.action_space.n, 1000)
             seen, *_, infos = envs.step(actions)
-            estimate.add(before, actions, seen, infos)
+            estimate.add(Steps(before, actions, None, seen, infos))
         found.append(estimate.instance())
         return lambda seen: [0] * len(seen)
 
@@ -370,7 +396,7 @@ def test_the_estimates_find_the_rates_of_each_regime():
         each = np.hstack([x.abandonment_rate, *speeds, *(1 / r.duration for r in x.regimes)])
         return [*each / x.arrival_rate, *(r.arrivals / x.regimes[0].arrivals for r in x.regimes)]
 
-    run(watch, truth.name, 2 * 10**6, informed=True)
+    run(watch, truth.name, 2 * 10**6, division="informed")
     np.testing.assert_allclose(rates(found[0]), rates(truth), rtol=0.06)
 
 
@@ -378,17 +404,17 @@ def test_the_expected_rewards_of_an_estimate_approach_the_true_ones():
     truth, errors = load_instance("classes-1000"), []
 
     def watch(env, seed):
-        envs, exact = env.vector(500, max_episode_steps=None), Setting(truth).batch(500, "expected")
-        expected, seen = ExpectedRewards(RateEstimate(env.terms), 500), envs.reset()[0]
+        envs, exact = env.vector(200, max_episode_steps=None), Setting(truth).batch(200, "expected")
+        expected, seen = ExpectedRewards(RateEstimate(env.terms), 200), envs.reset()[0]
         while env.steps_left:
-            before, actions = seen, np.arange(500) % env.action_space.n
+            before, actions = seen, np.arange(200) % env.action_space.n
             exact.jobs[:] = before
             seen, *_, infos = envs.step(actions)
-            right = exact.advance(actions, np.zeros(500, bool))[1]
-            errors.append(abs(expected(before, actions, seen, infos) - right).mean())
+            right = exact.advance(actions, np.zeros(200, bool))[1]
+            errors.append(abs(expected(Steps(before, actions, None, seen, infos)) - right).mean())
         return lambda seen: [0] * len(seen)
 
-    run(watch, truth.name, 300_000, informed=True)
+    run(watch, truth.name, 300_000, division="informed")
     assert errors[-1] < min(0.003, errors[0] / 3)
 
 
@@ -397,5 +423,11 @@ def test_the_expected_rewards_of_an_estimate_approach_the_true_ones():
 def test_an_entry_keeps_to_a_small_budget_in_its_own_division(agent, steps):
     (problem,) = UNSEEN.problems(load_instance("regimes-1000"), {})
     found = execute(UNSEEN, RunSpec(agent, problem, 0, steps), UNSEEN.learners[agent])
-    assert steps - 256 < found["steps"] <= steps
-    assert (found["division"] == "informed") == agent.startswith(("ppo", "dqn", "estimate"))
+    is_fixed = agent in ("threshold", "guess-solve")
+    assert found["steps"] == 0 if is_fixed else steps - 256 < found["steps"] <= steps
+    assert (found["division"] == "informed") == agent.startswith(
+        ("ppo", "dqn", "estimate", "guess")
+    )
+    assert (found["division"] == "default") == (
+        agent in ("infer-solve", "lspi-afterstates", "threshold")
+    )

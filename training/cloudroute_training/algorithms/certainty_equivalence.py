@@ -98,7 +98,7 @@ class RateEstimate:
 
 
 def estimated_instance(
-    terms: KnownTerms, theta: float, rates: Floats, paces: Floats, moves: Floats
+    terms: KnownTerms, theta: float, rates: Floats, paces: Floats, moves: Array
 ) -> Instance:
     """Each regime has service `rates`, one of the `paces`, and a row that counts its `moves`."""
     told = zip(terms["nodes"], rates[0].tolist(), strict=True)

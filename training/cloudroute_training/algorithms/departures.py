@@ -62,7 +62,7 @@ class Departures:
         """
         busy, exposed = ((self._found * x).sum(axis=2) for x in self._occupied(servers, deadline))
         left, at_risk = self.left.sum(axis=2), exposed.sum(axis=1)
-        pooled = (each.sum(axis=0) for each in (left, busy, exposed))
+        pooled = left.sum(axis=0), busy.sum(axis=0), exposed.sum(axis=0)
         theta, usual = event_rates(*pooled, self._abandoned.sum(), servers.sum())
         gaps = (left.sum(axis=1) + 1) / (busy @ usual + theta * at_risk + 1)
         thetas = (self._abandoned + _PRIOR_REFUNDS) / (at_risk + _PRIOR_REFUNDS / (theta * gaps))
@@ -97,7 +97,7 @@ class Departures:
             return servers, deadline
 
         fits = map(ascend, ("dbs", "des"))
-        return max(fits, key=lambda fit: self._log_posterior(*fit, parsimony))
+        return max(fits, key=lambda fit: self._log_posterior(fit[0], fit[1], parsimony))
 
     def may_have_more(self, servers: Ints, deadline: str, slack: float) -> Ints:
         """1 for each node at which one more server lowers the log-likelihood by `slack` at most."""

@@ -121,7 +121,7 @@ def infer_and_solve(
     parsimony: float = 2,
     slack: float = 1,
     bonus: float = 1.5,
-    growth: float = 1.5,
+    growth: float = 1.25,
 ) -> Policy:
     """It makes a new plan whenever the steps have grown by the factor `growth`."""
     model = InferredModel(env, parsimony, slack, bonus)

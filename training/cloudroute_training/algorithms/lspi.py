@@ -2,9 +2,9 @@
 
 The value of an action is linear in its features. Whenever the steps have grown by a tenth, the
 weights are fitted again to all of them, so that the Bellman errors of the greedy policy are
-uncorrelated with every feature. It departs from the paper in three ways. It gathers its own samples,
-with one step of policy iteration for each batch. The mean reward is taken off the rewards. And a
-ridge penalty on all the weights is large enough to keep the fit smooth.
+uncorrelated with every feature. It departs from the paper in three ways. It gathers its own
+samples, with one step of policy iteration for each batch. The mean reward is taken off the rewards.
+And a ridge penalty on all the weights is large enough to keep the fit smooth.
 
 An entry with two values is a feature as it is. The others get splines, and so does their sum. The
 features have a part that all actions share, and a part for each action. With `afterstates`, the

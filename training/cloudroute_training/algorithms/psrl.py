@@ -16,6 +16,7 @@ Learning Journal 1.
 import numpy as np
 from scipy.sparse import csr_array
 
+from cloudroute_env.support import Array
 from cloudroute_training.envs.budgeted_env import BudgetedEnv
 
 from .tabular import Rule, Step, ValueTable
@@ -24,12 +25,14 @@ _SWEEPS = 40  # Of value iteration, which goes on from the values of the model b
 
 
 def psrl(
-    env: BudgetedEnv, seed: int, prior: float = 1, spread: float = 0.1, discount: float = 0.97
+    env: BudgetedEnv, seed: int, prior: float = 0.1, spread: float = 0.03, discount: float = 0.95
 ) -> Rule:
     table, recent = ValueTable(env, seed), list[Step]()
     states, actions = table.values.shape
     # Each kind of move by its pair and its next state, how often it was made, and what it earned.
-    kinds, counts, earned = np.zeros(0, int), np.zeros(0), np.zeros(0)
+    kinds: Array = np.zeros(0, int)
+    counts: Array = np.zeros(0)
+    earned: Array = np.zeros(0)
 
     def plan(is_drawn: bool) -> None:
         """Solve a drawn model, or else the posterior's mean."""

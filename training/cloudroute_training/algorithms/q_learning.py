@@ -63,7 +63,7 @@ def centred_q_learning(
     seed: int,
     exploration: float = 0.1,
     halving: float = 10,
-    eta: float = 0.001,
+    eta: float = 0.01,
     discount: float = 0.95,
 ) -> Rule:
     return q_learning(env, seed, exploration, halving, eta, discount)

@@ -128,7 +128,7 @@ def run_all(
         raise ValueError("agents, instances and seeds must each have at least one entry")
     command = as_command(track, named, given, numbers, steps, options)
     runs = itertools.product(chosen, problems, numbers)
-    specs = [RunSpec(*each, steps, path, options) for each in runs]
+    specs = [RunSpec(agent, problem, seed, steps, path, options) for agent, problem, seed in runs]
     by_name = {name.strip().lower() for name, _ in named}
     specs = [each for each in specs if each.agent in by_name or track.is_among_all(each)]
     cores = cpu_count() if workers is None else checks.whole("workers", workers, 1)
@@ -162,8 +162,8 @@ def run_all(
 
 def _write_outputs(track: Track, folder: TrackFolder, wanted: Iterable[RunKey]) -> list[RunResult]:
     folder.write_results(track.counts_regret, track.gap_to)
-    held = folder.done | folder.failed
     if SCORECARD_PAGE in folder.outputs:
-        whole = make_scorecard({track.name: [held[key] for key in sorted(held)]})
+        whole = make_scorecard({track.name: sorted(folder.for_scorecard(), key=run_key)})
         whole.save_html(folder.path / SCORECARD_PAGE, overwrite=True)
+    held = folder.done | folder.failed
     return [held[key] for key in wanted]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from cloudroute_env.support import Call, Isolation, call_alone, run_tasks
+from cloudroute_env.support import IsolatedCall, Isolation, call_alone, run_tasks
 
 from .agents import OwnAgent, module_digests, recorded_settings, taken_settings
 from .protocol.folder import RunResult, identity
@@ -19,7 +19,7 @@ def _work(
     return run | {"modules": module_digests()} if agent else run
 
 
-def _perform(task: tuple[int, Call], is_alone: bool) -> Any:
+def _perform(task: tuple[int, IsolatedCall], is_alone: bool) -> Any:
     return call_alone(task[1]) if is_alone else task[1].function()
 
 
@@ -52,9 +52,9 @@ class Runner:
         if unused and not self._errors and (has_own or not track.recipe_settings):
             raise ValueError(f"none of {', '.join(agents)} takes the setting {min(unused)}")
 
-    def _call(self, name: str, function: Any) -> Call:
+    def _call(self, name: str, function: Any) -> IsolatedCall:
         agent = self._agents.get(name)
-        return Call(name, agent.prepare if agent else type(None), function, self._limit)
+        return IsolatedCall(name, agent.prepare if agent else lambda: None, function, self._limit)
 
     def _examine(self, modules: Mapping[str, list[str]]) -> None:
         settings = list(self._options.get("settings", ()))
@@ -79,7 +79,7 @@ class Runner:
     def about(self, name: str) -> RunResult:
         """What a run records of its agent."""
         agent, settings = self._agents.get(name), recorded_settings(self._settings(name))
-        marks = {"settings": {**(agent.keywords if agent else {}), **settings}}
+        marks: RunResult = {"settings": {**(agent.keywords if agent else {}), **settings}}
         marks["pretrained"] = agent and self._options.get("pretrained")
         source = self._found.get(name, {}).get("source")
         return {"source": source} | {key: value for key, value in marks.items() if value}
@@ -110,7 +110,7 @@ class Runner:
         self, specs: Sequence[RunSpec], workers: int | None, scheduler: str | None
     ) -> Iterator[tuple[RunSpec, RunResult | str]]:
         """Each with its figures, or with the reason why it failed, as they finish."""
-        tasks: dict[bool, list[tuple[int, Call]]] = {True: [], False: []}
+        tasks: dict[bool, list[tuple[int, IsolatedCall]]] = {True: [], False: []}
         for number, spec in enumerate(specs):
             if (name := spec.agent) in self._errors:
                 yield spec, self._errors[name]
@@ -120,7 +120,7 @@ class Runner:
             is_alone = bool(agent or (self._limit and name in self._agents))
             tasks[is_alone].append((number, self._call(name, work)))
         for is_alone, own in tasks.items():
-            outcomes: Iterator[tuple[tuple[int, Call], Any]]
+            outcomes: Iterator[tuple[tuple[int, IsolatedCall], Any]]
             if is_alone and scheduler is None:
                 outcomes = ((own[n], x) for n, x in self._isolation.run([call for _, call in own]))
             else:

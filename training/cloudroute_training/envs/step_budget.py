@@ -1,4 +1,4 @@
-"""The account of a run on a track, which counts an agent's steps and its regret out of its sight."""
+"""The account of a run on a track, which counts an agent's steps and its regret unseen."""
 
 import math
 import os

@@ -24,9 +24,10 @@ def _as_json(value: Any) -> Any:
         return value.item()
     if isinstance(value, Enum):
         return value.value
-    optim = sys.modules.get("torch.optim")
-    is_optimizer = optim and isinstance(value, type) and optim.Optimizer in value.__mro__[1:]
-    return value.__name__ if is_optimizer and value is getattr(optim, value.__name__, 0) else CODE
+    if (optim := sys.modules.get("torch.optim")) and isinstance(value, type):
+        is_optimizer = optim.Optimizer in value.__mro__[1:]
+        return value.__name__ if is_optimizer and value is vars(optim).get(value.__name__) else CODE
+    return CODE
 
 
 @cache

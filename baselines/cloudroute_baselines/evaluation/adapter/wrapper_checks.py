@@ -62,7 +62,7 @@ def try_out(
         actions = choices.sample()
         observations = venv.step(copy.deepcopy(actions))[0]
         same_actions &= all(system.take_totals()[-1] == 1 for system in systems)
-        same_actions &= np.array_equal(actions, [own.get(system.action) for system in systems])
+        same_actions &= np.array_equal(actions, [own.get(system.action, -1) for system in systems])
     raw = np.array(states, np.float32)
     usual_masks = wrappers.by_action(action_masks(instance, raw))
     memoryless = (

@@ -67,6 +67,7 @@ def checked_run(run: Any) -> RunResult:
     checks.choice("method", run["method"], METHODS)
     curve = [[checks.whole("steps", n, 1), checks.number("regret", x)] for n, x in run["regret"]]
     wholes = {key: checks.whole(key, run[key]) for key in ("seed", "steps", "budget")}
+    checks.whole("asked", run.get("asked", 0))
     return run | wholes | {"regret": curve, "is_policy": bool(run["is_policy"])}
 
 
@@ -86,20 +87,21 @@ class TrackFolder:
         own = {key: value for key, value in settings.items() if key not in self.implied}
         self.path, self._journal = path, Journal(path, self.kind, own, list(self.outputs))
         stored = {**stored_settings(path, self.kind), **self.implied}
-        self.about = {key: stored[key] for key in ("protocol", "first") if key in stored}
+        self.about: RunResult = {key: stored[key] for key in ("protocol", "first") if key in stored}
         self.done: dict[RunKey, RunResult] = {}
         self._failures: list[RunResult] = []
+        self._latest: dict[str, RunResult] = {}
         for run in self._journal.entries(self._from_line):
             self._keep(run)
 
     @property
     def failed(self) -> dict[RunKey, RunResult]:
         """An agent that has only failed may be mended, and its earlier failures then lapse."""
-        latest = {run["agent"]: identity(run) for run in (*self._failures, *self.done.values())}
         return {
             key: run
             for run in self._failures
-            if (key := run_key(run)) not in self.done and identity(run) == latest[run["agent"]]
+            if (key := run_key(run)) not in self.done
+            and identity(run) == identity(self._latest[run["agent"]])
         }
 
     def _from_line(self, line: Any) -> RunResult:
@@ -109,7 +111,7 @@ class TrackFolder:
         return self._checked_figures(line["failed"]) | {"error": str(line["failed"]["error"])}
 
     def _keep(self, run: RunResult) -> None:
-        run |= self.about
+        self._latest[run["agent"]] = run = run | self.about
         if "error" in run:
             self._failures.append(run)
         else:
@@ -140,10 +142,15 @@ class TrackFolder:
 
     def add(self, run: RunResult) -> None:
         self._journal.add([{"failed": run} if "error" in run else run])
-        self._keep(run.copy())
+        self._keep(run)
 
     def for_scorecard(self) -> list[RunResult]:
-        return [*self.done.values(), *self.failed.values()]
+        """An agent that lacks runs which were asked for is marked, as it has met only some."""
+        runs, marks = [*self.done.values(), *self.failed.values()], {}
+        for agent, own in grouped(runs, "agent").items():
+            if len(own) < (asked := max(run.get("asked", 0) for run in own)):
+                marks[agent] = {"unfinished": f"unfinished, {len(own):,} of {asked:,} runs"}
+        return [run if run["is_policy"] else run | marks.get(run["agent"], {}) for run in runs]
 
     def _table(self) -> tuple[list[str], list[RunResult]]:
         """The columns and the rows of results.csv."""

@@ -3,7 +3,7 @@
 import io
 import itertools
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -35,7 +35,6 @@ from .scores import (
     protocol_of,
     rankings,
     scores_of,
-    unfinished_note,
 )
 from .sections import (
     Section,
@@ -60,9 +59,9 @@ class Scorecard:
     Attributes:
         tables: For each problem, its rows from the best gap down. A row has the `track`, `problem`
             and `agent`, its `kind` ("yours", "entry" or "policy"), its `seeds`, those that
-            `failed`, its `steps`, `gap_percent` and `gap_interval`, its numbers of `wins` and
-            `ties`, and whether it `is_unfinished`. Its `regret` has the median and the interval at
-            three numbers of steps. The unseen track has `scores` in their place.
+            `failed`, its `steps`, `gap_percent` and `gap_interval`, and its numbers of `wins` and
+            `ties`. Its `regret` has the median and the interval at three numbers of steps. The
+            unseen track has `scores` in their place.
         runs: A dict for each of your runs, with the columns of results.csv and its `regret` curve.
             Only on the unseen track does it include those that failed.
         failures: The runs that failed, each with its error.
@@ -198,17 +197,13 @@ class Scorecard:
         write_atomically(Path(path), page, overwrite=overwrite)
 
 
-def _tables(
-    track: Track, own: list[RunResult], entries: list[RunResult]
-) -> Iterator[list[Standing]]:
+def _tables(track: Track, own: list[RunResult], entries: list[RunResult]) -> list[list[Standing]]:
     """One for each problem under each protocol."""
     yours, theirs = (
         grouped(x, lambda r: (protocol_of(r), *problem_key(r))) for x in (own, entries)
     )
-    unfinished = {agent for agent, runs in grouped(own, "agent").items() if unfinished_note(runs)}
-    for key in yours or theirs:
-        rows = standings(track.name, yours.get(key, []), theirs.get(key, []))
-        yield [replace(r, is_unfinished=r.kind == "yours" and r.agent in unfinished) for r in rows]
+    found = (standings(track.name, yours.get(k, []), theirs.get(k, [])) for k in yours or theirs)
+    return [rows for rows in found if rows]
 
 
 def make_scorecard(own: Mapping[str, list[RunResult]]) -> Scorecard:
@@ -220,7 +215,7 @@ def make_scorecard(own: Mapping[str, list[RunResult]]) -> Scorecard:
             card.scores.update(scores := scores_of(track, mine, entries))
             rows: list[Any] = list(scores.values())
         else:
-            card.tables.extend(tables := list(filter(None, _tables(track, mine, entries))))
+            card.tables.extend(tables := _tables(track, mine, entries))
             rows = list(itertools.chain(*tables))
         entries = [run for row in rows if row.kind == "entry" for run in row.runs]
         learned = [run for run in mine if not run["is_policy"]]

@@ -31,11 +31,6 @@ def protocol_of(run: RunResult) -> int:
     return run.get("protocol", 1)  # A pickle may lack it.
 
 
-def unfinished_note(runs: list[RunResult]) -> str:
-    asked = max(run.get("asked", 0) for run in runs)
-    return f"unfinished, {len(runs):,} of {asked:,} runs" if len(runs) < asked else ""
-
-
 class Ratio(NamedTuple):
     """One agent's score over another's, on the `problems` that both have run."""
 
@@ -129,7 +124,7 @@ def numbers_of(runs: Iterable[RunResult]) -> range | None:
 
 def _notes(track: Track, kind: str, runs: list[RunResult], problems: int) -> str:
     count, steps = len(set(map(problem_key, runs))), runs[0]["budget"]
-    notes = [unfinished_note(runs) if kind == "yours" else ""]
+    notes = [runs[0].get("unfinished", "")]
     if count < problems and not notes[0]:
         is_quick = len(numbers_of(runs) or ()) == QUICK_NUMBERS
         notes.append("quick set" if is_quick else f"{count} of {problems}")

@@ -36,7 +36,6 @@ class Standing:
     runs: list[RunResult] = field(repr=False)
     ties: int = 0
     failed: Sequence[int] = ()
-    is_unfinished: bool = False
 
 
 def median_interval(values: Sequence[float]) -> tuple[float, float, float]:
@@ -114,10 +113,9 @@ def standings(track: str, own: list[RunResult], entries: list[RunResult]) -> lis
 
 
 def label(row: Standing) -> str:
-    marks = ["yours", "unfinished" if row.is_unfinished else ""] if row.kind == "yours" else []
-    marks += ["policy" if row.kind == "policy" else ""]
-    marks += ["pretrained" if row.runs[0].get("pretrained") else ""]
-    return f"{row.agent} ({', '.join(filter(None, marks))})" if any(marks) else row.agent
+    marks = [] if row.kind == "entry" else [row.kind]
+    marks += [mark for mark in ("unfinished", "pretrained") if row.runs[0].get(mark)]
+    return f"{row.agent} ({', '.join(marks)})" if marks else row.agent
 
 
 def _figure_text(median: float, low: float, high: float, places: int) -> str:

@@ -12,6 +12,8 @@ from cloudroute_env.model.draws import LAST_NUMBER, draw_instance, family_names,
 from cloudroute_env.model.instance import Instance, is_plain, title
 from cloudroute_env.model.states import require_solvable
 from cloudroute_env.support import checks
+from cloudroute_training.algorithms.factored_model import factored_model
+from cloudroute_training.algorithms.fixed_rules import guess_and_solve, threshold_rule
 from cloudroute_training.algorithms.inferred_model import infer_and_solve
 from cloudroute_training.algorithms.lspi import lspi, lspi_on_afterstates
 from cloudroute_training.algorithms.psrl import psrl
@@ -57,15 +59,21 @@ _TABULAR: dict[str, Learner] = {
 }
 _BY_DIVISION: dict[str, dict[str, Learner]] = {
     MODEL_FREE: {
+        "factored": factored_model,
         "lspi": lspi,
         **_TABULAR,
         "sb3-ppo": with_torch("algorithms.stable_baselines:library_ppo"),
         "sb3-dqn": with_torch("algorithms.stable_baselines:library_dqn"),
         **{name: ONLINE.learners[name] for name in _SLOW_ENTRIES},
     },
-    DEFAULT: {"infer-solve": infer_and_solve, "lspi-afterstates": lspi_on_afterstates},
+    DEFAULT: {
+        "infer-solve": infer_and_solve,
+        "lspi-afterstates": lspi_on_afterstates,
+        "threshold": threshold_rule,
+    },
     INFORMED: {
-        name: ONLINE.learners[name] for name in ("ppo", "dqn", "estimate-index", "estimate-solve")
+        **{x: ONLINE.learners[x] for x in ("ppo", "dqn", "estimate-index", "estimate-solve")},
+        "guess-solve": guess_and_solve,
     },
 }
 
@@ -167,7 +175,15 @@ TRACK = Track(
     problems=_problems,
     protocol=_in_its_division,
     learners={name: own[name] for own in _BY_DIVISION.values() for name in own},
-    tabulating=(*ONLINE.tabulating, *_TABULAR, "lspi", *_BY_DIVISION[DEFAULT]),
+    tabulating=(
+        *ONLINE.tabulating,
+        *_TABULAR,
+        "factored",
+        "lspi",
+        "lspi-afterstates",
+        "infer-solve",
+        "guess-solve",
+    ),
     options=("quick", "first", "division"),
     seeds=1,
     suites=_families,
