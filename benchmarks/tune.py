@@ -3,7 +3,8 @@
 Usage: python benchmarks/tune.py [ENTRY ...]. It replaces results/tuning/ENTRY.csv, whose first row
 has the winner. Every entry gets the same search. It starts from the first value of each setting,
 and each other value makes one more candidate. The better ones go on to more problems, and the last
-round also has all changes together that did better than the start.
+round also has all changes together that did better than the start. While the winner has the
+highest learning rate so far, three times that rate is tried too.
 """
 
 import itertools
@@ -15,6 +16,8 @@ from functools import partial
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
+
+import numpy as np
 
 from cloudroute_env import draw_instance, family_names
 from cloudroute_env.support import csv_text, run_tasks, write_atomically
@@ -35,7 +38,7 @@ _LSPI = {
 SPACES: dict[str, dict[str, list[Any]]] = {
     "q-learning": {
         "exploration": [*_EXPLORATION, 0.01],
-        "halving": [10, 1, 3, 30, 100],
+        "halving": [100, 3, 10, 30, 1000],
         "eta": [0.1, 1e-3, 1e-2, 0.3, 1],
     },
     "rvi-q": {
@@ -63,9 +66,9 @@ SPACES: dict[str, dict[str, list[Any]]] = {
     "lspi-afterstates": _LSPI,
     "factored": {
         "bonus": [0.05, 0, 0.02, 0.15],
-        "temperature": [0.03, 0.007, 0.015, 0.06],
+        "temperature": [0.007, 0, 0.003, 0.02],
         "prior": [50, 15, 150, 500],
-        "ridge": [500, 150, 1500, 5000],
+        "ridge": [150, 15, 50, 500],
     },
     "threshold": {"share": [0.35, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.45, 0.5, 0.6, 0.7, 0.85, 1]},
     "guess-solve": {
@@ -87,7 +90,7 @@ SPACES: dict[str, dict[str, list[Any]]] = {
         "ent_coef": [0.01, 0, 0.03],
     },
     "sb3-dqn": {
-        "learning_rate": [0.03, 0.003, 0.012, 0.06, 0.15],
+        "learning_rate": [0.003, 0.001, 0.006, 0.012, 0.03],
         "gamma": [0.9, 0.8, 0.95],
         "target_update_interval": [250, 64, 1000],
         "exploration_fraction": [0.1, 0.02, 0.2],
@@ -133,6 +136,18 @@ def score(runs: list[RunResult]) -> float:
     return geometric_mean(run["score"] for run in runs)
 
 
+def _ranked(runs: dict[str, list[RunResult]]) -> list[str]:
+    return sorted(runs, key=lambda key: (-len(runs[key]), -score(runs[key])))
+
+
+def _with_a_higher_rate(order: list[str]) -> str | None:
+    rates = [json.loads(key).get("learning_rate") for key in order]
+    if rates[0] is None or rates[0] < max(rates):
+        return None
+    higher = np.round(3 * np.array(rates[0]), 6).tolist()
+    return json.dumps(json.loads(order[0]) | {"learning_rate": higher})
+
+
 def search(entry: str) -> None:
     space, done = SPACES[entry], 0
     start = {name: values[0] for name, values in space.items()}
@@ -152,7 +167,11 @@ def search(entry: str) -> None:
                 chosen[key] = runs[key] = []
                 run_on(entry, {key: runs[key]}, range(done))
         run_on(entry, chosen, range(done, problems))
-        order, done = sorted(runs, key=lambda key: (-len(runs[key]), -score(runs[key]))), problems
+        order, done = _ranked(runs), problems
+    while higher := _with_a_higher_rate(order):
+        runs[higher] = []
+        run_on(entry, {higher: runs[higher]}, range(done))
+        order = _ranked(runs)
     table: list[list[Any]] = [[*space, "problems", "score", "seconds"]]
     for key in order:
         own = runs[key]

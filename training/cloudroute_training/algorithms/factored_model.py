@@ -91,7 +91,7 @@ def _action_values(
         ahead = (switches @ values)[None]
         for each in moves:
             ahead = ahead.reshape(*ahead.shape[:2], each.shape[-1], -1).swapaxes(2, 3) @ each
-        found = rewards + ahead.reshape(*rewards.shape[:2], -1)
+        found = rewards + ahead.reshape(*ahead.shape[:2], -1)
         values = found.max(axis=0) - found[:, 0, 0].max()
     return found
 

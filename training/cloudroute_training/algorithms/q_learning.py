@@ -35,8 +35,8 @@ def q_learning(
     env: BudgetedEnv,
     seed: int,
     exploration: float = 0.1,
-    halving: float = 10,
-    eta: float = 0.001,
+    halving: float = 30,
+    eta: float = 0.1,
     discount: float = 1.0,
 ) -> Rule:
     table, mean = ValueTable(env, seed), 0.0
@@ -49,8 +49,8 @@ def discounted_q_learning(
     env: BudgetedEnv,
     seed: int,
     exploration: float = 0.1,
-    halving: float = 10,
-    discount: float = 0.9,
+    halving: float = 100,
+    discount: float = 0.95,
 ) -> Rule:
     table = ValueTable(env, seed)
     for step in table.steps(exploration):
