@@ -99,10 +99,10 @@ def _action_values(
 def factored_model(
     env: BudgetedEnv,
     seed: int,
-    bonus: float = 0.1,
-    temperature: float = 0.02,
+    bonus: float = 0.05,
+    temperature: float = 0.007,
     prior: float = 50,
-    ridge: float = 500,
+    ridge: float = 150,
 ) -> Rule:
     """The `temperature` is that after 1,000 steps. `prior` is the weight of the values nearby."""
     envs, rng = env.vector(COPIES, max_episode_steps=None), np.random.default_rng(seed)

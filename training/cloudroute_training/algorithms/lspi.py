@@ -85,7 +85,7 @@ def lspi(
     seed: int,
     exploration: float = 30,
     discount: float = 0.999,
-    ridge: float = 0.01,
+    ridge: float = 0.001,
     knots: int = 6,
     afterstates: bool = False,
 ) -> Rule:
@@ -125,9 +125,9 @@ def lspi(
 def lspi_on_afterstates(
     env: BudgetedEnv,
     seed: int,
-    exploration: float = 10,
+    exploration: float = 30,
     discount: float = 0.999,
-    ridge: float = 0.001,
-    knots: int = 4,
+    ridge: float = 0.01,
+    knots: int = 9,
 ) -> Rule:
     return lspi(env, seed, exploration, discount, ridge, knots, afterstates=True)

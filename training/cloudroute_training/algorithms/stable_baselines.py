@@ -39,7 +39,7 @@ _DQN: dict[str, Any] = {
     "n_envs": 64,
     "train_freq": 1,
     "batch_size": 512,
-    "learning_rate": 0.003,
+    "learning_rate": 0.03,
     "gamma": 0.9,
     "target_update_interval": 250,
     "exploration_fraction": 0.1,
