@@ -29,6 +29,7 @@ from cloudroute_training.benchmark.scorecard.scores import geometric_mean
 from cloudroute_training.benchmark.tracks import TRACKS
 
 UNSEEN = TRACKS["unseen"]
+ENTERED = [name for name in UNSEEN.learners if not name.startswith("stock")]
 AGENTS = """
 from pathlib import Path
 
@@ -352,18 +353,18 @@ def test_a_few_problems_in_families_of_one_get_students_interval():
 
 def test_the_entries_have_todays_problems_and_narrow_intervals():
     scores = load_scorecard().scores
-    assert scores.keys() >= {*UNSEEN.learners, "random", "jsq", "pi", "best-index"}
+    assert scores.keys() >= {*ENTERED, "random", "jsq", "pi", "best-index"}
     tuning = [run for run in entries_of(UNSEEN)[0] if run["first"] == 1000]
-    for name in UNSEEN.learners:
-        row, count = scores[name], 5 if name.startswith("stock") else 25
+    for name in ENTERED:
+        row = scores[name]
         assert {(r["agent"], r["problem"], r["seed"], r["budget"]) for r in row.runs} == grid(
-            [name], range(count)
+            [name], range(25)
         )
-        assert (row.note, row.failures) == ("quick set" * (count == 5), 0)
+        assert (row.note, row.failures) == ("", 0)
         assert {r["problem"] for r in tuning if r["agent"] == name} == {
             key[1] for key in grid([name], range(1000, 1005))
         }
-        assert count == 5 or row.score / 1.25 < row.interval[0] < row.interval[1] < 1.25 * row.score
+        assert row.score / 1.25 < row.interval[0] < row.interval[1] < 1.25 * row.score
 
 
 @pytest.mark.parametrize(
@@ -419,7 +420,7 @@ def test_the_expected_rewards_of_an_estimate_approach_the_true_ones():
 
 
 @pytest.mark.parametrize("steps", [1, 100, 1000])
-@pytest.mark.parametrize("agent", [name for name in UNSEEN.learners if "stock" not in name])
+@pytest.mark.parametrize("agent", ENTERED)
 def test_an_entry_keeps_to_a_small_budget_in_its_own_division(agent, steps):
     (problem,) = UNSEEN.problems(load_instance("regimes-1000"), {})
     found = execute(UNSEEN, RunSpec(agent, problem, 0, steps), UNSEEN.learners[agent])

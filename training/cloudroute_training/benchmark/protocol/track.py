@@ -3,6 +3,7 @@
 import pkgutil
 import tempfile
 import time
+import warnings
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
@@ -155,7 +156,9 @@ def learn_and_score(track: Track, spec: RunSpec, learn: Learner | None) -> tuple
         else:
             found = Learned(named_policy(spec.agent, problem, spec.seed), 0)
         seconds = round(time.perf_counter() - started, 1)
-        with one_thread():
+        with one_thread(), warnings.catch_warnings():
+            if problem.hides_rates:  # A policy is then made for estimates, which may be far off.
+                warnings.filterwarnings("ignore", ".* seem to be in another order")
             shuffle = found.budget.conditions.shuffle if found.budget else None
             adapter = adapt(setting, found.policy, shuffle=shuffle)
             # A policy with memory could learn the hidden rates from a warm-up, at no cost.
