@@ -23,6 +23,10 @@ def _offered(module: str, name: str) -> Any:
     return pkgutil.resolve_name(_OFFERED[module, name])
 
 
+def _names(module: str) -> set[str]:
+    return {*vars(sys.modules[module]), *(name for holder, name in _OFFERED if holder == module)}
+
+
 def offer_lazily(module: str, name: str, place: str) -> None:
     """Give `module` a `name` that is imported from `place` when it is asked for.
 
@@ -30,7 +34,7 @@ def offer_lazily(module: str, name: str, place: str) -> None:
     """
     _OFFERED[module, name] = place
     holder = sys.modules.setdefault(module, ModuleType(module))
-    vars(holder)["__getattr__"] = partial(_offered, module)
+    vars(holder).update(__getattr__=partial(_offered, module), __dir__=partial(_names, module))
 
 
 def set_renamed_state(target: Any, state: dict[str, Any]) -> None:

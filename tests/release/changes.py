@@ -25,5 +25,10 @@ CHANGES = [
         r"/cloudroute_baselines.Comparison/_lineup is gone$",
         "Private modules and names have moved",
     ),
+    Change(
+        "track (online|unseen)|scorecard online",
+        r"(/\d)?/origins was .* track has version 2 .*Your runs of version 1 are put beside no",
+        "an old one still opens, and is ranked apart",
+    ),
     Change("flags", "dataset --behaviour$", "`--behaviour` is now spelled only `--behaviours`"),
 ]

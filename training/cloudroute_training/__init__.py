@@ -45,7 +45,3 @@ for _place in (
 ):
     offer_lazily(__name__, _place.partition(":")[2], f"{__name__}.{_place}")
 register_pickle_paths(__name__)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})

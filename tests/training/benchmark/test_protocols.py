@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from cloudroute_baselines import evaluate, make_policy, solve
 from cloudroute_env import Instance, Node, load_instance
 from cloudroute_training import OutOfStepsError
-from cloudroute_training.algorithms.certainty_equivalence import RateEstimate, Steps
+from cloudroute_training.algorithms.certainty_equivalence import Experience, RateEstimate
 from cloudroute_training.benchmark.protocol.problem import with_hidden_rates
 from cloudroute_training.benchmark.protocol.track import RunSpec, execute
 from cloudroute_training.benchmark.tracks import TRACKS
@@ -157,7 +157,7 @@ def test_the_estimates_find_the_rates(deadline):
         while env.steps_left:
             before, actions = seen, rng.integers(1, 3, 500)
             seen, *_, infos = envs.step(actions)
-            estimate.add(Steps(before, actions, None, seen, infos))
+            estimate.add(Experience(before, actions, None, seen, infos))
         estimates.append(estimate.instance())
         return shortest
 

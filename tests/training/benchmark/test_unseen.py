@@ -19,8 +19,8 @@ from cloudroute_env.envs.setting import Setting
 from cloudroute_training import OutOfStepsError, load_scorecard, run_agent, run_track
 from cloudroute_training.algorithms.certainty_equivalence import (
     ExpectedRewards,
+    Experience,
     RateEstimate,
-    Steps,
 )
 from cloudroute_training.benchmark import runner as _runner
 from cloudroute_training.benchmark.protocol.track import RunSpec, execute
@@ -388,7 +388,7 @@ def test_the_estimates_find_the_rates_of_each_regime():
         while env.steps_left:
             before, actions = seen, rng.integers(1, env.action_space.n, 1000)
             seen, *_, infos = envs.step(actions)
-            estimate.add(Steps(before, actions, None, seen, infos))
+            estimate.add(Experience(before, actions, None, seen, infos))
         found.append(estimate.instance())
         return lambda seen: [0] * len(seen)
 
@@ -412,7 +412,9 @@ def test_the_expected_rewards_of_an_estimate_approach_the_true_ones():
             exact.jobs[:] = before
             seen, *_, infos = envs.step(actions)
             right = exact.advance(actions, np.zeros(200, bool))[1]
-            errors.append(abs(expected(Steps(before, actions, None, seen, infos)) - right).mean())
+            errors.append(
+                abs(expected(Experience(before, actions, None, seen, infos)) - right).mean()
+            )
         return lambda seen: [0] * len(seen)
 
     run(watch, truth.name, 300_000, division="informed")

@@ -39,7 +39,7 @@ def event_rates(
     return theta, (np.maximum(left - theta * exposed, 0) + 1) / (busy + servers)
 
 
-class Steps(NamedTuple):
+class Experience(NamedTuple):
     """A row for each step. The `infos` are those that came with `after`."""
 
     before: Array
@@ -50,7 +50,7 @@ class Steps(NamedTuple):
 
 
 class Estimate(Protocol):
-    def add(self, steps: Steps) -> None: ...
+    def add(self, steps: Experience) -> None: ...
     def instance(self) -> Instance: ...
 
 
@@ -69,7 +69,7 @@ class RateEstimate:
         count = len(self._moves)
         return observations[:, -count:] if count > 1 else np.ones((len(observations), 1))
 
-    def add(self, steps: Steps) -> None:
+    def add(self, steps: Experience) -> None:
         before, actions, _, after, infos = steps
         count, then, now = len(self._servers), self._regimes(before), self._regimes(after)
         stays = (then * now).T.astype(float)
@@ -133,7 +133,7 @@ class ExpectedRewards:
         self._model = Setting(self._estimate.instance()).batch(len(self._paused), "expected")
         self._due = 2 * self._estimate.steps
 
-    def __call__(self, steps: Steps) -> Floats:
+    def __call__(self, steps: Experience) -> Floats:
         self._estimate.add(steps)
         if self._estimate.steps >= self._due:
             self._renew()
@@ -145,7 +145,9 @@ def optimal_policy(instance: Instance) -> Policy:
     return make_policy("optimal", instance)
 
 
-def _follow(policy: Policy, envs: AutoresetEnv, rounds: int, rng: np.random.Generator) -> Steps:
+def _follow(
+    policy: Policy, envs: AutoresetEnv, rounds: int, rng: np.random.Generator
+) -> Experience:
     seen, rows = envs.reset()[0], []
     for _ in range(rounds):
         chances = policy.action_probabilities(seen.astype(np.int64))
@@ -153,7 +155,7 @@ def _follow(policy: Policy, envs: AutoresetEnv, rounds: int, rng: np.random.Gene
         seen, rewards, _, _, infos = envs.step(actions)
         rows.append((before, actions, rewards, seen, *infos.values()))
     before, actions, rewards, after, *told = map(np.concatenate, zip(*rows, strict=True))
-    return Steps(before, actions, rewards, after, dict(zip(infos, told, strict=True)))
+    return Experience(before, actions, rewards, after, dict(zip(infos, told, strict=True)))
 
 
 def estimate_while_acting(
@@ -190,7 +192,7 @@ def solve_from_log(dataset: Any, seed: int) -> Policy:
     for episode in dataset.iterate_episodes():
         infos = {key: values[1:] for key, values in episode.infos.items()}
         seen = episode.observations
-        estimate.add(Steps(seen[:-1], episode.actions, episode.rewards, seen[1:], infos))
+        estimate.add(Experience(seen[:-1], episode.actions, episode.rewards, seen[1:], infos))
     return optimal_policy(estimate.instance())
 
 

@@ -17,7 +17,12 @@ from cloudroute_env.model.instance import Instance
 from cloudroute_env.support import Array, Bools, Floats, Ints
 from cloudroute_training.envs.budgeted_env import BudgetedEnv, KnownTerms
 
-from .certainty_equivalence import Steps, estimate_while_acting, estimated_instance, optimal_policy
+from .certainty_equivalence import (
+    Experience,
+    estimate_while_acting,
+    estimated_instance,
+    optimal_policy,
+)
 from .departures import Departures
 
 _SIGNIFICANT = 3  # In standard deviations.
@@ -73,7 +78,7 @@ class InferredModel:
         first, info = env.reset()  # It stands as a step that changes nothing and has no reward.
         self._log: list[Any] = [([first], [0], [np.nan], [first], [info["action_mask"]])]
 
-    def add(self, steps: Steps) -> None:
+    def add(self, steps: Experience) -> None:
         self._log.append((*steps[:4], steps.infos["action_mask"]))
 
     def instance(self) -> Instance:

@@ -236,7 +236,8 @@ def run_track(
         quick: On the unseen track, take 5 problems of each family, and not 25.
         first: On the unseen track, the number at which each family's problems start.
         division: On the unseen track, "model-free", "default" or "informed". It is for your agents,
-            as each of our entries has its own. `informed=True` is short for the last.
+            as each of our entries has its own.
+        informed: Short for `division="informed"`.
         pretrained: Mark your agents as trained beforehand on other problems.
         settings: Keyword arguments for those of your agents that take them or, if you name none,
             for our entries. Each run records them, and the keywords of a `functools.partial`.

@@ -13,8 +13,8 @@ from cloudroute_env.model.instance import Instance
 from cloudroute_env.support import Array, Info, one_thread
 from cloudroute_training.algorithms.certainty_equivalence import (
     ExpectedRewards,
+    Experience,
     RateEstimate,
-    Steps,
     best_index_policy,
     estimate_while_acting,
 )
@@ -68,7 +68,7 @@ class _BorrowedBatch(TrainingBatch):
     def _move(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
         observations, rewards, _, _, infos = self._envs.step(actions)
         if self._expected:
-            rewards = self._expected(Steps(self._seen, actions, rewards, observations, infos))
+            rewards = self._expected(Experience(self._seen, actions, rewards, observations, infos))
         self._note(observations)
         return observations, rewards, {key: infos[key] for key in infos if key[0] != "_"}
 
