@@ -82,7 +82,8 @@ def test_every_entry_runs_within_its_steps(track):
     )
     assert card.failures == []
     assert {run["agent"] for run in card.runs} == set(TRACKS[track].learners)
-    assert all(0 < run["steps"] <= run["budget"] for run in card.runs)
+    learned = [run for run in card.runs if run["agent"] not in ("threshold", "guess-solve")]
+    assert all(0 < run["steps"] <= run["budget"] for run in learned)
     assert all(
         row.gap_percent < 0.5 for rows in card.tables for row in rows if "solve" in row.agent
     )

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cloudroute_baselines.agent import Policy
 from cloudroute_env.model.instance import Instance
 from cloudroute_env.support import Array, Bools, Floats, Ints
 from cloudroute_training.envs.budgeted_env import BudgetedEnv, KnownTerms
@@ -24,6 +23,7 @@ from .certainty_equivalence import (
     optimal_policy,
 )
 from .departures import Departures
+from .tabular import Rule
 
 _SIGNIFICANT = 3  # In standard deviations.
 _ROUNDING = 1e-9
@@ -127,7 +127,9 @@ def infer_and_solve(
     slack: float = 1,
     bonus: float = 1.5,
     growth: float = 1.25,
-) -> Policy:
+) -> Rule:
     """It makes a new plan whenever the steps have grown by the factor `growth`."""
     model = InferredModel(env, parsimony, slack, bonus)
-    return estimate_while_acting(model, optimal_policy, env, seed, env.steps_left, growth)
+    policy = estimate_while_acting(model, optimal_policy, env, seed, env.steps_left, growth)
+    # A function, as the policy itself would be refused if it took regimes for classes.
+    return lambda seen: policy.action_probabilities(seen.astype(np.int64))

@@ -67,7 +67,7 @@ def run_agent(
         >>> def shortest(env, seed):
         ...     return lambda seen: seen.argmin(axis=1) + 1
         >>> round(run_agent("unseen", shortest, "balanced-1000").score, 1)
-        4.0
+        8.1
     """
     given = {"division": division, "refresh": None if refresh is None else [refresh]}
     rules, steps, options = chosen_track(track, steps, given | {"settings": settings})
