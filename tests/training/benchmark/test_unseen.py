@@ -226,8 +226,8 @@ def test_the_card_has_the_geometric_mean_beside_the_entries_on_the_same_problems
     )
     ratio = card.ratio("infer-solve", mine.agent).ratio
     assert str(card).startswith(
-        f"{mine.agent} scores {mine.score:#.3g} in the default division, is ahead of 0 of its 3 "
-        f"entries, and has {float(f'{ratio:.3g}'):,.0f} times more regret than the best one, "
+        f"{mine.agent} scores {mine.score:#.3g} in the default division, is ahead of none of its "
+        f"3 entries, and has {float(f'{ratio:.3g}'):,.0f} times more regret than the best one, "
         "infer-solve"
     )
     assert card.ratio(mine.agent, "random") == (pytest.approx(mine.score), mine.interval, 3)
@@ -356,15 +356,16 @@ def test_the_entries_have_todays_problems_and_narrow_intervals():
     scores = load_scorecard().scores
     assert scores.keys() >= {*ENTERED, "random", "jsq", "pi", "best-index"}
     tuning = [run for run in entries_of(UNSEEN)[0] if run["first"] == 1000]
+    for division in ("model-free", "default", "informed"):
+        best = next(row.agent for row in scores.values() if row.division == division)
+        found = {(r["agent"], r["problem"], r["seed"], r["budget"]) for r in tuning}
+        assert found >= grid([best], range(1000, 1005))
     for name in ENTERED:
         row = scores[name]
         assert {(r["agent"], r["problem"], r["seed"], r["budget"]) for r in row.runs} == grid(
             [name], range(25)
         )
         assert (row.note, row.failures) == ("", 0)
-        assert {r["problem"] for r in tuning if r["agent"] == name} == {
-            key[1] for key in grid([name], range(1000, 1005))
-        }
         assert row.score / 1.25 < row.interval[0] < row.interval[1] < 1.25 * row.score
 
 

@@ -87,7 +87,8 @@ def standing_sentences(scores: Sequence[OverallScore]) -> Iterator[str]:
             continue
         best, ahead = min(ratios, key=lambda x: x[1].ratio), sum(x.ratio > 1 for _, x in ratios)
         entries = plural(len(ratios), "entry", "entries")
-        yield f"{opening}, is ahead of {ahead} of its {entries}, and {_against(*best)}."
+        count = ahead or "none"
+        yield f"{opening}, is ahead of {count} of its {entries}, and {_against(*best)}."
 
 
 def _overall(scores: Sequence[OverallScore]) -> Section:
