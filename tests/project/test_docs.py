@@ -108,7 +108,7 @@ def test_the_readme_shows_the_real_scores():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     shown = re.findall(r"^\| `([\w-]+)` .* \| (\S+) \| (\S+) to (\S+) \|$", readme, re.MULTILINE)
     scores = load_scorecard().scores
-    assert len(shown) == 12
+    assert len(shown) == 11
     for agent, *texts in shown:
         right = [float(f"{x:.3g}") for x in (scores[agent].score, *scores[agent].interval)]
         assert [float(text.replace(",", "")) for text in texts] == right
