@@ -245,8 +245,8 @@ def test_other_numbers_budgets_and_protocols_are_ranked_apart():
         for rows in tables.values()
     ] == [
         ({"balanced-0"}, True),
-        ({"balanced-1000"}, True),
         ({"balanced-0"}, False),
+        ({"balanced-1000"}, True),
         ({"tiny"}, False),
     ]
     assert "under version 1 of the protocol" in str(card)

@@ -191,10 +191,10 @@ def scores_of(
     track: Track, own: list[RunResult], entries: list[RunResult]
 ) -> dict[str, OverallScore]:
     """Runs with another protocol, another budget or other numbers get a ranking of their own."""
-    groups = grouped(own, _comparable) or {(-track.version,): []}
+    groups = grouped(own, _comparable) or {(-track.version, 0, 0): []}
     entries = entries if own else [run for run in entries if not run["first"]]
     scores: dict[str, OverallScore] = {}
-    for number, key in enumerate(sorted(groups, key=lambda key: key[0])):
+    for number, key in enumerate(sorted(groups, key=lambda key: (key[0], key[2] is None))):
         for row in _ranking(track, groups[key], entries if -key[0] == track.version else []):
             name = f"{row.agent} (table {number + 1})" if row.agent in scores else row.agent
             scores[name] = replace(row, agent=name, ranking=number)
