@@ -25,8 +25,8 @@ def _as_json(value: Any) -> Any:
     if isinstance(value, Enum):
         return value.value
     if (optim := sys.modules.get("torch.optim")) and isinstance(value, type):
-        is_optimizer = optim.Optimizer in value.__mro__[1:]
-        return value.__name__ if is_optimizer and value is vars(optim).get(value.__name__) else CODE
+        name, is_optimizer = value.__name__, optim.Optimizer in value.__mro__[1:]
+        return name if is_optimizer and value is vars(optim).get(name) else CODE
     return CODE
 
 

@@ -174,8 +174,7 @@ def _ranking(track: Track, own: list[RunResult], entries: list[RunResult]) -> li
     rows = []
     for kind, group in groups.items():
         for agent, runs in group.items():
-            name = f"{agent} (entry)" if kind != "yours" and agent in yours else agent
-            rows.append(_score(track, name, kind, runs, len(problems)))
+            rows.append(_score(track, agent, kind, runs, len(problems)))
     order = [*DIVISIONS, LANDMARK]
     return sorted(rows, key=lambda row: (order.index(row.division), -row.problems, -row.score))
 
@@ -194,9 +193,13 @@ def scores_of(
     groups = grouped(own, _comparable) or {(-track.version, 0, 0): []}
     entries = entries if own else [run for run in entries if not run["first"]]
     scores: dict[str, OverallScore] = {}
+    yours = {run["agent"] for run in own if not run["is_policy"]}
     for number, key in enumerate(sorted(groups, key=lambda key: (key[0], key[2] is None))):
         for row in _ranking(track, groups[key], entries if -key[0] == track.version else []):
-            name = f"{row.agent} (table {number + 1})" if row.agent in scores else row.agent
+            name = (
+                f"{row.agent} (entry)" if row.kind != "yours" and row.agent in yours else row.agent
+            )
+            name = f"{name} (table {number + 1})" if name in scores else name
             scores[name] = replace(row, agent=name, ranking=number)
     return scores
 
