@@ -12,10 +12,16 @@ from cloudroute_env.model.states import strides_of
 from cloudroute_env.support import Array, Ints
 
 
+def digits_of(env: Any, levels: Ints) -> Callable[[Array], Ints]:
+    """A function that says which of its evenly spaced `levels` each entry of an observation has."""
+    scales = (levels - 1) / env.observation_space.high
+    return lambda observations: np.rint(observations * scales).astype(np.int64)
+
+
 def numbering(env: Any, levels: Ints) -> Callable[[Array], Ints]:
-    """A function that numbers observations whose entries each take so many evenly spaced values."""
-    scales, strides = (levels - 1) / env.observation_space.high, np.array(strides_of(tuple(levels)))
-    return lambda observations: np.rint(observations * scales).astype(np.int64) @ strides
+    """A function that numbers observations by those digits."""
+    digits, strides = digits_of(env, levels), np.array(strides_of(tuple(levels)))
+    return lambda observations: digits(observations) @ strides
 
 
 class TabularObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):

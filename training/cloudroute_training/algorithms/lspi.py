@@ -21,7 +21,7 @@ import math
 import numpy as np
 from scipy.sparse import csr_array
 
-from cloudroute_env.envs.tabular import numbering
+from cloudroute_env.envs.tabular import digits_of, numbering
 from cloudroute_env.support import Array, Floats, Ints
 from cloudroute_training.envs.budgeted_env import BudgetedEnv
 
@@ -39,7 +39,7 @@ class _Features:
         self.actions, self._afterstates = int(env.action_space.n), afterstates  # type: ignore[attr-defined]
         levels, places = env.levels, np.arange(len(env.levels))
         self._is_count = places < self.actions - 1 if afterstates else levels > 2
-        self._scales = (levels - 1) / env.observation_space.high  # type: ignore[attr-defined]
+        self._digits = digits_of(env, levels)
         self._highest = levels[self._is_count] - 1
         self._knots = np.linspace(0, 1, knots, endpoint=False) ** 1.5
 
@@ -54,7 +54,7 @@ class _Features:
 
     def _parts(self, seen: Array, actions: Ints) -> tuple[Floats, Floats, Ints]:
         """The shared features, the action's own, and the block in which those stand."""
-        seen = np.rint(seen * self._scales)
+        seen = self._digits(seen)
         counts = seen[:, self._is_count]
         flags = np.column_stack([np.ones(len(seen)), seen[:, ~self._is_count]])
         if not self._afterstates:
