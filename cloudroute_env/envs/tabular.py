@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 
 from cloudroute_env.model.mdp import FiniteMDP
-from cloudroute_env.model.states import strides_of
+from cloudroute_env.model.states import MAX_STATES, TooLargeError, format_count, strides_of
 from cloudroute_env.support import Array, Ints
 
 
@@ -18,8 +18,19 @@ def digits_of(env: Any, levels: Ints) -> Callable[[Array], Ints]:
     return lambda observations: np.rint(observations * scales).astype(np.int64)
 
 
+def table_size(levels: Ints) -> int:
+    """Each flag of a class or a regime doubles it, as nothing says which flags go together."""
+    if (size := math.prod(levels.tolist())) > MAX_STATES:
+        raise TooLargeError(
+            f"a table for every value of each entry of the observation would have "
+            f"{format_count(size)} rows, over the limit of {MAX_STATES:,}; use another agent"
+        )
+    return size
+
+
 def numbering(env: Any, levels: Ints) -> Callable[[Array], Ints]:
     """A function that numbers observations by those digits."""
+    table_size(levels)
     digits, strides = digits_of(env, levels), np.array(strides_of(tuple(levels)))
     return lambda observations: digits(observations) @ strides
 
@@ -49,7 +60,7 @@ class TabularObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs
         if not env.has_wrapper_attr("instance"):
             levels = env.get_wrapper_attr("levels")
             self._number = numbering(env.unwrapped, levels)
-            self.observation_space = gym.spaces.Discrete(math.prod(levels.tolist()))
+            self.observation_space = gym.spaces.Discrete(table_size(levels))
             return
         self.mdp = FiniteMDP(env.get_wrapper_attr("instance"))
         if env.observation_space.shape != (len(self.mdp._strides),):

@@ -45,7 +45,7 @@ def by_agent(card, key):
     return {each["agent"]: each.get(key) for each in card.runs}
 
 
-def threshold(env, seed, limit=3):
+def limited(env, seed, limit=3):
     return lambda seen: (seen.min(axis=1) < limit) * (seen.argmin(axis=1) + 1)
 
 
@@ -176,20 +176,20 @@ def test_an_agent_that_has_only_failed_can_be_mended_in_its_folder():
 
 def test_callables_take_settings_which_are_recorded_and_never_mixed():
     agents = {
-        "low": partial(threshold, limit=1),
-        "plain": lambda env, seed: threshold(env, seed, 9),
+        "low": partial(limited, limit=1),
+        "plain": lambda env, seed: limited(env, seed, 9),
     }
     card = enter(agents, pretrained=True)
     assert by_agent(card, "settings") == {"low": {"limit": 1}, "plain": None}
     assert by_agent(card, "gap_percent")["plain"] == RIGHT
     assert card.scores["low"].note == "1,000 steps, pretrained"
     assert 'low ran with the settings {"limit": 1}.' in card.origins
-    alone = run_agent("unseen", threshold, "tiny", steps=1000, limit=1)
+    alone = run_agent("unseen", limited, "tiny", steps=1000, limit=1)
     assert (alone.score, alone.regret) == (card.runs[0]["score"], card.runs[0]["regret"])
-    assert enter(threshold, settings={"limit": 1}).runs[0]["score"] == alone.score
+    assert enter(limited, settings={"limit": 1}).runs[0]["score"] == alone.score
     for changed, what in [
-        ({"low": partial(threshold, limit=2)}, "settings"),
-        ({"plain": lambda env, seed: threshold(env, seed, 8)}, "code"),
+        ({"low": partial(limited, limit=2)}, "settings"),
+        ({"plain": lambda env, seed: limited(env, seed, 8)}, "code"),
     ]:
         with pytest.raises(ValueError, match=f"the {what} of"):
             enter(changed, pretrained=True)
@@ -199,8 +199,8 @@ def test_what_cannot_be_entered_is_refused_before_any_work():
     lock = threading.Lock()
     write({"broken.py": "\nimport nothing_of_this_name\n", "json.py": LEARN})
     for agents, cause in [
-        ({"jsq": threshold}, "one of our agents"),
-        ([partial(threshold, limit=1), threshold], "two agents are called threshold"),
+        ({"jsq": limited}, "one of our agents"),
+        ([partial(limited, limit=1), limited], "two agents are called limited"),
         ({"a": 3}, "must give each name a function"),
         ({"a": lambda env, seed: lock}, "cannot be sent"),
         ("broken:learn", "ModuleNotFoundError in broken.py, line 2"),
@@ -209,7 +209,7 @@ def test_what_cannot_be_entered_is_refused_before_any_work():
         with pytest.raises(ValueError, match=cause):
             enter(agents)
     with pytest.raises(ValueError, match="takes the setting rate"):
-        enter(threshold, settings={"rate": 1})
+        enter(limited, settings={"rate": 1})
     assert not Path("out").exists()
 
 
@@ -228,7 +228,7 @@ def test_a_function_of_a_script_has_the_same_digest_in_every_run_until_it_change
     )
     found = [subprocess.check_output([sys.executable, "-c", text]) for text in texts]
     assert (found[0] == found[1], len(set(found))) == (True, 3)
-    assert object_digest(threshold) != object_digest(enter)
+    assert object_digest(limited) != object_digest(enter)
 
 
 def test_other_numbers_budgets_and_protocols_are_ranked_apart():

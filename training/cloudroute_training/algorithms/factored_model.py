@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.sparse import csr_array
 
-from cloudroute_env.envs.tabular import digits_of
+from cloudroute_env.envs.tabular import digits_of, table_size
 from cloudroute_env.support import Array, Floats, Ints
 from cloudroute_training.envs.budgeted_env import BudgetedEnv
 
@@ -108,6 +108,7 @@ def factored_model(
     """The `temperature` is that after 1,000 steps. `prior` is the weight of the values nearby."""
     envs, rng = env.vector(COPIES, max_episode_steps=None), np.random.default_rng(seed)
     count, is_flag = int(env.action_space.n), env.levels == 2  # type: ignore[attr-defined]
+    table_size(env.levels)
     each_level = digits_of(env, env.levels)
     levels, bits = env.levels[~is_flag].tolist(), 2 ** np.arange(is_flag.sum())
     # Each context's row of the table. One that has not been met goes by the first.

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cloudroute_env.envs.tabular import numbering
+from cloudroute_env.envs.tabular import numbering, table_size
 
 from .tabular import Rule, greedy
 
@@ -17,7 +17,7 @@ def pessimistic_value_iteration(dataset: Any, seed: int) -> Rule:
     """Value iteration on the logged steps, less a penalty (Rashidinejad et al., NeurIPS 2021)."""
     episodes, count = list(dataset.iterate_episodes()), dataset.action_space.n
     levels = dataset.observation_space.high.astype(int) + 1
-    states, number = int(levels.prod()), numbering(dataset, levels)
+    states, number = table_size(levels), numbering(dataset, levels)
     pairs = np.concatenate([number(e.observations[:-1]) * count + e.actions for e in episodes])
     following = np.concatenate([number(e.observations[1:]) for e in episodes])
     rewards = np.concatenate([episode.rewards for episode in episodes])

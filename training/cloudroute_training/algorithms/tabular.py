@@ -1,12 +1,11 @@
 """What the tabular learners share: a number for each state, and a value for each action there."""
 
-import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from cloudroute_env.envs.tabular import numbering
+from cloudroute_env.envs.tabular import numbering, table_size
 from cloudroute_env.support import Array, Floats, Ints, kernel
 from cloudroute_training.envs.budgeted_env import BudgetedEnv
 
@@ -47,7 +46,7 @@ class ValueTable:
         self._envs = env.vector(copies, max_episode_steps=None)
         self._rounds = env.steps_left // copies
         seen, self.rng = self._envs.reset()[0], np.random.default_rng(seed)
-        states, self._number = math.prod(env.levels.tolist()), numbering(env, env.levels)
+        states, self._number = table_size(env.levels), numbering(env, env.levels)
         self.values, self.visits = np.zeros((2, states, env.action_space.n))  # type: ignore[attr-defined]
         self._starts = self._number(seen)
 
