@@ -18,6 +18,7 @@ from cloudroute_training import Scorecard, load_scorecard
 from cloudroute_training.benchmark.protocol.folder import BOOKKEEPING, RunResult
 from cloudroute_training.benchmark.protocol.problem import Problem, fingerprint
 from cloudroute_training.benchmark.protocol.track import Track
+from cloudroute_training.benchmark.scorecard.mean_gaps import gap_sections
 from cloudroute_training.benchmark.scorecard.reading import (
     ENTRIES,
     POLICIES_FILE,
@@ -34,7 +35,8 @@ TUNING = 1000  # The entries also have the quick set from this number.
 OPENING = """\
 # The scorecard
 
-These are the entries to beat on [the unseen track](unseen.md) and on [the others](tracks.md).
+These are the entries to beat on [the unseen track](unseen.md), on
+[the transfer track](tasks.md#the-transfer-track) and on [the others](tracks.md).
 `cloudroute scorecard` also gives their paired ratios, their times, every interval and
 the course of their [regret](glossary.md#regret). The standard track is in
 [the results](results.md#the-suite).
@@ -77,7 +79,10 @@ def markdown() -> str:
     parts, card = [OPENING.rstrip()], load_scorecard()
     scores = score_sections(list(card.scores.values()))[:2]
     for track in (each for each in TRACKS.values() if each.name != "standard"):
-        first, *rest = scores if track.is_scored else [_gaps(card, track)]
+        if track.shows_mean_gaps:
+            first, *rest = itertools.chain(*map(gap_sections, card.mean_gaps))
+        else:
+            first, *rest = scores if track.is_scored else [_gaps(card, track)]
         about = entries_of(track)[1]
         rows = [[*row, about.get(row[0].split()[0], "")] if row[1:] else row for row in first.rows]
         table = _table([*first.header, "what it is"], rows)

@@ -149,6 +149,11 @@ def with_contexts() -> tuple[float, float]:
     )
 
 
+def across_problems() -> tuple[float, float]:
+    """The rows draw from 1,000 problems. The peer is our own environment on base1-dbs."""
+    return race(many_environments("CloudRouteTasks-v0"), many_environments("CloudRoute-v0"), 8)
+
+
 def training(recipe: str, steps: int, **settings: int) -> Work:
     run = partial(train, "ppo", "base1-dbs", steps=steps, recipe=recipe, **settings)
     return partial(rate, steps, run)
@@ -174,6 +179,7 @@ ROWS: dict[str, tuple[str, Callable[[], tuple[float, float]]]] = {
     "env": ("steps/s", lambda: race(*map(one_environment, ("CloudRoute-v0", "CartPole-v1")))),
     "vector": ("steps/s", lambda: race(*map(many_environments, ("CloudRoute-v0", "CartPole-v1")))),
     "rush": ("steps/s", with_contexts),
+    "tasks": ("steps/s", across_problems),
     "regret": ("steps/s", regret_tracking),
     "simulate": ("jobs/s", lambda: race(partial(our_jobs, None), ciw_jobs)),
     "replay": ("jobs/s", lambda: race(partial(our_jobs, {}), ciw_jobs, 3)),

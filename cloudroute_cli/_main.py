@@ -28,6 +28,7 @@ from .commands.fit import fit
 from .commands.instances import instances
 from .commands.play import play
 from .commands.plot import plot
+from .commands.pretrain import pretrain
 from .commands.solve import solve
 from .commands.study import study
 from .commands.teaching import grade, lab, write
@@ -44,6 +45,7 @@ _COMMANDS: dict[typer.Typer, list[Callable[..., None]]] = {
         compare,
         solve,
         train,
+        pretrain,
         instances,
         study,
         benchmark,

@@ -32,7 +32,9 @@ def benchmark(
             "runs/TRACK, or runs/benchmark for the standard track."
         ),
     ] = None,
-    track: Annotated[str, Option(help="unseen, standard, online, stale or offline.")] = "standard",
+    track: Annotated[
+        str, Option(help="unseen, transfer, standard, online, stale or offline.")
+    ] = "standard",
     agents: Annotated[
         list[str] | None,
         Option(
@@ -48,18 +50,18 @@ def benchmark(
             "--instances",
             "--suite",
             help="Others than the track's own: names, files or suites, separated by commas. The "
-            "suites are paper and scenarios, and on the unseen track each family.",
+            "suites are paper and scenarios, and where there are draws each family.",
         ),
     ] = None,
     seeds: Annotated[
         str | None,
-        Option(help="How many, from 0 up, or a list such as 3,7; by default 5, or 1 if unseen."),
+        Option(help="How many, from 0 up, or a list such as 3,7; by default 5, or 1 on draws."),
     ] = None,
     quick: Annotated[
-        bool, Option("--quick", help="On the unseen track, take 5 problems a family, not 25.")
+        bool, Option("--quick", help="Of the draws, take 5 a family, not 25.")
     ] = False,
     first: Annotated[
-        int, Option(min=0, help="On the unseen track, start at this number; tune from 1000 up.")
+        int, Option(min=0, help="Start the draws at this number; tune from 1000 up.")
     ] = 0,
     division: Annotated[
         str | None, Option(help="On the unseen track: model-free, default or informed.")
@@ -67,6 +69,10 @@ def benchmark(
     informed: Annotated[bool, Option("--informed", help="Short for --division informed.")] = False,
     pretrained: Annotated[
         bool, Option("--pretrained", help="Mark your agents as trained on other problems.")
+    ] = False,
+    labels: Annotated[
+        bool,
+        Option("--labels", help="On the transfer track, mark your agents as taught by the oracle."),
     ] = False,
     time_limit: Annotated[
         str | None, Option(metavar="TIME", help='Fail a run that takes longer, such as "2 min".')
@@ -102,7 +108,7 @@ def benchmark(
     own: dict[str, Any] = {"refresh": options.listed(refresh), "quick": quick, "first": first}
     own |= {"division": division, "informed": informed, "pretrained": pretrained}
     own |= {"recipe": recipe != "tuned" and recipe, "settings": options.settings(overrides)}
-    own["time-limit"] = time_limit
+    own |= {"labels": labels, "time-limit": time_limit}
     entered = chosen_track(track, steps, own)[2].get("division", "default")
     usual += ("" if entered == "default" else f"-{entered}") + (f"-from-{first}" if first else "")
     out = out or Path("runs", usual)

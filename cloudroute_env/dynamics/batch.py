@@ -26,7 +26,7 @@ from .contexts import draw_uniforms
 from .random_streams import seed_streams
 
 UNLIMITED = 2**62
-_MAX_BYTES = 4 * 2**30
+MAX_BYTES = 4 * 2**30
 
 
 class Transition(NamedTuple):
@@ -104,12 +104,16 @@ class Batch(ABC):
 
     def __init__(self, instance: Instance, copies: int, start: str, extra_bytes: int = 0) -> None:
         width = len(instance.nodes) + count_flags(instance)
-        copies = checks.whole("num_envs", copies, 1, _MAX_BYTES // (24 * width + 80 + extra_bytes))
+        copies = checks.whole("num_envs", copies, 1, MAX_BYTES // (24 * width + 80 + extra_bytes))
         self.instance = instance
         self.random_start = checks.choice("start", start, ("empty", "random")) == "random"
         self.observation_space = observation_space(instance)
         self.jobs = np.zeros((copies, width), np.int32)
         self.streams = np.zeros(copies, np.uint64)
+
+    def count_nodes(self) -> int:
+        """Those that have an action."""
+        return len(self.instance.nodes)
 
     def seed(self, rows: list[int], seeds: list[int]) -> None:
         self.streams[rows] = seed_streams(seeds)

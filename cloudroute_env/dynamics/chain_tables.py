@@ -63,7 +63,10 @@ class ChainTables(NamedTuple):
     contexts: tuple[Array, ...] | None = None
 
 
-def build_tables(instance: Instance, realized: bool = False, copies: int = 1) -> ChainTables:
+def build_tables(
+    instance: Instance, realized: bool = False, copies: int = 1, with_contexts: bool = False
+) -> ChainTables:
+    """`with_contexts` gives the paper's model those tables too."""
     arrays, sizes = context_arrays(instance), np.array(instance.capacities) + 1
     regimes, firsts = len(arrays.arrivals), np.cumsum(sizes) - sizes
     nodes, levels = np.zeros((regimes, len(sizes)), _NODE), np.zeros((regimes, sizes.sum()), _LEVEL)
@@ -85,7 +88,7 @@ def build_tables(instance: Instance, realized: bool = False, copies: int = 1) ->
         columns = len(row) / max(1 - share, 1e-300)
         system.append((rate, tick_rate, share, columns, instance.outsourcing_cost, drain, realized))
     contexts = None
-    if not is_plain(instance):
+    if with_contexts or not is_plain(instance):
         contexts = _contexts(instance, endings / endings[:, -1:], realized, copies)[:]
     departures = np.zeros(levels.shape[1], np.uint32)
     return ChainTables(np.array(system, _SYSTEM), nodes, levels.ravel(), departures, contexts)

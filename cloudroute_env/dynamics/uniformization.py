@@ -60,7 +60,7 @@ class _Placed(NamedTuple):
 
 
 @inlined
-def _route(tables: ChainTables, row: Any, context: Context, state: Counts, action: int) -> _Placed:
+def route(tables: ChainTables, row: Any, context: Context, state: Counts, action: int) -> _Placed:
     k = np.uint64(max(action - 1, 0))
     node, terms = tables.nodes[context.regime, k], terms_at(tables, tables.contexts, context, k)
     outsourced = (action == 0) | (state[k] == node.capacity) | (not terms.is_open)
@@ -78,7 +78,7 @@ def transition(tables: ChainTables, row: Any, state: Counts, action: int, key: A
     Draw 0 of `key` is left to the policy.
     """
     context = context_in(tables.contexts, state)
-    outsourced, risk, reward = _route(tables, row, context, state, action)
+    outsourced, risk, reward = route(tables, row, context, state, action)
     gap, goes_on = Gap(0.0, 0, 0), True
     while goes_on:
         gap = run_on(tables, context.regime, state, key, gap)
@@ -110,7 +110,7 @@ def _route_together(
         context = context_in(tables.contexts, jobs[row])
         _keep(found[0], row, context.regime)
         _keep(found[1], row, context.job_class)
-        placed = _route(tables, row, context, jobs[row], actions[row])
+        placed = route(tables, row, context, jobs[row], actions[row])
         result.outsourced[row], result.rewards[row] = placed.outsourced, placed.earned
 
 

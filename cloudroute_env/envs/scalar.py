@@ -7,7 +7,7 @@ import gymnasium as gym
 import numpy as np
 
 from cloudroute_env.dynamics.batch import Batch, numpy_types
-from cloudroute_env.model.spaces import action_space, checked_action
+from cloudroute_env.model.spaces import checked_action
 from cloudroute_env.support import Array, Bools, Info
 
 from .attributes import BatchOwner, JsonSpec, warn_of_unknown_options
@@ -24,9 +24,9 @@ class ScalarEnv(BatchOwner, gym.Env[Array, Any], ABC):
     def __init__(self, batch: Batch, render_mode: str | None, numpy_info: bool = False) -> None:
         self.metadata = dict(self.metadata)  # Gymnasium 1.2 writes a vector's mode into it.
         self._numpy_info = numpy_info
-        self._batch, self._nodes = batch, len(batch.instance.nodes)
+        self._batch, self._nodes = batch, batch.count_nodes()
         self.observation_space = batch.observation_space
-        self.action_space = action_space(self.instance)
+        self.action_space = gym.spaces.Discrete(self._nodes + 1)
         self.render_mode = render_mode
         self._renderer = None if render_mode is None else Renderer(self.instance, render_mode)
         self._seeded_by: np.random.Generator | None = None

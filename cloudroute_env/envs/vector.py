@@ -10,7 +10,7 @@ from gymnasium.vector.utils import batch_space
 from numpy.typing import NDArray
 
 from cloudroute_env.dynamics.batch import UNLIMITED, Batch, numpy_types
-from cloudroute_env.model.spaces import action_space, checked_actions
+from cloudroute_env.model.spaces import checked_actions
 from cloudroute_env.support import Array, Bools, Info, checks
 
 from .attributes import BatchOwner, JsonSpec, warn_of_unknown_options
@@ -39,7 +39,7 @@ class AutoresetEnv(BatchOwner, VectorEnv[Array, Array, Array]):
             raise ValueError("render_mode needs gym.make, or vectorization_mode='sync'")
         self._batch, self.num_envs = batch, len(batch.jobs)
         self.single_observation_space = batch.observation_space
-        self.single_action_space = action_space(batch.instance)
+        self.single_action_space = gym.spaces.Discrete(batch.count_nodes() + 1)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)
         self.action_space = batch_space(self.single_action_space, self.num_envs)
         self._mode = AutoresetMode(autoreset_mode)
@@ -49,7 +49,7 @@ class AutoresetEnv(BatchOwner, VectorEnv[Array, Array, Array]):
             if max_episode_steps is None or max_episode_steps == -1
             else checks.whole("max_episode_steps", max_episode_steps, 1)
         )
-        self._nodes = len(batch.instance.nodes)
+        self._nodes = batch.count_nodes()
         self._steps_left = np.zeros(self.num_envs, np.int64)
         self._finished = np.zeros(self.num_envs, bool)
         self._all = np.ones(self.num_envs, bool)

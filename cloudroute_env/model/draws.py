@@ -1,10 +1,10 @@
-"""Any number of small problems, in eight families that each stress one thing.
+"""Any number of small problems, in families that each stress one thing.
 
 A draw must never change. So its digits come from SHA-256, its arithmetic is in exact fractions,
 and nothing here rests on a solver or on a default of another module.
 
-The capacities, which an agent can read off the spaces, are drawn first. At least two families draw
-them in the same way, so that they do not give the family away.
+The capacities, which an agent can read off the spaces, are drawn first. At least two families of
+the unseen track draw them in the same way, so that they do not give the family away.
 """
 
 import hashlib
@@ -19,7 +19,7 @@ from cloudroute_env.support import checks
 from .instance import Instance
 from .parts import JobClass, Node, Regime
 
-LAST_NUMBER = 10**15
+FIRST_TO_TRAIN_ON, LAST_NUMBER = 1000, 10**15
 _LEAST_SAVING = Fraction(1, 10)  # Per job, against outsourcing every job.
 _MOST_FROM_ONE_NODE = Fraction(4, 5)  # Of that saving.
 
@@ -45,6 +45,7 @@ class _Shape(NamedTuple):
 
     kinds: list[tuple[int, int]]
     most_servers: int
+    least_servers: int = 1
 
 
 def _few(rng: _Generator) -> _Shape:
@@ -59,8 +60,16 @@ def _two_kinds(rng: _Generator) -> _Shape:
 
 
 def _all_different(rng: _Generator) -> _Shape:
-    kinds, most_servers = _two_kinds(rng)
+    kinds, most_servers, _ = _two_kinds(rng)
     return _Shape([(top, 1) for top, replicas in kinds for _ in range(replicas)], most_servers)
+
+
+def _two_pools(rng: _Generator) -> _Shape:
+    return _Shape([(rng.pick(range(145, 156)), 1) for _ in range(2)], 130, 110)
+
+
+def _tight(rng: _Generator) -> _Shape:
+    return _Shape([(rng.pick(range(3, 7)), 1) for _ in range(rng.pick((3, 4)))], 3)
 
 
 def _even_rates(rng: _Generator, count: int) -> Sequence[Fraction]:
@@ -69,6 +78,35 @@ def _even_rates(rng: _Generator, count: int) -> Sequence[Fraction]:
 
 def _uneven_rates(rng: _Generator, count: int) -> Sequence[Fraction]:
     return rng.shuffled([rng.between(*ends) for ends in [(4, 8), (0.2, 1), (0.2, 8)][:count]])
+
+
+def _lopsided_rates(rng: _Generator, count: int) -> Sequence[Fraction]:
+    ranges = [(8, 12), (0.05, 0.1), (4, 8), (0.05, 8)]
+    return rng.shuffled([rng.between(*ends) for ends in ranges[:count]])
+
+
+def _tariffs(rng: _Generator, nodes: int) -> dict[str, Any]:
+    """A rare job pays very much. The others pay fees, and one node is closed to each."""
+    price = rng.between(15, 30)
+    cost = price * rng.between(0.3, 1)
+    classes = [JobClass("critical", float(rng.between(0.05, 0.2)), float(price), float(cost))]
+    for name in ("west", "east"):
+        closed, fees = rng.pick(range(nodes)), [float(rng.between(0, 0.15)) for _ in range(nodes)]
+        allowed = [k + 1 for k in range(nodes) if k != closed]
+        classes.append(JobClass(name, float(rng.between(0.5, 1)), nodes=allowed, fees=fees))
+    return {"classes": rng.shuffled(classes)}
+
+
+def _storms(rng: _Generator, nodes: int) -> dict[str, Any]:
+    """A flood of jobs, and then one node is down."""
+    calm, storm, repair = (float(rng.between(*ends)) for ends in [(4, 10), (0.2, 0.6), (1, 3)])
+    arrivals, down = float(rng.between(10, 20)), rng.pick(range(nodes))
+    regimes = [
+        Regime("calm", calm),
+        Regime("storm", storm, arrivals=arrivals),
+        Regime("repair", repair, speeds=[int(k != down) for k in range(nodes)]),
+    ]
+    return {"regimes": regimes}
 
 
 def _classes(rng: _Generator, nodes: int) -> dict[str, Any]:
@@ -101,6 +139,7 @@ class _Family(NamedTuple):
     load: tuple[float, float] = 0.85, 1.15
     abandonment: tuple[float, float] = 0.3, 1.5
     more: Callable[[_Generator, int], dict[str, Any]] = lambda rng, nodes: {}
+    deadlines: Sequence[str] = "dbs", "des"
 
 
 _FAMILIES = {
@@ -113,7 +152,17 @@ _FAMILIES = {
     "regimes": _Family(more=_regimes),
     "replicas": _Family(_two_kinds),
 }
-_NAME = re.compile(rf"({'|'.join(_FAMILIES)})-([0-9]{{1,30}})", re.IGNORECASE)
+# Each lies outside the ranges of the families above, and of the generalist's training problems.
+_OUTSIDE = {
+    "flooded": _Family(load=(3, 4)),
+    "hasty": _Family(abandonment=(30, 60), deadlines=("dbs",)),
+    "lopsided": _Family(_tight, _lopsided_rates),
+    "pools": _Family(_two_pools, load=(0.95, 1.1), abandonment=(0.3, 1)),
+    "tariffs": _Family(_tight, more=_tariffs),
+    "storms": _Family(_tight, more=_storms),
+}
+OUTSIDE_FAMILIES = tuple(_OUTSIDE)
+_NAME = re.compile(rf"({'|'.join(_FAMILIES | _OUTSIDE)})-([0-9]{{1,30}})", re.IGNORECASE)
 
 
 def _saving(nodes: Sequence[tuple[Fraction, Fraction]]) -> Fraction:
@@ -131,7 +180,7 @@ def _needs_routing(nodes: Sequence[tuple[Fraction, Fraction]]) -> bool:
 
 
 def family_names() -> list[str]:
-    """Return the families that `draw_instance` knows.
+    """Return the families of the unseen track.
 
     Examples:
         >>> from cloudroute_env import family_names
@@ -148,7 +197,8 @@ def draw_instance(family: str, number: int) -> Instance:
     close to its optimum. `load_instance`, and so every command, takes it by its name.
 
     Args:
-        family: One of `family_names()`. docs/unseen.md describes them.
+        family: One of `family_names()`. docs/unseen.md describes them. It may also be one of the
+            six outside their ranges, which docs/tasks.md describes.
         number: Which draw. The track tests on 0 to 24, and those from 1,000 up are for tuning.
 
     Examples:
@@ -156,13 +206,13 @@ def draw_instance(family: str, number: int) -> Instance:
         >>> draw_instance("overloaded", 3) == load_instance("overloaded-3")
         True
     """
-    family = checks.choice("family", family, _FAMILIES)
+    family = checks.choice("family", family, _FAMILIES | _OUTSIDE)
     name = f"{family}-{checks.whole('number', number, 0, LAST_NUMBER)}"
-    rng, ranges = _Generator(name), _FAMILIES[family]
-    (kinds, most_servers), deadline = ranges.shape(rng), rng.pick(("dbs", "des"))
+    rng, ranges = _Generator(name), (_FAMILIES | _OUTSIDE)[family]
+    (kinds, most, least), deadline = ranges.shape(rng), rng.pick(ranges.deadlines)
     while True:
         rates = ranges.rates(rng, len(kinds))
-        drawn = [(rng.pick(range(1, most_servers + 1)), rate) for rate in rates]
+        drawn = [(rng.pick(range(least, most + 1)), rate) for rate in rates]
         each = [node for node, (_, count) in zip(drawn, kinds, strict=True) for _ in range(count)]
         theta, cost = rng.between(*ranges.abandonment), rng.between(0.15, 0.7)
         arrival = rng.between(*ranges.load) * sum(servers * rate for servers, rate in each)

@@ -25,10 +25,6 @@ def observation_space(instance: Instance, rates: int = 0) -> spaces.Box:
     return spaces.Box(0, highest, dtype=np.float32)
 
 
-def action_space(instance: Instance) -> spaces.Discrete:
-    return spaces.Discrete(len(instance.nodes) + 1)
-
-
 def action_masks(instance: Instance, states: Array) -> NDArray[np.int8]:
     """1 for outsourcing, and for each node that has room and takes the job's class."""
     count = len(instance.nodes)

@@ -2,6 +2,7 @@
 
 from . import checks, palette
 from ._advice import Advice, Offer, Question, advise, as_flags, as_keys, spelling
+from ._arrays import read_arrays
 from ._compile import fused, in_place, inlined, kernel, lengthy, vectorised
 from ._isolation import IsolatedCall, Isolation, call_alone, explain, is_users
 from ._journal import Journal, stored_rows, stored_settings, write_results

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .envs.vec_env import make_vec_env
     from .runs.exact_gap import ExactGapCallback
     from .runs.export import export_policy
+    from .runs.pretrain import pretrain
     from .runs.saving import load_agent
     from .runs.train import train
 
@@ -29,6 +30,7 @@ __all__ = [
     "load_agent",
     "load_scorecard",
     "make_vec_env",
+    "pretrain",
     "run_agent",
     "run_benchmark",
     "run_track",
@@ -40,6 +42,7 @@ for _place in (
     "envs.vec_env:make_vec_env",
     "runs.exact_gap:ExactGapCallback",
     "runs.export:export_policy",
+    "runs.pretrain:pretrain",
     "runs.saving:load_agent",
     "runs.train:train",
 ):

@@ -13,7 +13,12 @@ from cloudroute_baselines.evaluation.simulation import checked_jobs
 from cloudroute_baselines.evaluation.waits import require_waits
 from cloudroute_baselines.oracle.solve import solving_seconds
 from cloudroute_baselines.selection.learned import LEARNED, training_runs, training_task
-from cloudroute_baselines.selection.policy_set import AgentOrPath, PolicySet, usual_policies
+from cloudroute_baselines.selection.policy_set import (
+    AgentOrPath,
+    PolicySet,
+    usual_policies,
+    without_generalist,
+)
 from cloudroute_baselines.selection.traffic import USUAL_TRAIN_SHARE, Traffic, choose_traffic
 from cloudroute_env.logs.log import Log
 from cloudroute_env.logs.options import READER_OPTIONS
@@ -78,9 +83,10 @@ def compare(
         policies: What to compare, as a list, or as a dict whose keys name the rows. An entry is
             anything that `evaluate` takes, "ppo" or "dqn" for the agent that is shipped for the
             instance, or the `Path` of a saved agent or an exported policy. By default these are
-            the optimum, the heuristics and the shipped agents, as far as they apply. The name
-            "all" stands for those and the seven rules that routers use today. If you name others,
-            and the optimum takes over about a second, the best simple rule is not searched for.
+            the optimum, the heuristics, the generalist and the shipped agents, as far as they
+            apply. The name "all" stands for those and the seven rules that routers use today. If
+            you name others, and the optimum takes over about a second, the best simple rule is not
+            searched for.
         agents: More rows to put after `policies`, in the same forms. Text in this list is such
             a path, or the name of a shipped agent such as "ppo/fleet".
         train: The algorithms to train first, out of "ppo" and "dqn".
@@ -190,6 +196,8 @@ def compare(
     if within is not None and setting.workload is None:
         scores, more = with_waits(setting, policy_set.agents, scores, seed, jobs)
         notes += more
+    if has_usual and (reason := without_generalist(traffic.instance)):
+        notes.append(f"One row is left out, as {reason}.")
     notes += capacity_advice(traffic.instance) * (scores.gap_to == UPPER_BOUND)
     result = Comparison(
         **vars(scores),

@@ -8,6 +8,7 @@ import numpy as np
 from cloudroute_baselines.oracle.states.space import StateGrid
 from cloudroute_baselines.policies.bernoulli_split import StaticPolicy
 from cloudroute_baselines.policies.common_rules import RoundRobin, TwoChoices, WeightedDraw
+from cloudroute_baselines.policies.generalist.policy import Generalist
 from cloudroute_baselines.policies.index_policy import IndexPolicy
 from cloudroute_env.dynamics.batch import Batch
 from cloudroute_env.dynamics.stale import StaleBatch
@@ -25,6 +26,7 @@ from .routing import (
     Runs,
     empty_tree,
     route_one_each,
+    run_by_network,
     run_by_table,
     run_by_tree,
     run_by_two_choices,
@@ -105,6 +107,8 @@ def _compiled(
         return partial(
             run_by_tree, agent._by_context(), agent._first, empty_tree(len(instance.nodes))
         )
+    if isinstance(agent, Generalist) and count_states(instance) > _QUICK_TABLE:
+        return partial(run_by_network, *agent.for_kernels())
     if isinstance(agent, StaticPolicy):
         flags = context_arrays(instance).flag_values.astype(np.int64)
         strides = np.pad(flags, (len(instance.nodes), 0)) if flags.size else no_strides

@@ -132,7 +132,7 @@ class RegretTable:
     """An action's regret is `values[observation · strides + action]`. Copies share the table."""
 
     def __init__(self, instance: Instance) -> None:
-        self.values = action_regrets(instance).ravel()
+        self.values, self.actions = action_regrets(instance).ravel(), len(instance.nodes) + 1
         self.strides = tuple(each * (len(instance.nodes) + 1) for each in state_strides(instance))
 
     def __deepcopy__(self, memo: object) -> "RegretTable":
@@ -152,6 +152,10 @@ class RegretTable:
         """The regret of one action in each of the `states`."""
         return self.values[states @ np.array(self.strides) + actions]
 
+    def of_all(self, states: Array) -> Floats:
+        """The regret of every action in each of the `states`."""
+        return self.of(states[:, None], np.arange(self.actions))
+
 
 class LumpedRegrets(RegretTable):
     """The best action values go by the lumped state, even if an agent tells replicas apart."""
@@ -170,6 +174,10 @@ class LumpedRegrets(RegretTable):
     def of(self, states: Array, actions: Array) -> Floats:
         numbers, lumped = self._numbering.locate(states)
         return self.values[numbers, lumped[np.arange(len(states)), actions]]
+
+    def of_all(self, states: Array) -> Floats:
+        numbers, lumped = self._numbering.locate(states)
+        return self.values[numbers[:, None], lumped]
 
 
 def regret_table(instance: Instance) -> RegretTable:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
+from cloudroute_baselines.policies.generalist.policy import best_action, take_in
 from cloudroute_baselines.policies.index_policy import CLOSED
 from cloudroute_env.dynamics.chain_tables import ChainTables
 from cloudroute_env.dynamics.contexts import numbered_context
@@ -203,6 +204,22 @@ def run_by_tree(leaves: Array, first: Ints, tree: Array, runs: Runs, length: int
                 set_leaf(
                     tree, node, leaves[np.uint64(context), np.uint64(first[node] + state[node])]
                 )
+
+
+@in_place
+def run_by_network(network: Any, layout: Any, last: Any, runs: Runs, length: int) -> None:
+    tables, jobs, streams, totals = runs
+    for run in range(len(jobs)):
+        state, taken_in = jobs[run], -1
+        for _ in range(length):
+            context = numbered_context(tables.contexts, state)[1]
+            for k in range(len(last.rows) * (context != taken_in)):
+                take_in(network, layout, last, context, state, k)
+            action, taken_in = best_action(network, layout, last, context), context
+            step = _route(tables, state, totals, run, action, next_key(streams, run))
+            tables.departures[step.departed] = max(action - 1, 0)
+            for entry in range(step.departed + 1):
+                take_in(network, layout, last, context, state, departed_from(tables, entry))
 
 
 @in_place

@@ -26,7 +26,7 @@ from cloudroute_env.workloads.workload import WorkloadLike
 
 from .adapter.adapter import AgentAdapter, Refitted, adapt
 from .adapter.calls import Dependence
-from .adapter.fit import sees_rates
+from .adapter.fit import fits_any_instance, sees_rates
 from .adapter.rollouts import Rollouts
 from .adapter.systems import FIRST_CLASS, empty_totals
 from .drivers import driver, is_tabulated
@@ -315,7 +315,7 @@ def adapt_to_workload(
 ) -> tuple[AgentAdapter, Setting]:
     """The agent with the capacities that it runs with, and the setting with those that it needs."""
     roomy = setting.with_room()
-    adapts = isinstance(agent, str) or hasattr(agent, "for_instance")
+    adapts = isinstance(agent, str) or fits_any_instance(agent)
     adapter = adapt(roomy if adapts else setting, agent, deterministic)
     if isinstance(adapter.agent, Refitted):
         adapter = replace(adapter.agent.adapter, setting=setting.on(adapter.agent.adapter.instance))

@@ -16,6 +16,8 @@ from cloudroute_baselines.evaluation.adapter.on_estimate import on_estimate
 from cloudroute_baselines.oracle.solve import LumpedPolicy, TablePolicy
 from cloudroute_baselines.oracle.states.numbering import Numbering
 from cloudroute_baselines.policies.bernoulli_split import StaticPolicy
+from cloudroute_baselines.policies.generalist.network import read_weights
+from cloudroute_baselines.policies.generalist.policy import Generalist
 from cloudroute_baselines.policies.index_policy import IndexPolicy
 from cloudroute_env.model.files import LISTS, InstanceLike, load_instance
 from cloudroute_env.model.instance import Instance, context_shape, with_capacities
@@ -273,6 +275,7 @@ _READERS: dict[str, Callable[[Path, Instance], ResolvedAgent]] = {
     ".tsv": read_csv,
     ".txt": read_csv,
     ".onnx": lambda path, instance: OnnxAgent(path, instance, path.name),
+    ".npz": lambda path, instance: Generalist(instance, read_weights(path), path.name),
 }
 
 
@@ -288,6 +291,7 @@ def load_policy(path: PathLike, instance: InstanceLike) -> ResolvedAgent:
     Args:
         path: A .json, .csv or .onnx file, as docs/export.md describes them. A network from
             elsewhere must map a batch of raw observations to actions or to their probabilities.
+            A .npz file has the weights from `cloudroute pretrain`, which fit any instance.
         instance: The instance to act on. It must have the capacities that the policy is for, and
             its nodes, classes and regimes in the same order.
 

@@ -1,5 +1,7 @@
 """The optimal policy as a table, with bounds that certify its profit."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -85,6 +87,19 @@ class Optimum(NamedTuple):
 
 
 _last: dict[tuple[Instance, bool], Optimum] = {}
+
+
+_listeners: list[set[Instance]] = []
+
+
+@contextmanager
+def noting_solutions() -> Iterator[set[Instance]]:
+    """The instances for which this process calls `solve` meanwhile."""
+    _listeners.append(solved := set())
+    try:
+        yield solved
+    finally:
+        _listeners.pop()
 
 
 def _key(instance: Instance) -> tuple[Instance, bool]:
@@ -275,6 +290,8 @@ def solve(
     if gamma == 0:
         raise ValueError("discount must be above 0")
     require_solvable(instance, MAX_SOLVED_STATES)
+    for solved in _listeners:
+        solved.add(instance)
     if method == "lp":
         if gamma < 1:
             raise ValueError("method 'lp' takes no discount; use one of the other two")

@@ -130,10 +130,13 @@ def plot_learning_curves(
 
 
 def plot_intervals(
-    gaps: Mapping[str, Sequence[float]], own: Collection[str], policies: Collection[str]
+    gaps: Mapping[str, Sequence[float]],
+    own: Collection[str],
+    policies: Collection[str],
+    title: str = "Final gap",
 ) -> Figure:
-    """A row for each agent, from the median of its gaps and the two ends of their interval."""
-    figure, (ax,) = panels(1, "Final gap", size=(5.2, max(0.9 + 0.25 * len(gaps), 2)))
+    """A row for each agent, from its gap and the two ends of an interval."""
+    figure, (ax,) = panels(1, title, size=(5.2, max(0.9 + 0.25 * len(gaps), 2)))
     for row, (name, figures) in enumerate(gaps.items()):
         median, *ends = np.maximum(figures, LEAST_GAP)
         colour = palette.GREY if name in policies else palette.series(int(name in own))

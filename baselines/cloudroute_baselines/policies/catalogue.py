@@ -15,6 +15,7 @@ from cloudroute_env.support import Floats, checks, shipped_table
 
 from .bernoulli_split import StaticPolicy, optimal_split, split_by_context
 from .common_rules import RoundRobin, TwoChoices, WeightedDraw, expected_delays, requests_per_weight
+from .generalist.policy import GENERALIST, Generalist
 from .index_policy import TIE_RULES, IndexPolicy
 from .individually_optimal import io_index
 from .mean_field import is_within_reach, mean_field_indices, require_within_reach
@@ -32,7 +33,7 @@ RULES_IN_USE = (
     "envoy-weighted",
 )
 INDEX_POLICIES = ("io", "pi", "rb", "residual", "lagrangian", "mean-field")
-POLICIES = ("optimal", "bs", *INDEX_POLICIES, *RULES_IN_USE, "random")
+POLICIES = ("optimal", "bs", *INDEX_POLICIES, GENERALIST, *RULES_IN_USE, "random")
 _FEW_NODES = 4  # On more, mean-field falls behind the others.
 _ONLY_PLAIN = ("rb", "residual")
 
@@ -131,11 +132,13 @@ def make_policy(
             - "envoy-two-choices" draws two nodes evenly, and takes the one with fewer jobs.
             - "envoy-weighted" draws a node in proportion to weight / (jobs + 1). These two are
               what Envoy's least-request balancer does with equal and with unequal weights.
+            - "generalist" is one network for all systems. It learned from the oracle's action
+              values on other systems; see docs/generalist.md.
             - "random" takes every action equally often.
         instance: A name, a file, a dict or an `Instance`.
         ties: What happens when nodes tie for the lowest index. With "share" each is equally likely,
             and otherwise the "first" or the one with the "fastest" servers gets the job. The
-            residual policy has an order of its own, and no ties.
+            residual policy and the generalist have orders of their own.
         seed: The seed of the random choices that `predict` makes.
 
     Examples:
@@ -152,6 +155,8 @@ def make_policy(
     instance = load_instance(instance)
     if name == "optimal":
         return solve(instance).policy
+    if name == GENERALIST:
+        return Generalist(instance)
     if name in _ONLY_PLAIN:
         why = "it needs one price for all jobs and rates that never change; use lagrangian"
         require_plain(instance, name, why)

@@ -18,10 +18,13 @@ from cloudroute_baselines.policies.catalogue import (
     index_policies,
     make_policy,
 )
+from cloudroute_baselines.policies.generalist.features import useful_capacities
+from cloudroute_baselines.policies.generalist.policy import GENERALIST
 from cloudroute_env.envs.setting import Setting
 from cloudroute_env.model.files import load_instance
 from cloudroute_env.model.instance import Instance
 from cloudroute_env.model.named import instance_names
+from cloudroute_env.model.states import TooLargeError
 from cloudroute_env.support import PathLike, checks
 
 from .learned import LEARNED, training_runs
@@ -51,9 +54,19 @@ def index_baselines(setting: Setting) -> list[str]:
     return [name + ending for ending in endings for name in index_policies(setting.instance)]
 
 
+def without_generalist(instance: Instance) -> str | None:
+    """Why the instance has no such row, if it has none."""
+    try:
+        useful_capacities(instance)
+    except TooLargeError as error:
+        return str(error)
+    return None
+
+
 def usual_policies(setting: Setting, optimal: bool, everything: bool = False) -> list[str]:
     """With `everything`, also the rules that routers use today."""
-    heuristics = ["bs", *index_policies(setting.instance), *RULES_IN_USE * everything]
+    learned = [] if without_generalist(setting.instance) else [GENERALIST]
+    heuristics = ["bs", *index_policies(setting.instance), *learned, *RULES_IN_USE * everything]
     if setting.refresh is not None:
         return list(dict.fromkeys(["bs", "two-choices", *heuristics, *index_baselines(setting)]))
     if not method_for(setting).is_stationary:

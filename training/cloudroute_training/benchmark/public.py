@@ -185,7 +185,15 @@ def run_benchmark(
         R. Agarwal et al. (2021), Deep reinforcement learning at the edge of the statistical
         precipice, NeurIPS 34.
     """
-    for name in settings.keys() & {"track", "refresh", "quick", "first", "informed", "division"}:
+    for name in settings.keys() & {
+        "track",
+        "refresh",
+        "quick",
+        "first",
+        "informed",
+        "division",
+        "labels",
+    }:
         raise ValueError(f"{name} is an argument of run_track, and this is the standard track")
     if settings:
         checks.keywords(run_benchmark, settings, setting_names())
@@ -210,6 +218,7 @@ def run_track(
     division: str | None = None,
     informed: bool = False,
     pretrained: bool = False,
+    labels: bool = False,
     settings: Mapping[str, Any] | None = None,
     time_limit: float | str | None = None,
     workers: int | None = None,
@@ -219,26 +228,28 @@ def run_track(
     """Run each agent on each problem of a track with each seed. docs/tracks.md has the protocols.
 
     Args:
-        track: "unseen", "online", "stale" or "offline". For "standard", `run_benchmark` has more
-            options.
+        track: "unseen", "transfer", "online", "stale" or "offline". For "standard", `run_benchmark`
+            has more options.
         out: The folder for results.csv and scorecard.html. Runs that it already holds are not
             repeated, so a track can be resumed or widened. An agent whose code or settings have
             changed since it ran there is refused.
         agents: Each is the name of one of our entries, "all" for every one of them, a function, or
-            "module:function". A dict gives functions their names. A function takes an environment,
-            or on the offline track a dataset, and a seed. It runs in processes of its own, and
-            returns an agent.
-        instances: Others than the track's own, as in `run_benchmark`. The unseen track takes the
-            names of draws, such as "overloaded-3", and of whole families.
-        seeds: As in `run_benchmark`. By default there are five, and one on the unseen track.
+            "module:function". A dict gives functions their names. A function takes what its track
+            provides, which is most often an environment, and a seed. It runs in processes of its
+            own, and returns an agent.
+        instances: Others than the track's own, as in `run_benchmark`. The unseen and the transfer
+            track take the names of draws, such as "overloaded-3", and of whole families.
+        seeds: As in `run_benchmark`. By default there are five, and one on those two tracks.
         steps: Another number of steps than the track's own.
         refresh: On the stale track, a list of other times between refreshes.
-        quick: On the unseen track, take 5 problems of each family, and not 25.
-        first: On the unseen track, the number at which each family's problems start.
+        quick: On the unseen and the transfer track, take 5 problems of each family, and not 25.
+        first: On those two tracks, the number at which each family's problems start.
         division: On the unseen track, "model-free", "default" or "informed". It is for your agents,
             as each of our entries has its own.
         informed: Short for `division="informed"`.
         pretrained: Mark your agents as trained beforehand on other problems.
+        labels: On the transfer track, mark your agents as having learned from the oracle. One that
+            calls `solve` as it trains is marked in any case.
         settings: Keyword arguments for those of your agents that take them or, if you name none,
             for our entries. Each run records them, and the keywords of a `functools.partial`.
         time_limit: The seconds, or a time such as "2 min", after which a run fails.
@@ -256,7 +267,7 @@ def run_track(
     times = [] if refresh is None else checks.several(refresh)
     given = {"refresh": times, "quick": quick, "first": first, "division": division}
     given |= {"informed": informed, "pretrained": pretrained, "time-limit": time_limit}
-    given["settings"] = dict(settings or {})
+    given |= {"labels": labels, "settings": dict(settings or {})}
     found = run_all(
         track, out, agents, instances, seeds, steps, given, workers, scheduler, progress
     )

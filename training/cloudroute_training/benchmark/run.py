@@ -96,7 +96,7 @@ def _policy_specs(
         RunSpec(name, problem, seed, steps)
         for problem in (problems if track.folder.keeps_policies else [])
         for name, seed in itertools.product(track.policies(problem), seeds)
-        if (name, problem.name, seed, fingerprint(problem.instance), steps) not in known
+        if (name, problem.name, seed, fingerprint(problem.instance), steps or 0) not in known
     ]
 
 

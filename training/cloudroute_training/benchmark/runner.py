@@ -12,11 +12,12 @@ from .protocol.track import RunSpec, Track, execute
 
 
 def _work(
-    track: Track, agent: OwnAgent | None, settings: Mapping[str, Any], spec: RunSpec
-) -> RunResult:
-    learn = agent.load() if agent else track.learners.get(spec.agent)
-    run = execute(track, spec, learn and partial(learn, **settings))
-    return run | {"modules": module_digests()} if agent else run
+    track: Track, agent: OwnAgent | None, settings: Mapping[str, Any], specs: list[RunSpec]
+) -> list[RunResult]:
+    learn = agent.load() if agent else track.learners.get(specs[0].agent)
+    learn = learn and partial(learn, **settings)
+    runs = [execute(track, spec, learn) for spec in specs]
+    return [run | {"modules": module_digests()} for run in runs] if agent else runs
 
 
 def _perform(task: tuple[int, IsolatedCall], is_alone: bool) -> Any:
@@ -111,12 +112,17 @@ class Runner:
     ) -> Iterator[tuple[RunSpec, RunResult | str]]:
         """Each with its figures, or with the reason why it failed, as they finish."""
         tasks: dict[bool, list[tuple[int, IsolatedCall]]] = {True: [], False: []}
+        together: dict[Any, list[RunSpec]] = {}
         for number, spec in enumerate(specs):
-            if (name := spec.agent) in self._errors:
-                yield spec, self._errors[name]
+            is_shared = self._track.trains_once and spec.agent in self._agents
+            together.setdefault((spec.agent, spec.seed) if is_shared else number, []).append(spec)
+        groups = list(together.values())
+        for number, group in enumerate(groups):
+            if (name := group[0].agent) in self._errors:
+                yield from ((spec, self._errors[name]) for spec in group)
                 continue
             agent = self._agents.get(name)
-            work = partial(_work, self._track, agent, self._settings(name), spec)
+            work = partial(_work, self._track, agent, self._settings(name), group)
             is_alone = bool(agent or (self._limit and name in self._agents))
             tasks[is_alone].append((number, self._call(name, work)))
         for is_alone, own in tasks.items():
@@ -126,6 +132,8 @@ class Runner:
             else:
                 outcomes = run_tasks(partial(_perform, is_alone=is_alone), own, workers, scheduler)
             for (number, call), outcome in outcomes:
-                if is_alone and not isinstance(outcome, str) and self._has_changed(outcome):
+                if isinstance(outcome, str):
+                    outcome = [outcome] * len(groups[number])
+                elif is_alone and self._has_changed(outcome[0]):
                     raise ValueError(f"the code of {call.owner} has changed while it ran")
-                yield specs[number], outcome
+                yield from zip(groups[number], outcome, strict=True)

@@ -10,21 +10,24 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 from torch import Tensor
 
-from cloudroute_env.dynamics.batch import Batch
+from cloudroute_env.dynamics.tasks import TaskBatch
+from cloudroute_env.dynamics.uniformization import draw_random_states
 from cloudroute_env.model.instance import Instance, throughput
 from cloudroute_env.model.named import make_fleet
 from cloudroute_env.model.parts import Node
-from cloudroute_env.support import Array, Counts, Floats32, Info, kernel
+from cloudroute_env.model.task_space import TaskSpace
+from cloudroute_env.support import Array, Counts, Floats32, Info, checks, kernel
 
 from .control_variates import DepartureControlVariate, after_routing
 from .system_statistics import system_statistics
-from .training_batch import TrainingBatch
+from .training_batch import STARTS, draw_typical_states, typical_states
 
 FEATURES = 17
 PRESENT, OPEN = 0, 1  # The two features that are masks.
 MOST_NODES = 12  # In a training fleet.
 _USUAL_SHARE = 0.6  # Of the fleets, which are left as `make_fleet` draws them.
 _COPIES = 8  # Environments per training fleet.
+_MOST_COPIES = 1_000_000
 _CENTRING_STEPS = 2000
 
 
@@ -139,11 +142,12 @@ def _random_fleet(rng: np.random.Generator) -> Instance:
     return replace(fleet, nodes=[Node(n.servers * k, n.service_rate / k) for n, k in pools])
 
 
-class FleetBatch(Batch):
-    """Random small fleets side by side, padded to one size, with rewards centred per fleet.
+class SharedAgentBatch(TaskBatch):
+    """`CloudRouteTasks-v0` on random small fleets, with the features and the aids of the recipe.
 
-    The critic sees features and not job counts. So the `control_variate` takes its slopes from the
-    prices in each fleet's `SystemStatistics`.
+    Each fleet keeps its rows, and its rewards are centred on their own. The critic sees features
+    and not job counts. So the `control_variate` takes its slopes from the prices in each fleet's
+    `SystemStatistics`.
     """
 
     def __init__(
@@ -156,36 +160,27 @@ class FleetBatch(Batch):
         ceilings: bool = False,
         control_variate: bool = False,
     ) -> None:
-        super().__init__(make_fleet(MOST_NODES), copies, "empty", 4 * MOST_NODES * FEATURES)
+        rng, copies = np.random.default_rng(seed), checks.whole("n_envs", copies, 1, _MOST_COPIES)
+        fleets = [_random_fleet(rng) for _ in range(0, copies, _COPIES)]
+        super().__init__([fleets], copies, reward, TaskSpace(MOST_NODES, 1, 1))
         self.observation_space = spaces.Box(-np.inf, np.inf, (MOST_NODES, FEATURES), np.float32)
-        rng = np.random.default_rng(seed)
-        self._parts = []
-        for first in range(0, copies, _COPIES):
-            rows, fleet = slice(first, min(first + _COPIES, copies)), _random_fleet(rng)
-            chain = TrainingBatch(fleet, rows.stop - first, reward, start)
-            chain.streams = self.streams[rows]
-            self._parts.append((rows, chain, FleetView(fleet, ceilings)))
-        self._fleet_of = np.arange(copies) // _COPIES
-        self._sizes = np.array([len(chain.instance.nodes) for _, chain, _ in self._parts])[
-            self._fleet_of
-        ]
+        self.numbers, self._start = (
+            np.arange(copies) // _COPIES,
+            checks.choice("start", start, STARTS),
+        )
+        self._views = [FleetView(fleet, ceilings) for fleet in fleets]
+        self._typical = list(map(typical_states, fleets)) if self._start == "typical" else []
         self._means, self._steps, self._centring = np.zeros(copies), 0, centring
-        self._departures = self._lay_out_departures() if control_variate else None
-
-    def _lay_out_departures(self) -> DepartureControlVariate:
-        """Nodes that only pad a row never hold a job, and share the last entry of the table."""
-        self._capacities, first = np.zeros((2, *self.jobs.shape), np.int64)
-        prices = [system_statistics(chain.instance).prices for _, chain, _ in self._parts]
-        entries = 0
-        first[:] = -1
-        for rows, chain, _ in self._parts:
-            nodes = chain.tables.nodes[0]
-            self._capacities[rows, : len(nodes)] = nodes["capacity"]
-            first[rows, : len(nodes)] = entries + nodes["first"]
-            entries += len(chain.tables.levels)
-        longest = max(map(len, prices))
-        self._prices = np.array([np.pad(row, (0, longest - len(row)), "edge") for row in prices])
-        return DepartureControlVariate(first, entries + 1)
+        nodes = self.tables.joint_nodes[self.numbers]
+        self._capacities, self._departures = np.ascontiguousarray(nodes["capacity"]), None
+        if control_variate:  # Nodes that only pad a row never hold a job, and share the last entry.
+            first = np.where(self._capacities, nodes["first"].astype(np.int64), -1)
+            self._departures = DepartureControlVariate(first, len(self.tables.levels) + 1)
+            prices = [system_statistics(fleet).prices for fleet in fleets]
+            longest = max(map(len, prices))
+            self._prices = np.array(
+                [np.pad(row, (0, longest - len(row)), "edge") for row in prices]
+            )
 
     @property
     def reward_means(self) -> list[float]:
@@ -194,35 +189,35 @@ class FleetBatch(Batch):
 
     def resume(self, reward_means: list[float], steps: int) -> None:
         """Go on from the `reward_means` that a run had after so many `steps`."""
-        if len(reward_means) != len(self._parts):
-            raise ValueError(f"the record must have a mean reward for {len(self._parts)} fleets")
-        self._means, self._steps = np.array(reward_means)[self._fleet_of], steps // len(self.jobs)
+        if len(reward_means) != len(self._views):
+            raise ValueError(f"the record must have a mean reward for {len(self._views)} fleets")
+        self._means, self._steps = np.array(reward_means)[self.numbers], steps // len(self.jobs)
 
     def restart(self, rows: NDArray[np.intp], options: dict[str, Any] | None = None) -> None:
-        for fleet, copy in zip(*np.divmod(rows, _COPIES), strict=True):
-            self._parts[fleet][1].restart(np.array([copy]))
+        self.jobs[rows] = 0
+        for row, fleet in zip(rows[:, None], self.numbers[rows], strict=True):
+            if self._typical:
+                draw_typical_states(*self._typical[fleet], self.jobs, self.streams, row)
+            elif self._start == "random":
+                nodes = self.tables.joint_nodes[fleet, : self.tables.sizes[fleet]["nodes"]]
+                draw_random_states(nodes, self.jobs, self.streams, row)
 
     def observe(self) -> tuple[Array, Info]:
         features = np.zeros((len(self.jobs), MOST_NODES, FEATURES), np.float32)
-        for rows, chain, view in self._parts:
-            view.write(chain.jobs, features[rows])
-            self.jobs[rows, : chain.jobs.shape[1]] = chain.jobs
+        for first, view in zip(range(0, len(self.jobs), _COPIES), self._views, strict=True):
+            view.write(self.jobs[first : first + _COPIES], features[first : first + _COPIES])
         return features, {}
 
     def advance(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
-        actions = np.where(actions > self._sizes, 0, actions)
-        before = self.jobs.copy()
-        rewards = np.concatenate(
-            [chain.advance(actions[rows], paused[rows])[1] for rows, chain, _ in self._parts]
-        )
-        features = self.observe()[0]
+        actions = np.where(actions > self.jobs.shape[1], 0, actions)
+        routed = after_routing(self.jobs, actions, self._capacities)
+        rewards = super().advance(actions, paused)[1]
         if self._departures:
-            routed = after_routing(before, actions, self._capacities)
             totals = (routed.sum(axis=1) - 1).clip(0, self._prices.shape[1] - 1)
             surprises = self._departures.surprises(routed, self.jobs).sum(axis=1)
-            rewards -= self._prices[self._fleet_of, totals] * surprises
+            rewards -= self._prices[self.numbers, totals] * surprises
         if self._centring:
             self._steps = min(self._steps + 1, _CENTRING_STEPS)
-            means = np.bincount(self._fleet_of, rewards) / np.bincount(self._fleet_of)
-            self._means += (means[self._fleet_of] - self._means) / self._steps
-        return features, rewards - self._means, {}
+            means = np.bincount(self.numbers, rewards) / np.bincount(self.numbers)
+            self._means += (means[self.numbers] - self._means) / self._steps
+        return self.observe()[0], rewards - self._means, {}

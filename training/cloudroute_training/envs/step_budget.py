@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cloudroute_baselines.agent import AgentLike, draw_actions
 from cloudroute_baselines.evaluation.adapter.adapter import adapt
-from cloudroute_baselines.evaluation.adapter.shuffle import Shuffle
+from cloudroute_baselines.evaluation.adapter.encodings import Shuffle
 from cloudroute_baselines.evaluation.method import method_for
 from cloudroute_baselines.evaluation.regret import regret_table
 from cloudroute_baselines.evaluation.simulation import warmup_jobs

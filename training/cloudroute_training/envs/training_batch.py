@@ -55,7 +55,7 @@ class TrainingBatch(UniformizedBatch):
             np.tile(nodes[name].astype(np.int64), (copies, 1)) for name in ("capacity", "first")
         )
         self._departures = DepartureControlVariate(first, len(self.tables.levels))
-        self._typical = _typical_states(instance) if start == "typical" else None
+        self._typical = typical_states(instance) if start == "typical" else None
         self._below = np.pad(np.full(len(nodes), _BELOW, "f4"), (0, count_flags(instance)))
         self._price = arrays.mean_price if scaled else 1.0
         self._means = ContextMeans(arrays.flows.size) if by_context else None
@@ -66,7 +66,7 @@ class TrainingBatch(UniformizedBatch):
         if self._typical is None:
             super()._draw_counts(rows)
         else:
-            _draw_typical_states(*self._typical, self.jobs, self.streams, rows)
+            draw_typical_states(*self._typical, self.jobs, self.streams, rows)
 
     def _move(self, actions: Array, paused: Array) -> tuple[Array, Array, Info]:
         """The step itself, without any aid."""
@@ -99,8 +99,8 @@ class TrainingBatch(UniformizedBatch):
         return observations, rewards, infos
 
 
-def _typical_states(instance: Instance) -> tuple[tuple[int, int], Floats]:
-    """The range of the total, and a row for each node with what `_draw_typical_states` reads."""
+def typical_states(instance: Instance) -> tuple[tuple[int, int], Floats]:
+    """The range of the total, and a row for each node with what `draw_typical_states` reads."""
     statistics = system_statistics(instance)
     servers = np.array([node.servers for node in instance.nodes])
     by_speed = np.argsort([-node.service_rate for node in instance.nodes], kind="stable")
@@ -111,7 +111,7 @@ def _typical_states(instance: Instance) -> tuple[tuple[int, int], Floats]:
 
 
 @kernel
-def _draw_typical_states(
+def draw_typical_states(
     usual: tuple[int, int], nodes: Floats, jobs: Counts, streams: Streams, rows: NDArray[np.intp]
 ) -> None:
     """Draw a usual total, fill the fastest servers first, share out the queue, and scatter."""

@@ -10,6 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvObs, VecEnvStepReturn
 
 from cloudroute_baselines.evaluation.adapter.systems import Observer
+from cloudroute_env.envs.cloudroute_tasks import CloudRouteTasksVectorEnv
 from cloudroute_env.envs.setting import Setting
 from cloudroute_env.envs.vector import AutoresetEnv, stagger_episodes
 from cloudroute_env.model.files import InstanceLike
@@ -100,7 +101,7 @@ class NativeVecEnv(VecEnv, Observer):
 
 
 def make_vec_env(
-    instance: InstanceLike,
+    instance: InstanceLike | Sequence[InstanceLike],
     n_envs: int = 1,
     seed: int | None = None,
     *,
@@ -110,7 +111,8 @@ def make_vec_env(
     """Make environments for Stable-Baselines3 that are all stepped in one compiled call.
 
     Args:
-        instance: A name, a file, a dict or an `Instance`.
+        instance: A name, a file, a dict or an `Instance`. A list gives `CloudRouteTasks-v0` with
+            those `instances`, which takes its own `options`.
         n_envs: The number of environments.
         seed: Environment i is seeded with `seed` + i at the first reset.
         infos: If it is False, the infos hold only what training needs, which is faster.
@@ -123,12 +125,17 @@ def make_vec_env(
         >>> make_vec_env("tiny", 16, seed=0).reset().shape
         (16, 2)
     """
-    workload = options.pop("workload", None)
-    if workload is None and "observe_rates" in options:
-        workload = {}  # The model's own traffic, job by job.
-    setting = Setting.of(instance, workload, options.pop("refresh", None))
     n_envs = options.pop("num_envs", n_envs)  # Gymnasium's name for it.
-    native = setting.vector_env(n_envs, autoreset_mode=AutoresetMode.SAME_STEP, **options)
+    mode = AutoresetMode.SAME_STEP
+    native: AutoresetEnv
+    if isinstance(instance, Sequence) and not isinstance(instance, str):
+        native = CloudRouteTasksVectorEnv(n_envs, instance, autoreset_mode=mode, **options)
+    else:
+        workload = options.pop("workload", None)
+        if workload is None and "observe_rates" in options:
+            workload = {}  # The model's own traffic, job by job.
+        setting = Setting.of(instance, workload, options.pop("refresh", None))
+        native = setting.vector_env(n_envs, autoreset_mode=mode, **options)
     env = NativeVecEnv(native, infos)
     if seed is not None:
         env.seed(seed)

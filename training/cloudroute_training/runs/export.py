@@ -20,9 +20,12 @@ from cloudroute_baselines.evaluation.adapter.adapter import (
     adapt,
     own_setting,
 )
+from cloudroute_baselines.evaluation.adapter.encodings import Padding
 from cloudroute_baselines.evaluation.adapter.on_estimate import acting_on_estimate
 from cloudroute_baselines.export.onnx_agent import OnnxAgent, onnx_metadata
 from cloudroute_baselines.export.writing import table_text
+from cloudroute_baselines.policies.generalist.network import Embedded, node_scores
+from cloudroute_baselines.policies.generalist.policy import Generalist
 from cloudroute_baselines.selection.policy_set import PolicySet
 from cloudroute_baselines.selection.traffic import choose_traffic
 from cloudroute_env.logs.options import READER_OPTIONS
@@ -53,7 +56,7 @@ def export_policy(
     An index policy becomes a rank for each node and job count, and a random split a share for each
     action. Any other policy becomes a table of its action in every state, which for the optimal
     policy on replicas is a lumped state. A Stable-Baselines3 model may also be written as ONNX,
-    with its `VecNormalize` statistics and its masks built in.
+    with its `VecNormalize` statistics and its masks built in, and so may the generalist.
     For stale counts, such a model is written as ONNX, and an agent from `on_estimate` as JSON.
 
     Args:
@@ -99,19 +102,44 @@ class _BestActions(nn.Module):
     def __init__(self, adapter: AgentAdapter, model: BaseAlgorithm) -> None:
         super().__init__()
         self._adapter, self._model, self.policy = adapter, model, model.policy
+        self._nodes = len(adapter.instance.nodes)
+        self._missing = adapter.actions - self._nodes - 1
 
     def forward(self, observations: Tensor) -> Tensor:
         if isinstance(self._model, SharedPPO):
             return self._model.best_actions(observations)
         more: dict[str, Any] = {}
         if self._adapter.masked:
-            more["action_masks"] = _masks(self._adapter.instance, observations)
+            masks = _masks(self._adapter.instance, observations).float()
+            more["action_masks"] = nn.functional.pad(masks, (0, self._missing)) > 0
+        if isinstance(padding := self._adapter.wrappers.encoding, Padding):
+            places = torch.tensor(np.eye(len(padding.fixed), dtype=np.float32)[padding.places])
+            observations = observations @ places + torch.tensor(padding.fixed)
         for each in self._adapter.wrappers.normalisers:
             if each.norm_obs:
                 spread = torch.tensor(np.sqrt(each.obs_rms.var + each.epsilon))
                 scaled = (observations.double() - torch.tensor(each.obs_rms.mean)) / spread
                 observations = scaled.float().clamp(-each.clip_obs, each.clip_obs)
-        return self.policy._predict(observations, deterministic=True, **more)
+        actions = self.policy._predict(observations, deterministic=True, **more)
+        return actions * (actions <= self._nodes) if self._missing else actions
+
+
+class _LowestScores(nn.Module):
+    """The generalist with its tables for one instance."""
+
+    def __init__(self, policy: Generalist) -> None:
+        super().__init__()
+        self._layout, self._tables = policy.layout, Embedded(*map(torch.tensor, policy.tables))
+        self._flag_values = torch.tensor(context_arrays(policy.instance).flag_values).long()
+
+    def forward(self, observations: Tensor) -> Tensor:
+        (tops, firsts, places, totals), whole = self._layout, observations.long()
+        jobs = whole[:, : len(tops)].minimum(torch.tensor(tops))
+        rows, total = torch.tensor(firsts) + jobs, jobs.sum(1)
+        if len(self._flag_values):
+            contexts = (whole[:, len(tops) :] * self._flag_values).sum(1)
+            rows, total = rows + places * contexts[:, None], total + totals * contexts
+        return nn.functional.pad(node_scores(self._tables, rows, total), (1, 0)).argmin(dim=1)
 
 
 def _masks(instance: Instance, observations: Tensor) -> Tensor:
@@ -148,17 +176,24 @@ def onnx_bytes(adapter: AgentAdapter) -> bytes:
     """The network, once onnxruntime has taken the model's own actions with it."""
     import onnx
 
-    if not isinstance(adapter.agent, BaseAlgorithm):
-        raise ValueError("ONNX is for Stable-Baselines3 models; write this policy as .json or .csv")
+    module: nn.Module
+    if isinstance(model := adapter.agent, Generalist):
+        module, device = _LowestScores(model), torch.device("cpu")
+    elif isinstance(model, BaseAlgorithm):
+        module, device = _BestActions(adapter, model), model.device
+    else:
+        raise ValueError(
+            "ONNX is for Stable-Baselines3 models and the generalist; write this policy as .json "
+            "or .csv"
+        )
     if any(isinstance(wrapper, gym.ObservationWrapper) for wrapper in adapter.wrappers.active):
         raise ValueError("of a model's wrappers, ONNX can hold only VecNormalize; write a table")
-    model, states = adapter.agent, adapter.sample_observations()
+    states = adapter.sample_observations()
     expected = adapter.probabilities(states).argmax(axis=1)
-    device = model.device
     try:
         with warnings.catch_warnings(), torch.no_grad():
             warnings.simplefilter("ignore")  # What they warn of is checked below.
-            module, example = _BestActions(adapter, model).cpu().eval(), (torch.tensor(states[:2]),)
+            module, example = module.cpu().eval(), (torch.tensor(states[:2]),)
             try:
                 network = _by_tracing(module, example)
             except _FAILURES:
@@ -172,5 +207,5 @@ def onnx_bytes(adapter: AgentAdapter) -> bytes:
             f"this model cannot be written as ONNX ({error}); write it as a .json or .csv table"
         ) from None
     finally:
-        model.policy.to(device)
+        module.to(device)
     return result

@@ -23,7 +23,7 @@ from cloudroute_training.algorithms.features import NodeFeatures, StaleFeatures,
 from cloudroute_training.algorithms.ppo import RoutingPolicy, StridedRolloutBuffer
 from cloudroute_training.algorithms.shared_ppo import SharedPolicy, SharedPPO
 from cloudroute_training.algorithms.stable_baselines import fused_adam, schedule
-from cloudroute_training.envs.fleets import FleetBatch
+from cloudroute_training.envs.fleets import SharedAgentBatch
 from cloudroute_training.envs.system_statistics import system_statistics
 from cloudroute_training.envs.training_batch import TrainingBatch, TrainingReplayBatch
 from cloudroute_training.envs.vec_env import CentredReward, NativeVecEnv
@@ -78,7 +78,7 @@ def training_env(run: Run) -> VecEnv:
     batch: Batch
     if run.recipe == "shared":
         aids = (settings.get(name, False) for name in ("ceilings", "control_variate"))
-        batch, centring = FleetBatch(count, run.seed, reward, start, centring, *aids), False
+        batch, centring = SharedAgentBatch(count, run.seed, reward, start, centring, *aids), False
     elif (workload := run.setting.workload) is not None:
         is_expected = checks.choice("reward", reward, ("expected", "realized")) == "expected"
         batch = replay = TrainingReplayBatch(run.instance, count, workload, start, rates)

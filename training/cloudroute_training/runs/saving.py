@@ -8,7 +8,6 @@ import hashlib
 import io
 import json
 import warnings
-import zipfile
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast
@@ -24,14 +23,14 @@ from cloudroute_env.model.files import InstanceLike, as_dict, load_instance
 from cloudroute_env.model.instance import is_plain
 from cloudroute_env.support import (
     GLOBAL_GENERATORS,
-    Array,
     PathLike,
     checks,
+    read_arrays,
     read_settings,
     write_atomically,
 )
 from cloudroute_env.workloads.workload import load_workload
-from cloudroute_training.envs.fleets import FleetBatch
+from cloudroute_training.envs.fleets import SharedAgentBatch
 from cloudroute_training.envs.vec_env import CentredReward
 
 from .models import Model, Run, build_model, training_env
@@ -50,9 +49,7 @@ from .recorded import CODE, as_recorded, library_versions
 # version that it can.
 FORMAT_VERSION = 3
 RECORD_FILE = "agent.json"
-_MAX_WEIGHT_BYTES = 2**30
 
-Arrays = dict[str, Array]
 SHIPPED = Path(__file__).parents[1] / "pretrained"
 
 
@@ -94,10 +91,10 @@ def _centring(model: Model) -> CentredReward | None:
     return wrapper if isinstance(wrapper, CentredReward) else None
 
 
-def _fleets(model: Model) -> FleetBatch | None:
+def _fleets(model: Model) -> SharedAgentBatch | None:
     assert model.env is not None
     batch = model.env.get_attr("_batch", 0)[0]
-    return batch if isinstance(batch, FleetBatch) else None
+    return batch if isinstance(batch, SharedAgentBatch) else None
 
 
 def _format_version(setting: Setting) -> int:
@@ -176,28 +173,13 @@ def read_record(folder: Path) -> AgentRecord:
             raise ValueError("this is not the record of an agent") from None
 
 
-def read_arrays(path: Path) -> Arrays:
-    with checks.prefix_errors(path):
-        try:
-            with zipfile.ZipFile(path) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > _MAX_WEIGHT_BYTES:
-                    raise ValueError("the weights are over the limit of 1 GB")
-            with np.load(path, allow_pickle=False) as stored:
-                arrays = {name: np.asarray(stored[name]) for name in stored.files}
-        except (zipfile.BadZipFile, EOFError, MemoryError):
-            raise ValueError("the weights file is damaged") from None
-        if not all(
-            array.dtype.kind == "f" and np.isfinite(array).all() for array in arrays.values()
-        ):
-            raise ValueError("the weights must be finite numbers")
-    return arrays
-
-
 def restore(model: Model, saved: AgentRecord) -> None:
     """Bring a newly built model to where the saved one was."""
     weights: dict[str, torch.Tensor] = {}
     moments: dict[int, dict[str, torch.Tensor]] = {}
-    for name, array in read_arrays(saved.weights).items():
+    with checks.prefix_errors(saved.weights):
+        arrays = read_arrays(saved.weights)
+    for name, array in arrays.items():
         if name.startswith("optimizer/"):
             _, number, key = name.split("/")
             moments.setdefault(int(number), {})[key] = torch.tensor(array)

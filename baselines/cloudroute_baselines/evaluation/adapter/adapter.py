@@ -42,6 +42,7 @@ from .calls import (
     sample_states,
     takes,
 )
+from .encodings import Encoded, Encoding, Padding
 from .fit import (
     as_object,
     own_instance,
@@ -54,8 +55,8 @@ from .fit import (
     sees_age,
     sees_rates,
     space_for,
+    task_space,
 )
-from .shuffle import Shuffle
 from .systems import stacked
 from .wrapper_checks import (
     Trial,
@@ -101,6 +102,12 @@ class AgentAdapter:
     def instance(self) -> Instance:
         return self.setting.instance
 
+    @property
+    def actions(self) -> int:
+        """How many the agent has."""
+        encoding = self.wrappers.encoding
+        return len(encoding.actions) if encoding else len(self.instance.nodes) + 1
+
     @cached_property
     def rule(self) -> Policy | None:
         """The agent, if it is a policy whose code is all ours, and so may take a short cut."""
@@ -127,7 +134,7 @@ class AgentAdapter:
         if self.wrap is not None:
             env = self.plainest_setting.env(rates=sees_rates(self.agent))
             wrappers = replace(wrappers, scalar=scalar_layers(self.wrap(env)))
-        return tuple(type(wrapper).__name__ for wrapper in wrappers.active)
+        return tuple(type(w).__name__ for w in wrappers.active if not isinstance(w, Encoded))
 
     @property
     def obstacle(self) -> str | None:
@@ -181,8 +188,8 @@ class AgentAdapter:
 
     def read(self, output: Any, rows: int) -> Floats:
         """The chance of each true action, from what the agent has returned."""
-        chances = as_probabilities(output, rows, len(self.instance.nodes) + 1)
-        return self.wrappers.shuffle.by_true_action(chances) if self.wrappers.shuffle else chances
+        chances, encoding = as_probabilities(output, rows, self.actions), self.wrappers.encoding
+        return encoding.by_true_action(chances) if encoding else chances
 
     def probabilities(self, states: Array) -> Floats:
         """The chance of each action, for a batch of valid raw observations."""
@@ -243,16 +250,18 @@ def adapt(
     agent: AgentLike,
     deterministic: bool = True,
     wrap: Wrap | None = None,
-    shuffle: Shuffle | None = None,
+    encoding: Encoding | None = None,
 ) -> AgentAdapter:
     """Find out how to run an agent, or refuse one that cannot be run rightly.
 
-    `wrap` takes the place of a model's own scalar wrappers. With a `shuffle`, the agent has learned
-    behind that, and its spaces say nothing about the instance.
+    `wrap` takes the place of a model's own scalar wrappers. With an `encoding`, the agent has
+    learned behind that, and its spaces say nothing about the instance.
     """
     setting = where if isinstance(where, Setting) else Setting(where)
     instance = setting.instance
-    if shuffle is not None:
+    if encoding is None and (space := task_space(agent)):
+        encoding = Padding(space, instance)
+    if encoding is not None and wrap is None:
         require_whole_model(agent := as_object(instance, agent))
         if isinstance(agent, Policy):
             raise ValueError(f"the policy {agent.name} cannot read shuffled observations")
@@ -263,10 +272,11 @@ def adapt(
             return _refit(adapt(setting.on(own), agent, deterministic), instance)
     elif callable(wrap):
         require_order(instance, agent := as_object(instance, agent))
-        wrap = keeping_statistics(wrap)
+        own_wrap = keeping_statistics(wrap)
+        wrap = (lambda env: own_wrap(Encoded(env, encoding))) if encoding else own_wrap
     else:
         raise ValueError(f"wrap must be a function of an environment, not {type(wrap).__name__}")
-    wrappers = replace(Wrappers.of(agent), shuffle=shuffle)
+    wrappers = replace(Wrappers.of(agent), encoding=encoding)
     adapter = AgentAdapter(
         setting, agent, deterministic, takes(agent, "action_masks"), wrappers, wrap
     )
@@ -287,6 +297,8 @@ def adapt(
 def _takes_it_all(adapter: AgentAdapter) -> bool:
     """Whether a stale observation, after any `wrap`, has the shape that the agent takes."""
     instance, agent = adapter.instance, adapter.agent
+    if adapter.wrappers.encoding:
+        return False
     if adapter.wrap is None or adapter.wrappers.vector:
         return sees_age(instance, agent)
     shape = getattr(getattr(agent, "observation_space", None), "shape", None)
@@ -318,13 +330,15 @@ def _with_wrappers(adapter: AgentAdapter) -> tuple[AgentAdapter, Trial | None]:
     if is_model(agent) and not hasattr(agent, "for_instance"):
         states = adapter.sample_observations()[:64]
         is_normalised = any(wrapper.norm_obs for wrapper in wrappers.normalisers)
-        if not is_normalised and np.array_equal(wrappers.observe(states.copy()), states):
-            require_no_lost_wrapper(instance, agent)
+        padding = wrappers.encoding
+        bare = padding.observations(states) if isinstance(padding, Padding) else states
+        if not is_normalised and np.array_equal(wrappers.observe(states.copy()), bare):
+            require_no_lost_wrapper(adapter.actions - 1, agent)
     return replace(adapter, wrappers=wrappers), None
 
 
 def _dependence(adapter: AgentAdapter, trial: Trial | None) -> Dependence:
-    agent, actions = adapter.agent, len(adapter.instance.nodes) + 1
+    agent, actions = adapter.agent, adapter.actions
     if trial is None:
         raw = adapter.sample_observations()
         count, masks = len(raw), adapter.masks(raw)

@@ -25,6 +25,7 @@ from cloudroute_env.model.instance import (
 from cloudroute_env.model.parts import MAX_NODES
 from cloudroute_env.model.spaces import MAX_RATE, observation_space
 from cloudroute_env.model.states import count_flags
+from cloudroute_env.model.task_space import TaskSpace
 from cloudroute_env.support import checks
 from cloudroute_env.workloads.workload import load_workload
 
@@ -50,6 +51,16 @@ def as_object(instance: Instance, agent: AgentLike) -> ResolvedAgent:
     return agent
 
 
+def task_space(agent: AgentLike) -> TaskSpace | None:
+    """The agent's space, if it learned on `CloudRouteTasks-v0`."""
+    space = innermost_space(agent)
+    return space if isinstance(space, TaskSpace) else None
+
+
+def fits_any_instance(agent: AgentLike) -> bool:
+    return hasattr(agent, "for_instance") or task_space(agent) is not None
+
+
 def require_whole_model(agent: ResolvedAgent) -> None:
     """Refuse a part of a Stable-Baselines3 model. Only our own networks take raw observations."""
     library = sys.modules.get("stable_baselines3.common.policies")
@@ -68,7 +79,7 @@ def require_whole_model(agent: ResolvedAgent) -> None:
 def resolve(instance: Instance, agent: AgentLike) -> ResolvedAgent:
     """`as_object`, and a refusal of an agent that was made for another system."""
     found = as_object(instance, agent)
-    if not hasattr(found, "for_instance"):
+    if not fits_any_instance(found):
         require_order(instance, found)
         if reason := _misfit(own_instance(instance, found), found):
             raise ValueError(f"the agent does not fit {title(instance)}: {reason}")
@@ -79,7 +90,7 @@ def require_order(instance: Instance, agent: ResolvedAgent) -> None:
     """A policy knows its instance, and so do a model's environment and the models that we train."""
     holder = agent if isinstance(agent, Policy) else Wrappers.of(agent).bottom
     own: Any = getattr(agent, "made_on", None) or getattr(holder, "instance", None)
-    if own is not instance and not hasattr(agent, "for_instance"):
+    if own is not instance and not fits_any_instance(agent):
         require_same_order(as_dict(own) if isinstance(own, Instance) else own, instance)
 
 
@@ -92,7 +103,9 @@ def space_for(instance: Instance, rates: bool, refresh: float | None) -> spaces.
 
 
 def _highest(agent: ResolvedAgent) -> list[float]:
-    return np.ravel(getattr(innermost_space(agent), "high", [])).tolist()
+    """Those of a `TaskSpace` say nothing about one instance."""
+    space = None if task_space(agent) else innermost_space(agent)
+    return np.ravel(getattr(space, "high", [])).tolist()
 
 
 def sees_rates(agent: ResolvedAgent) -> bool:
@@ -118,7 +131,7 @@ def own_refresh(instance: Instance, agent: ResolvedAgent) -> float | None:
 
 def sees_age(instance: Instance, agent: ResolvedAgent) -> bool:
     """Whether the agent is to get all of a stale observation, and not just the snapshot."""
-    if isinstance(agent, Policy) or hasattr(agent, "for_instance"):
+    if isinstance(agent, Policy) or fits_any_instance(agent):
         return False
     return own_refresh(instance, agent) is not None or not _highest(agent)
 

@@ -33,7 +33,7 @@ class _Group:
         adapter, seen, rows = self._adapter, self._observations, len(self._systems)
         if adapter.wrap is None:
             output = self._call(adapter.wrappers.observe(seen.copy()), adapter.masks(seen))
-            output = adapter.read(output, rows) if adapter.wrappers.shuffle else output
+            output = adapter.read(output, rows) if adapter.wrappers.encoding else output
         else:
             masks = (
                 np.array(self._envs.env_method("action_masks"), bool) if adapter.masked else None

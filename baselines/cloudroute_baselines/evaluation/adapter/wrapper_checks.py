@@ -47,10 +47,8 @@ def try_out(
     states: list[list[float]] = []
     seen: list[Any] = []
     masks: list[Array] = []
-    same_actions, true_actions = True, wrappers.by_action(np.arange(len(instance.nodes) + 1))
-    own: dict[int | None, int] = {
-        action: place for place, action in enumerate(true_actions.tolist())
-    }
+    usual = wrappers.encoding.actions if wrappers.encoding else range(len(instance.nodes) + 1)
+    same_actions, true = isinstance(venv.action_space, gym.spaces.Discrete), dict(enumerate(usual))
     for step in range(max(_STEPS // size, 2 * _EPISODE)):
         if step % _EPISODE == 0:
             for system in systems:
@@ -62,7 +60,7 @@ def try_out(
         actions = choices.sample()
         observations = venv.step(copy.deepcopy(actions))[0]
         same_actions &= all(system.take_totals()[-1] == 1 for system in systems)
-        same_actions &= np.array_equal(actions, [own.get(system.action, -1) for system in systems])
+        same_actions = same_actions and [*map(true.get, actions)] == [s.action for s in systems]
     raw = np.array(states, np.float32)
     usual_masks = wrappers.by_action(action_masks(instance, raw))
     memoryless = (
@@ -138,9 +136,9 @@ def require_own_normaliser(model: Any, wrappers: Wrappers) -> None:
         _require_seen(wrapper, model.num_timesteps / copies)
 
 
-def _learned_on_counts(instance: Instance, model: Any) -> bool:
+def _learned_on_counts(nodes: int, model: Any) -> bool:
     """By a model's spaces, its last observation, and the trace that a `VecNormalize` leaves."""
-    space, last, nodes = model.observation_space, model._last_obs, len(instance.nodes)
+    space, last = model.observation_space, model._last_obs
     is_ours = isinstance(space, gym.spaces.Box) and space.is_bounded() and not space.low.any()
     if not (is_ours or model.env) or getattr(model.action_space, "n", None) != nodes + 1:
         return False
@@ -155,9 +153,9 @@ def _learned_on_counts(instance: Instance, model: Any) -> bool:
     return not has_trace or has_last or model.get_vec_normalize_env() is not None
 
 
-def require_no_lost_wrapper(instance: Instance, model: Any) -> None:
+def require_no_lost_wrapper(nodes: int, model: Any) -> None:
     """Refuse a model that is about to be given job counts, if its records show anything else."""
-    if not _learned_on_counts(instance, model):
+    if not _learned_on_counts(nodes, model):
         raise ValueError(
             "the model learned behind VecNormalize or another wrapper that it no longer has; "
             f"{LOAD_WITH_WRAPPERS}. VecNormalize.load(path, env) brings back saved statistics. "

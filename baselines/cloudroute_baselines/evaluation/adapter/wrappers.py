@@ -12,7 +12,7 @@ import gymnasium as gym
 from cloudroute_env.envs.cloudroute import reward_kind
 from cloudroute_env.support import Array, Floats32
 
-from .shuffle import Shuffle, Shuffled
+from .encodings import Encoded, Encoding
 from .systems import Observer, SideBySide, stacked
 
 
@@ -140,12 +140,12 @@ class Wrappers:
     """Two stacks, each from the inside out, that begin with what is wrapped.
 
     `scalar` is around the first of a model's environments, if that is in this process. Under
-    both lies any `shuffle`.
+    both lies any `encoding`.
     """
 
     scalar: list[Any] = field(default_factory=list)
     vector: list[Any] = field(default_factory=list)
-    shuffle: Shuffle | None = None
+    encoding: Encoding | None = None
 
     @classmethod
     def of(cls, agent: Any) -> "Wrappers":
@@ -193,8 +193,8 @@ class Wrappers:
     def around(self, env: gym.Env) -> gym.Env:
         """Copies of the scalar wrappers around another environment."""
         base = env.unwrapped
-        if self.shuffle:
-            base = env = Shuffled(env, self.shuffle)
+        if self.encoding:
+            base = env = Encoded(env, self.encoding)
         if not self.active:
             return env
         replaced: dict[int, Any] = {id(each): base for each in self.scalar[:1]}
@@ -228,7 +228,7 @@ class Wrappers:
 
     def observe(self, observations: Floats32) -> Any:
         """What the model sees of raw observations, if the wrappers keep nothing between steps."""
-        seen: Any = self.shuffle.observations(observations) if self.shuffle else observations
+        seen: Any = self.encoding.observations(observations) if self.encoding else observations
         transforms = [w for w in self.scalar[1:] if isinstance(w, gym.ObservationWrapper)]
         for wrapper in transforms:
             seen = list(map(wrapper.observation, seen))
@@ -240,7 +240,7 @@ class Wrappers:
 
     def by_action(self, values: Array) -> Array:
         """`values` has a column for each true action. Put them in the agent's order."""
-        return self.shuffle.by_action(values) if self.shuffle else values
+        return self.encoding.by_action(values) if self.encoding else values
 
     def copied_for(self, env: gym.Env) -> "Wrappers":
         """The same wrappers, but with copies of the scalar ones, so that `observe` changes none."""

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from cloudroute_baselines.agent import AgentLike
-from cloudroute_baselines.evaluation.adapter.shuffle import Shuffle
+from cloudroute_baselines.evaluation.adapter.encodings import Shuffle
 from cloudroute_baselines.offline.datasets import behaviour_policy
+from cloudroute_baselines.policies.generalist.policy import GENERALIST
 from cloudroute_baselines.selection.policy_set import PolicySet, index_baselines, usual_policies
 from cloudroute_baselines.selection.traffic import choose_traffic
 from cloudroute_env.envs.setting import Setting
@@ -113,7 +114,7 @@ def with_hidden_rates(instance: Instance, behaviour: str | None = None) -> Probl
 
 def policies_for(problem: Problem) -> list[str]:
     if problem.setting.refresh is not None:
-        return usual_policies(problem.setting, optimal=False)
+        return [x for x in usual_policies(problem.setting, optimal=False) if x != GENERALIST]
     return index_baselines(problem.setting) + [_BEHAVIOUR] * bool(problem.behaviour)
 
 

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 
 from cloudroute_baselines.agent import AgentLike
 from cloudroute_baselines.evaluation.adapter.adapter import adapt
+from cloudroute_baselines.evaluation.adapter.encodings import Encoding
 from cloudroute_baselines.evaluation.estimate import measure
 from cloudroute_baselines.evaluation.method import OPTIMUM, method_for
 from cloudroute_baselines.oracle.solve import optimal_profit
@@ -52,6 +53,7 @@ class Learned(NamedTuple):
     budget: StepBudget | None = None
     details: Mapping[str, Any] = {}  # More keys for the run's result.
     seconds: float | None = None  # The agent's own, without those of its environments.
+    encoding: Encoding | None = None  # What it is to see a problem through.
 
 
 class Track(NamedTuple):
@@ -77,6 +79,8 @@ class Track(NamedTuple):
     is_among_all: Callable[[RunSpec], bool] = lambda spec: True  # For the agents "all".
     figures: Callable[[RunSpec, RunResult], RunResult] = lambda spec, run: {}  # More of them.
     estimated_jobs: int | None = None  # For a final policy that has no exact gap.
+    trains_once: bool = False  # For each seed, one call of an agent serves all problems.
+    shows_mean_gaps: bool = False  # The scorecard has those, and no table for each problem.
     is_scored: bool = False  # The scorecard has one score for all problems, and no table for each.
     counts_regret: bool = False
     shows_regret: bool = False  # In the scorecard's tables.
@@ -136,9 +140,8 @@ def by_acting(conditions: Conditions, learn: Learner, spec: RunSpec, scratch: Pa
     started = time.perf_counter() - budget.seconds
     policy = learned_from(until_out_of_steps, env, seed)
     budget.is_open = False
-    return Learned(
-        policy, budget.used, budget, seconds=time.perf_counter() - budget.seconds - started
-    )
+    seconds = time.perf_counter() - budget.seconds - started
+    return Learned(policy, budget.used, budget, seconds=seconds, encoding=conditions.shuffle)
 
 
 def execute(track: Track, spec: RunSpec, learn: Learner | None = None) -> RunResult:
@@ -159,8 +162,7 @@ def learn_and_score(track: Track, spec: RunSpec, learn: Learner | None) -> tuple
         with one_thread(), warnings.catch_warnings():
             if problem.hides_rates:  # A policy is then made for estimates, which may be far off.
                 warnings.filterwarnings("ignore", ".* seem to be in another order")
-            shuffle = found.budget.conditions.shuffle if found.budget else None
-            adapter = adapt(setting, found.policy, shuffle=shuffle)
+            adapter = adapt(setting, found.policy, encoding=found.encoding)
             # A policy with memory could learn the hidden rates from a warm-up, at no cost.
             is_watched = found.budget and problem.hides_rates and adapter.obstacle
             seed, warmup = problem.own_seed(spec.seed), 0 if is_watched else None

@@ -15,6 +15,7 @@ from cloudroute_training.benchmark.tracks import TRACKS
 from cloudroute_training.benchmark.tracks.unseen import HIGHEST_SCORE, LANDMARK, LOWEST_SCORE
 from cloudroute_training.envs.step_budget import DIVISIONS, checkpoints
 
+from .mean_gaps import MeanGap, gap_label, gap_sections
 from .reading import entries_of
 from .scores import OverallScore, rankings
 from .sections import Section, problem_section, score_label, score_sections
@@ -35,6 +36,13 @@ def problem_figures(rows: list[Standing]) -> Iterator[tuple[str, Figure]]:
     drawn.sort(key=lambda row: (row.kind, row.agent))  # An entry keeps its colour on each problem.
     if curves := {label(row): [run["regret"] for run in row.runs] for row in drawn}:
         yield "Cumulative regret", plot_curves_over_seeds(curves, own, policies)
+
+
+def gap_figures(rows: list[MeanGap]) -> Iterator[tuple[str, Figure]]:
+    named = {gap_label(row, rows): row for row in rows}
+    own, policies = ({n for n in named if named[n].kind == kind} for kind in ("yours", "policy"))
+    gaps = {name: (row.gap_percent, *row.interval) for name, row in named.items()}
+    yield "The mean gaps with their intervals", plot_intervals(gaps, own, policies, "Mean gap")
 
 
 def _mean_curve(row: OverallScore, longest: int) -> list[list[float]]:
@@ -65,14 +73,18 @@ def score_figures(scores: Sequence[OverallScore]) -> Iterator[tuple[str, Figure]
         yield title, plot_curves_over_seeds(curves, own, policies, title, unit, 0)
 
 
-def _notes(name: str, rows: Sequence[OverallScore | Standing]) -> Iterator[tuple[str, str]]:
+def _notes(
+    name: str, rows: Sequence[OverallScore | MeanGap | Standing]
+) -> Iterator[tuple[str, str]]:
     """What each of the entries and the policies among the `rows` is."""
     for kind, known in (("entry", entries_of(TRACKS[name])[1]), ("policy", _POLICIES)):
         shown = {row.runs[0]["agent"].removesuffix(ON_ESTIMATE) for row in rows if row.kind == kind}
         yield from (pair for pair in known.items() if pair[0] in shown)
 
 
-def page_tracks(scores: list[OverallScore], tables: list[list[Standing]]) -> Iterator[Any]:
+def page_tracks(
+    scores: list[OverallScore], means: list[list[MeanGap]], tables: list[list[Standing]]
+) -> Iterator[Any]:
     """Each track, its tables with their figures, and its notes."""
     parts: list[tuple[Section, Any]]
     if scores:
@@ -81,6 +93,12 @@ def page_tracks(scores: list[OverallScore], tables: list[list[Standing]]) -> Ite
             first, *others = score_sections(ranking, all_pairs=True)
             parts += [(first, score_figures(ranking)), *((each, None) for each in others)]
         yield TRACKS[scores[0].track], parts, _notes(scores[0].track, scores)
+    if means:
+        parts = []
+        for rows in means:
+            first, *others = gap_sections(rows)
+            parts += [(first, gap_figures(rows)), *((each, None) for each in others)]
+        yield TRACKS[name := rows[0].track], parts, _notes(name, list(itertools.chain(*means)))
     for name, group in itertools.groupby(tables, lambda rows: rows[0].track):
         shown = list(group)
         sections = (

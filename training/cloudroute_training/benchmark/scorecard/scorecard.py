@@ -27,6 +27,7 @@ from cloudroute_training.benchmark.protocol.folder import (
 from cloudroute_training.benchmark.protocol.track import Track
 from cloudroute_training.benchmark.tracks import TRACKS
 
+from .mean_gaps import MeanGap, gap_sections, gap_sentences, mean_gaps
 from .reading import entries_of, folder_runs
 from .scores import (
     OverallScore,
@@ -75,6 +76,10 @@ class Scorecard:
             another budget or other numbers have another `ranking`, in which a name that is taken
             becomes "NAME (table 2)".
         origins: Sentences with the protocols, the commands and the versions behind the figures.
+        mean_gaps: On the transfer track, the rows of each `problem_set`, which is "families",
+            "outside" or "other". A row has the `agent`, its `kind`, whether it used `labels`, its
+            mean `gap_percent` with the 95% `interval`, and the mean in each of the `families`. It
+            counts its `problems`, its `failures`, and those on which it is `behind` the best index.
 
     Examples:
         >>> from cloudroute_training import load_scorecard
@@ -90,16 +95,21 @@ class Scorecard:
     failures: list[RunResult] = field(default_factory=list)
     scores: dict[str, OverallScore] = field(default_factory=dict)
     origins: list[str] = field(default_factory=list)
+    mean_gaps: list[list[MeanGap]] = field(default_factory=list)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"scores": {}, "origins": []} | state)  # A pickle may have neither.
+        vars(self).update(
+            {"scores": {}, "origins": [], "mean_gaps": []} | state
+        )  # For old pickles.
 
     def _sections(self) -> list[Section]:
         scored = map(score_sections, rankings(self.scores.values()))
-        return [*itertools.chain(*scored), *map(problem_section, self.tables)]
+        means = map(gap_sections, self.mean_gaps)
+        return [*itertools.chain(*scored, *means), *map(problem_section, self.tables)]
 
     def _opening(self) -> list[str]:
-        return list(standing_sentences(list(self.scores.values())))
+        means = itertools.chain(*map(gap_sentences, self.mean_gaps))
+        return [*standing_sentences(list(self.scores.values())), *means]
 
     def _failure_notes(self) -> list[str]:
         return list(failure_notes(self.failures))
@@ -140,6 +150,7 @@ class Scorecard:
                 if (found := paired_ratio(one, other))
             ],
             "rows": [fields_of(row) for table in self.tables for row in table],
+            "mean_gaps": [fields_of(row) for table in self.mean_gaps for row in table],
             "failures": self.failures,
             "origins": self.origins,
         }
@@ -162,7 +173,7 @@ class Scorecard:
 
     def _as(self, kind: str) -> str | bytes:
         if kind == "csv":
-            return flat_table(itertools.chain(self.scores.values(), *self.tables))
+            return flat_table(itertools.chain(self.scores.values(), *self.mean_gaps, *self.tables))
         from .paper import latex_tables, pdf_pages  # Only here, as matplotlib is slow to load.
 
         notes = [*self._opening(), *self._failure_notes(), *self.origins]
@@ -171,11 +182,14 @@ class Scorecard:
         return pdf_pages(self._tables_and_figures(), notes)
 
     def _tables_and_figures(self) -> Iterator[Any]:
-        from .figures import problem_figures, score_figures
+        from .figures import gap_figures, problem_figures, score_figures
 
         for scores in rankings(self.scores.values()):
             first, *others = score_sections(scores)
             yield from (first, *dict(score_figures(scores)).values(), *others)
+        for means in self.mean_gaps:
+            first, *others = gap_sections(means)
+            yield from (first, *dict(gap_figures(means)).values(), *others)
         for rows in self.tables:
             yield from (problem_section(rows), *dict(problem_figures(rows)).values())
 
@@ -190,7 +204,7 @@ class Scorecard:
 
         check_page(Path(path), overwrite)
         parts = {"failures": self._failure_notes(), "origins": self.origins, "title": "scorecard"}
-        tracks = list(page_tracks(list(self.scores.values()), self.tables))
+        tracks = list(page_tracks(list(self.scores.values()), self.mean_gaps, self.tables))
         page = render(
             __package__, "scorecard.html", tracks=tracks, opening=self._opening(), **parts
         )
@@ -214,6 +228,9 @@ def make_scorecard(own: Mapping[str, list[RunResult]]) -> Scorecard:
         if track.is_scored:
             card.scores.update(scores := scores_of(track, mine, entries))
             rows: list[Any] = list(scores.values())
+        elif track.shows_mean_gaps:
+            card.mean_gaps.extend(means := mean_gaps(track.name, mine, entries))
+            rows = list(itertools.chain(*means))
         else:
             card.tables.extend(tables := _tables(track, mine, entries))
             rows = list(itertools.chain(*tables))

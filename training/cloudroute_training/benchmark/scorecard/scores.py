@@ -76,8 +76,8 @@ def _by_family(logs: _Logs) -> dict[str, list[float]]:
     return {name: values for name, values in families.items() if values}
 
 
-def geometric_mean(strata: Sequence[Sequence[float]]) -> tuple[float, tuple[float, float]]:
-    """From logarithms, with a 95% interval for which each stratum is resampled on its own.
+def mean_and_interval(strata: Sequence[Sequence[float]]) -> tuple[float, tuple[float, float]]:
+    """The interval is for 95%, and each stratum is resampled on its own.
 
     A bootstrap is too narrow on small samples, so its percentiles are moved out as far as Student's
     t would be (Hesterberg, The American Statistician 69, 2015). A stratum of one has no spread to
@@ -86,14 +86,14 @@ def geometric_mean(strata: Sequence[Sequence[float]]) -> tuple[float, tuple[floa
     from scipy import stats
 
     values = np.concatenate(strata)
-    mean, parts = math.exp(values.mean()), strata if min(map(len, strata)) > 1 else [values]
+    mean, parts = float(values.mean()), strata if min(map(len, strata)) > 1 else [values]
     if not np.ptp(values):
         return mean, (mean, mean)
     free = len(values) - len(parts)
     if free < _LEAST_TO_RESAMPLE:
         variance = sum(len(part) * np.var(part) for part in parts) / free
-        factor = math.exp(stats.t.ppf(0.975, free) * math.sqrt(variance / len(values)))
-        return mean, (mean / factor, mean * factor)
+        margin = float(stats.t.ppf(0.975, free)) * math.sqrt(variance / len(values))
+        return mean, (mean - margin, mean + margin)
     reach = stats.t.ppf(0.975, free) * math.sqrt(len(values) / free)
     low, high = stats.bootstrap(
         parts,
@@ -103,7 +103,13 @@ def geometric_mean(strata: Sequence[Sequence[float]]) -> tuple[float, tuple[floa
         method="percentile",
         random_state=np.random.default_rng(0),
     ).confidence_interval
-    return mean, (math.exp(low), math.exp(high))
+    return mean, (float(low), float(high))
+
+
+def geometric_mean(strata: Sequence[Sequence[float]]) -> tuple[float, tuple[float, float]]:
+    """The same, from logarithms."""
+    mean, (low, high) = mean_and_interval(strata)
+    return math.exp(mean), (math.exp(low), math.exp(high))
 
 
 def paired_ratio(one: OverallScore, other: OverallScore) -> Ratio | None:

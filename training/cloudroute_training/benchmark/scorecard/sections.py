@@ -212,11 +212,11 @@ def written_by() -> str:
     return f"This scorecard was written by cloudroute-env {version('cloudroute-env')}."
 
 
-def fields_of(row: OverallScore | Standing) -> dict[str, Any]:
+def fields_of(row: Any) -> dict[str, Any]:
     return {key: value for key, value in vars(row).items() if key != "runs"}
 
 
-def _cells(row: OverallScore | Standing) -> dict[str, Any]:
+def _cells(row: Any) -> dict[str, Any]:
     cells = {}
     for key, value in fields_of(row).items():
         if key.endswith("interval"):
@@ -232,7 +232,7 @@ def _cells(row: OverallScore | Standing) -> dict[str, Any]:
     return cells | about
 
 
-def flat_table(rows: Iterable[OverallScore | Standing]) -> str:
+def flat_table(rows: Iterable[Any]) -> str:
     records = list(map(_cells, rows))
     header = list(dict.fromkeys(key for record in records for key in record))
     return csv_text([header, *(map(record.get, header) for record in records)])

@@ -2,8 +2,9 @@
 
 from cloudroute_training.benchmark.protocol.track import Track
 
-from . import offline, online, stale, standard, unseen
+from . import offline, online, stale, standard, transfer, unseen
 
 TRACKS: dict[str, Track] = {
-    module.TRACK.name: module.TRACK for module in (unseen, standard, online, stale, offline)
+    module.TRACK.name: module.TRACK
+    for module in (unseen, transfer, standard, online, stale, offline)
 }

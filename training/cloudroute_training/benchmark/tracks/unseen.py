@@ -47,7 +47,7 @@ LANDMARK = "landmark"
 QUICK_NUMBERS, NUMBERS = 5, 25
 LOWEST_SCORE, HIGHEST_SCORE = 0.1, 10_000
 _STEPS = 100_000
-_NO_FAMILY = "other"
+NO_FAMILY = "other"
 _LEAST_LOSS = 1e-4  # Of the random policy. The solver could not tell a 10,000th of less from 0.
 _SLOW_ENTRIES = ("stock-ppo", "stock-dqn", "stock-a2c")
 _TABULAR: dict[str, Learner] = {
@@ -78,20 +78,23 @@ _BY_DIVISION: dict[str, dict[str, Learner]] = {
 }
 
 
-def _first(options: Mapping[str, Any]) -> int:
+def first_number(options: Mapping[str, Any]) -> int:
     return checks.whole("first", options.get("first", 0), 0, LAST_NUMBER - NUMBERS)
 
 
-def _families(options: Mapping[str, Any]) -> dict[str, Iterable[Instance]]:
-    first, count = _first(options), QUICK_NUMBERS if options.get("quick") else NUMBERS
+def families(options: Mapping[str, Any]) -> dict[str, Iterable[Instance]]:
+    first, count = first_number(options), QUICK_NUMBERS if options.get("quick") else NUMBERS
     numbers = range(first, first + count)
     return {family: map(partial(draw_instance, family), numbers) for family in family_names()}
 
 
-def _problems(instance: Instance, _: object) -> list[Problem]:
+def family_of(instance: Instance, known: Sequence[str]) -> str:
     draw = parse_draw(title(instance))
-    family = draw[0] if draw and draw_instance(*draw) == instance else _NO_FAMILY
-    return [Problem(Setting(instance), True, family=family)]
+    return draw[0] if draw and draw[0] in known and draw_instance(*draw) == instance else NO_FAMILY
+
+
+def _problems(instance: Instance, _: object) -> list[Problem]:
+    return [Problem(Setting(instance), True, family=family_of(instance, family_names()))]
 
 
 def _random_loss(instance: Instance) -> float:
@@ -99,7 +102,7 @@ def _random_loss(instance: Instance) -> float:
 
 
 def _check(specs: Sequence[RunSpec]) -> None:
-    for instance in {a.problem.instance for a in specs if a.problem.family == _NO_FAMILY}:
+    for instance in {a.problem.instance for a in specs if a.problem.family == NO_FAMILY}:
         require_solvable(instance, what="the unseen track", instead="the online track")
         if _random_loss(instance) < _LEAST_LOSS:
             raise ValueError(f"the random policy is all but optimal on {title(instance)}")
@@ -107,7 +110,7 @@ def _check(specs: Sequence[RunSpec]) -> None:
 
 def _is_among_all(spec: RunSpec) -> bool:
     _, number = parse_draw(spec.problem.name) or ("", 0)
-    return spec.agent not in _SLOW_ENTRIES or number < _first(spec.options) + QUICK_NUMBERS
+    return spec.agent not in _SLOW_ENTRIES or number < first_number(spec.options) + QUICK_NUMBERS
 
 
 def _division(spec: RunSpec) -> str:
@@ -149,11 +152,11 @@ class _ScoresFolder(TrackFolder):
 
     @staticmethod
     def recorded(options: Mapping[str, Any]) -> dict[str, Any]:
-        return {"first": _first(options)}
+        return {"first": first_number(options)}
 
     def _checked_figures(self, run: Any) -> RunResult:
         run = super()._checked_figures(run)
-        checks.choice("family", run["family"], [*family_names(), _NO_FAMILY])
+        checks.choice("family", run["family"], [*family_names(), NO_FAMILY])
         checks.choice("division", run["division"], [*DIVISIONS, LANDMARK])
         checks.whole("the last step of regret", run["regret"][-1][0], run["budget"], run["budget"])
         for key in ("agent_seconds", "harness_seconds") if "harness_seconds" in run else ():
@@ -186,7 +189,7 @@ TRACK = Track(
     ),
     options=("quick", "first", "division"),
     seeds=1,
-    suites=_families,
+    suites=families,
     policies=_landmarks,
     is_among_all=_is_among_all,
     figures=_score,

@@ -1,0 +1,1 @@
+"""The `generalist`: one network for every system, which acts with NumPy alone."""

@@ -1,0 +1,1 @@
+"""Training the generalist's network: by imitating the oracle, or by PPO with no labels."""
