@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cloudroute_env.model.files import InstanceLike, load_instance
+from cloudroute_env.model.instance import Instance
 from cloudroute_env.model.parts import Groups
 from cloudroute_env.model.spaces import checked_states
 from cloudroute_env.support import Floats, Floats32, Ints
@@ -48,7 +49,11 @@ class _HasProbabilities(Protocol):
     def probabilities(self, observations: Any, /) -> Any: ...
 
 
-ResolvedAgent: TypeAlias = Agent | _HasProbabilities | Callable[[Floats32], Any]
+class _ForAnyInstance(Protocol):
+    def for_instance(self, instance: Instance, /) -> Any: ...
+
+
+ResolvedAgent: TypeAlias = Agent | _HasProbabilities | _ForAnyInstance | Callable[[Floats32], Any]
 AgentLike: TypeAlias = ResolvedAgent | str
 
 

@@ -114,7 +114,7 @@ def fixed_entries(space: TaskSpace, instance: Instance) -> Floats32:
     require_room(space, instance)
     arrays, rate = context_arrays(instance), instance.arrival_rate
     nodes, classes, regimes = map(np.ones, sizes_of(instance))
-    values = {
+    values: dict[str, Any] = {
         "class": classes * (len(classes) == 1),
         "regime": regimes * (len(regimes) == 1),
         "has_node": nodes,

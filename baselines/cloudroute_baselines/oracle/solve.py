@@ -95,7 +95,7 @@ _listeners: list[set[Instance]] = []
 @contextmanager
 def noting_solutions() -> Iterator[set[Instance]]:
     """The instances for which this process calls `solve` meanwhile."""
-    _listeners.append(solved := set())
+    _listeners.append(solved := set[Instance]())
     try:
         yield solved
     finally:

@@ -72,7 +72,7 @@ def test_it_does_well_at_the_edges_of_the_model(instance):
 
 
 def test_compare_goes_on_without_a_row_that_it_cannot_have():
-    wide = Instance(1000, 1, 0.3, "dbs", [Node(1, 1, 2, replicas=1001)], "wide")
+    wide = Instance(1000, 1, 0.3, "dbs", [Node(1, 1, 4, replicas=1001)], "wide")
     with pytest.raises(ValueError, match="cannot describe wide: it has 1,001 nodes"):
         make_policy("generalist", wide)
     found = compare(wide, jobs=200)

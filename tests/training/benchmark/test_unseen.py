@@ -14,7 +14,7 @@ from scipy.stats import ttest_1samp
 
 from cloudroute_baselines import evaluate, make_policy
 from cloudroute_cli import main
-from cloudroute_env import Instance, Node, draw_instance, family_names, load_instance
+from cloudroute_env import Instance, JobClass, Node, draw_instance, family_names, load_instance
 from cloudroute_env.envs.setting import Setting
 from cloudroute_training import OutOfStepsError, load_scorecard, run_agent, run_track
 from cloudroute_training.algorithms.certainty_equivalence import (
@@ -436,3 +436,10 @@ def test_an_entry_keeps_to_a_small_budget_in_its_own_division(agent, steps):
     assert (found["division"] == "default") == (
         agent in ("infer-solve", "lspi-afterstates", "threshold")
     )
+
+
+@pytest.mark.parametrize("agent", ["q-learning", "factored"])
+def test_a_table_that_the_flags_would_make_too_large_is_refused(agent):
+    crowded = replace(load_instance("tiny"), classes=[JobClass(price=1 + n) for n in range(40)])
+    with pytest.raises(ValueError, match="a table for every value of each entry"):
+        run_agent("unseen", agent, crowded, steps=1000)

@@ -164,10 +164,8 @@ class SharedAgentBatch(TaskBatch):
         fleets = [_random_fleet(rng) for _ in range(0, copies, _COPIES)]
         super().__init__([fleets], copies, reward, TaskSpace(MOST_NODES, 1, 1))
         self.observation_space = spaces.Box(-np.inf, np.inf, (MOST_NODES, FEATURES), np.float32)
-        self.numbers, self._start = (
-            np.arange(copies) // _COPIES,
-            checks.choice("start", start, STARTS),
-        )
+        self.numbers = np.arange(copies) // _COPIES
+        self._start = checks.choice("start", start, STARTS)
         self._views = [FleetView(fleet, ceilings) for fleet in fleets]
         self._typical = list(map(typical_states, fleets)) if self._start == "typical" else []
         self._means, self._steps, self._centring = np.zeros(copies), 0, centring
@@ -197,7 +195,8 @@ class SharedAgentBatch(TaskBatch):
         self.jobs[rows] = 0
         for row, fleet in zip(rows[:, None], self.numbers[rows], strict=True):
             if self._typical:
-                draw_typical_states(*self._typical[fleet], self.jobs, self.streams, row)
+                usual, shapes = self._typical[fleet]
+                draw_typical_states(usual, shapes, self.jobs, self.streams, row)
             elif self._start == "random":
                 nodes = self.tables.joint_nodes[fleet, : self.tables.sizes[fleet]["nodes"]]
                 draw_random_states(nodes, self.jobs, self.streams, row)

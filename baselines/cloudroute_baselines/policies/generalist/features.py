@@ -231,7 +231,7 @@ class _System:
             *(_log(queue.servers, most=100) - 0.7, 2 / queue.servers - 1),
             *(_log(self.shares[k], 0.005) + 0.7, 2 * self.shares[k] - 1),
             *(2 * count * self.shares[k] - 1, 2 / count - 1),
-            *(2 * customers.sum() - 1, 5 * min(customers @ fees, 1)),
+            *(2 * customers.sum() - 1, 5 * np.minimum(customers @ fees, 1)),
             *(5 * fees[:, None].clip(max=1), 2.0 * chain.is_open - 1, 2.0 * is_open - 1),
             *_ahead(jobs + 1 - queue.servers, queue.servers),
             *(2 / (1 + capacity - jobs), 2 / (1 + capacity - queue.servers), 2 / (1 + jobs)),

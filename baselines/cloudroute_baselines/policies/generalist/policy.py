@@ -114,15 +114,12 @@ class Generalist(Policy):
 
     def action_probabilities(self, states: Ints) -> Floats:
         chances = np.zeros((len(states), len(self.instance.nodes) + 1))
-        contexts, states = (
-            contexts_of(self.instance, states),
-            np.ascontiguousarray(states, np.int64),
-        )
-        _mark_best(*self.for_kernels(), contexts, states, chances)
+        states = np.ascontiguousarray(states, np.int64)
+        _mark_best(*self.for_kernels(), contexts_of(self.instance, states), states, chances)
         return chances
 
     def _treats_alike(self, groups: Groups) -> bool:
-        return sorted(map(tuple, groups)) == sorted(identical_nodes(self.instance))
+        return set(map(tuple, groups)) == set(identical_nodes(self.instance))
 
 
 class Network(NamedTuple):

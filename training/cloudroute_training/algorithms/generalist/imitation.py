@@ -33,9 +33,7 @@ def _batches(
         order = np.argsort(np.log(nodes + 2) + 0.4 * rng.random(len(nodes)))
         groups = np.array_split(order, -(-len(order) // _PROBLEMS))
         for group in map(groups.__getitem__, rng.permutation(len(groups))):
-            crowding = (
-                max(nodes[group].max() / 12, 1) ** 0.5
-            )  # Large problems come in smaller batches.
+            crowding = max(nodes[group].max() / 12, 1) ** 0.5  # It shrinks the batches of fleets.
             group = rng.permutation(group)[: round(_PROBLEMS / crowding)]
             rows = rng.choice(STATES, round(_STATES / crowding), replace=False)
             own = [problems[number] for number in group]

@@ -46,7 +46,7 @@ def _started(instance: Instance, seed: int, start: str) -> Batch:
 def _by_the_residual_index(instance: Instance, seed: int) -> tuple[Counts, Floats]:
     """Each snapshot comes from the index with other errors, ever larger."""
     batch, prices = _started(instance, seed, "empty"), residual_indices(instance)[0]
-    rng, cost, found = np.random.default_rng([seed, 1]), instance.outsourcing_cost, []
+    rng, cost, found = np.random.default_rng([seed, 1]), instance.outsourcing_cost, list[Counts]()
     for size in np.geomspace(0.003, 0.15, _SNAPSHOTS):
         noisy = [each + size * cost * rng.normal() for each in prices]
         policy = IndexPolicy(instance, noisy, cost * rng.uniform(0.85, 1.3))

@@ -107,7 +107,7 @@ def _loss(
     features, own_places, own_totals = joint.subset(*both)
     before = own_places[: len(places)], own_totals[: len(places)]
 
-    tables = embedded(critic, features._replace(costs=0))
+    tables = embedded(critic, features._replace(costs=0 * features.costs))
     present = (features.shares > 0)[:, None]
     tables = tables._replace(costs=tables.costs * present[:, 0], keys=tables.keys * present)
     values = _VALUE_SCALE * node_scores(tables, own_places, own_totals, take).sum(dim=1)
@@ -146,7 +146,7 @@ def ppo_on_tasks(
             nodes = (rollout.places[:, 0] != systems.joint.missing).sum(axis=1)
             alike = np.argsort((nodes > 3) + rng.random(_ROWS))  # So that little is padding.
             for rows in rng.permutation(alike.reshape(_BATCHES, -1)):
-                batch = _Rollout(*(each[rows] for each in rollout))
+                batch = _Rollout._make(each[rows] for each in rollout)
                 batch = batch._replace(places=batch.places[..., : nodes[rows].max()])
                 loss = _loss(systems.joint, actor, critic, batch, temperature)
                 optimizer.descend(loss, learning_rate * (1 - done / rollouts))

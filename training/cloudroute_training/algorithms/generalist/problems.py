@@ -42,7 +42,7 @@ def _nodes(rng: np.random.Generator, kinds: int, replicated: bool) -> list[Node]
 
 def _classes(rng: np.random.Generator, kinds: int, cost: float) -> list[JobClass]:
     dearest, has_places = _spread(rng, 1, 8), rng.random() < 0.5
-    classes = []
+    classes: list[JobClass] = []
     for _ in range(rng.choice([2, 2, 3, 3, 4])):
         price = _spread(rng, 1, dearest) if classes else 1.0
         own = price * (cost if rng.random() < 0.4 else _spread(rng, 0.1, 1.1))

@@ -98,9 +98,8 @@ class Scorecard:
     mean_gaps: list[list[MeanGap]] = field(default_factory=list)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(
-            {"scores": {}, "origins": [], "mean_gaps": []} | state
-        )  # For old pickles.
+        newer: dict[str, Any] = {"scores": {}, "origins": [], "mean_gaps": []}
+        vars(self).update(newer | state)
 
     def _sections(self) -> list[Section]:
         scored = map(score_sections, rankings(self.scores.values()))
