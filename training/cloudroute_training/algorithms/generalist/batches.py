@@ -1,6 +1,6 @@
 """The generalist's network in PyTorch, on many problems at once."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,8 @@ from cloudroute_baselines.policies.generalist.network import (
     weight_shapes,
 )
 from cloudroute_env.support import Floats32, Ints
+
+Renumber = Callable[[Ints, Ints], tuple[Tensor, Tensor]]
 
 
 def first_weights(seed: int) -> dict[str, Tensor]:
@@ -43,21 +45,25 @@ class JointFeatures:
         self._columns = [np.concatenate(each, dtype=np.float32) for each in columns]
         self._numbers = np.zeros(self.missing + 1, int), np.zeros(self.first_totals[-1], int)
 
-    def _only(self, places: Ints, totals: Ints) -> tuple[Features, Ints, Ints]:
-        """These rows, and for each row of all where it now is."""
+    def _only(self, places: Ints, totals: Ints) -> tuple[Features, Renumber]:
+        """These rows, and until the next call a function that says where each of them now is."""
         used, met = np.unique(places), np.unique(totals)
         for numbers, rows in zip(self._numbers, (used, met), strict=True):
             numbers[rows] = np.arange(len(rows))
         pairs = zip(self._columns, (used, met, used, used), strict=True)
         columns: Any = [None, *(torch.from_numpy(column[rows]) for column, rows in pairs)]
-        return Features(*columns), *self._numbers
+        return Features(*columns), self._renumber
+
+    def _renumber(self, places: Ints, totals: Ints) -> tuple[Tensor, Tensor]:
+        new_places, new_totals = self._numbers
+        return torch.from_numpy(new_places[places]), torch.from_numpy(new_totals[totals])
 
     def subset(self, places: Ints, totals: Ints) -> tuple[Features, Tensor, Tensor]:
         """Only the rows that some states use, and where those states now find them."""
-        features, new_places, new_totals = self._only(places, totals)
-        return features, torch.from_numpy(new_places[places]), torch.from_numpy(new_totals[totals])
+        features, renumber = self._only(places, totals)
+        return features, *renumber(places, totals)
 
-    def whole(self, problems: Ints) -> tuple[Features, Ints, Ints]:
+    def whole(self, problems: Ints) -> tuple[Features, Renumber]:
         """`_only` for all the rows of these problems."""
         places, totals = (
             np.concatenate([np.arange(firsts[p], firsts[p + 1]) for p in problems])
