@@ -1,4 +1,8 @@
-"""The generalist as a policy, and the kernels by which it acts."""
+"""The generalist as a policy, and the kernels by which it acts.
+
+Their long loops take their lengths from arrays. Numba unrolls a loop of constant length into scalar
+code, which is several times slower than the vector code that it makes otherwise.
+"""
 
 from functools import cache
 from pathlib import Path
@@ -41,7 +45,7 @@ def take_in(
     jobs = min(np.int64(state[k]), tops[k])
     new, old = np.uint64(context * places + firsts[k] + jobs), np.uint64(last.rows[k])
     if new != old:
-        for entry in range(POOLED):
+        for entry in range(len(last.hidden)):
             change = np.float64(tables.vectors[new, entry]) - np.float64(tables.vectors[old, entry])
             last.pooled[entry] += change
         for key in range(KEYS):
@@ -54,11 +58,11 @@ def take_in(
 def best_action(tables: Embedded, layout: Any, last: Scratch, context: int) -> int:
     """That with the lowest of the `node_scores`. Of equal ones it takes the first."""
     own, zero = np.uint64(context * layout[3] + last.jobs[-1]), np.float32(0)
-    for entry in range(POOLED):
+    for entry in range(len(last.hidden)):
         last.hidden[entry] = max(tables.totals[own, entry] + np.float32(last.pooled[entry]), zero)
     for key in range(KEYS):
         value = zero
-        for entry in range(POOLED):
+        for entry in range(len(last.hidden)):
             value += last.hidden[entry] * tables.query[key, entry]
         last.query[key] = value
     for k in range(len(last.scores)):
