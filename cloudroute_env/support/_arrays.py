@@ -1,6 +1,7 @@
 """Reading a network's weights from a .npz file, which runs no code."""
 
 import zipfile
+import zlib
 from pathlib import Path
 
 import numpy as np
@@ -17,7 +18,7 @@ def read_arrays(path: Path) -> dict[str, Array]:
                 raise ValueError("the weights are over the limit of 1 GB")
         with np.load(path, allow_pickle=False) as stored:
             arrays = {name: np.asarray(stored[name]) for name in stored.files}
-    except (zipfile.BadZipFile, EOFError, MemoryError):
+    except (zipfile.BadZipFile, zlib.error, EOFError, MemoryError, RuntimeError):
         raise ValueError("the weights file is damaged") from None
     if not all(array.dtype.kind == "f" and np.isfinite(array).all() for array in arrays.values()):
         raise ValueError("the weights must be finite numbers")

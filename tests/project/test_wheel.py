@@ -24,7 +24,7 @@ def test_the_wheel_runs_read_only_beside_a_users_own_modules(tmp_path):
     blocked = str(work / "training.py")
     env = os.environ | {"PYTHONPATH": str(site), "HOME": blocked, "XDG_CACHE_HOME": blocked}
     env.pop("NUMBA_CACHE_DIR", None)
-    result = run("compare", "base1-dbs", "--policies", "pi,ppo", cwd=work, env=env)
+    result = run("compare", "base1-dbs", "--policies", "pi,ppo,generalist", cwd=work, env=env)
     assert result.returncode == 0, result.stderr
     assert "0.973873" in result.stdout
     assert run("lab", cwd=work, env=env | {"PATH": ""}).returncode == 0  # It needs no Node.js.

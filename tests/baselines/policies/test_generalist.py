@@ -91,11 +91,14 @@ def test_it_can_be_exported(name, ending, tmp_path):
 def test_its_file_is_small_and_others_are_refused(tmp_path):
     assert WEIGHTS_FILE.stat().st_size < 1e6
     path, tiny = tmp_path / "w.npz", load_instance("tiny")
+    np.savez_compressed(path, query=np.ones(3))
+    whole = path.read_bytes()
     for write, cause in [
         (lambda: np.savez(path, query=np.array([print])), "allow_pickle"),
         (lambda: np.savez(path, query=np.ones(3)), "not the weights"),
         (lambda: np.savez(path, format_version=2.0), "upgrade"),
         (lambda: path.write_bytes(weights_file(shipped_weights())[:999]), "damaged"),
+        (lambda: path.write_bytes(whole[:59] + b"\xff" + whole[60:]), "damaged"),
     ]:
         write()
         with pytest.raises(ValueError, match=cause):
