@@ -30,7 +30,7 @@ def by_name(result):
 
 def test_compare_has_every_policy_and_both_shipped_agents(cloudroute):
     rows = by_name(cloudroute("compare base1-dbs"))
-    assert list(rows) == ["optimal", "bs", "io", "pi", "rb", "residual", "ppo", "dqn"]
+    assert list(rows) == ["optimal", "bs", "io", "pi", "rb", "residual", "generalist", "ppo", "dqn"]
     assert {(row["method"], row["ci95"]) for row in rows.values()} == {("exact", 0)}
     assert rows["pi"]["profit"] == pytest.approx(0.9738728341, abs=1e-8)
     assert rows["optimal"]["gap_percent"] == 0

@@ -48,6 +48,7 @@ def small_budgets(monkeypatch, tmp_path):
     monkeypatch.setattr(_estimate, "DEFAULT_JOBS", 20_000)
     for name in ("unseen", "online", "stale"):
         monkeypatch.setitem(TRACKS, name, TRACKS[name]._replace(steps=1000, instances=("tiny",)))
+    monkeypatch.setitem(TRACKS, "transfer", TRACKS["transfer"]._replace(instances=("tiny",)))
     monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path / "datasets"))
     monkeypatch.setattr(joblib, "cpu_count", lambda: 1)
     for name in ("benchmarks", "examples"):

@@ -39,7 +39,7 @@ from cloudroute_training import load_agent, load_scorecard, run_benchmark, run_t
 
 PACKAGES = [f"cloudroute_{name}" for name in ("env", "baselines", "baselines.plots", "training")]
 COMMANDS = ["compare", "solve", "train", "instances", "study", "benchmark", "plot", "play", "fit"]
-COMMANDS += ["scorecard", "dataset", "lab", "export", "course write", "course grade"]
+COMMANDS += ["scorecard", "dataset", "lab", "export", "course write", "course grade", "pretrain"]
 RECIPES = ["ppo-tuned", "dqn-tuned", "ppo-stock", "dqn-stock", "ppo-shared"]
 GRID = {"mu1": [1, 2], "load": [0.9, 1.2], "abandonment_rate": 0.5, "outsourcing_cost": 0.3}
 GRID |= {"servers": [2, 3], "capacity": 12}

@@ -17,7 +17,8 @@ MIXED = with_everything("dbs")
 
 def test_the_rows_and_the_outcomes_by_class():
     result = compare(MIXED)
-    assert [row.name for row in result] == ["optimal", "bs", "io", "pi", "lagrangian", "mean-field"]
+    names = ["optimal", "bs", "io", "pi", "lagrangian", "mean-field", "generalist"]
+    assert [row.name for row in result] == names
     rows = json.loads(json.dumps(result.to_dict()))["policies"]
     for row in rows:
         assert [each["name"] for each in row["classes"]] == ["gold", "local", "batch"]

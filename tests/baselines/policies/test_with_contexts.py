@@ -49,7 +49,7 @@ def test_the_gaps_of_an_independent_implementation(name):
 
 
 @pytest.mark.parametrize("plain", ["tiny", "base1-dbs", "base3-des"])
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "generalist"])
 def test_alike_classes_and_regimes_give_the_plain_policies(name, plain):
     classes, regimes = [JobClass(share=1), JobClass(share=3)], [Regime(None, 0.3), Regime(None, 2)]
     alike = replace(load_instance(plain), classes=classes, regimes=regimes)

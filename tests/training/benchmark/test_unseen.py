@@ -29,7 +29,7 @@ from cloudroute_training.benchmark.scorecard.scores import geometric_mean
 from cloudroute_training.benchmark.tracks import TRACKS
 
 UNSEEN = TRACKS["unseen"]
-ENTERED = [name for name in UNSEEN.learners if not name.startswith("stock")]
+TUNED = [name for name in UNSEEN.learners if not name.startswith("stock")]
 AGENTS = """
 from pathlib import Path
 
@@ -354,13 +354,10 @@ def test_a_few_problems_in_families_of_one_get_students_interval():
 
 def test_the_entries_have_todays_problems_and_narrow_intervals():
     scores = load_scorecard().scores
-    assert scores.keys() >= {*ENTERED, "random", "jsq", "pi", "best-index"}
-    tuning = [run for run in entries_of(UNSEEN)[0] if run["first"] == 1000]
-    for division in ("model-free", "default", "informed"):
-        best = next(row.agent for row in scores.values() if row.division == division)
-        found = {(r["agent"], r["problem"], r["seed"], r["budget"]) for r in tuning}
-        assert found >= grid([best], range(1000, 1005))
-    for name in ENTERED:
+    assert scores.keys() >= {*UNSEEN.learners, "random", "jsq", "pi", "best-index"}
+    found = {(r["agent"], r["problem"], r["seed"], r["budget"]) for r in entries_of(UNSEEN)[0]}
+    assert found >= grid(UNSEEN.learners, range(5)) | grid(TUNED, range(1000, 1005))
+    for name in TUNED:
         row = scores[name]
         assert {(r["agent"], r["problem"], r["seed"], r["budget"]) for r in row.runs} == grid(
             [name], range(25)
@@ -424,7 +421,7 @@ def test_the_expected_rewards_of_an_estimate_approach_the_true_ones():
 
 
 @pytest.mark.parametrize("steps", [1, 100, 1000])
-@pytest.mark.parametrize("agent", ENTERED)
+@pytest.mark.parametrize("agent", TUNED)
 def test_an_entry_keeps_to_a_small_budget_in_its_own_division(agent, steps):
     (problem,) = UNSEEN.problems(load_instance("regimes-1000"), {})
     found = execute(UNSEEN, RunSpec(agent, problem, 0, steps), UNSEEN.learners[agent])

@@ -36,7 +36,7 @@ _BALANCING_ROUNDS = 4
 _SLOWEST = 1e-3  # It stands for the speed 0 where a formula needs a rate.
 
 
-class Layout(NamedTuple):
+class PlaceLayout(NamedTuple):
     """Node k + 1 is taken to hold at most `tops[k]` jobs, and gets no job beyond those."""
 
     tops: Ints
@@ -46,14 +46,14 @@ class Layout(NamedTuple):
 
 
 class Features(NamedTuple):
-    layout: Layout
+    layout: PlaceLayout
     places: Floats32
     totals: Floats32
     costs: Floats32  # Of each place: the job's expected refund and fee, less that of outsourcing.
     shares: Floats32  # Of each place: its node's share of what all servers can handle.
 
 
-def rows_of(instance: Instance, layout: Layout, states: Array) -> tuple[Ints, Ints]:
+def rows_of(instance: Instance, layout: PlaceLayout, states: Array) -> tuple[Ints, Ints]:
     """In each state, the row of each node's place, and that of the total."""
     jobs = np.minimum(states[:, : len(layout.tops)], layout.tops).astype(np.int64)
     contexts = contexts_of(instance, states)
@@ -281,7 +281,7 @@ def features_of(instance: Instance) -> Features:
         shares += [system.shares[k]] * (tops[k] + 1)
     places, totals = np.concatenate(tables, axis=1), system.totals()
     return Features(
-        Layout(tops, firsts, len(shares), totals.shape[1]),
+        PlaceLayout(tops, firsts, len(shares), totals.shape[1]),
         places.reshape(-1, places.shape[2]),
         totals.reshape(-1, totals.shape[2]),
         np.concatenate(costs, axis=2).ravel().astype(np.float32),

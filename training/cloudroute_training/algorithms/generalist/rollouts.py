@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from cloudroute_baselines.policies.generalist.features import Layout, features_of
+from cloudroute_baselines.policies.generalist.features import PlaceLayout, features_of
 from cloudroute_env.dynamics.tasks import stack_padded
 from cloudroute_env.envs.cloudroute_tasks import CloudRouteTasksVectorEnv
 from cloudroute_env.model.context_arrays import generator
@@ -33,7 +33,7 @@ class TaskRollout(NamedTuple):
     rewards: Tensor  # Less the job's own price, and in mean prices.
 
 
-def mean_departures(instance: Instance, layout: Layout) -> Floats:
+def mean_departures(instance: Instance, layout: PlaceLayout) -> Floats:
     """[regime, place] How many jobs leave a node, on average, before the next one arrives."""
     arrays = context_arrays(instance)
     means = np.zeros((len(arrays.arrivals), layout.places))
