@@ -35,7 +35,7 @@ def test_the_report_in_a_browser(page, width):
     with chromium() as browser, visit(browser, page, width) as tab:
         assert NASTY in tab.inner_text("h1")
         assert tab.inner_text("h1 + *").startswith("Closest to the optimum")
-        names = ["optimal", "bs", "io", "pi", "rb", "residual", "ppo"]
+        names = ["optimal", "bs", "io", "pi", "rb", "residual", "generalist", "ppo"]
         assert tab.locator("tbody th").all_inner_texts() == [*names, NASTY, "node 2"]
         assert tab.locator("dt").all_inner_texts() == names
         assert tab.locator("dd").nth(4).inner_text().startswith("Restless-bandit index (RB).")
