@@ -104,6 +104,7 @@ class Solver:
         return make_policy("optimal", instance)
 
 
+@pytest.mark.slow
 def test_an_agent_trains_once_and_gets_its_mean_gap_on_each_set():
     card = run_track("transfer", "out", [shortest, taught], FEW, workers=2)
     assert Path("calls").read_text() == "8 families, seed 0\n"

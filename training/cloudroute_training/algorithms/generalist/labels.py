@@ -25,6 +25,7 @@ from .problems import is_fleet, training_problem
 _COPIES, _SNAPSHOTS = 64, 8
 STATES = _COPIES * _SNAPSHOTS  # Of each problem.
 _TEMPERATURES = np.geomspace(0.001, 0.03, _COPIES)[:, None]  # In mean prices.
+_FIRST_DISCOUNT = 0.25  # Of the outsourcing cost.
 
 
 class Labelled(NamedTuple):
@@ -43,9 +44,16 @@ def _started(instance: Instance, seed: int, start: str) -> Batch:
     return batch
 
 
+def _residual_prices(instance: Instance) -> list[Floats]:
+    """Idle servers often have the same price, so those that fill first get a discount."""
+    servers, prices = sum(node.servers for node in instance.nodes), residual_indices(instance)
+    most = _FIRST_DISCOUNT * instance.outsourcing_cost
+    return [x - most * (1 - order / servers).clip(0) for x, order in zip(*prices, strict=True)]
+
+
 def _by_the_residual_index(instance: Instance, seed: int) -> tuple[Counts, Floats]:
     """Each snapshot comes from the index with other errors, ever larger."""
-    batch, prices = _started(instance, seed, "empty"), residual_indices(instance)[0]
+    batch, prices = _started(instance, seed, "empty"), _residual_prices(instance)
     rng, cost, found = np.random.default_rng([seed, 1]), instance.outsourcing_cost, list[Counts]()
     for size in np.geomspace(0.003, 0.15, _SNAPSHOTS):
         noisy = [each + size * cost * rng.normal() for each in prices]
