@@ -50,10 +50,10 @@ def test_the_mean_departures_are_those_of_the_environment():
 @pytest.mark.slow
 def test_imitation_learns(tmp_path):
     def pretrain(name, steps):
-        options = f"--problems 16 --steps {steps} --workers 1"
+        options = f"--problems 60 --steps {steps} --workers 1"
         return main(["pretrain", "--out", str(tmp_path / name), *options.split()])
 
-    assert [pretrain("a.npz", 1), pretrain("b.npz", 300), pretrain("b.npz", 1)] == [0, 0, 2]
+    assert [pretrain("a.npz", 1), pretrain("b.npz", 700), pretrain("b.npz", 1)] == [0, 0, 2]
     before, after = (mean_gap(lambda x, n=n: load_policy(tmp_path / f"{n}.npz", x)) for n in "ab")
     assert after < before / 5
 

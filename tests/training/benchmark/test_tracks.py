@@ -48,7 +48,7 @@ def endless(env, seed):
 BLIND = "def outsource(given, seed):\n    return lambda seen: [0] * len(seen)\n"
 MINE = "track_agents:shortest"
 COUNTED = [name for name, track in TRACKS.items() if track.steps]
-BY_PROBLEM = [name for name, track in TRACKS.items() if not track.is_scored]
+BY_PROBLEM = [name for name, track in TRACKS.items() if not (track.is_scored or track.trains_once)]
 
 
 @pytest.fixture(autouse=True)
@@ -59,7 +59,7 @@ def folder(tmp_path, monkeypatch):
 
 
 def entered(track):
-    return [name for name in TRACKS[track].learners if not name.startswith("stock")]
+    return [name for name in TRACKS[track].learners if name != "stock-ppo"]
 
 
 def online(agents=(MINE,), instances=("tiny",), seeds=2, out="out", **options):

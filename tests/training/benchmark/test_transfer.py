@@ -132,6 +132,8 @@ def test_solving_a_test_problem_wins_nothing():
         run_agent("transfer", taught, "balanced-0", problem="balanced-0")
     with pytest.raises(ValueError, match="not None or a name"):
         run_agent("transfer", lambda instances, seed: "optimal", "balanced-0")
+    with pytest.raises(ValueError, match="limit of 5,000,000 for the transfer track"):
+        run_agent("transfer", taught, "fleet10-dbs")
     with pytest.raises(ValueError, match="counts no steps"):
         run_agent("transfer", taught, "balanced-0", steps=1000)
 
