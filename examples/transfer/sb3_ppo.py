@@ -9,7 +9,7 @@ from stable_baselines3.common.vec_env import VecNormalize
 from cloudroute_training import make_vec_env
 
 
-def learn(instances: list[str], seed: int, steps: int = 10_000_000) -> PPO:
+def learn(instances: list[str], seed: int, timesteps: int = 10_000_000) -> PPO:
     envs = VecNormalize(make_vec_env(instances, 1024, infos=False), gamma=0.97)
     model = PPO(
         "MlpPolicy",
@@ -22,4 +22,4 @@ def learn(instances: list[str], seed: int, steps: int = 10_000_000) -> PPO:
         gae_lambda=0.8,
         seed=seed,
     )
-    return model.learn(steps)
+    return model.learn(timesteps)

@@ -152,5 +152,5 @@ def test_the_entries_have_every_problem_and_the_generalist_can_be_repeated():
 @pytest.mark.slow
 def test_the_example_runs():
     agent = f"{ROOT}/examples/transfer/sb3_ppo.py:learn"
-    card = run_track("transfer", "out", agent, "classes-0", settings={"steps": 1}, labels=True)
+    card = run_track("transfer", "out", agent, "classes-0", settings={"timesteps": 1}, labels=True)
     assert (card.failures, card.runs[0]["labels"], card.runs[0]["method"]) == ([], True, "exact")
