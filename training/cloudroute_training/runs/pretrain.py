@@ -23,8 +23,8 @@ def pretrain(
     out: PathLike,
     seed: int = 0,
     *,
-    problems: int = 16_000,
-    steps: int = 40_000,
+    problems: int = 24_000,
+    steps: int = 70_000,
     workers: int | None = None,
     overwrite: bool = False,
 ) -> None:
