@@ -107,9 +107,10 @@ def _route_all(tables: TaskTables, rows: Any, actions: Ints, paused: Bools, resu
     numbers, jobs, streams, running, keys, regimes = rows
     rewards, elapsed, abandoned, outsourced = results
     count = 0
-    for row, p in enumerate(numbers):
+    for row in range(len(numbers)):
         if paused[row]:
             continue
+        p = np.uint64(numbers[row])
         chain, own, keys[row] = _chain(tables, p), tables.sizes[p], next_key(streams, row)
         state, action = jobs[row, : own.width], actions[row] * (actions[row] <= own.nodes)
         if own.is_alone:
@@ -118,7 +119,7 @@ def _route_all(tables: TaskTables, rows: Any, actions: Ints, paused: Bools, resu
         else:
             context = context_in(chain.contexts, state)
             outsourced[row], _, rewards[row] = route(chain, row, context, state, action)
-            regimes[row] = np.uint64(p * tables.system.shape[1]) + context.regime
+            regimes[row] = p * np.uint64(tables.system.shape[1]) + context.regime
             running[count], count = row, count + 1
     return count
 
@@ -129,11 +130,11 @@ def _end_all(tables: TaskTables, rows: Any, count: int) -> int:
     numbers, jobs, _, running, keys, regimes = rows
     kept = 0
     for row in running[:count]:
-        p = numbers[row]
+        p = np.uint64(numbers[row])
         if tables.sizes[p].width > tables.sizes[p].nodes:
             contexts, state = _chain(tables, p).contexts, jobs[row, : tables.sizes[p].width]
             end = end_stretch(contexts, context_in(contexts, state), state, keys[row])
-            regimes[row] = np.uint64(p * tables.system.shape[1]) + end.context.regime
+            regimes[row] = p * np.uint64(tables.system.shape[1]) + end.context.regime
             keys[row], running[kept], kept = end.key, row, kept + end.goes_on
     return kept
 
@@ -166,13 +167,14 @@ def _step(
 
 @in_place
 def _observe(
-    places: Ints, limits: Ints, numbers: Ints, jobs: Counts, seen: Floats32, masks: Array
+    places: Array, limits: Floats32, numbers: Ints, jobs: Counts, seen: Floats32, masks: Array
 ) -> None:
     """Add the states to `seen`. No loop's length differs between the rows, which is quicker."""
     classes, nodes = limits.shape[1:]
-    for row, p in enumerate(numbers):
+    for row in range(len(numbers)):
+        p = np.uint64(numbers[row])
         for entry in range(jobs.shape[1] - 1, -1, -1):  # The padding goes to entry 0, and first.
-            seen[row, np.uint64(places[p, entry])] = jobs[row, entry]
+            seen[row, places[p, entry]] = jobs[row, entry]
         job_class = np.uint64(0)
         for j in range(1, classes):
             job_class += np.uint64(j) * np.uint64(seen[row, np.uint64(nodes + j)] > 0)
@@ -198,9 +200,11 @@ class TaskBatch(Batch):
         copies = checks.whole("num_envs", copies, 1, most)
         self.observation_space, self._nodes = space, space.nodes
         self._fixed = np.array([fixed_entries(space, each) for each in self.problems])
-        self._places = stack_padded([state_places(space, each) for each in self.problems])
+        places = stack_padded([state_places(space, each) for each in self.problems])
         limits = (context_arrays(each).allowed * each.capacities for each in self.problems)
-        self._limits = stack_padded([*limits, np.zeros((space.classes, space.nodes), int)])[:-1]
+        padded = stack_padded([*limits, np.zeros((space.classes, space.nodes), int)])[:-1]
+        # Narrow types leave more of the processor's cache to the tables.
+        self._places, self._limits = places.astype(np.uint32), padded.astype(np.float32)
         self.tables: TaskTables = _stack(self.problems, realized, copies)
         self.jobs = np.zeros((copies, self._places.shape[1]), np.int32)
         self.streams = np.zeros(copies, np.uint64)
