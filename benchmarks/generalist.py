@@ -3,15 +3,15 @@
 import sys
 import time
 from functools import partial
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from cloudroute_baselines import compare, evaluate, make_policy, simulate, upper_bound
+from cloudroute_baselines import compare, evaluate, make_policy, run_study, simulate, upper_bound
 from cloudroute_baselines.evaluation.simulation import half_width
 from cloudroute_baselines.oracle.solve import optimal_profit
 from cloudroute_baselines.policies.catalogue import index_policies
 from cloudroute_baselines.selection import policy_set
-from cloudroute_baselines.study.grid import StudyGrid
 from cloudroute_env import Instance, Node, load_instance
 from cloudroute_env.model.named import NAMED_SCENARIOS
 
@@ -23,11 +23,12 @@ def _gaps(instance: Instance) -> list[float]:
 
 
 def grid() -> None:
-    study = StudyGrid()
-    chosen = np.random.default_rng(0).choice(len(points := study.points()), 300, replace=False)
-    gaps = np.array([_gaps(study.instance(points[number])) for number in chosen])
-    print("grid", *(f"{column.mean():.4f} ± {half_width(column):.4f}" for column in gaps.T))
-    print("behind the best index on", np.count_nonzero(gaps[:, 2] > gaps[:, 1] + 1e-6))
+    names = (*index_policies(load_instance("base1-dbs")), "generalist")
+    with TemporaryDirectory() as folder:
+        *indices, own = map(run_study(folder, policies=names).gap_percent, names)
+    best = np.min(indices, axis=0)
+    print("grid", *(f"{gaps.mean():.4f}" for gaps in (indices[names.index("pi")], best, own)))
+    print(f"behind the best index on {np.mean(own > best + 1e-6):.0%}; worst {own.max():.3f}")
 
 
 def named() -> None:
