@@ -58,10 +58,6 @@ def folder(tmp_path, monkeypatch):
     Path("track_agents.py").write_text(AGENTS)
 
 
-def entered(track):
-    return [name for name in TRACKS[track].learners if name != "stock-ppo"]
-
-
 def online(agents=(MINE,), instances=("tiny",), seeds=2, out="out", **options):
     return run_track(
         "online", out, agents, instances, seeds, **{"steps": 1000, "workers": 1} | options
@@ -182,7 +178,7 @@ def test_the_scorecard_has_each_track_that_was_run_beside_the_entries(capsys):
     run_benchmark("standard", [MINE], ["base1-dbs"], 1, workers=1)
     assert main(["scorecard", "out", "standard", "--out", "card.html"]) == 0
     standard, learning = load_scorecard("out", "standard").tables
-    assert {row.agent for row in learning if row.kind == "entry"} == set(entered("online"))
+    assert {row.agent for row in learning if row.kind == "entry"} == set(TRACKS["online"].learners)
     assert {tuple(row.seeds) for row in learning} == {(0, 1)}
     rows = {row.agent: row for row in standard}
     assert (
@@ -252,7 +248,7 @@ def test_every_entry_has_five_seeds_of_todays_problems(track):
     }
     assert found >= {
         (agent, fingerprint(problem.instance), problem.name, seed, TRACKS[track].steps)
-        for agent in entered(track)
+        for agent in TRACKS[track].learners
         for problem in problems
         for seed in range(5)
     }

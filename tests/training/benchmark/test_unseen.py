@@ -356,7 +356,7 @@ def test_the_entries_have_todays_problems_and_narrow_intervals():
     scores = load_scorecard().scores
     assert scores.keys() >= {*UNSEEN.learners, "random", "jsq", "pi", "best-index"}
     found = {(r["agent"], r["problem"], r["seed"], r["budget"]) for r in entries_of(UNSEEN)[0]}
-    assert found >= grid(UNSEEN.learners, range(5)) | grid(TUNED, range(1000, 1005))
+    assert found >= grid(UNSEEN.learners, [*range(5), *range(1000, 1005)])
     for name in TUNED:
         row = scores[name]
         assert {(r["agent"], r["problem"], r["seed"], r["budget"]) for r in row.runs} == grid(
