@@ -22,6 +22,8 @@ from .network import KEYS, POOLED, Embedded, Weights, embed, read_weights
 
 GENERALIST = "generalist"
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
+_MINUS_ZERO, _ACTION_BITS = 1 << 31, 30
+_LAST_ACTION = (1 << _ACTION_BITS) - 1
 
 
 class Scratch(NamedTuple):
@@ -70,14 +72,13 @@ def best_action(tables: Embedded, layout: Any, last: Scratch, context: int) -> i
         for key in range(KEYS):
             score += last.query[key] * last.by_node[key, k]
         last.scores[k] = score
-    best, action = zero, 0
+    # Numba makes vector code of a maximum of integers, and not of floats. Read as an integer, the
+    # lowest negative score is the largest. The action comes off the bits below it, to break ties.
+    best = _MINUS_ZERO << _ACTION_BITS | _LAST_ACTION
     for k in range(len(last.scores)):
-        best = last.scores[k] if last.scores[k] < best else best
-    for k in range(len(last.rows) * (best < 0)):
-        if last.scores[k] == best:
-            action = k + 1
-            break
-    return action
+        bits = np.int64(np.float32(last.scores[k]).view(np.uint32))
+        best = max(best, bits << _ACTION_BITS | _LAST_ACTION - (k + 1))
+    return _LAST_ACTION - (best & _LAST_ACTION)
 
 
 @in_place
