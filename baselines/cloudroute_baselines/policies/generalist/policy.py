@@ -111,7 +111,8 @@ class Generalist(Policy):
         nodes, zeros = len(self.instance.nodes), np.zeros((1, POOLED), np.float32)
         vectors = np.concatenate([self.tables.vectors, zeros])
         tables = self.tables._replace(vectors=vectors, query=self.tables.query.T)
-        width = nodes if nodes < 8 else nodes + -nodes % 32  # Whole vectors are quicker.
+        # Whole vectors of eight are quicker, but only a loop of some length runs in vector code.
+        width = nodes if nodes < 8 else max(nodes + -nodes % 8, 32)
         shapes = (KEYS + 1, width), POOLED, KEYS, width
         rows, jobs = np.full(nodes, len(vectors) - 1), np.zeros(nodes + 1, np.int64)
         last = Scratch(rows, jobs, np.zeros(POOLED), *(np.zeros(x, np.float32) for x in shapes))
