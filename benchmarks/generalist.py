@@ -68,7 +68,7 @@ def speed() -> None:
             print(instance.name, name, f"{2 / min(_seconds(run) for _ in range(3)):.1f} million/s")
     for name in ("base1-des", "rush", "replicas14", "fleet10-dbs", "fleet100-dbs"):
         works = partial(compare, name), partial(_compare_without, name)
-        turns = np.array([list(map(_seconds, works)) for _ in range(2 if "fleet" in name else 5)])
+        turns = np.array([list(map(_seconds, works)) for _ in range(2 if "fleet" in name else 25)])
         with_it, without = turns.min(axis=0)
         print(f"compare {name}: {without:.2f} s, and {with_it / without - 1:.0%} more", flush=True)
 
