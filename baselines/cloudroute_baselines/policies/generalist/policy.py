@@ -74,7 +74,7 @@ def best_action(tables: Embedded, layout: Any, last: Scratch, context: int) -> i
         last.scores[k] = score
     # Numba makes vector code of a maximum of integers, and not of floats. Read as an integer, the
     # lowest negative score is the largest. The action comes off the bits below it, to break ties.
-    best = _MINUS_ZERO << _ACTION_BITS | _LAST_ACTION
+    best: Any = _MINUS_ZERO << _ACTION_BITS | _LAST_ACTION
     for k in range(len(last.scores)):
         bits = np.int64(np.float32(last.scores[k]).view(np.uint32))
         best = max(best, bits << _ACTION_BITS | _LAST_ACTION - (k + 1))
