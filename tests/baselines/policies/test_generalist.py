@@ -37,6 +37,13 @@ def test_the_kernel_takes_the_action_with_the_lowest_score(name):
     assert len(set(actions)) > 2
 
 
+@pytest.mark.parametrize("nodes", [3, 9, 33, 100])
+def test_of_equal_nodes_it_takes_the_first(nodes):
+    policy = make_policy("generalist", Instance(nodes, 0.3, 0.4, "dbs", [Node(1, 2, 4)] * nodes))
+    only_the_first_few_are_full = 4 * np.tri(nodes + 1, nodes, -1, dtype=int)
+    assert policy.predict(only_the_first_few_are_full)[0].tolist() == [*range(1, nodes + 1), 0]
+
+
 @pytest.mark.parametrize("workload", [None, {}])
 def test_the_compiled_simulators_run_the_same_policy(workload):
     instance = replace(make_fleet(9), classes=[JobClass("a", 1, 3), JobClass("b", nodes=[1, 2])])

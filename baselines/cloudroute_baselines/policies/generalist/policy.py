@@ -22,8 +22,8 @@ from .network import KEYS, POOLED, Embedded, Weights, embed, read_weights
 
 GENERALIST = "generalist"
 WEIGHTS_FILE = Path(__file__).with_name("weights.npz")
-_MINUS_ZERO, _ACTION_BITS = 1 << 31, 30
-_LAST_ACTION = (1 << _ACTION_BITS) - 1
+_MINUS_ZERO = 1 << 31  # The bits of that float32, as an integer.
+_ACTION_BITS = 30
 
 
 class Scratch(NamedTuple):
@@ -74,11 +74,11 @@ def best_action(tables: Embedded, layout: Any, last: Scratch, context: int) -> i
         last.scores[k] = score
     # Numba makes vector code of a maximum of integers, and not of floats. Read as an integer, the
     # lowest negative score is the largest. The action comes off the bits below it, to break ties.
-    best: Any = _MINUS_ZERO << _ACTION_BITS | _LAST_ACTION
+    best = np.int64(_MINUS_ZERO << _ACTION_BITS)
     for k in range(len(last.scores)):
         bits = np.int64(np.float32(last.scores[k]).view(np.uint32))
-        best = max(best, bits << _ACTION_BITS | _LAST_ACTION - (k + 1))
-    return _LAST_ACTION - (best & _LAST_ACTION)
+        best = max(best, (bits << _ACTION_BITS) - (k + 1))
+    return int(-best % (1 << _ACTION_BITS))
 
 
 @in_place
