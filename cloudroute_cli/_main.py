@@ -23,6 +23,7 @@ from cloudroute_env.support import (
 from .commands.benchmark import benchmark, scorecard
 from .commands.compare import compare
 from .commands.dataset import dataset
+from .commands.diagnose import diagnose
 from .commands.export import export
 from .commands.fit import fit
 from .commands.instances import instances
@@ -45,6 +46,7 @@ _COMMANDS: dict[typer.Typer, list[Callable[..., None]]] = {
         compare,
         solve,
         train,
+        diagnose,
         pretrain,
         instances,
         study,

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cloudroute_env.model.instance import Instance, context_arrays
+from cloudroute_env.model.spaces import is_realized
 from cloudroute_env.model.states import count_flags
 from cloudroute_env.model.task_space import TaskSpace, fixed_entries, sizes_of, state_places
 from cloudroute_env.support import (
@@ -193,7 +194,7 @@ class TaskBatch(Batch):
     def __init__(
         self, sets: Sequence[Sequence[Instance]], copies: int, reward: str, space: TaskSpace
     ) -> None:
-        realized = checks.choice("reward", reward, ("expected", "realized")) == "realized"
+        realized = is_realized(reward)
         self.problems = [problem for each in sets for problem in each]
         held = max(sum(each.capacities) for each in self.problems) * realized
         most = MAX_BYTES // (held + 24 * space.shape[0])

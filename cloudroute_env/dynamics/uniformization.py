@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from cloudroute_env.model.instance import Instance, context_arrays
-from cloudroute_env.model.spaces import checked_states
+from cloudroute_env.model.spaces import checked_states, is_realized
 from cloudroute_env.support import (
     Array,
     Bools,
@@ -19,7 +19,6 @@ from cloudroute_env.support import (
     Info,
     Ints,
     Streams,
-    checks,
     in_place,
     inlined,
     kernel,
@@ -211,7 +210,7 @@ class UniformizedBatch(Batch):
     """Copies of the uniformized chain."""
 
     def __init__(self, instance: Instance, copies: int, reward: str, start: str) -> None:
-        realized = checks.choice("reward", reward, ("expected", "realized")) == "realized"
+        realized = is_realized(reward)
         super().__init__(instance, copies, start, remembered_jobs(instance, realized))
         self.tables: ChainTables = build_tables(instance, realized, len(self.jobs))
 

@@ -45,6 +45,12 @@ class ContextArrays:
         return float((self.shares * self.prices).sum())
 
     @cached_property
+    def node_prices(self) -> Floats:
+        """[k] The mean price of the classes that a node takes."""
+        shares = self.shares * self.allowed.T
+        return shares @ self.prices / shares.sum(axis=1).clip(1e-300)
+
+    @cached_property
     def unit(self) -> float:
         """The power of ten at or below the mean price, in which tolerances are counted."""
         return 10.0 ** math.floor(math.log10(self.mean_price) + 1e-9)

@@ -13,13 +13,15 @@ from cloudroute_env.support import Counts, Floats, Floats32, Ints
 
 from .context_arrays import generator
 from .files import InstanceLike, load_instance
-from .instance import context_arrays, node_rates
-from .spaces import action_masks, checked_states
+from .instance import Instance, context_arrays, node_rates, queues
+from .queue import loss_rate
+from .spaces import action_masks, checked_states, is_realized
 from .states import (
     contexts_of,
     count_shape,
     count_states,
     numbered_states,
+    require_entries,
     require_small,
     state_shape,
     state_strides,
@@ -147,13 +149,91 @@ class FiniteMDP:
         matrices = (rates.tocsr() / self.tick_rate for rates in [idle, *(idle + j for j in joins)])
         return [matrix.maximum(0) for matrix in matrices]
 
-    def state_action_form(self) -> tuple[Floats, csr_matrix, Any, Any]:
+    def state_action_form(
+        self, *, per_job: bool = False, reward: str = "expected"
+    ) -> tuple[Floats, csr_matrix, Any, Any]:
         """Rewards, transitions, state numbers and actions, with a row per state-action pair.
 
         `quantecon.markov.DiscreteDP(rewards, transitions, beta, states, actions)` takes them.
+
+        Args:
+            per_job: Whether a transition is a step of the environment, from one job to the next,
+                and not a tick. Any number of jobs may leave in a step, so these matrices are far
+                larger, and the number of states is limited, to about 9,000 on two nodes.
+            reward: As in `CloudRouteEnv`. "realized" needs `per_job`, and equal prices.
         """
         from scipy.sparse import vstack
 
-        states, actions = np.divmod(np.arange(self.rewards.size), self.num_actions)
+        states, actions = np.divmod(np.arange(self.num_states * self.num_actions), self.num_actions)
+        if per_job:
+            require_entries(self.instance, len(states) * self.num_states, "the steps between jobs")
+            steps = JobSteps(self)
+            return steps.rewards(reward).ravel(), steps.transitions(), states, actions
+        if is_realized(reward):
+            raise ValueError('the reward "realized" is paid for a whole step, so pass per_job=True')
         stacked = vstack(self.transitions, format="csr")
         return self.rewards.flatten(), stacked[actions * self.num_states + states], states, actions
+
+
+def require_one_price(instance: Instance) -> None:
+    if np.ptp(context_arrays(instance).prices):
+        raise ValueError(
+            "a realized reward depends on the classes of the waiting jobs, which the state does "
+            'not hold, so with unequal prices it is not exact; use the reward "expected"'
+        )
+
+
+class JobSteps:
+    """The environment's steps. An action leads to the state `routed[s, a]`, and then time passes.
+
+    Let G be the generator of what happens between two arrivals, and Λ the diagonal matrix of each
+    state's arrival rate. Then (Λ − G)⁻¹ has the expected time in each state before the next
+    arrival, and (Λ − G)⁻¹Λ has the distribution of the state which that arrival finds.
+    """
+
+    def __init__(self, mdp: FiniteMDP) -> None:
+        from scipy.sparse import diags
+        from scipy.sparse.linalg import splu
+
+        self._mdp, self._arrays, instance = mdp, context_arrays(mdp.instance), mdp.instance
+        self._rates = instance.arrival_rate * self._arrays.arrivals[mdp._regimes_and_classes()[0]]
+        matrix = (diags(self._rates) - mdp._between_arrivals()).tocsr()
+        # Jobs only leave. With the regime varying fastest, the matrix is block triangular.
+        order = np.arange(mdp.num_states).reshape(self._arrays.flows.size, -1).T.ravel()
+        self._order = order
+        self._factors = splu(matrix[order][:, order].tocsc(), "NATURAL", diag_pivot_thresh=0)
+        self._joins = action_masks(instance, mdp.states) * (np.arange(mdp.num_actions) > 0)
+        strides = 0, *mdp._strides[: len(instance.nodes)]
+        self.routed = np.arange(mdp.num_states)[:, None] + self._joins * strides
+
+    def _accrued(self, per_time: Floats) -> Floats:
+        """Multiply by (Λ − G)⁻¹, and then average over the class of the next job."""
+        arrays, columns = self._arrays, per_time.shape[1:]
+        solved = self._factors.solve(per_time[self._order]).reshape(-1, *arrays.shape, *columns)
+        by_regime = np.einsum("czj...,j->zc...", solved, arrays.shares)
+        return np.repeat(by_regime, arrays.shape[1], axis=0).reshape(per_time.shape)
+
+    def expected(self, figures: Floats) -> Floats:
+        """From each state, the mean of `figures[s]` over the state s that the next job finds."""
+        return self._accrued((self._rates * figures.T).T)
+
+    def transitions(self) -> csr_matrix:
+        """With a row for each state and action. It is built a few columns at a time."""
+        from scipy.sparse import csr_matrix, hstack
+
+        count = len(self.routed)
+        units = (np.eye(count, min(256, count - first), -first) for first in range(0, count, 256))
+        following = hstack([csr_matrix(self.expected(each)) for each in units], format="csr")
+        return following[self.routed.ravel()]
+
+    def rewards(self, reward: str) -> Floats:
+        """The mean reward of a step, (states, actions)."""
+        mdp, arrays = self._mdp, self._arrays
+        if not is_realized(reward):
+            return mdp._profits()
+        require_one_price(mdp.instance)
+        z, j = mdp._regimes_and_classes()
+        losses = np.asarray(sum(map(loss_rate, queues(mdp.instance), mdp.states.T)), float)
+        fees = np.pad(arrays.fees, [(0, 0), (1, 0)])[j]
+        costs = np.where(self._joins, fees, arrays.outsourcing[z, j][:, None])
+        return arrays.mean_price * (1 - self._accrued(losses)[self.routed]) - costs

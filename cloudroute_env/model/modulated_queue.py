@@ -6,6 +6,9 @@ refund is a vector over the regimes:
     i < m, DBS    p(i) = 0
     i < m, DES    (diag(θ + μ_z) − Q)·p(i) = θ
     i ≥ m         (diag(θ + D(·, i)) − Q)·p(i) = θ + D(·, i)·p(i − 1)
+
+A refund that is paid when the job abandons is discounted by γ for each job that arrives before
+then. That adds (1 − γ)·λ_z to both diagonals, and p is then the discounted chance of a refund.
 """
 
 from typing import NamedTuple
@@ -27,14 +30,17 @@ class NodeRates(NamedTuple):
     abandonment: Floats
 
 
-def modulated_rates(queue: Queue, arrays: ContextArrays, k: int, top: int) -> NodeRates:
-    """For node k + 1 with up to `top` jobs."""
+def modulated_rates(
+    queue: Queue, arrays: ContextArrays, k: int, top: int, discount_rate: float = 0.0
+) -> NodeRates:
+    """For node k + 1 with up to `top` jobs. `discount_rate` is (1 − γ)·λ, at the mean λ."""
     speeds, jobs = arrays.speeds[:, k, None], np.arange(top + 1)
     by_regime = queue._replace(service_rate=queue.service_rate * speeds)  # type: ignore[arg-type]
     deaths = death_rate(by_regime, jobs)
-    if len(speeds) == 1 or (speeds == speeds[0]).all():
+    if not discount_rate and (speeds == speeds[0]).all():
         return NodeRates(deaths, abandonment_probability(by_regime, jobs))
-    theta, moves = queue.abandonment_rate, generator(arrays.switching)
+    theta = queue.abandonment_rate
+    moves = generator(arrays.switching) - np.diag(discount_rate * arrays.arrivals)
     abandonment = np.zeros(deaths.shape)
     if not queue.protected:
         in_service = np.linalg.solve(np.diag(deaths[:, 1]) - moves, np.full(len(moves), theta))

@@ -1,4 +1,4 @@
-"""What observations and actions may be, for everything that takes them from a user."""
+"""What observations, actions and rewards may be, for everything that takes them from a user."""
 
 import operator
 import reprlib
@@ -8,12 +8,16 @@ import numpy as np
 from gymnasium import spaces
 from numpy.typing import NDArray
 
-from cloudroute_env.support import Array, Ints
+from cloudroute_env.support import Array, Ints, checks
 
 from .instance import Instance, context_arrays, context_shape
 from .states import contexts_of, count_flags
 
 MAX_RATE = 1000.5  # The most that an observed arrival rate can be. No capacity has a fraction.
+
+
+def is_realized(reward: str) -> bool:
+    return checks.choice("reward", reward, ("expected", "realized")) == "realized"
 
 
 def _highest(instance: Instance) -> tuple[int, ...]:

@@ -209,11 +209,12 @@ def capacity_advice(instance: Instance, limit: int = MAX_STATES) -> list[str]:
 
 
 def require_entries(instance: Instance, entries: int, what: str) -> None:
-    """With many regimes, a few states can need more memory than millions do without them."""
+    """For an array that grows faster than the states, as with many regimes."""
     if entries > _MOST_ENTRIES:
+        fewer = "fewer regimes or " if instance.regimes else ""
         raise TooLargeError(
             f"{what} of {title(instance)} would take {entries:,} numbers, over the limit of "
-            f"{_MOST_ENTRIES:,}; use fewer regimes or lower capacities"
+            f"{_MOST_ENTRIES:,}; use {fewer}lower capacities"
         )
 
 

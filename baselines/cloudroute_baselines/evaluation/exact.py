@@ -236,14 +236,13 @@ def reachable_chain(adapter: AgentAdapter, table: Floats | None = None) -> Polic
         return PolicyChain(grid, _weights(grid, adapter))
     full = StateGrid(instance)
     chain = PolicyChain(full, _weights(full, adapter) if table is None else table.copy())
-    weights = chain.by_class.reshape(len(full.shape) + 1, -1, *full.shape)
-    tops, grown = [1] * len(full.shape), True
-    while grown:
-        grown = False
-        for k in range(len(tops)):
-            others = (slice(top + 1) for top in tops[:k] + tops[k + 1 :])
-            box = np.moveaxis(weights[k + 1], k + 1, 0)[:, :, *others]
-            while box[tops[k]].any():
-                tops[k], grown = tops[k] + 1, True
-    inside = weights[:, :, *(slice(top + 1) for top in tops)]
-    return PolicyChain(StateGrid(instance, tops), inside.reshape(len(weights), -1))
+    box = StateGrid(instance, full.reached(chain.by_class))
+    return PolicyChain(box, full.cut(chain.by_class, box))
+
+
+def job_occupancy(adapter: AgentAdapter, space: StateSpace, table: Floats) -> Floats:
+    """The share of the jobs that find each state, from the agent's `table` on that `space`."""
+    if not isinstance(space, StateGrid):
+        return space.by_arrival(PolicyChain(space, table.copy()).occupancy())
+    chain = reachable_chain(adapter, table)
+    return space.by_arrival(space.padded(chain.occupancy(), chain.grid))

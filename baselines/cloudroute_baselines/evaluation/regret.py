@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from cloudroute_baselines.agent import AgentLike
-from cloudroute_baselines.oracle.policy_evaluation import PolicyChain
 from cloudroute_baselines.oracle.solve import solve
 from cloudroute_baselines.oracle.states.lumped import LumpedStates
 from cloudroute_baselines.oracle.states.numbering import Numbering
@@ -28,7 +27,7 @@ from cloudroute_env.model.states import (
 from cloudroute_env.support import Array, Bools, Floats, Floats32, Ints, in_place
 
 from .adapter.adapter import AgentAdapter, adapt
-from .exact import reachable_chain, tabulate
+from .exact import job_occupancy, tabulate
 
 REGRET, EPISODE_REGRET = "regret", "episode_regret"  # The keys in the info.
 RESET_FIRST = "call reset after track_regret, and before step"
@@ -105,12 +104,8 @@ def regret_map(
 
 def maps_by_state(adapter: AgentAdapter, space: StateSpace) -> tuple[Floats, Floats, Floats]:
     """The arrays of a `RegretMap`, flat, and with the actions first."""
-    table, times = tabulate(space, adapter), np.zeros((space.regimes, *space.shape))
-    is_grid = isinstance(space, StateGrid)
-    chain = reachable_chain(adapter, table) if is_grid else PolicyChain(space, table.copy())
-    times[:, *map(slice, chain.grid.shape)] = chain.occupancy().reshape(-1, *chain.grid.shape)
-    rates = np.outer(space.arrivals, space.arrays.shares)
-    occupancy = (rates[..., None] * times.reshape(space.regimes, 1, -1)).ravel()
+    table = tabulate(space, adapter)
+    occupancy = job_occupancy(adapter, space, table)
     return table, occupancy, occupancy * (table.T * regrets_on(space)).sum(axis=1)
 
 

@@ -7,19 +7,24 @@ from typing import NamedTuple
 import numpy as np
 
 from cloudroute_env.model.instance import is_plain
-from cloudroute_env.support import Array, Floats, Progress, lengthy, task
+from cloudroute_env.support import Array, Floats, Progress, task
 
 from . import elimination
 from .bellman import PolicyOperator, weights_of
-from .certificate import ConvergenceError, ValueEstimate
+from .certificate import ConvergenceError, ValueEstimate, bounds_of
+from .criterion import Criterion
+from .occupancy import gauss_seidel
 from .states.space import StateSpace
-from .value_iteration import expected_seconds, value_iteration
+from .value_iteration import value_iteration
 
 TOLERANCE = 1e-9
 MAX_SWEEPS = 2_000_000
 _TYPICAL_SWEEPS = 500
 _SECONDS_PER_PRODUCT = 2e-10
-_SETTLED = 1e-14  # The mass that one tick may still move in a stationary distribution.
+_SETTLED = 1e-13  # The mass that a sweep may still move in a stationary distribution.
+_AGREEMENT = 10 * TOLERANCE
+_LEAST_OCCUPANCY_SWEEPS = 100
+_OCCUPANCY_COST = 10  # About how many Bellman backups take as long as such a sweep.
 _MOST_TOGETHER = 10_000_000  # Entries. Beyond that, vectors are found in turn to save memory.
 
 
@@ -108,14 +113,35 @@ class PolicyChain:
         seconds = times * elimination.work(self.grid) * _SECONDS_PER_PRODUCT
         return task(f"eliminating {self.grid.size:,} states", seconds)
 
-    def values(self, discount: float, tolerance: float, start: Floats | float = 0.0) -> Floats:
-        """The policy's costs to go, up to a constant for each regime."""
-        costs = self._costs(self._money(self.grid.arrays.shares))
+    def _values(
+        self, costs: Floats, discount: float, tolerance: float, start: Floats | float = 0.0
+    ) -> Floats:
         estimates = self._iterate(costs, discount, tolerance, start)
         if estimates is None:
             with self._eliminating(2):
                 return elimination.values(self.grid, self.weights, costs[0], discount)
         return estimates[0].values
+
+    def values(self, discount: float, tolerance: float, start: Floats | float = 0.0) -> Floats:
+        """The policy's costs to go, up to a constant for each regime."""
+        costs = self._costs(self._money(self.grid.arrays.shares))
+        return self._values(costs, discount, tolerance, start)
+
+    def accrued(self, rates: Floats, discount: float, tolerance: float) -> Floats:
+        """What these `rates` add up to from each state, which is less their mean per job if γ = 1."""
+        values, costs = self._values(rates[None], discount, tolerance), rates[None]
+        found = bounds_of(PolicyOperator(self.grid, self.weights, costs, discount), values, 0)
+        assert found.by_regime is not None
+        return self.grid.levelled(values, found.by_regime, discount, per_job=True)
+
+    def action_values(self, criterion: Criterion, tolerance: float) -> Floats:
+        """Q, (states, actions), up to a constant if there is no discount.
+
+        The grid must have the `refund_discount` of the criterion.
+        """
+        costs = self._costs(self._money(self.grid.arrays.shares))[0]
+        values = self.accrued(costs, criterion.discount, tolerance * self.grid.unit)
+        return self.grid.action_values(values, *criterion)
 
     def _means(self, *kinds: _Costs) -> list[float]:
         """The long-run cost per job for each of the `kinds`, whose amounts should be about 1."""
@@ -127,7 +153,7 @@ class PolicyChain:
             if occupancy is None and (estimates := self._iterate(costs, 1.0, TOLERANCE / 2)):
                 means += [estimate.middle for estimate in estimates]
             else:
-                occupancy = self.occupancy() if occupancy is None else occupancy
+                occupancy = self._eliminated() if occupancy is None else occupancy
                 means += (costs * occupancy).sum(axis=1).tolist()
         return means
 
@@ -135,6 +161,11 @@ class PolicyChain:
         grid = self.grid
         cost = self._means(self._money(grid.arrays.shares / grid.unit))[0]
         return grid.mean_price - grid.unit * cost
+
+    def profit_at(self, times: Floats) -> float:
+        """If these are the shares of time in the states."""
+        costs = self._costs(self._money(self.grid.arrays.shares))[0]
+        return self.grid.mean_price - float((costs * times).sum())
 
     def outcomes(self, profit: float | None = None) -> Outcomes:
         """A known `profit` saves work on the paper's model."""
@@ -168,44 +199,34 @@ class PolicyChain:
             for each in map(grid.by_target, amounts)
         ]
 
+    def _eliminated(self) -> Floats:
+        if np.isinf(elimination.work(self.grid)):
+            raise ConvergenceError("the stationary distribution did not converge")
+        with self._eliminating(1):
+            return elimination.stationary_distribution(self.grid, self.weights)
+
+    def _swept(self, tolerance: float) -> Floats | None:
+        """None where elimination is, or has turned out to be, quicker."""
+        budget = sweep_budget(self.grid) // _OCCUPANCY_COST
+        if budget < _LEAST_OCCUPANCY_SWEEPS:
+            return None
+        return gauss_seidel(self.grid, self.weights, tolerance, budget)
+
+    def rough_occupancy(self, tolerance: float) -> Floats:
+        """`occupancy`, without any part of the states that the chain takes very long to reach."""
+        times = self._swept(tolerance)
+        return self._eliminated() if times is None else times
+
     def occupancy(self) -> Floats:
-        """The share of time that is spent with each regime and job counts."""
-        grid = self.grid
-        if np.isfinite(elimination.work(grid)):
-            with self._eliminating(1):
-                return elimination.stationary_distribution(grid, self.weights)
-        deaths = np.array([grid.spread(death, k) for k, death in enumerate(grid.deaths)])
-        joins, mass = grid.join_rates(self.weights), np.zeros(grid.size)
-        grid.by_regime(mass)[:, 0] = grid.time_shares
-        shifts = np.array([grid.shifts(k) for k in range(len(deaths))])
-        label = f"finding how often each of {grid.size:,} states occurs"
-        with task(label, 10 * expected_seconds(grid)) as progress:
-            for _ in range(MAX_SWEEPS // 100):
-                moved = _flow(mass, shifts, deaths, joins, grid.switching, grid.steps.min())
-                if moved < _SETTLED:
-                    return mass / mass.sum()
-                progress(int(1000 * np.log(moved) / np.log(_SETTLED)), 1000)
-        raise ConvergenceError("the stationary distribution did not converge")
+        """The share of time that is spent with each regime and job counts.
 
-
-@lengthy
-def _flow(
-    mass: Floats, shifts: Array, death: Floats, joins: Floats, switching: Floats, step: float
-) -> float:
-    """Move `mass` on by 100 ticks. Return the net amount that the last one moved."""
-    change, cells = np.empty(mass.size), mass.size // len(switching)
-    for _ in range(100):
-        change[:] = 0
-        for k in range(len(shifts)):
-            for s in range(mass.size):
-                gained, lost = step * mass[s] * joins[k, s], step * mass[s] * death[k, s]
-                change[s] -= gained + lost
-                change[s + shifts[k, 0, s]] += gained
-                change[s + shifts[k, 1, s]] += lost
-        for z, y in np.argwhere(switching):
-            for s in range(cells):
-                moved = step * switching[z, y] * mass[z * cells + s]
-                change[z * cells + s] -= moved
-                change[y * cells + s] += moved
-        mass += change
-    return np.abs(change).sum()
+        Sweeps can seem to settle in a part of the states that the chain leaves very slowly. So
+        their result counts only if it gives the profit that the bounds certify.
+        """
+        times = self._swept(_SETTLED)
+        if (
+            times is not None
+            and abs(self.profit_at(times) - self.profit()) < _AGREEMENT * self.grid.unit
+        ):
+            return times
+        return self._eliminated()

@@ -25,16 +25,16 @@ from cloudroute_env.support import Array, Floats, Ints, checks
 
 from .bellman import OptimalityOperator
 from .certificate import ValueEstimate
+from .criterion import Criterion
 from .linear_program import MAX_LP_STATES, linear_program
 from .policy_evaluation import MAX_SWEEPS, TOLERANCE, PolicyChain, sweep_budget
 from .policy_iteration import policy_iteration
 from .states.lumped import LumpedStates, state_space
 from .states.numbering import Numbering
-from .states.space import NO_ROOM, StateGrid, StateSpace
+from .states.space import StateGrid, StateSpace
 from .value_iteration import expected_seconds, value_iteration
 
 SOLVERS = ("value-iteration", "policy-iteration", "lp")
-_USUAL = (None, 1.0, TOLERANCE, None)  # The method, discount, tolerance and limit by default.
 _WORTH_KEEPING = 100_000  # States from which the last solution is kept for whoever asks next.
 
 
@@ -107,25 +107,22 @@ def _key(instance: Instance) -> tuple[Instance, bool]:
     return instance, is_lumped(instance)
 
 
-def find_optimum(
-    instance: Instance,
-    method: str | None = None,
-    discount: float = 1.0,
-    tolerance: float = TOLERANCE,
-    limit: int | None = None,
-) -> Optimum:
+def find_optimum(instance: Instance) -> Optimum:
     """Solve on all states. Its policy, its profit and its regrets are often asked for in turn."""
-    usual = (method, discount, tolerance, limit) == _USUAL
-    if not usual or solved_states(instance) < _WORTH_KEEPING:
-        return _solve(state_space(instance), method, discount, tolerance, limit)
+    if solved_states(instance) < _WORTH_KEEPING:
+        return optimum_on(state_space(instance))
     if (found := _last.get(_key(instance))) is None:
         _last.clear()
-        _last[_key(instance)] = found = _solve(state_space(instance), *_USUAL)
+        _last[_key(instance)] = found = optimum_on(state_space(instance))
     return found
 
 
-def _solve(
-    grid: StateSpace, method: str | None, discount: float, tolerance: float, limit: int | None
+def optimum_on(
+    grid: StateSpace,
+    discount: float = 1.0,
+    method: str | None = None,
+    tolerance: float = TOLERANCE,
+    limit: int | None = None,
 ) -> Optimum:
     operator, tolerance = OptimalityOperator(grid, discount), tolerance * grid.unit
     if method == "lp":
@@ -154,7 +151,7 @@ def optimal_profit(instance: Instance) -> float:
     """The optimum alone."""
     grid = _useful_grid(instance)
     whole = _key(instance) in _last or grid.states == solved_states(instance)
-    return (find_optimum(instance) if whole else _solve(grid, *_USUAL)).estimate.profit
+    return (find_optimum(instance) if whole else optimum_on(grid)).estimate.profit
 
 
 def known_profit(instance: Instance, actions: Array) -> float | None:
@@ -182,6 +179,7 @@ class Solution:
         method: The method that finished the work.
         iterations: The number of sweeps of value iteration, or else of policy improvements.
         discount: The discount per job, or None.
+        reward: "expected" or "realized".
     """
 
     instance: Instance
@@ -192,6 +190,7 @@ class Solution:
     iterations: int
     discount: float | None
     _estimate: ValueEstimate = field(repr=False)
+    reward: str = "expected"
 
     @cached_property
     def bias(self) -> Floats:
@@ -202,11 +201,13 @@ class Solution:
         """
         grid = self._space()
         values = self._values(grid)
-        bias = values - values[0] + grid.mean_price * grid.refunds_ahead()
+        prices = np.full(len(self.instance.nodes), grid.mean_price)
+        bias = values - values[0] + grid.refunds_ahead(prices)
         return grid.on_the_grid(grid.for_each_class(bias))
 
     def _space(self) -> StateSpace:
-        return (LumpedStates if isinstance(self.policy, LumpedPolicy) else StateGrid)(self.instance)
+        kind = LumpedStates if isinstance(self.policy, LumpedPolicy) else StateGrid
+        return kind(self.instance, None, Criterion.of(self.discount, self.reward).refund_discount)
 
     def _values(self, grid: StateSpace) -> Floats:
         found = self._estimate
@@ -225,13 +226,8 @@ class Solution:
         return grid.on_the_grid(self._action_values(grid))
 
     def _action_values(self, grid: StateSpace) -> Floats:
-        discount = self.discount or 1.0
-        costs = grid.action_costs(self._values(grid), discount)
-        grid.by_context(costs)[...] -= (grid.arrays.prices - grid.mean_price)[:, None]
-        costs = np.where(costs < NO_ROOM / 2, costs, costs[0]).T
-        if self.discount is None:
-            return costs[0].min() - costs
-        return grid.mean_price / (1 - discount) - costs
+        values = grid.action_values(self._values(grid), *Criterion.of(self.discount, self.reward))
+        return values if self.discount else values - values[0].max()
 
 
 def solve(
@@ -241,6 +237,7 @@ def solve(
     tolerance: float = TOLERANCE,
     max_iterations: int | None = None,
     discount: float | None = None,
+    reward: str = "expected",
 ) -> Solution:
     """Find the optimal policy, and bounds that certify its profit.
 
@@ -263,6 +260,8 @@ def solve(
         max_iterations: The most sweeps or policy improvements to spend.
         discount: Find the policy that is best when rewards are discounted by this factor per job.
             `profit` is still undiscounted, so it shows what discounting costs.
+        reward: As in `CloudRouteEnv`. The "realized" one pays refunds later, so under a discount
+            it has another optimal policy. Its values are as `policy_values` describes them.
 
     Returns:
         A `Solution`, with the policy, its profit and its action values.
@@ -286,9 +285,7 @@ def solve(
     tolerance = checks.positive("tolerance", tolerance)
     if max_iterations is not None:
         max_iterations = checks.whole("max_iterations", max_iterations, 1)
-    gamma = 1.0 if discount is None else checks.number("discount", discount, 0, 1)
-    if gamma == 0:
-        raise ValueError("discount must be above 0")
+    gamma = (criterion := Criterion.of(discount, reward)).discount
     require_solvable(instance, MAX_SOLVED_STATES)
     for solved in _listeners:
         solved.add(instance)
@@ -296,7 +293,11 @@ def solve(
         if gamma < 1:
             raise ValueError("method 'lp' takes no discount; use one of the other two")
         require_solvable(instance, MAX_LP_STATES, "the linear program", "method='value-iteration'")
-    method, estimate, actions = find_optimum(instance, method, gamma, tolerance, max_iterations)
+    if (options := (gamma, method, tolerance, max_iterations)) == (1, None, TOLERANCE, None):
+        method, estimate, actions = find_optimum(instance)
+    else:
+        grid = state_space(instance, None, criterion.refund_discount)
+        method, estimate, actions = optimum_on(grid, *options)
     profit, bounds = estimate.profit, estimate.bounds
     if gamma < 1:
         profit = PolicyChain.of_actions(state_space(instance), actions).profit()
@@ -310,7 +311,7 @@ def solve(
         policy = TablePolicy(
             name, instance, actions.astype(int if is_solvable(instance) else np.int8)
         )
-    discount = None if gamma == 1 else gamma
+    discount, reward = None if gamma == 1 else gamma, criterion.reward
     return Solution(
-        instance, profit, bounds, policy, method, estimate.iterations, discount, estimate
+        instance, profit, bounds, policy, method, estimate.iterations, discount, estimate, reward
     )

@@ -9,6 +9,7 @@ from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
 from matplotlib.ticker import MaxNLocator
 
 from cloudroute_baselines.agent import AgentLike, agent_name
@@ -22,8 +23,8 @@ from cloudroute_env.model.instance import (
     title,
 )
 from cloudroute_env.model.labels import context_names, has_node_names
-from cloudroute_env.model.states import require_solvable, state_shape
-from cloudroute_env.support import Floats, checks, palette
+from cloudroute_env.model.states import contexts_of, require_solvable, state_shape
+from cloudroute_env.support import Array, Floats, checks, palette
 
 from .canvas import literal, node_label, panels
 from .model import chosen_nodes, shown_contexts
@@ -44,7 +45,7 @@ class MapProjection:
     def __init__(self, adapter: AgentAdapter, nodes: Sequence[int] | None = None) -> None:
         self.is_optimal = checks.canonical(agent_name(adapter.agent)) == "optimal"
         self.instance, maps, self.served = sketch(adapter, with_ties=self.is_optimal)
-        instance = self.instance
+        instance, self.maps = self.instance, maps
         if nodes is not None and adapter.is_lumped:
             kinds = enumerate(identical_nodes(adapter.instance), 1)
             numbers = {k: number for number, group in kinds for k in group}
@@ -138,7 +139,7 @@ class MapProjection:
             heading = [*self._context_title(context), ",\n".join(lines)]
             ax.set_title("\n".join(filter(None, heading)), fontsize=10 if len(held) < 3 else 8.5)
             self._label(ax)
-        stripes = "a tie" if self.is_optimal else "drawn by lot"
+        stripes = "a tie" if self.is_optimal else "sampled"
         stripes = "either" if self._is_grouped else stripes
         figure.legend(
             handles=action_keys(self.instance, drawn, stripes),
@@ -150,7 +151,18 @@ class MapProjection:
         )
         return figure
 
-    def draw_regret(self, name: str) -> Figure:
+    def _number(self, ax: Axes, context: int, states: Array) -> None:
+        """Write the place of each state in the list, from 1. States may share a point of the map."""
+        places: dict[tuple[int, int], list[str]] = {}
+        for place, state in enumerate(states, 1):
+            if contexts_of(self.instance, state) == context:
+                x, y, *_ = *state[list(self.shown)], 0
+                places.setdefault((x, y), []).append(str(place))
+        outline = [withStroke(linewidth=2.5, foreground="white")]
+        for (x, y), numbers in places.items():
+            ax.text(x, y, ",".join(numbers), ha="center", va="center", size=8, path_effects=outline)
+
+    def draw_regret(self, name: str, numbered: Array | None = None) -> Figure:
         regret, unit = 1e6 * self._summed(self.regret), context_arrays(self.instance).unit
         figure, axes, _ = self._figure(len(self.contexts), f"regret of {name}")
         summed = ", other nodes summed" if self.others else ""
@@ -164,6 +176,8 @@ class MapProjection:
                 aspect="auto",
                 interpolation="nearest",
             )
+            if numbered is not None:
+                self._number(ax, context, numbered)
             total = f"{regret[context].sum():,.{max(-round(np.log10(unit)), 0)}f} in all{summed}"
             ax.set_title("\n".join([*self._context_title(context), total]), fontsize=10)
             self._label(ax)

@@ -161,6 +161,14 @@ class RoutingDQN(DQN):
         self.gap_increase, self.gap_limit = gap_increase, gap_limit
         self.trace_decay, self.trace_length, self.centring = trace_decay, trace_length, centring
 
+    def estimated_action_values(self, observations: Tensor) -> Tensor:
+        """For `diagnose`: with the gaps as they were before widening, and −∞ above the ceilings."""
+        values = self.q_net.action_values(observations.float())
+        is_open = self.q_net.allowed(values, observations) == values
+        behind = values.where(is_open, -torch.inf).amax(dim=1, keepdim=True) - values
+        widening = self.gap_increase * behind.clamp(max=self.gap_limit)
+        return (values + widening).where(is_open, -torch.inf)
+
     def _sample_action(
         self, learning_starts: int, action_noise: Any = None, n_envs: int = 1
     ) -> tuple[Array, Array]:

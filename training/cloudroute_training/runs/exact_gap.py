@@ -4,12 +4,17 @@ import warnings
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 from stable_baselines3.common.callbacks import BaseCallback
 
+from cloudroute_baselines.diagnosis.diagnose import diagnose
+from cloudroute_baselines.diagnosis.result import Diagnosis
+from cloudroute_baselines.evaluation.adapter.wrappers import Wrappers
 from cloudroute_baselines.evaluation.exact import exact_profit, gap_percent
+from cloudroute_baselines.evaluation.regret import true_states
 from cloudroute_baselines.oracle.solve import optimal_profit
 from cloudroute_env.model.files import InstanceLike, load_instance
-from cloudroute_env.model.states import require_small
+from cloudroute_env.model.states import count_states, require_small, state_strides
 from cloudroute_env.support import (
     PathLike,
     check_output,
@@ -59,9 +64,12 @@ class ExactGapCallback(BaseCallback):
         every: The number of steps between two scores.
         csv: A file to which the scores are written as well.
         overwrite: Whether that file may replace an existing one.
+        diagnose: Whether to run `diagnose` too, with the states that training has really met. Its
+            figures are logged under `causes/` and `critic/`.
 
     Attributes:
         history: The scores so far, as named tuples of `steps`, `profit` and `gap_percent`.
+        diagnosis: The latest `Diagnosis`, or None.
 
     Examples:
         >>> from stable_baselines3 import A2C
@@ -79,13 +87,16 @@ class ExactGapCallback(BaseCallback):
         csv: PathLike | None = None,
         *,
         overwrite: bool = False,
+        diagnose: bool = False,
     ) -> None:
         super().__init__()
         self.instance = load_instance(instance)
         require_small(self.instance)
         self.every = checks.whole("every", every, 1)
         self.history: list[CurvePoint] = []
-        self._warned = False
+        self.diagnosis: Diagnosis | None = None
+        self._diagnoses, self._visits = diagnose, np.zeros(0)
+        self._strides, self._warned = np.array(state_strides(self.instance)), False
         self._path = None if csv is None else Path(csv)
         if self._path:
             check_output(self._path, overwrite)
@@ -99,9 +110,27 @@ class ExactGapCallback(BaseCallback):
         self.history.append(CurvePoint(steps, profit, gap))
         self.logger.record("exact/profit", profit)
         self.logger.record("exact/gap_percent", gap)
+        if self._diagnoses:
+            self._diagnose()
         self.logger.dump(steps)
         if self._path:
             self._write(self._path)
+
+    def _diagnose(self) -> None:
+        """The visits so far also stand for any steps that were taken before they were counted."""
+        counted = self._visits.sum()
+        visits = self._visits * self.model.num_timesteps / counted if counted else None
+        self.diagnosis = diagnose(self.instance, self.model, visits=visits)
+        figures = self.diagnosis.to_dict()
+        self.logger.record("exact/sampling_gap_percent", figures["sampling_gap_percent"] or 0.0)
+        for group in ("causes", "critic"):
+            for name, value in (figures[group] or {}).items():
+                if isinstance(value, float):
+                    self.logger.record(f"{group}/{name}", value)
+
+    def _count_visits(self) -> None:
+        states = true_states(self.training_env).astype(np.int64)
+        np.add.at(self._visits, states[:, : len(self._strides)] @ self._strides, 1)
 
     def _write(self, path: Path) -> None:
         """A spreadsheet may hold the file open for a while, and that must not end a run."""
@@ -115,9 +144,14 @@ class ExactGapCallback(BaseCallback):
             self._warned = True
 
     def _on_training_start(self) -> None:
+        is_own = getattr(Wrappers.of(self.model).bottom, "instance", None) == self.instance
+        if self._diagnoses and is_own and not self._visits.size:
+            self._visits = np.zeros(count_states(self.instance))
         self._score()
 
     def _on_step(self) -> bool:
+        if self._visits.size:
+            self._count_visits()
         if self.num_timesteps // self.every > self.history[-1].steps // self.every:
             self._score()
         return True

@@ -15,7 +15,8 @@ from cloudroute_env.dynamics.stale import polled
 from cloudroute_env.envs.setting import Setting
 from cloudroute_env.envs.vector import AutoresetEnv
 from cloudroute_env.model.files import as_dict
-from cloudroute_env.model.instance import Instance, context_shape, system_key
+from cloudroute_env.model.instance import Instance, context_arrays, context_shape, system_key
+from cloudroute_env.model.spaces import is_realized
 from cloudroute_env.model.states import count_flags
 from cloudroute_env.support import checks
 from cloudroute_training.algorithms.dqn import DuelingPolicy, RoutingDQN
@@ -80,7 +81,7 @@ def training_env(run: Run) -> VecEnv:
         aids = (settings.get(name, False) for name in ("ceilings", "control_variate"))
         batch, centring = SharedAgentBatch(count, run.seed, reward, start, centring, *aids), False
     elif (workload := run.setting.workload) is not None:
-        is_expected = checks.choice("reward", reward, ("expected", "realized")) == "expected"
+        is_expected = not is_realized(reward)
         batch = replay = TrainingReplayBatch(run.instance, count, workload, start, rates)
         replay.is_expected = is_expected and workload.deadlines.kind == "exponential"
         replay.is_scaled = run.recipe != "stock"
@@ -138,6 +139,17 @@ def network_arguments(run: Run) -> dict[str, Any]:
     return network | own
 
 
+def _training_record(run: Run) -> dict[str, Any]:
+    """What `diagnose` needs in order to read the critic. The model's file keeps it."""
+    return {
+        "reward": run.settings["reward"],
+        "reward_unit": 1.0 if run.recipe == "stock" else context_arrays(run.instance).mean_price,
+        "centred": run.settings["centring"],
+        "starts_empty": run.settings["start"] == "empty",
+        "other_traffic": run.setting.workload is not None,
+    }
+
+
 def build_model(run: Run, env: VecEnv, seed: int | None) -> Model:
     """An untrained model. A `seed` also seeds the global generators, as Stable-Baselines3 does."""
     arguments = {
@@ -174,6 +186,7 @@ def build_model(run: Run, env: VecEnv, seed: int | None) -> Model:
         model.made_for = system_key(run.instance)  # type: ignore[union-attr]
         model.made_on = as_dict(run.instance)  # type: ignore[union-attr]
         model.made_for_contexts = context_shape(run.instance)  # type: ignore[union-attr]
+        model.training_record = _training_record(run)  # type: ignore[union-attr]
     if not model.verbose:  # The default logger would leave a folder behind for every model.
         model.set_logger(Logger(None, []))
     return model

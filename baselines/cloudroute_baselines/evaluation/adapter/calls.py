@@ -64,14 +64,14 @@ def memoryless_call(agent: Any, deterministic: bool) -> Call:
     if hasattr(agent, "probabilities"):
         return lambda seen, _: agent.probabilities(seen)
     if not hasattr(agent, "predict"):
-        return lambda seen, _: _call_function(agent, seen)
+        return lambda seen, _: call_function(agent, seen)
     if not deterministic and (sampling := _sampling_call(agent)):
         return sampling
     predict = _bound_predict(agent, deterministic)
     return lambda seen, masks: _actions_and_state(predict(seen, **_masking(masks)))[0]
 
 
-def _call_function(function: Any, observations: Any) -> Any:
+def call_function(function: Any, observations: Any) -> Any:
     torch = sys.modules.get("torch")
     if not (torch and isinstance(function, torch.nn.Module)):
         return function(observations)

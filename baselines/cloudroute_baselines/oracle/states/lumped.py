@@ -90,11 +90,16 @@ class LumpedStates(StateSpace):
 
     seconds = 6e-10
 
-    def __init__(self, instance: Instance, max_jobs: Sequence[int] | None = None) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        max_jobs: Sequence[int] | None = None,
+        refund_discount: float = 1.0,
+    ) -> None:
         tops = max_jobs or instance.capacities
         self.numbering = Numbering(instance, identical_nodes(instance), tops)
         groups, sums = self.numbering.groups, self.numbering.sums
-        StateSpace.__init__(self, instance, groups, tops)
+        StateSpace.__init__(self, instance, groups, tops, refund_discount)
         Box.__init__(self, list(map(len, groups)), self.node_deaths, self.regime_rates)
         self._tiers = list(map(_tiers, sums))
         self.reach = [int(tiers.up.max()) for tiers in self._tiers]
@@ -324,6 +329,8 @@ def _rise(
                 sums[j] += weights[k + 1, s]
 
 
-def state_space(instance: Instance, max_jobs: Sequence[int] | None = None) -> StateSpace:
+def state_space(
+    instance: Instance, max_jobs: Sequence[int] | None = None, refund_discount: float = 1.0
+) -> StateSpace:
     """The states on which the instance is solved."""
-    return (LumpedStates if is_lumped(instance) else StateGrid)(instance, max_jobs)
+    return (LumpedStates if is_lumped(instance) else StateGrid)(instance, max_jobs, refund_discount)

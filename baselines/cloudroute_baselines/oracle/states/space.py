@@ -14,6 +14,10 @@ the regime z, those terms are multiplied by its arrival rate λ_z/λ, and the re
 Σ_y Q_zy/λ · h(y, x). Adding a constant to h in each regime changes no decision, and moves the
 regimes' residuals by any amounts whose mean over time is 0. So the bounds are the means over time
 of each regime's least and greatest residual, and those constants never have to be found.
+
+The realized reward pays a refund when the job abandons. No later job changes when that is, so the
+equations stay as they are, with the discounted chance of a refund as p_k. The refunds of the jobs
+that are already present then add a term to the values, which is the same for all actions.
 """
 
 from abc import abstractmethod
@@ -47,10 +51,17 @@ class StateSpace(Box):
     Each of the `groups` of nodes has an axis. For a job of class j that is sent to the target k at
     the point i in the regime z, `abandonment[k][z, i]` is the chance of a refund and `costs[k][z,
     j, i]` the expected cost. Actions belong to the `states`, which unlike the entries of h are also
-    told apart by the class.
+    told apart by the class. A refund is multiplied by `refund_discount` for each job that arrives
+    before it is paid.
     """
 
-    def __init__(self, instance: Instance, groups: Groups, max_jobs: Sequence[int] | None) -> None:
+    def __init__(
+        self,
+        instance: Instance,
+        groups: Groups,
+        max_jobs: Sequence[int] | None,
+        refund_discount: float,
+    ) -> None:
         self.instance, self.groups, self.arrays = instance, groups, context_arrays(instance)
         arrays, rate, nodes = self.arrays, instance.arrival_rate, queues(instance)
         self.unit, self.mean_price = arrays.unit, arrays.mean_price
@@ -59,7 +70,9 @@ class StateSpace(Box):
         self.node_costs: list[Floats] = []
         for k, *_ in groups:
             top = (max_jobs or instance.capacities)[k]
-            deaths, abandonment = modulated_rates(nodes[k], arrays, k, top)
+            deaths, abandonment = modulated_rates(
+                nodes[k], arrays, k, top, (1 - refund_discount) * rate
+            )
             costs = arrays.joining_costs(k, abandonment, NO_ROOM)
             abandonment[:, -1], costs[..., -1] = 0, NO_ROOM
             self.node_deaths.append(deaths / rate)
@@ -147,21 +160,26 @@ class StateSpace(Box):
         """The entries of a vector such as h, for every state."""
         return np.repeat(self.by_regime(vector), self.classes, axis=0).ravel()
 
-    def refunds_ahead(self) -> Floats:
-        """How many of the jobs that are present will be refunded, as a vector like h."""
+    def refunds_ahead(self, prices: Floats) -> Floats:
+        """Those of the jobs that are present, at a price for each node, as a vector like h."""
         total = np.zeros((self.regimes, self.cells))
         ahead = [
             np.pad(each[:, :-1].cumsum(axis=1), [(0, 0), (1, 0)]) for each in self.node_abandonment
         ]
         for k, refunds in enumerate(self.by_target(ahead, summed=True)):
-            self.by_point(total, k)[...] += refunds[:, None, None]
+            self.by_point(total, k)[...] += prices[self.target_nodes[k]] * refunds[:, None, None]
         return total.ravel()
 
-    def levelled(self, values: Floats, residuals: Floats, discount: float) -> Floats:
-        """`values` plus the constants that even out the regimes' `residuals`, or make them 0."""
+    def levelled(
+        self, values: Floats, residuals: Floats, discount: float, per_job: bool = False
+    ) -> Floats:
+        """`values` plus the constants that even out the regimes' `residuals`, or make them 0.
+
+        Without a discount, the mean cost is taken off as time passes, or else `per_job`.
+        """
         equations = (1 - discount) * np.diag(self.arrivals) - generator(self.switching)
         if discount == 1:  # The first regime's constant is 0, and the mean cost takes its place.
-            equations[:, 0] = 1
+            equations[:, 0] = self.arrivals if per_job else 1
         constants = np.linalg.solve(equations, residuals)
         constants[0] *= discount < 1
         return (self.by_regime(values) + constants[:, None]).ravel()
@@ -184,6 +202,20 @@ class StateSpace(Box):
             costs[k + 1] = self._joining(values, discount, k).ravel()
         return costs
 
+    def action_values(self, values: Floats, discount: float, realized: bool) -> Floats:
+        """Q as a profit, (states, actions), from `levelled` values. Up to a constant if γ = 1."""
+        arrays, costs = self.arrays, self.action_costs(values, discount)
+        self.by_context(costs)[...] -= (arrays.prices - self.mean_price)[:, None]
+        costs = np.where(costs < NO_ROOM / 2, costs, costs[0])
+        if realized:
+            costs += self.for_each_class(self.refunds_ahead(arrays.node_prices))
+        return (self.mean_price / (1 - discount) if discount < 1 else 0) - costs.T
+
+    def by_arrival(self, times: Floats) -> Floats:
+        """The share of the jobs that find each state, from shares of time that are like h."""
+        rates = np.outer(self.arrivals, self.arrays.shares)
+        return (rates[..., None] * self.by_regime(times)[:, None]).ravel()
+
     def best_actions(self, padded: Floats, discount: float) -> Array:
         """The first action that ties with the minimum in each state, for a vector with padding."""
         values = padded[self.padding : self.padding + self.size]
@@ -200,9 +232,43 @@ class StateSpace(Box):
 class StateGrid(StateSpace, Lattice):
     """Every combination of job counts. Each node is a target, on an axis of its own."""
 
-    def __init__(self, instance: Instance, max_jobs: Sequence[int] | None = None) -> None:
-        StateSpace.__init__(self, instance, [[k] for k in range(len(instance.nodes))], max_jobs)
+    def __init__(
+        self,
+        instance: Instance,
+        max_jobs: Sequence[int] | None = None,
+        refund_discount: float = 1.0,
+    ) -> None:
+        groups = [[k] for k in range(len(instance.nodes))]
+        StateSpace.__init__(self, instance, groups, max_jobs, refund_discount)
         Lattice.__init__(self, self.node_deaths, self.regime_rates)
+
+    def cut(self, array: Array, box: Box) -> Array:
+        """Of figures by state along the last axis, those that lie in a smaller `box`."""
+        shaped = array.reshape(*array.shape[:-1], -1, *self.shape)
+        return shaped[..., *map(slice, box.shape)].reshape(*array.shape[:-1], -1)
+
+    def padded(self, array: Array, box: Box) -> Array:
+        """The reverse of `cut`, with 0 outside the `box`."""
+        shaped = array.reshape(*array.shape[:-1], -1, *box.shape)
+        result = np.zeros((*shaped.shape[: array.ndim], *self.shape), array.dtype)
+        result[..., *map(slice, box.shape)] = shaped
+        return result.reshape(*array.shape[:-1], -1)
+
+    def reached(self, weights: Array) -> list[int]:
+        """The most jobs at each node, in the least box that the policy with `weights` never leaves.
+
+        It must not send a job to a full node.
+        """
+        joins = weights[1:].reshape(len(self.shape), -1, *self.shape)
+        tops, grown = [1] * len(self.shape), True
+        while grown:
+            grown = False
+            for k in range(len(tops)):
+                others = (slice(top + 1) for top in tops[:k] + tops[k + 1 :])
+                box = np.moveaxis(joins[k], k + 1, 0)[:, :, *others]
+                while box[tops[k]].any():
+                    tops[k], grown = tops[k] + 1, True
+        return tops
 
     def by_target(self, by_jobs: Sequence[Array], summed: bool = False) -> Sequence[Array]:
         return by_jobs

@@ -1,0 +1,94 @@
+"""An agent's gap as a sum of causes.
+
+The agent is mended in steps, and each cause is what one step gains. It first takes only its
+likeliest actions. It then takes those of the best policy for its own discount and reward, in the
+states that it has rarely met, and then in all states. What is left is due to the discount.
+"""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from cloudroute_baselines.evaluation.exact import gap_percent
+from cloudroute_baselines.oracle.bellman import weights_of
+from cloudroute_baselines.oracle.criterion import Criterion
+from cloudroute_baselines.oracle.policy_evaluation import PolicyChain
+from cloudroute_baselines.oracle.solve import optimal_profit, optimum_on
+from cloudroute_baselines.oracle.states.space import StateGrid
+from cloudroute_env.model.instance import Instance
+from cloudroute_env.support import Array, Bools, Floats
+
+DISCOUNT, EXPLORATION = "discount", "exploration"
+COMMON_STATES, RARE_STATES = "common_states", "rare_states"
+
+
+class BestPolicy(NamedTuple):
+    """The optimal policy for a criterion, on the least box of states that it never leaves."""
+
+    grid: StateGrid
+    actions: Array
+    profit: float
+    occupancy: Floats
+
+    def weights_on(self, grid: StateGrid) -> Array:
+        """On another box. A node with more jobs than this policy ever gives it counts as full."""
+        levels = [
+            np.minimum(np.arange(n), own - 1)
+            for n, own in zip(grid.shape, self.grid.shape, strict=True)
+        ]
+        actions = self.actions.reshape(-1, *self.grid.shape)[:, *np.ix_(*levels)]
+        return weights_of(grid, actions.ravel())
+
+
+def on_its_box(grid: StateGrid, weights: Array) -> PolicyChain:
+    """The chain of the policy with `weights`, without the states that it never reaches."""
+    chain = PolicyChain(grid, weights)
+    box = StateGrid(grid.instance, grid.reached(chain.by_class))
+    return PolicyChain(box, grid.cut(chain.by_class, box))
+
+
+@lru_cache(maxsize=8)
+def best_policy(instance: Instance, criterion: Criterion) -> BestPolicy:
+    whole = StateGrid(instance, None, criterion.refund_discount)
+    # No good policy sends a job to a node where it costs more than outsourcing does.
+    worth = [(costs < whole.arrays.outsourcing[..., None]).sum(axis=2) for costs in whole.costs]
+    grid = StateGrid(
+        instance, [int(each.max(initial=1)) for each in worth], criterion.refund_discount
+    )
+    found = optimum_on(grid, criterion.discount)
+    chain = on_its_box(grid, weights_of(grid, found.actions))
+    assert isinstance(chain.grid, StateGrid)
+    profit = chain.profit() if criterion.discount < 1 else found.estimate.profit
+    occupancy = chain.grid.by_arrival(chain.rough_occupancy(1e-6))
+    return BestPolicy(chain.grid, grid.cut(found.actions, chain.grid), profit, occupancy)
+
+
+def likeliest(weights: Array) -> Array:
+    """The weights of the greedy policy, which shares a state among its likeliest actions."""
+    return (weights == weights.max(axis=0)).view(np.uint8)
+
+
+def split_gap(
+    chain: PolicyChain, criterion: Criterion, met: Bools
+) -> tuple[float, dict[str, float]]:
+    """The gap, and the points of it by cause. The states of the `chain` are often `met` or not."""
+    grid, instance = chain.grid, chain.grid.instance
+    assert isinstance(grid, StateGrid)
+    best, profit = best_policy(instance, criterion), chain.profit()
+    greedy, right = likeliest(chain.by_class), best.weights_on(grid)
+    # An even choice between the right action and others is exploration, where it is not ignorance.
+    greedy = np.where(met & (greedy & right).any(axis=0), right, greedy)
+    is_greedy = np.array_equal(greedy > 0, chain.by_class > 0)
+    greedy_profit = profit if is_greedy else on_its_box(grid, greedy.copy()).profit()
+    both = StateGrid(instance, (np.maximum(grid.shape, best.grid.shape) - 1).tolist())
+    mended = np.where(both.padded(met, grid), both.padded(greedy, grid), best.weights_on(both))
+    profits = [profit, greedy_profit, on_its_box(both, mended).profit(), best.profit]
+    gaps = [gap_percent(instance, optimal_profit(instance), each) for each in profits]
+    causes = {
+        DISCOUNT: gaps[3],
+        EXPLORATION: gaps[0] - gaps[1],
+        COMMON_STATES: gaps[2] - gaps[3],
+        RARE_STATES: gaps[1] - gaps[2],
+    }
+    return gaps[0], causes
