@@ -21,6 +21,7 @@ from cloudroute_env.support import Array, Bools, Floats
 
 DISCOUNT, EXPLORATION = "discount", "exploration"
 COMMON_STATES, RARE_STATES = "common_states", "rare_states"
+_ROUGH = 1e-6  # The tolerance of figures that only divide the gap, and do not change its sum.
 
 
 class BestPolicy(NamedTuple):
@@ -59,9 +60,10 @@ def best_policy(instance: Instance, criterion: Criterion) -> BestPolicy:
     found = optimum_on(grid, criterion.discount)
     chain = on_its_box(grid, weights_of(grid, found.actions))
     assert isinstance(chain.grid, StateGrid)
-    profit = chain.profit() if criterion.discount < 1 else found.estimate.profit
-    occupancy = chain.grid.by_arrival(chain.rough_occupancy(1e-6))
-    return BestPolicy(chain.grid, grid.cut(found.actions, chain.grid), profit, occupancy)
+    times = chain.occupancy() if criterion.discount < 1 else chain.rough_occupancy(_ROUGH)
+    profit = chain.profit_at(times) if criterion.discount < 1 else found.estimate.profit
+    actions = grid.cut(found.actions, chain.grid)
+    return BestPolicy(chain.grid, actions, profit, chain.grid.by_arrival(times))
 
 
 def likeliest(weights: Array) -> Array:
@@ -83,7 +85,10 @@ def split_gap(
     greedy_profit = profit if is_greedy else on_its_box(grid, greedy.copy()).profit()
     both = StateGrid(instance, (np.maximum(grid.shape, best.grid.shape) - 1).tolist())
     mended = np.where(both.padded(met, grid), both.padded(greedy, grid), best.weights_on(both))
-    profits = [profit, greedy_profit, on_its_box(both, mended).profit(), best.profit]
+    mended_profit = on_its_box(both, mended).profit(_ROUGH)
+    for known in (greedy_profit, best.profit):
+        mended_profit = known if abs(mended_profit - known) < _ROUGH * grid.unit else mended_profit
+    profits = [profit, greedy_profit, mended_profit, best.profit]
     gaps = [gap_percent(instance, optimal_profit(instance), each) for each in profits]
     causes = {
         DISCOUNT: gaps[3],

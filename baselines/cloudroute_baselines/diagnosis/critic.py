@@ -19,7 +19,7 @@ from .training import Critic, Training
 from .visits import Behaviour
 
 _BATCH = 16_384
-_TOLERANCE = 1e-6  # Of the exact values, times 1 − γ.
+_TOLERANCE = 1e-4  # Of the exact values.
 _LEAST_MET = 0.1  # If a smaller share of the jobs finds an often met state, all states count.
 _LEAST_DIFFERENCE = 0.1
 _LEAST_PROFIT = 0.05  # Of the mean price. With less, the level of the values says too little.
@@ -102,7 +102,7 @@ def _at_the_next_job(box: StateGrid, values: Floats) -> Floats:
     """The mean of the state `values` when the next job arrives, after each action."""
     rates = (box.arrivals[:, None] * (box.arrays.shares @ box.by_context(values))).ravel()
     waiting = PolicyChain.of_actions(box, np.zeros(box.states, np.uint8))
-    tolerance = _TOLERANCE * max(np.ptp(values), abs(values).max() / 100, box.unit)
+    tolerance = _TOLERANCE * max(np.ptp(values), box.unit) / 10
     return box.for_each_class(waiting.accrued(rates, 0.0, tolerance))[_routed(box)]
 
 
@@ -121,12 +121,15 @@ def _weight_in_values(implied: Floats, own: Floats, weights: Floats) -> float | 
 
 
 def _weight_in_policy(chances: Floats, own: Floats, later: Floats, weights: Floats) -> float | None:
-    """Where an actor's mean `own` reward lies between those of two greedy policies.
+    """Where an actor's mean `own` reward lies between the lowest and what its critic advises.
 
-    One goes by what the critic expects `later` alone, and the other by the sum of both.
+    The critic advises the action with the highest sum of that and the `later` rewards.
     """
-    own, states = np.where(np.isfinite(later), own, 0), np.arange(len(own))
-    heedless, heedful = (weights @ own[states, q.argmax(axis=1)] for q in (later, own + later))
+    own, states = np.where(np.isfinite(later), own, own[:, :1]), np.arange(len(own))
+    heedless, heedful = (
+        weights @ own.min(axis=1),
+        weights @ own[states, (own + later).argmax(axis=1)],
+    )
     if heedful - heedless <= _LEAST_DIFFERENCE * abs(heedless):
         return None
     return float((weights @ (chances * own).sum(axis=1) - heedless) / (heedful - heedless))

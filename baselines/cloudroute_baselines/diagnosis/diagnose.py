@@ -92,7 +92,7 @@ def diagnose_adapted(
     training = _with_notes(instance, training)
     criterion, (policy, chain) = training.criterion, _frozen(adapter, whole)
     frozen, sampling = adapt(instance, policy), _sampling(adapter)
-    behaviour = behaviour_of(sampling or frozen)
+    behaviour = behaviour_of(sampling or frozen, chain.grid)
     visits = visits_of(whole, behaviour, training)
     met = visits >= RARE
     gap, causes = split_gap(chain, criterion, whole.cut(met, chain.grid))

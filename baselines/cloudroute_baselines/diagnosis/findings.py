@@ -16,8 +16,9 @@ LABELS = {
     COMMON_STATES: "wrong actions in states that it has often met",
     RARE_STATES: "wrong actions in states that it has rarely or never met",
 }
-_OFF = 1.5  # A critic's level is wrong if it is off by this factor.
-_LEAST_REWARD_WEIGHT = 0.3
+_OFF = 1.3  # A critic's level is wrong if it is off by this factor.
+_LIKE = 1.5  # It fits a prediction to within this factor.
+_LEAST_REWARD_WEIGHT = 0.5
 _LEAST_COVERAGE = 0.8
 _MORE_STATES = (
     'Let training reach those states, with more steps, longer episodes or start="random".'
@@ -46,24 +47,21 @@ def percent(points: float) -> str:
     return f"{round(points, 3) + 0.0:.{2 if abs(points) >= 1 else 3}f}"
 
 
-def _too_short(training: Training, horizon: float) -> Fault:
+def _too_short(training: Training, horizon: float, is_q: bool) -> Fault:
     """Why values that should add up 1 / (1 − γ) rewards add up only `horizon`."""
-    limit, updates, gamma = (
-        training.time_limit,
-        training.target_updates,
-        training.criterion.discount,
-    )
-    whole = 1 / (1 - gamma)
+    limit, updates = training.time_limit, training.target_updates
+    whole = 1 / (1 - (gamma := training.criterion.discount))
     seen = f"its values add up the rewards of {max(horizon, 0):,.0f} jobs and not {whole:,.0f}"
     if updates is not None:
         reach = whole * (1 - gamma ** (updates + 1))  # Each update of the target adds one job.
-        if reach / _OFF - 1 < horizon < _OFF * reach + 1 and _OFF * reach < whole:
+        if reach / _LIKE - 1 < horizon < _LIKE * reach + 1 and _OFF * reach < whole:
             clause = f"{seen}, as its target network is stale after only {updates:,.0f} updates"
             return Fault(TARGET_NETWORK, clause, "Update the target network more often.")
     if limit is not None:
-        by_returns = whole * (1 - gamma * whole * (1 - gamma**limit) / limit)
-        by_steps = 1 / (1 - gamma * (1 - 1 / limit))
-        if by_returns / _OFF < horizon < _OFF * by_steps and _OFF * by_returns < whole:
+        # Whole returns lose most by the cut. Huber's loss in a DQN hides much of it, as outliers.
+        least = whole * (1 - gamma * whole * (1 - gamma**limit) / limit)
+        most = whole if is_q else 1 / (1 - gamma * (1 - 1 / limit))
+        if least / _LIKE < horizon < _LIKE * most and _LIKE * least < whole:
             clause = f"{seen}, as if it did not bootstrap at its time limit of {limit:,} steps"
             advice = "A truncated episode has not ended, so add the value of its last observation."
             return Fault(TIME_LIMIT, clause, advice)
@@ -75,7 +73,7 @@ def _too_short(training: Training, horizon: float) -> Fault:
         advice = "Give time_limit and target_updates to test that, or centred if its rewards were."
         return Fault(SHORT_HORIZON, f"{seen}, as happens if {' or '.join(unknown)}", advice)
     advice = "Centre or normalise the rewards, so that the critic has no large constant to learn."
-    return Fault(SHORT_HORIZON, f"{seen}, so its critic is far from converged", advice)
+    return Fault(SHORT_HORIZON, f"{seen}, so its critic has not converged", advice)
 
 
 def _critic_faults(training: Training, critic: CriticCheck | None) -> list[Fault]:
@@ -84,15 +82,15 @@ def _critic_faults(training: Training, critic: CriticCheck | None) -> list[Fault
         return []
     share = critic.horizon * (1 - training.criterion.discount)
     if share < 1 / _OFF:
-        return [_too_short(training, critic.horizon)]
-    if critic.reward_weight is not None and critic.reward_weight < _LEAST_REWARD_WEIGHT:
+        return [_too_short(training, critic.horizon, critic.overestimation is not None)]
+    if share > _OFF:
+        clause = f"its critic overestimates, with values that are {share:,.1f} times the exact ones"
+        advice = "Check the scale of the rewards, and try double Q-learning or a lower step size."
+        return [Fault(OVERESTIMATION, clause, advice)]
+    if critic.reward_weight is not None and abs(critic.reward_weight) < _LEAST_REWARD_WEIGHT:
         clause = "it hardly heeds an action's own reward, as if the rewards were off by one step"
         advice = "Check that each reward is stored with the action that earned it."
         return [Fault(REWARD_TIMING, clause, advice)]
-    if share > _OFF:
-        clause = f"its critic overestimates, with values that are {share:.1f} times the exact ones"
-        advice = "Check the scale of the rewards, and try double Q-learning or a lower step size."
-        return [Fault(OVERESTIMATION, clause, advice)]
     return []
 
 

@@ -139,7 +139,7 @@ def read_training(adapter: AgentAdapter) -> Training:
         return replace(own, critic=None, visits=None, notes=notes if own.critic else own.notes)
     if not is_model(model):
         return Training()
-    wrappers, record = adapter.wrappers, getattr(model, "training_record", {})
+    wrappers, record = Wrappers.of(model), getattr(model, "training_record", {})
     batch = getattr(wrappers.bottom, "_batch", None)
     record = {"other_traffic": True} | record if getattr(batch, "workload", None) else record
     scale = record.get("reward_unit", 1.0)

@@ -8,6 +8,7 @@ from cloudroute_baselines.evaluation.adapter.adapter import AgentAdapter
 from cloudroute_baselines.evaluation.exact import tabulate
 from cloudroute_baselines.oracle.occupancy import from_empty
 from cloudroute_baselines.oracle.policy_evaluation import PolicyChain
+from cloudroute_baselines.oracle.states.box import Box
 from cloudroute_baselines.oracle.states.space import StateGrid
 from cloudroute_env.support import Floats
 
@@ -15,8 +16,8 @@ from .training import Training
 
 RARE = 20  # A state that training met fewer times than this is rare.
 USUAL_STEPS = 1_000_000  # Where the length of training is not known.
-_STRAYING = 1e-3  # The share of random actions with which the box is found.
-_LEFT_OUT = 1e-7  # The share of the time that may be spent at a side of the box.
+_STRAYING = 1e-3  # While the box is found, every action has at least this chance.
+_LEFT_OUT = 1e-6  # The share of the time that may be spent at a side of the box.
 _SAMPLED_JOBS = 100_000
 
 
@@ -37,26 +38,29 @@ def _needed(grid: StateGrid, times: Floats) -> list[int]:
     return tops
 
 
-def behaviour_of(adapter: AgentAdapter) -> Behaviour:
-    """The box grows until it holds the policy, even after an action that it would seldom take.
+def behaviour_of(adapter: AgentAdapter, first: Box) -> Behaviour:
+    """The box grows from the `first` until it holds the policy, even after an unlikely action.
 
     So its action values are right too. A softmax reaches every state, and solving on all of them
     would take many times as long.
     """
-    instance = adapter.instance
-    tops = np.minimum(instance.capacities, [node.servers + 4 for node in instance.nodes])
+    instance, times = adapter.instance, None
+    grid = StateGrid(instance, np.minimum(np.add(first.shape, 2), instance.capacities).tolist())
     while True:
-        grid = StateGrid(instance, tops.tolist())
-        table = tabulate(grid, adapter)
-        straying = PolicyChain(grid, table + _STRAYING / len(table))
-        needed = np.array(_needed(grid, straying.rough_occupancy(_LEFT_OUT)))
+        table, tops = tabulate(grid, adapter), np.subtract(grid.shape, 1)
+        straying = PolicyChain(grid, table.clip(_STRAYING))
+        times = straying.rough_occupancy(_LEFT_OUT / 10, times)
+        needed = np.array(_needed(grid, times))
         wider = np.minimum(np.where(needed > tops, 2 * tops, tops), instance.capacities)
         if (wider == tops).all():
             break
-        tops = wider
+        smaller, grid = grid, StateGrid(instance, wider.tolist())
+        times = grid.padded(times, smaller)
     box = StateGrid(instance, np.minimum(needed, tops).tolist())
-    chain = PolicyChain(box, grid.cut(table, box))
-    return Behaviour(box, chain, chain.rough_occupancy(_LEFT_OUT / 10))
+    chain, times = PolicyChain(box, grid.cut(table, box)), grid.cut(times, box)
+    if grid.cut(table, box).min() < _STRAYING:
+        times = chain.rough_occupancy(_LEFT_OUT / 10, times)
+    return Behaviour(box, chain, times / times.sum())
 
 
 def visits_of(whole: StateGrid, behaviour: Behaviour, training: Training) -> Floats:

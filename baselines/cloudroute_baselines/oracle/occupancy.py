@@ -65,10 +65,13 @@ def _balance(moves: _Moves, mass: Floats, imbalance: Floats, sweeps: int) -> Non
                 imbalance[targets[s, m]] += change * rates[s, m]
 
 
-def gauss_seidel(grid: Box, weights: Array, tolerance: float, limit: int) -> Floats | None:
+def gauss_seidel(
+    grid: Box, weights: Array, tolerance: float, limit: int, start: Floats | None
+) -> Floats | None:
     """The shares of time in the long run, or None if `limit` sweeps do not settle them."""
     moves, mass, imbalance = _moves(grid, weights), np.zeros(grid.size), np.empty(grid.size)
     grid.by_regime(mass)[:, 0] = grid.time_shares
+    mass = mass if start is None else start.copy()
     history = History(grid.size, _WINDOW if grid.size <= _ROOMY else 3)
     label = f"finding how often each of {grid.size:,} states occurs"
     with task(label, 2 * expected_seconds(grid)) as progress:

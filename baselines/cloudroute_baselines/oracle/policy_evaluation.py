@@ -23,8 +23,8 @@ _TYPICAL_SWEEPS = 500
 _SECONDS_PER_PRODUCT = 2e-10
 _SETTLED = 1e-13  # The mass that a sweep may still move in a stationary distribution.
 _AGREEMENT = 10 * TOLERANCE
-_LEAST_OCCUPANCY_SWEEPS = 100
-_OCCUPANCY_COST = 10  # About how many Bellman backups take as long as such a sweep.
+_LEAST_OCCUPANCY_SWEEPS = 250
+_OCCUPANCY_COST = 20  # About how many Bellman backups take as long as such a sweep.
 _MOST_TOGETHER = 10_000_000  # Entries. Beyond that, vectors are found in turn to save memory.
 
 
@@ -128,7 +128,7 @@ class PolicyChain:
         return self._values(costs, discount, tolerance, start)
 
     def accrued(self, rates: Floats, discount: float, tolerance: float) -> Floats:
-        """What these `rates` add up to from each state, which is less their mean per job if γ = 1."""
+        """What these `rates` add up to from each state, less their mean per job if γ = 1."""
         values, costs = self._values(rates[None], discount, tolerance), rates[None]
         found = bounds_of(PolicyOperator(self.grid, self.weights, costs, discount), values, 0)
         assert found.by_regime is not None
@@ -143,23 +143,23 @@ class PolicyChain:
         values = self.accrued(costs, criterion.discount, tolerance * self.grid.unit)
         return self.grid.action_values(values, *criterion)
 
-    def _means(self, *kinds: _Costs) -> list[float]:
+    def _means(self, *kinds: _Costs, tolerance: float = TOLERANCE) -> list[float]:
         """The long-run cost per job for each of the `kinds`, whose amounts should be about 1."""
         together = max(_MOST_TOGETHER // self.grid.size, 1)
         means: list[float] = []
         occupancy = self.found
         for first in range(0, len(kinds), together):
             costs = self._costs(*kinds[first : first + together])
-            if occupancy is None and (estimates := self._iterate(costs, 1.0, TOLERANCE / 2)):
+            if occupancy is None and (estimates := self._iterate(costs, 1.0, tolerance / 2)):
                 means += [estimate.middle for estimate in estimates]
             else:
                 occupancy = self._eliminated() if occupancy is None else occupancy
                 means += (costs * occupancy).sum(axis=1).tolist()
         return means
 
-    def profit(self) -> float:
+    def profit(self, tolerance: float = TOLERANCE) -> float:
         grid = self.grid
-        cost = self._means(self._money(grid.arrays.shares / grid.unit))[0]
+        cost = self._means(self._money(grid.arrays.shares / grid.unit), tolerance=tolerance)[0]
         return grid.mean_price - grid.unit * cost
 
     def profit_at(self, times: Floats) -> float:
@@ -205,16 +205,16 @@ class PolicyChain:
         with self._eliminating(1):
             return elimination.stationary_distribution(self.grid, self.weights)
 
-    def _swept(self, tolerance: float) -> Floats | None:
+    def _swept(self, tolerance: float, start: Floats | None = None) -> Floats | None:
         """None where elimination is, or has turned out to be, quicker."""
         budget = sweep_budget(self.grid) // _OCCUPANCY_COST
         if budget < _LEAST_OCCUPANCY_SWEEPS:
             return None
-        return gauss_seidel(self.grid, self.weights, tolerance, budget)
+        return gauss_seidel(self.grid, self.weights, tolerance, budget, start)
 
-    def rough_occupancy(self, tolerance: float) -> Floats:
+    def rough_occupancy(self, tolerance: float, start: Floats | None = None) -> Floats:
         """`occupancy`, without any part of the states that the chain takes very long to reach."""
-        times = self._swept(tolerance)
+        times = self._swept(tolerance, start)
         return self._eliminated() if times is None else times
 
     def occupancy(self) -> Floats:

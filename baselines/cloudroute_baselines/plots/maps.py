@@ -152,7 +152,7 @@ class MapProjection:
         return figure
 
     def _number(self, ax: Axes, context: int, states: Array) -> None:
-        """Write the place of each state in the list, from 1. States may share a point of the map."""
+        """Write each state's place in the list, from 1. States may share a point of the map."""
         places: dict[tuple[int, int], list[str]] = {}
         for place, state in enumerate(states, 1):
             if contexts_of(self.instance, state) == context:
