@@ -59,6 +59,7 @@ lessons: .venv/.lessons
 bench: .venv/.dev
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/lab.py
+	$(BIN)/python benchmarks/diagnose.py
 
 bench-scale: .venv/.base
 	$(BIN)/python benchmarks/scale.py

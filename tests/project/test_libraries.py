@@ -90,7 +90,9 @@ def test_minari_collects_the_tracked_regret(tmp_path, monkeypatch):
     assert sum(regrets) > 0
 
 
-LEARNERS = sorted(path for path in ROOT.glob("examples/*.py") if path.stem != "textbook_solvers")
+LEARNERS = sorted(
+    path for path in ROOT.glob("examples/*.py") if "--steps" in path.read_text("utf-8")
+)
 
 
 @pytest.mark.parametrize("path", LEARNERS, ids=lambda p: p.name)

@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cloudroute_baselines.evaluation.exact import gap_percent
+from cloudroute_baselines.evaluation.adapter.adapter import AgentAdapter
+from cloudroute_baselines.evaluation.exact import gap_percent, tabulate
 from cloudroute_baselines.oracle.bellman import weights_of
 from cloudroute_baselines.oracle.criterion import Criterion
 from cloudroute_baselines.oracle.policy_evaluation import PolicyChain
@@ -66,22 +67,25 @@ def best_policy(instance: Instance, criterion: Criterion) -> BestPolicy:
     return BestPolicy(chain.grid, actions, profit, chain.grid.by_arrival(times))
 
 
-def likeliest(weights: Array) -> Array:
-    """The weights of the greedy policy, which shares a state among its likeliest actions."""
-    return (weights == weights.max(axis=0)).view(np.uint8)
+def likeliest(grid: StateGrid, adapter: AgentAdapter) -> Array:
+    """The weights of the greedy policy, which shares a state among the likeliest actions."""
+    table = tabulate(grid, adapter)
+    return PolicyChain(grid, (table == table.max(axis=0)).view(np.uint8)).by_class
 
 
 def split_gap(
-    chain: PolicyChain, criterion: Criterion, met: Bools
+    adapter: AgentAdapter, chain: PolicyChain, criterion: Criterion, met: Bools
 ) -> tuple[float, dict[str, float]]:
-    """The gap, and the points of it by cause. The states of the `chain` are often `met` or not."""
-    grid, instance = chain.grid, chain.grid.instance
+    """The gap, and the points of it by cause. The states of its `chain` are often `met` or not."""
+    grid, instance = chain.grid, adapter.instance
     assert isinstance(grid, StateGrid)
     best, profit = best_policy(instance, criterion), chain.profit()
-    greedy, right = likeliest(chain.by_class), best.weights_on(grid)
+    greedy, right = likeliest(grid, adapter), best.weights_on(grid)
     # An even choice between the right action and others is exploration, where it is not ignorance.
-    greedy = np.where(met & (greedy & right).any(axis=0), right, greedy)
-    is_greedy = np.array_equal(greedy > 0, chain.by_class > 0)
+    greedy = np.where(met & (greedy * right).any(axis=0), right, greedy)
+    is_greedy = np.array_equal(
+        greedy / greedy.sum(axis=0), chain.by_class / chain.by_class.sum(axis=0)
+    )
     greedy_profit = profit if is_greedy else on_its_box(grid, greedy.copy()).profit()
     both = StateGrid(instance, (np.maximum(grid.shape, best.grid.shape) - 1).tolist())
     mended = np.where(both.padded(met, grid), both.padded(greedy, grid), best.weights_on(both))

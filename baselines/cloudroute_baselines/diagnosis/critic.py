@@ -148,9 +148,9 @@ def _exact_values(
 def _greedy_chain(adapter: AgentAdapter, chain: PolicyChain, box: StateGrid) -> PolicyChain:
     """On the states that it reaches, and those of the `box`."""
     assert isinstance(chain.grid, StateGrid)
-    tops = np.maximum(chain.grid.reached(likeliest(chain.by_class)), np.subtract(box.shape, 1))
-    grid = StateGrid(box.instance, tops.tolist())
-    return PolicyChain(grid, likeliest(tabulate(grid, adapter)))
+    reached = chain.grid.reached(likeliest(chain.grid, adapter))
+    grid = StateGrid(box.instance, np.maximum(reached, np.subtract(box.shape, 1)).tolist())
+    return PolicyChain(grid, likeliest(grid, adapter))
 
 
 def _gaps(exact: Floats, errors: Floats, is_open: Bools, weights: Floats) -> tuple[float, float]:

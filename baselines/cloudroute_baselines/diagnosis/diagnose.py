@@ -95,7 +95,7 @@ def diagnose_adapted(
     behaviour = behaviour_of(sampling or frozen, chain.grid)
     visits = visits_of(whole, behaviour, training)
     met = visits >= RARE
-    gap, causes = split_gap(chain, criterion, whole.cut(met, chain.grid))
+    gap, causes = split_gap(frozen, chain, criterion, whole.cut(met, chain.grid))
     sampling_gap = None
     if sampling:
         sampling_gap = gap_percent(

@@ -164,5 +164,6 @@ def findings(training: Training, found: Evidence, tolerance: float) -> Iterator[
             faults = []
         else:
             yield cause, f"{opening}. {_advice(cause, training, found.critic)}"
+            faults = [each for each in faults if (each.name, cause) != (COVERAGE, RARE_STATES)]
     if faults := [each for each in faults if each.name != COVERAGE]:
         yield _explained("Besides,", faults)
