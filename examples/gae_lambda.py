@@ -1,7 +1,7 @@
 """The bias and the variance of generalised advantage estimation (GAE), exactly, against its λ.
 
-Usage: python examples/gae_lambda.py. The critic is the exact one with its differences between states
-halved, as it might be early in training.
+Usage: python examples/gae_lambda.py. The critic is the exact one with its differences between
+states halved, as it might be early in training.
 """
 
 import gymnasium as gym

@@ -12,8 +12,8 @@ from cloudroute_teaching.lab.page import lab_page
 CONTENTS = {
     "Start here": "docs/tutorial docs/glossary docs/model",
     "Learn and teach": "docs/teaching docs/course docs/site/lab teaching/lessons/*",
-    "The benchmark": "docs/unseen docs/learners docs/tasks docs/tracks docs/scorecard",
-    "Agents": "docs/training docs/your-agent docs/diagnosis docs/generalist docs/stale docs/offline",
+    "Benchmark": "docs/unseen docs/learners docs/tasks docs/generalist docs/tracks docs/scorecard",
+    "Agents": "docs/training docs/your-agent docs/diagnosis docs/stale docs/offline",
     "Your system": "docs/scenarios docs/replicas docs/fleets docs/workloads docs/logs docs/export",
     "Measurements": "docs/results docs/study docs/performance",
     "Look up": "docs/reference docs/site/api docs/limits CHANGELOG CONTRIBUTING docs/architecture",

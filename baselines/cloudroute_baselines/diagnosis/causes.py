@@ -39,7 +39,8 @@ class BestPolicy(NamedTuple):
             np.minimum(np.arange(n), own - 1)
             for n, own in zip(grid.shape, self.grid.shape, strict=True)
         ]
-        actions = self.actions.reshape(-1, *self.grid.shape)[:, *np.ix_(*levels)]
+        contexts = np.arange(grid.regimes * grid.classes)
+        actions = self.actions.reshape(-1, *self.grid.shape)[np.ix_(contexts, *levels)]
         return weights_of(grid, actions.ravel())
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from cloudroute_baselines.evaluation.adapter.adapter import AgentAdapter
 from cloudroute_baselines.evaluation.adapter.calls import call_function
-from cloudroute_baselines.evaluation.exact import tabulate
 from cloudroute_baselines.oracle.criterion import Criterion
 from cloudroute_baselines.oracle.policy_evaluation import PolicyChain
 from cloudroute_baselines.oracle.states.space import NO_ROOM, StateGrid

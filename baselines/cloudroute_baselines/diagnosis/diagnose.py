@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from cloudroute_baselines.agent import AgentLike, Policy, agent_name
 from cloudroute_baselines.evaluation.adapter.adapter import AgentAdapter, Refitted, adapt
+from cloudroute_baselines.evaluation.adapter.calls import sampling_call
 from cloudroute_baselines.evaluation.adapter.wrappers import is_model
 from cloudroute_baselines.evaluation.exact import gap_percent, reachable_chain, tabulate
 from cloudroute_baselines.oracle.policy_evaluation import PolicyChain
@@ -54,11 +55,9 @@ def _sampling(adapter: AgentAdapter) -> AgentAdapter | None:
     if isinstance(agent := adapter.agent, Refitted):
         inner = _sampling(agent.adapter)
         return inner and replace(adapter, agent=Refitted(inner, adapter.instance))
-    samples = hasattr(agent, "exploration_rate") or hasattr(
-        getattr(agent, "policy", 0), "get_distribution"
-    )
-    is_greedy = is_model(agent) and samples and adapter.deterministic
-    return replace(adapter, deterministic=False) if is_greedy else None
+    if not (is_model(agent) and adapter.deterministic):
+        return None
+    return replace(adapter, deterministic=False) if sampling_call(agent) else None
 
 
 def _with_notes(instance: Instance, training: Training) -> Training:
@@ -98,9 +97,8 @@ def diagnose_adapted(
     gap, causes = split_gap(frozen, chain, criterion, whole.cut(met, chain.grid))
     sampling_gap = None
     if sampling:
-        sampling_gap = gap_percent(
-            instance, optimal_profit(instance), behaviour.chain.profit_at(behaviour.times)
-        )
+        profit = behaviour.chain.profit_at(behaviour.times)
+        sampling_gap = gap_percent(instance, optimal_profit(instance), profit)
     critic = check_critic(frozen, chain, behaviour, training, met) if training.critic else None
     best = best_policy(instance, criterion)
     coverage = float(best.occupancy @ whole.cut(met, best.grid))

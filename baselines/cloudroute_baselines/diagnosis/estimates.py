@@ -66,7 +66,7 @@ def _numbers(name: str, values: Any) -> Array:
 
 
 def _cosine(first: Floats, second: Floats) -> float:
-    return float(first @ second / max(np.linalg.norm(first) * np.linalg.norm(second), 1e-300))
+    return float(first @ second / (np.linalg.norm(first) * np.linalg.norm(second) or 1))
 
 
 def _sampled_values(
@@ -82,7 +82,7 @@ def _sampled_values(
     return adapter, values
 
 
-def _tally(cells: Ints, amounts: Floats, shape: tuple[int, ...]) -> Floats:
+def _tally(cells: Ints, amounts: Floats, shape: tuple[int, ...]) -> Array:
     return np.bincount(cells, amounts, shape[0] * shape[1]).reshape(shape)
 
 
@@ -141,14 +141,9 @@ def check_advantages(
         >>> round(found.bias, 6), round(found.action_bias, 6)
         (2.0, 0.0)
     """
-    seen, taken, given = map(
-        _numbers, ("observations", "actions", "advantages"), (observations, actions, advantages)
-    )
-    if (
-        not seen.size // seen.shape[-1] == taken.size == given.size
-        or np.squeeze(taken).shape != np.squeeze(given).shape
-        or np.squeeze(seen[..., 0]).shape != np.squeeze(taken).shape
-    ):
+    seen, taken = _numbers("observations", observations), _numbers("actions", actions)
+    given = _numbers("advantages", advantages).astype(float)
+    if len({np.squeeze(each).shape for each in (seen[..., 0], taken, given)}) > 1:
         raise ValueError(
             f"the observations, actions and advantages have the shapes {seen.shape}, {taken.shape} "
             f"and {given.shape}, but must agree in all but the observations' last axis"
@@ -157,15 +152,9 @@ def check_advantages(
     instance, count = adapter.instance, values.action_values.shape[1]
     if not np.isin(taken, range(count)).all():
         raise ValueError(f"actions must be whole numbers from 0 to {count - 1}")
-    numbers = checked_states(instance, seen.reshape(taken.size, -1), "observation") @ state_strides(
-        instance
-    )
-    states, rows = np.unique(numbers, return_inverse=True)
-    taken, given, shape = (
-        taken.ravel().astype(int),
-        given.ravel().astype(float),
-        (len(states), count),
-    )
+    seen = checked_states(instance, seen.reshape(taken.size, -1), "observation")
+    states, rows = np.unique(numbers := seen @ state_strides(instance), return_inverse=True)
+    taken, given, shape = taken.ravel().astype(int), given.ravel(), (len(states), count)
     if not values.probabilities[numbers, taken].all():
         raise ValueError(
             "the batch has an action that the agent never takes, so another policy drew it"
@@ -200,15 +189,12 @@ def _differentiable(adapter: AgentAdapter, states: Array) -> Any:
 
 def _exact_gradient(adapter: AgentAdapter, values: PolicyValues) -> Floats:
     weighted, torch = values.occupancy[:, None] * values.advantages, sys.modules.get("torch")
-    network: Any = adapter.agent.policy if is_model(adapter.agent) else adapter.agent  # type: ignore[union-attr]
+    agent: Any = adapter.agent
+    network = agent.policy if is_model(agent) else agent
     if not (torch and isinstance(network, torch.nn.Module)):
         return (values.probabilities * weighted).ravel()
-    if adapter.wrappers.encoding or (
-        is_model(adapter.agent) and not hasattr(network, "get_distribution")
-    ):
-        raise ValueError(
-            "the model has no policy gradient, as it is no actor on this instance alone"
-        )
+    if adapter.wrappers.encoding or (is_model(agent) and not hasattr(network, "get_distribution")):
+        raise ValueError("the model is no actor for this instance alone, so has no policy gradient")
     parameters, total = [each for each in network.parameters() if each.requires_grad], 0
     for numbers in np.array_split(np.flatnonzero(values.occupancy), -(-len(weighted) // _BATCH)):
         with torch.enable_grad():

@@ -72,7 +72,10 @@ def _too_short(training: Training, horizon: float, is_q: bool) -> Fault:
     if training.steps is None and (unknown := [text for text, x in suspects.items() if x is None]):
         advice = "Give time_limit and target_updates to test that, or centred if its rewards were."
         return Fault(SHORT_HORIZON, f"{seen}, as happens if {' or '.join(unknown)}", advice)
-    advice = "Centre or normalise the rewards, so that the critic has no large constant to learn."
+    advice = (
+        "Centre or normalise the rewards, so that it has no large constant to learn. If you have "
+        "done so, give centred=True or a critic in the units of the environment."
+    )
     return Fault(SHORT_HORIZON, f"{seen}, so its critic has not converged", advice)
 
 

@@ -30,8 +30,8 @@ class Training:
     """The fields up to `target_updates` are the arguments of `diagnose`.
 
     `visits` is a count for each state. Without it, visits are estimated from the number of `steps`,
-    and from the time limit if every episode `starts_empty`. An `actor` samples its actions, and is
-    trained for that. `no_critic` says why a model's critic cannot be used.
+    and from the time limit if every episode `starts_empty`. An actor is trained for the policy that
+    it samples from. `reward` is empty if a model does not tell it.
     """
 
     discount: float | None = None
@@ -72,11 +72,8 @@ def _model_critic(adapter: AgentAdapter, scale: float, observations: Floats32) -
     if not hasattr(model, "q_net"):
         return scale * call_function(model.policy.predict_values, tensor).detach().cpu().numpy()
     network = getattr(model, "estimated_action_values", model.q_net)
-    values, encoding = (
-        call_function(network, tensor).detach().cpu().numpy(),
-        adapter.wrappers.encoding,
-    )
-    if encoding:
+    values = call_function(network, tensor).detach().cpu().numpy()
+    if encoding := adapter.wrappers.encoding:
         values = values[:, np.unique(encoding.actions, return_index=True)[1]]
     return scale * values
 
@@ -84,13 +81,15 @@ def _model_critic(adapter: AgentAdapter, scale: float, observations: Floats32) -
 def _why_no_critic(model: Any, wrappers: Wrappers, record: dict[str, Any]) -> str | None:
     if not (hasattr(model, "q_net") or hasattr(model.policy, "predict_values")):
         return "it has neither state values nor action values"
-    if record.get("other_traffic") or hasattr(model, "for_instance"):
+    on_a_workload = record.get("on_a_workload") or getattr(wrappers.bottom, "workload", None)
+    if on_a_workload or hasattr(model, "for_instance"):
         return "it learned on other traffic or other systems"
-    if any(isinstance(layer, _RESCALING) for layer in wrappers.scalar):
-        return "a wrapper changed its rewards"
+    envs = next((each for each in wrappers.vector[:1] if not getattr(each, "closed", 0)), None)
+    if envs and any(envs.env_is_wrapped(kind, 0)[0] for kind in _RESCALING):
+        return "a wrapper scaled its rewards"
     is_ours = hasattr(model.policy, "takes_raw_observations")
-    was_normalised = model._last_original_obs is not None and not wrappers.normalisers
-    if (is_ours and not record) or (was_normalised and not wrappers.vector):
+    lacks_normaliser = model._last_original_obs is not None and not wrappers.normalisers
+    if (is_ours and not record) or lacks_normaliser:
         return "the scale of its rewards is not known without its environment"
     return None
 
@@ -141,7 +140,6 @@ def read_training(adapter: AgentAdapter) -> Training:
         return Training()
     wrappers, record = Wrappers.of(model), getattr(model, "training_record", {})
     batch = getattr(wrappers.bottom, "_batch", None)
-    record = {"other_traffic": True} | record if getattr(batch, "workload", None) else record
     scale = record.get("reward_unit", 1.0)
     for normaliser in wrappers.normalisers:
         if normaliser.norm_reward:

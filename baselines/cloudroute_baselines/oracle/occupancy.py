@@ -38,7 +38,7 @@ def _moves(grid: Box, weights: Array) -> _Moves:
             rates.append(np.repeat(switching, grid.cells))
     rates = [rate * (shift != 0) for rate, shift in zip(rates, shifts, strict=True)]
     targets = np.stack([(here + shift).astype(np.uint32) for shift in shifts], axis=1)
-    return _Moves(targets, np.stack(rates, axis=1), sum(rates) + _STAYING)
+    return _Moves(targets, np.stack(rates, axis=1), np.sum(rates, axis=0) + _STAYING)
 
 
 @vectorised

@@ -156,7 +156,7 @@ class MapProjection:
         places: dict[tuple[int, int], list[str]] = {}
         for place, state in enumerate(states, 1):
             if contexts_of(self.instance, state) == context:
-                x, y, *_ = *state[list(self.shown)], 0
+                x, y = [*state[list(self.shown)], 0][:2]
                 places.setdefault((x, y), []).append(str(place))
         outline = [withStroke(linewidth=2.5, foreground="white")]
         for (x, y), numbers in places.items():

@@ -146,7 +146,7 @@ def _training_record(run: Run) -> dict[str, Any]:
         "reward_unit": 1.0 if run.recipe == "stock" else context_arrays(run.instance).mean_price,
         "centred": run.settings["centring"],
         "starts_empty": run.settings["start"] == "empty",
-        "other_traffic": run.setting.workload is not None,
+        "on_a_workload": run.setting.workload is not None,
     }
 
 

@@ -65,7 +65,7 @@ def memoryless_call(agent: Any, deterministic: bool) -> Call:
         return lambda seen, _: agent.probabilities(seen)
     if not hasattr(agent, "predict"):
         return lambda seen, _: call_function(agent, seen)
-    if not deterministic and (sampling := _sampling_call(agent)):
+    if not deterministic and (sampling := sampling_call(agent)):
         return sampling
     predict = _bound_predict(agent, deterministic)
     return lambda seen, masks: _actions_and_state(predict(seen, **_masking(masks)))[0]
@@ -86,7 +86,7 @@ def call_function(function: Any, observations: Any) -> Any:
             )
 
 
-def _sampling_call(model: Any) -> Call | None:
+def sampling_call(model: Any) -> Call | None:
     """For the distribution that a model samples from, if the model tells it."""
     if hasattr(model, "exploration_rate"):
         count, greedy = int(model.action_space.n), memoryless_call(model, True)

@@ -23,6 +23,7 @@ that are already present then add a term to the values, which is the same for al
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -245,13 +246,13 @@ class StateGrid(StateSpace, Lattice):
     def cut(self, array: Array, box: Box) -> Array:
         """Of figures by state along the last axis, those that lie in a smaller `box`."""
         shaped = array.reshape(*array.shape[:-1], -1, *self.shape)
-        return shaped[..., *map(slice, box.shape)].reshape(*array.shape[:-1], -1)
+        return shaped[_corner(box)].reshape(*array.shape[:-1], -1)
 
     def padded(self, array: Array, box: Box) -> Array:
         """The reverse of `cut`, with 0 outside the `box`."""
         shaped = array.reshape(*array.shape[:-1], -1, *box.shape)
         result = np.zeros((*shaped.shape[: array.ndim], *self.shape), array.dtype)
-        result[..., *map(slice, box.shape)] = shaped
+        result[_corner(box)] = shaped
         return result.reshape(*array.shape[:-1], -1)
 
     def reached(self, weights: Array) -> list[int]:
@@ -295,6 +296,10 @@ class StateGrid(StateSpace, Lattice):
         layout = padded, self.strides, self.padding, self.windows
         share_blocks(best_actions, self.blocks, *layout, discount, *costs, self.by_context(actions))
         return actions
+
+
+def _corner(box: Box) -> tuple[Any, ...]:
+    return ..., *map(slice, box.shape)
 
 
 @kernel
