@@ -18,7 +18,9 @@ from cloudroute_env.support import check_page
 
 def diagnose(
     source: options.InstanceName,
-    agent: Annotated[str, Argument(help="A saved agent, an exported policy or a policy's name.")],
+    agent: Annotated[
+        str, Argument(metavar="AGENT", help="A saved agent, an exported policy or a policy's name.")
+    ],
     discount: Annotated[float | None, Option(help="Its discount; a saved agent knows it.")] = None,
     reward: Annotated[str | None, Option(help="expected or realized; likewise.")] = None,
     deterministic: Annotated[

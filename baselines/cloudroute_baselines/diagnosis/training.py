@@ -88,8 +88,9 @@ def _why_no_critic(model: Any, wrappers: Wrappers, record: dict[str, Any]) -> st
     if envs and any(envs.env_is_wrapped(kind, 0)[0] for kind in _RESCALING):
         return "a wrapper scaled its rewards"
     is_ours = hasattr(model.policy, "takes_raw_observations")
-    lacks_normaliser = model._last_original_obs is not None and not wrappers.normalisers
-    if (is_ours and not record) or lacks_normaliser:
+    # A model with a replay buffer keeps that observation even without a normaliser.
+    had_normaliser = model._last_original_obs is not None and not hasattr(model, "replay_buffer")
+    if (is_ours and not record) or (had_normaliser and not wrappers.normalisers):
         return "the scale of its rewards is not known without its environment"
     return None
 

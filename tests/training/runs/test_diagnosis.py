@@ -38,10 +38,12 @@ def test_a_model_tells_its_discount_its_reward_and_its_normalised_critic():
     assert diagnose("tiny", model, discount=0.5).discount == 0.5
 
 
-def test_a_dqn_tells_its_stale_target():
+def test_a_dqn_tells_its_stale_target_even_from_its_file(tmp_path):
     settings = {"train_freq": 1, "learning_rate": 0.01, "target_update_interval": 2000}
     model = DQN("MlpPolicy", make_vec_env("tiny", 32, seed=0), seed=0, **settings).learn(8000)
-    assert "after only 3 updates" in diagnose("tiny", model).findings["target_network"]
+    model.save(tmp_path / "model")
+    for each in (model, DQN.load(tmp_path / "model")):
+        assert "after only 3 updates" in diagnose("tiny", each).findings["target_network"]
 
 
 def test_a_replay_buffer_tells_the_visits():
