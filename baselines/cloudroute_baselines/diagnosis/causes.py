@@ -22,7 +22,7 @@ from cloudroute_env.support import Array, Bools, Floats
 
 DISCOUNT, EXPLORATION = "discount", "exploration"
 COMMON_STATES, RARE_STATES = "common_states", "rare_states"
-_ROUGH = 1e-6  # The tolerance of figures that only divide the gap, and do not change its sum.
+_ROUGH = 1e-5  # The tolerance of figures that only divide the gap, and do not change its sum.
 
 
 class BestPolicy(NamedTuple):

@@ -91,7 +91,7 @@ def diagnose_adapted(
     training = _with_notes(instance, training)
     criterion, (policy, chain) = training.criterion, _frozen(adapter, whole)
     frozen, sampling = adapt(instance, policy), _sampling(adapter)
-    behaviour = behaviour_of(sampling or frozen, chain.grid)
+    behaviour = behaviour_of(sampling or frozen, whole, chain.grid)
     visits = visits_of(whole, behaviour, training)
     met = visits >= RARE
     gap, causes = split_gap(frozen, chain, criterion, whole.cut(met, chain.grid))
