@@ -46,7 +46,8 @@ def _frozen(adapter: AgentAdapter, whole: StateGrid) -> tuple[Policy, PolicyChai
     if isinstance(adapter.rule, IndexPolicy) and not adapter.is_lumped:
         return adapter.rule, reachable_chain(adapter)
     table = tabulate(whole, adapter)
-    policy = TabulatedPolicy(agent_name(adapter.agent), adapter.instance, table)
+    name = agent_name(adapter.agent).replace("<lambda>", "your agent")
+    policy = TabulatedPolicy(name, adapter.instance, table)
     return policy, reachable_chain(adapt(adapter.instance, policy), table)
 
 
