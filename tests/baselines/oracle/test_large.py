@@ -112,8 +112,8 @@ def test_a_correction_that_does_harm_is_given_up(factor, monkeypatch):
 
 
 def test_a_comparison_solves_once(monkeypatch):
-    calls, solver = [], _solve._solve
-    monkeypatch.setattr(_solve, "_solve", lambda *how: calls.append(how) or solver(*how))
+    calls, solver = [], _solve.optimum_on
+    monkeypatch.setattr(_solve, "optimum_on", lambda *how: calls.append(how) or solver(*how))
     monkeypatch.setattr(_solve, "_WORTH_KEEPING", 0)
     result = compare(TWO_SITES, ["optimal", "bs", "pi"])
     assert len(calls) == 1
@@ -143,6 +143,6 @@ def test_the_limits_on_the_states():
 
 
 def test_a_simulation_does_not_wait_for_a_slow_optimum(monkeypatch):
-    monkeypatch.setattr(_solve, "_solve", None)
+    monkeypatch.setattr(_solve, "optimum_on", None)
     result = compare(call_centre(), jobs=20_000)
     assert (result.gap_to, result.policies[0].name) == ("upper bound", "bs")
