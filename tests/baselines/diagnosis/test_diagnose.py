@@ -99,6 +99,7 @@ def test_the_exact_critic_has_no_error_and_a_shifted_one_only_a_bias(kind, rewar
     assert diagnose(instance, agent, centred=True, **shifted).critic.bias is None
 
 
+@pytest.mark.slow
 def test_the_figures_of_a_noisy_critic_are_those_of_the_whole_grid():
     """`diagnose` works on a part of the states."""
     instance, policy = load_instance("base1-dbs"), make_policy("pi", "base1-dbs")
@@ -133,6 +134,7 @@ def test_a_sound_policy_with_a_wrong_critic_is_told_both():
 
 
 @pytest.mark.parametrize("instance", ["tiny", "rush", FLEETS["six"]], ids=["tiny", "rush", "six"])
+@pytest.mark.slow
 def test_nothing_is_wrong_with_the_optimal_policy(instance):
     found = pickle.loads(pickle.dumps(diagnose(instance, "optimal")))
     assert list(found.findings) == ["nothing"]

@@ -16,6 +16,8 @@ from cloudroute_env import FiniteMDP, Instance, Node
 from cloudroute_training import ExactGapCallback, load_agent, make_vec_env, train
 from support import ID, run, run_json
 
+pytestmark = pytest.mark.slow
+
 STATES = FiniteMDP("tiny").states.astype("f4")
 
 
@@ -117,7 +119,6 @@ def test_the_callback_logs_the_causes_and_changes_nothing(tmp_path):
     assert watcher.diagnosis._visits.tolist() == [800] + [0] * 41
 
 
-@pytest.mark.slow
 def test_the_command_reads_a_saved_agent_and_overwrites_no_report(tmp_path):
     agent = train("dqn", "tiny", steps=4096, gamma=0.8, out=tmp_path / "agent")
     arguments = "diagnose", "tiny", "agent", "--html", "report.html"
@@ -128,7 +129,6 @@ def test_the_command_reads_a_saved_agent_and_overwrites_no_report(tmp_path):
     assert run(*arguments, cwd=tmp_path).returncode == 2
 
 
-@pytest.mark.slow
 def test_the_report_lists_the_worst_state_and_fits_a_phone(tmp_path):
     instance = Instance(5, 0.5, 0.4, "dbs", [Node(1, 3, name="<b>a</b>"), Node(2, 1)], "<i>x</i>")
     diagnose(instance, "io").save_html(tmp_path / "report.html")
