@@ -22,17 +22,18 @@ from cloudroute_env.support import (
 
 from .commands.benchmark import benchmark, scorecard
 from .commands.compare import compare
+from .commands.course import grade, grade_class, gradescope, write
 from .commands.dataset import dataset
 from .commands.diagnose import diagnose
 from .commands.export import export
 from .commands.fit import fit
 from .commands.instances import instances
+from .commands.lab import lab
 from .commands.play import play
 from .commands.plot import plot
 from .commands.pretrain import pretrain
 from .commands.solve import solve
 from .commands.study import study
-from .commands.teaching import grade, lab, write
 from .commands.train import train
 from .terminal.options import GroupedHelp
 from .terminal.output import note
@@ -59,7 +60,7 @@ _COMMANDS: dict[typer.Typer, list[Callable[..., None]]] = {
         fit,
         export,
     ],
-    course: [write, grade],
+    course: [write, grade, grade_class, gradescope],
 }
 for group, commands in _COMMANDS.items():
     for command in commands:  # Without its own summary, the list of commands would cut it short.

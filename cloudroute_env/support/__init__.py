@@ -4,7 +4,7 @@ from . import checks, palette
 from ._advice import Advice, Offer, Question, advise, as_flags, as_keys, spelling
 from ._arrays import read_arrays
 from ._compile import fused, in_place, inlined, kernel, lengthy, vectorised
-from ._isolation import IsolatedCall, Isolation, call_alone, explain, is_users
+from ._isolation import IsolatedCall, Isolation, call_alone, explain, is_users, kill_with_children
 from ._journal import Journal, stored_rows, stored_settings, write_results
 from ._pickles import offer_lazily, register_pickle_paths, set_renamed_state
 from ._progress import Progress, StagedProgress, no_progress, show_progress, task

@@ -98,7 +98,7 @@ def _reply(function: Callable[[], Any], seconds: float | None, log: IO[str]) -> 
         faulthandler.cancel_dump_traceback_later()
 
 
-def _kill_with_children(process: int) -> None:
+def kill_with_children(process: int) -> None:
     with suppress(OSError):
         if hasattr(os, "killpg"):
             os.killpg(process, signal.SIGKILL)
@@ -117,7 +117,7 @@ def serve() -> None:
         with suppress(EOFError, pickle.UnpicklingError):
             while True:
                 waiting.put(pickle.load(orders))
-        _kill_with_children(os.getpid())  # The parent is gone.
+        kill_with_children(os.getpid())  # The parent is gone.
 
     threading.Thread(target=listen, daemon=True).start()
     collect_garbage_rarely()
@@ -148,7 +148,7 @@ class _Process:
         """They would keep the pipe open, and the wait for a reply would never end."""
         self._child.wait()
         if hasattr(os, "killpg"):
-            _kill_with_children(self._child.pid)
+            kill_with_children(self._child.pid)
 
     @property
     def is_alive(self) -> bool:

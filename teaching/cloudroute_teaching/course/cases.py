@@ -30,11 +30,15 @@ def seed_from(secret: str, purpose: str) -> int:
 class Case:
     """One system of two nodes, with all that a task may be given for it."""
 
-    def __init__(self, instance: Instance, seed: int) -> None:
+    def __init__(self, instance: Instance, seed: int, number: int) -> None:
         self.instance, self.mdp, self._seed = instance, FiniteMDP(instance), seed
+        self.number = number
         self.P = np.array([matrix.toarray() for matrix in self.mdp.transitions])
         self.r = self.mdp.rewards.T
-        self.k = seed % 2  # The node for the tasks that have only one.
+        self.k = int(instance.nodes[0].servers == 1)  # The node for the tasks that have only one.
+
+    def __str__(self) -> str:
+        return f"system {self.number} under {self.instance.deadline.upper()}"
 
     def random(self) -> np.random.Generator:
         return np.random.default_rng(self._seed)
@@ -80,9 +84,8 @@ class Case:
     @property
     def has_one_optimum(self) -> bool:
         values = np.sort(self.optimum.action_values, axis=1)
-        margins = (
-            values[:, -1:] - values[:, :-1]
-        )  # A full node's action is the same as outsourcing.
+        # A full node's action is the same as outsourcing.
+        margins = values[:, -1:] - values[:, :-1]
         return (
             bool(((margins < 1e-9).sum(axis=1) <= self._full_nodes).all())
             and not ((margins > 1e-9) & (margins < _LEAST_MARGIN)).any()
@@ -93,28 +96,29 @@ class Case:
         return (self.mdp.states == self.instance.capacities).sum(axis=1)
 
 
-def _drawn(rng: random.Random, rooms: tuple[int, int]) -> Instance:
-    """One node has a single server and the other several, and their capacities differ."""
+def _drawn(rng: random.Random, room: int, number: int) -> Instance:
+    """One node has several servers, and the other, which is node `number`, has one."""
 
     def between(low: float, high: float) -> float:
         return round(low + (high - low) * rng.random(), 2)
 
     servers = 2 + (rng.random() < 0.5)
     nodes = [
-        Node(1, between(2, 4), 1 + rooms[0]),
-        Node(servers, between(0.6, 1.4), servers + rooms[1]),
+        Node(1, between(2, 4), 1 + room),
+        Node(servers, between(0.6, 1.4), servers + room),
     ]
+    order = 1 if number == 1 else -1
     rate = round(between(0.9, 1.3) * throughput(nodes), 2)
-    return Instance(rate, between(0.3, 0.9), between(0.25, 0.45), "dbs", nodes)
+    return Instance(rate, between(0.3, 0.9), between(0.25, 0.45), "dbs", nodes[::order])
 
 
-def cases_from(seed: int, rooms: tuple[int, int] = (3, 3)) -> list[Case]:
-    """One system under both deadlines. `rooms` are its places to wait at each node."""
-    rng = random.Random(seed)
+def draw_cases(rng: random.Random, number: int, room: int = 3) -> list[Case]:
+    """System 1 or 2 under both deadlines. Each node has `room` for so many jobs to wait."""
     while True:
-        instance = _drawn(rng, rooms)
+        instance = _drawn(rng, room, number)
         cases = [
-            Case(replace(instance, deadline=d), seed + n) for n, d in enumerate(("dbs", "des"))
+            Case(replace(instance, deadline=deadline), int(2**32 * rng.random()), number)
+            for deadline in ("dbs", "des")
         ]
         if all(case.has_one_optimum for case in cases):
             return cases

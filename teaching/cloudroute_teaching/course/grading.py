@@ -1,154 +1,157 @@
 """Marks and feedback for one submission, in the form of Gradescope's results.json."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
 
-from cloudroute_env.model.draws import family_names
-from cloudroute_env.support import checks, detect_encoding, printable
+from cloudroute_env.support import printable
 from cloudroute_env.support import task as progress_of
-from cloudroute_training.benchmark.tracks.unseen import LOWEST_SCORE, QUICK_NUMBERS
 
-from .answers import as_parts, fault_in, hints, right_answer
-from .cases import Case, cases_from, seed_from
-from .running import Reply, run_apart
+from .answers import as_parts, fair_cases, fault_in, hints, right_answer, starter_code
+from .cases import Case, seed_from
+from .entry import mark_entry
+from .sandbox import child, remote
+from .sandbox.process import Sandbox, StudentProcess, TaskError
+from .submission import MOST_BYTES, MOST_FILES, Submission, named
 from .tasks import ASSIGNMENTS, Task
 
 TASK_SECONDS, ENTRY_SECONDS = 10, 180
-_MOST_FILES, _MOST_BYTES = 200, 2**20
-_LEAST_SCORE, _FULL_SCORE = 1.1, 2.0  # The random policy scores 1, give or take its noise.
-_FULL_WINS = 0.6
+_RIGHT = "This is right."
 
 
-def _sources(folder: Path) -> dict[str, bytes]:
-    """The Python files, also from a folder inside. A link is not followed."""
-    if not folder.is_dir():
-        raise NotADirectoryError(
-            f"{folder} is no folder; name the one that has the student's files"
-        )
-    tasks = {f"{each.name}.py" for tasks in ASSIGNMENTS.values() for each in tasks}
-    sources: dict[str, bytes] = {}
-    for path in (path for pattern in ("*", "*/*") for path in sorted(folder.glob(pattern))):
-        name = path.name.lower() if path.name.lower() in tasks else path.name
-        is_own = path.is_file() and path.resolve().is_relative_to(folder.resolve())
-        if name.endswith(".py") and is_own and len(sources) < _MOST_FILES and name not in sources:
-            with path.open("rb") as file:
-                source = file.read(_MOST_BYTES)
-            sources[name] = (
-                source.decode(detect_encoding(source), "replace").lstrip("\ufeff").encode()
-            )
-    return sources
-
-
-def _which_assignment(sources: Mapping[str, bytes], named: str | None) -> str:
-    if named is not None:
-        by_number = {name[0]: name for name in ASSIGNMENTS}
-        return by_number.get(named) or checks.choice("assignment", named, ASSIGNMENTS)
+def which_assignment(submission: Submission) -> str:
     found = [
-        name for name, tasks in ASSIGNMENTS.items() if any(f"{t.name}.py" in sources for t in tasks)
+        name
+        for name, tasks in ASSIGNMENTS.items()
+        if any(submission.versions(task.name) for task in tasks)
     ]
     if len(found) != 1:
         which = f"files of {' and of '.join(found)}" if found else "no file of any assignment"
-        raise ValueError(f"the folder has {which}; say which is meant with --assignment")
+        raise ValueError(
+            f"the work has {which}; say which is meant with --assignment. {_contents(submission)}"
+        )
     return found[0]
 
 
-def _mark(assignment: str, task: Task, case: Case, reply: Reply) -> tuple[float, list[str]]:
-    """The share of the parts that are right, and what is wrong with the others."""
-    if reply.fault:
-        return 0, [reply.fault]
-    try:
-        found = as_parts(task, reply.answer)
-    except ValueError as error:
-        return 0, [str(error)]
-    parts = zip(task.parts, found, right_answer(assignment, task, case), strict=True)
-    faults = [fault for part in parts if (fault := fault_in(*part, case))]
-    advice = dict.fromkeys(hints(assignment, task, case, found)) if faults else {}
-    return 1 - len(faults) / len(task.parts), [*faults, *advice]
+def _contents(submission: Submission) -> str:
+    paths = sorted(submission.files, key=lambda path: (len(path.parts), path))
+    return f"These files were found: {named(paths)}." if paths else "No files were found."
 
 
-def _mark_function(
-    assignment: str, task: Task, cases: Sequence[Case], sources: Mapping[str, bytes]
-) -> tuple[float, list[str]]:
+def _try(process: StudentProcess, task: Task, case: Case) -> tuple[set[str], str]:
+    """The parts that are wrong in this case, and what is wrong with them."""
     assert task.arguments is not None
-    orders = {"name": task.name, "calls": list(map(task.arguments, cases))}
-    replies = run_apart(sources, orders, len(cases), TASK_SECONDS)
-    marks = [_mark(assignment, task, *pair) for pair in zip(cases, replies, strict=True)]
-    lines = [
-        f"Under {case.instance.deadline.upper()}: {' '.join(faults) or 'This is right.'}"
-        for case, (_, faults) in zip(cases, marks, strict=True)
-    ]
-    is_alike = all(faults == marks[0][1] for _, faults in marks)
-    return float(np.mean([share for share, _ in marks])), marks[0][1] if is_alike else lines
+    try:
+        found = as_parts(task, process.call(child.apply, task.name, *task.arguments(case)))
+    except (TaskError, ValueError) as error:
+        return set(task.parts), str(error)
+    parts = zip(task.parts, found, right_answer(task, case), strict=True)
+    faults = {part[0]: fault for part in parts if (fault := fault_in(*part, case))}
+    advice = dict.fromkeys(hints(task, case, found)) if faults else {}
+    return set(faults), " ".join([*faults.values(), *advice])
 
 
-def _runs(replies: Sequence[Reply]) -> Iterator[tuple[float, bool]]:
-    """The score of each run, and whether it ends ahead of the rule. A failed run is the lowest."""
-    for reply in replies:
-        match reply.answer:
-            case [float(score), float(gap), float(rule)] if 0 < score < math.inf:
-                yield score, gap < rule - 1e-6
-            case _:
-                yield LOWEST_SCORE, False
+def mark_function(
+    process: StudentProcess, task: Task, cases: Sequence[Case]
+) -> tuple[float, list[str]]:
+    """A part of the answer earns its share if it is right in all cases of a group."""
+    tried = {case: _try(process, task, case) for case in cases}
+    lost, lines = [], {}
+    for group in task.groups(cases):
+        wrong = set[str]()
+        for case in group:
+            parts, fault = tried[case]
+            if parts - wrong:
+                lines[case] = fault
+            wrong |= parts
+        lost.append(len(wrong) / len(task.parts))
+    faults = {fault for _, fault in tried.values()}
+    if len(faults) == 1:
+        return 1 - lost[0], [faults.pop() or _RIGHT]
+    return 1 - float(np.mean(lost)), [f"On {case}: {fault}" for case, fault in lines.items()]
 
 
-def _mark_entry(task: Task, secret: str, sources: Mapping[str, bytes]) -> tuple[float, list[str]]:
-    """The whole class gets the same problems and seeds, so that nobody has easier ones."""
-    orders = {"name": task.name, "first": 10**6 + seed_from(secret, "\0problems") % 10**9}
-    replies = run_apart(sources, orders, QUICK_NUMBERS * len(family_names()), ENTRY_SECONDS)
-    scores, wins = np.transpose(list(_runs(replies)))
-    score, needed = math.exp(np.log(scores).mean()), math.ceil(_FULL_WINS * len(wins))
-    shares = (
-        math.log(score / _LEAST_SCORE) / math.log(_FULL_SCORE / _LEAST_SCORE),
-        wins.sum() / needed,
-    )
-    lines = [
-        f"The score is {score:.3g}, and {_FULL_SCORE:g} earns all the points for it.",
-        f"The final policy beats the shortest queue on {wins.sum():.0f} of {len(wins)} problems, "
-        f"and {needed} earn all the points for that.",
-    ]
-    faults = [reply.fault for reply in replies if reply.fault]
-    lines += (
-        [f"{len(faults)} runs failed, and count as the random policy. {faults[0]}"]
-        if faults
-        else []
-    )
-    return float(np.clip(shares, 0, 1).mean()), lines
+def _mark(
+    running: AbstractContextManager[StudentProcess], task: Task, cases: Sequence[Case], secret: str
+) -> tuple[float, list[str]]:
+    """The whole class gets the same systems to learn on, so that nobody has easier ones."""
+    try:
+        with running as process:
+            if task.arguments:
+                return mark_function(process, task, cases)
+            return mark_entry(process, seed_from(secret, "\0problems"))
+    except TaskError as error:
+        return 0, [str(error)]
 
 
-def grade(folder: Path, student: str, secret: str, assignment: str | None = None) -> dict[str, Any]:
+def _summary(submission: Submission, cases: Sequence[Case]) -> list[str]:
+    systems = {
+        case.number: {key: value for key, value in case.system.items() if key != "deadline"}
+        for case in cases
+    }
+    lines = [f"Your system {number} is {system}." for number, system in systems.items()]
+    if submission.left_out:
+        lines.append(
+            f"These files cannot be read, or are past the limit of {MOST_FILES} files and "
+            f"{MOST_BYTES >> 20} MB: {named(submission.left_out)}."
+        )
+    return lines
+
+
+def grade(
+    submission: Submission, student: str, secret: str, assignment: str, sandbox: Sandbox
+) -> dict[str, Any]:
     if not student.strip():
         raise ValueError("the student's id is empty")
-    sources = _sources(folder)
-    name = _which_assignment(sources, assignment)
-    cases = cases_from(seed_from(secret, student))
-    tests = list[dict[str, Any]]()
-    for each in ASSIGNMENTS[name]:
-        with progress_of(f"marking {each.name}.py"):
-            if f"{each.name}.py" not in sources:
-                share, lines = 0.0, [f"There is no file {each.name}.py."]
-            elif each.arguments:
-                share, lines = _mark_function(name, each, cases, sources)
-            else:
-                share, lines = _mark_entry(each, secret, sources)
+    tasks = ASSIGNMENTS[assignment]
+    cases = fair_cases(seed_from(secret, student), tasks)
+    meant = {task.name: submission.meant_for(task.name, starter_code(task)) for task in tasks}
+    chosen = {name: paths[0] for name, paths in meant.items() if len(paths) == 1}
+    work, tests, unmarked = submission.renamed(chosen), [], []
+    for task in tasks:
+        file = PurePosixPath(f"{task.name}.py")
+        if path := chosen.get(task.name):
+            limits = (TASK_SECONDS, []) if task.arguments else (ENTRY_SECONDS, [remote.learn])
+            with progress_of(f"marking {file}"):
+                running = sandbox.running(work, path.parent / file, *limits)
+                share, lines = _mark(running, task, cases, secret)
+            if others := [each for each in submission.versions(task.name) if each != path]:
+                lines.append(f"The file {path} was marked, and not {named(others)}.")
+        else:
+            unmarked.append(task.name)
+            share, lines = 0, [f"There is no file {file}. {_contents(submission)}"]
+            if paths := meant[task.name]:
+                lines = [f"It is not clear which file is meant, so hand in one of: {named(paths)}."]
         tests.append(
             {
-                "name": each.name,
-                "score": round(share * each.points, 2),
-                "max_score": each.points,
+                "name": task.name,
+                "score": round(share * task.points, 2),
+                "max_score": task.points,
                 "status": "passed" if share == 1 else "failed",
-                "output": "\n".join(map(printable, lines)) or "This is right.",
+                "output": "\n".join(map(printable, lines)),
                 "output_format": "text",
             }
         )
-    system = {key: value for key, value in cases[0].system.items() if key != "deadline"}
+    about = {"assignment": assignment, "student": student, "missing_or_ambiguous": unmarked}
     return {
         "score": round(sum(test["score"] for test in tests), 2),
-        "output": f"Your system, which is tried under both deadlines, is {system}.",
+        "output": "\n".join(map(printable, _summary(submission, cases))),
         "output_format": "text",
         "tests": tests,
-        "extra_data": {"format_version": 1, "assignment": name, "student": student},
+        "extra_data": {"format_version": 1, **about},
     }
+
+
+def feedback(results: dict[str, Any]) -> list[str]:
+    """The results as lines of text."""
+    lines = results["output"].splitlines()
+    for test in results["tests"]:
+        lines.append(f"{test['name']}: {test['score']:g} of {test['max_score']}")
+        lines += [f"  {line}" for line in test["output"].splitlines()]
+    return [
+        *lines,
+        f"In all: {results['score']:g} of {sum(x['max_score'] for x in results['tests'])}",
+    ]

@@ -5,6 +5,7 @@ change to its solution. A mistake that can be made in many ways is known by a si
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from cloudroute_baselines import IndexPolicy, evaluate, regret_map
 from cloudroute_baselines.policies.catalogue import node_indices
 from cloudroute_baselines.policies.policy_improvement import pi_index
 from cloudroute_baselines.policies.whittle_index import whittle_index
-from cloudroute_env.support import Floats, shipped_table
+from cloudroute_env.support import Floats, checks, shipped_table
 
 from .cases import LEVELS, Case
 
@@ -31,7 +32,7 @@ class Task(NamedTuple):
     """`parts` name what the function returns, with a letter for each axis; x and y are states.
 
     Without an `oracle`, the task is to carry out an update, and its solution says what that gives.
-    A task without `arguments` is an entry on the unseen track.
+    A task without `arguments` is a learner.
     """
 
     name: str
@@ -40,6 +41,13 @@ class Task(NamedTuple):
     arguments: Callable[[Case], tuple[Any, ...]] | None = None
     oracle: Callable[[Case], Any] | None = None
     signs: Callable[..., Iterator[str]] | None = None  # From the case and the answer's parts.
+    knows_deadline: bool = False
+
+    def groups(self, cases: Sequence[Case]) -> list[Sequence[Case]]:
+        """Each group of cases has an equal share of the points."""
+        if not self.knows_deadline:
+            return [cases]
+        return [[x for x in cases if x.instance.deadline == each] for each in ("dbs", "des")]
 
     @property
     def mistakes(self) -> list[Mistake]:
@@ -85,13 +93,23 @@ def _fed(case: Case) -> float:
     return round(0.9 * case.queue.servers * case.queue.service_rate, 2)
 
 
-def _indices(case: Case) -> Any:
-    """Whittle's, which are 0 at every idle server under one of the deadlines, and so tie."""
-    return [index.round(6) for index in node_indices("rb", case.instance, case.instance.capacities)]
+def _indices_and_cost(case: Case) -> tuple[Floats, Floats, float]:
+    """Whittle's indices, which tie at 0 under one deadline. One of each node's is made the cost.
+
+    All are multiples of 1/64, so that a tie is one in single precision too.
+    """
+    indices = node_indices("rb", case.instance, case.instance.capacities)
+    first, second, cost = (
+        np.round(64 * x) / 64 for x in (*indices, case.instance.outsourcing_cost)
+    )
+    for index in (first, second):
+        index[abs(index - cost).argmin()] = cost
+    return first, second, float(cost)
 
 
 def _index_actions(case: Case) -> Any:
-    policy = IndexPolicy(case.instance, _indices(case), ties="first")
+    *indices, cost = _indices_and_cost(case)
+    policy = IndexPolicy(replace(case.instance, outsourcing_cost=cost), indices, ties="first")
     return policy.probabilities(case.mdp.states).argmax(axis=1)
 
 
@@ -112,6 +130,7 @@ _CHAIN = [
         ["L[i]", "D[i]"],
         lambda case: (case.system, case.k),
         lambda case: case.rates(case.instance.capacities[case.k]),
+        knows_deadline=True,
     ),
     Task(
         "rewards",
@@ -119,6 +138,7 @@ _CHAIN = [
         ["r[a, x]"],
         lambda case: (case.system,),
         lambda case: case.r,
+        knows_deadline=True,
     ),
     Task(
         "transitions",
@@ -127,6 +147,7 @@ _CHAIN = [
         lambda case: (case.system,),
         lambda case: case.P,
         _signs_in_the_chain,
+        knows_deadline=True,
     ),
     Task(
         "evaluate",
@@ -189,7 +210,7 @@ _INDEX_POLICIES = [
         "index_policy",
         20,
         ["action[x]"],
-        lambda case: (*_indices(case), case.instance.outsourcing_cost),
+        _indices_and_cost,
         _index_actions,
     ),
 ]
@@ -244,3 +265,9 @@ ASSIGNMENTS = {
     "4-temporal-differences": _TEMPORAL_DIFFERENCES,
     "5-reinforce": _REINFORCE,
 }
+
+
+def assignment_named(name: str) -> str:
+    """An assignment goes by its name or by its number."""
+    by_number = {each[0]: each for each in ASSIGNMENTS}
+    return by_number.get(name) or checks.choice("assignment", name, ASSIGNMENTS)

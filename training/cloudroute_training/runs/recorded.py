@@ -5,7 +5,8 @@ import platform
 import sys
 from enum import Enum
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import distributions
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -32,4 +33,6 @@ def _as_json(value: Any) -> Any:
 
 @cache
 def library_versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+    """Of those that are installed. The course's autograder does without most of them."""
+    found = {x: each.version for x in _LIBRARIES for each in islice(distributions(name=x), 1)}
+    return {"python": platform.python_version()} | found

@@ -21,4 +21,5 @@ def test_example(example: dict) -> None:
     assert len(answers) == len(right), f"return {' and '.join(right)}"
     for found, (name, expected) in zip(answers, right.items(), strict=True):
         assert np.shape(found) == np.shape(expected), f"{name} has the wrong shape"
-        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-6, err_msg=f"{name} is wrong")
+        most = 1e-4 * max(1, np.abs(expected).max())
+        np.testing.assert_allclose(found, expected, rtol=0, atol=most, err_msg=f"{name} is wrong")
