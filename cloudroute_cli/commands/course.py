@@ -69,7 +69,7 @@ def grade(
 
         found, work = find_course(course, folder), Submission.read(listed(folder))
         name = assignment_named(assignment) if assignment else grading.which_assignment(work)
-        sandbox = Sandbox(found.private, trust)
+        sandbox = Sandbox([*found.private, folder], trust)
         sandbox.check()
     results = grading.grade(work, student, found.secret, name, sandbox)
     if out:

@@ -1,6 +1,5 @@
 """The right answer to a task, the usual wrong ones, and what to say about them."""
 
-import ast
 import copy
 import random
 from collections.abc import Iterator, Sequence
@@ -28,16 +27,6 @@ def shipped_text(*parts: str) -> str:
 def solution(task: str) -> str:
     assignment = next(x for x in ASSIGNMENTS if task in (each.name for each in ASSIGNMENTS[x]))
     return shipped_text(assignment, f"{task}.py")
-
-
-def starter_code(task: Task) -> str:
-    """The solution's imports, and its function as far as the docstring."""
-    source = solution(task.name)
-    lines, body = source.splitlines(keepends=True), ast.parse(source).body
-    last = [node for node in body if isinstance(node, ast.Import | ast.ImportFrom)][-1]
-    function = next(n for n in body if isinstance(n, ast.FunctionDef) and n.name == task.name)
-    head = lines[function.lineno - 1 : function.body[0].end_lineno]
-    return "".join([*lines[: last.end_lineno], "\n\n", *head, "    raise NotImplementedError\n"])
 
 
 def as_parts(task: Task, answer: Any) -> list[Floats]:

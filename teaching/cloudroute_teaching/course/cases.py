@@ -36,9 +36,16 @@ class Case:
         self.P = np.array([matrix.toarray() for matrix in self.mdp.transitions])
         self.r = self.mdp.rewards.T
         self.k = int(instance.nodes[0].servers == 1)  # The node for the tasks that have only one.
+        # Nothing that a task is given is the same in both systems, so a built-in number fails.
+        self.discount, self.step = self.either(0.9, 0.8), self.either(0.3, 0.2)
+        self.count = self.either(6, 5)
+        self.net = self.r - self.either(0, 1)  # For tasks whose rewards may be negative.
 
     def __str__(self) -> str:
         return f"system {self.number} under {self.instance.deadline.upper()}"
+
+    def either(self, in_first: float, in_second: float) -> Any:
+        return in_first if self.number == 1 else in_second
 
     def random(self) -> np.random.Generator:
         return np.random.default_rng(self._seed)
@@ -79,7 +86,7 @@ class Case:
         actions, states = rng.integers(3, size=_JOBS + 1), [0]
         for action in actions[:-1]:
             states.append(rng.choice(len(same), p=by_job[action, states[-1]]))
-        return np.array(states), actions, self.r[actions, states][:-1]
+        return np.array(states), actions, self.net[actions, states][:-1]
 
     @property
     def has_one_optimum(self) -> bool:
@@ -97,15 +104,15 @@ class Case:
 
 
 def _drawn(rng: random.Random, room: int, number: int) -> Instance:
-    """One node has several servers, and the other, which is node `number`, has one."""
+    """Node `number` has one fast server. The other has two in system 1 and three in system 2."""
 
     def between(low: float, high: float) -> float:
         return round(low + (high - low) * rng.random(), 2)
 
-    servers = 2 + (rng.random() < 0.5)
+    servers = 1 + number
     nodes = [
-        Node(1, between(2, 4), 1 + room),
-        Node(servers, between(0.6, 1.4), servers + room),
+        Node(1, between(2.8, 4), 1 + room),
+        Node(servers, between(1.4 / servers, 2.6 / servers), servers + room),
     ]
     order = 1 if number == 1 else -1
     rate = round(between(0.9, 1.3) * throughput(nodes), 2)

@@ -4,15 +4,15 @@ All the systems look alike until jobs are routed, and no one policy suits them a
 takes each place in turn, and every system comes once with cheap and once with costly outsourcing.
 """
 
-import math
 import random
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from cloudroute_baselines.agent import as_probabilities
 from cloudroute_baselines.oracle.solve import optimal_profit
-from cloudroute_env import Instance, Node
+from cloudroute_env import FiniteMDP, Instance, Node
 from cloudroute_env.model.instance import throughput
 from cloudroute_env.support import task as progress_of
 from cloudroute_training.benchmark.protocol.track import RunSpec, execute
@@ -24,6 +24,7 @@ from .sandbox.process import StudentProcess, TaskError
 # Losses are shares of the random policy's. Points begin at the first, and are full at the others.
 MOST_LOSS, FULL_WHILE_LEARNING, FULL_AT_THE_END = 0.35, 0.15, 0.07
 _CAPACITY = 8
+_DRAWS = 16  # A final policy may draw its actions, so it is asked so often about each state.
 _OFFERED = {"reset", "step", "steps_left", "systems_left", "another", "vector"}
 _ATTRIBUTES = """observation_space action_space single_observation_space single_action_space
     num_envs metadata levels"""
@@ -79,8 +80,12 @@ def _losses(process: StudentProcess, instance: Instance) -> tuple[float, float, 
     def learn(env: Any, seed: int) -> Any:
         host = _Host()
         process.call(remote.learn, host.offer(env), seed, serve=host)
-        return lambda observations: np.array(process.call(remote.act, observations))
+        seen, actions = mdp.states.astype(np.float32), env.action_space.n
+        answers = (process.call(remote.act, seen) for _ in range(_DRAWS))
+        table = np.mean([as_probabilities(each, len(seen), actions) for each in answers], axis=0)
+        return lambda observations: table[mdp.state_number(observations)]
 
+    mdp = FiniteMDP(instance)
     spec = RunSpec("entry", TRACK.problems(instance, {})[0], 0, TRACK.steps)
     try:
         run = execute(TRACK, spec, learn)
@@ -98,7 +103,7 @@ def mark_entry(process: StudentProcess, seed: int) -> tuple[float, list[str]]:
         for instance in systems:
             runs.append(_losses(process, instance))
             report(len(runs), len(systems))
-    at_random, learning, final = (math.fsum(run[n] for run in runs) for n in range(3))
+    at_random, learning, final = np.sum([run[:3] for run in runs], axis=0)
     shares, lines = [], []
     for when, loss, full in (
         ("While it learns, it", learning / at_random, FULL_WHILE_LEARNING),

@@ -75,7 +75,7 @@ def _is_copy(path: PurePosixPath, of: re.Match[str], name: str) -> bool:
 
 def _without_wrapping(listing: Listing) -> Listing:
     """An export may lie in a folder of its own, which is no student's."""
-    while len(tops := {path.parts[0] for path in listing}) == 1 and not _MOODLE.match(*tops):
+    while len(tops := {path.parts[0] for path in listing}) == 1 and not _MOODLE.match(min(tops)):
         inner = {x.relative_to(*tops): file for x, file in listing.items() if len(x.parts) > 1}
         if not inner or any(
             len(x.parts) == 1 and x.suffix.lower() == ".py" and not _is_exported(x.name)

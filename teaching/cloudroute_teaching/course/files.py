@@ -1,5 +1,6 @@
 """The folder of a course: the handouts, the solutions and the lecturer's secret."""
 
+import ast
 import json
 import random
 import secrets
@@ -10,15 +11,25 @@ from typing import NamedTuple
 
 from cloudroute_env.support import check_output, checks, read_settings, write_atomically
 
-from .answers import right_answer, shipped_text, starter_code
+from .answers import right_answer, shipped_text, solution
 from .cases import Case, draw_cases
-from .tasks import ASSIGNMENTS
+from .tasks import ASSIGNMENTS, Task
 
 FORMAT_VERSION = 1
 SECRET_FILE = "course.json"
 _PARTS = ("handouts", "solutions")
 _NAME_IT = "give --course the folder of `course write`"
 _EXAMPLE_ROOM = 2  # The public system is smaller than any student's.
+
+
+def _starter_code(task: Task) -> str:
+    """The solution's imports, and its function as far as the docstring."""
+    source = solution(task.name)
+    lines, body = source.splitlines(keepends=True), ast.parse(source).body
+    last = [node for node in body if isinstance(node, ast.Import | ast.ImportFrom)][-1]
+    function = next(n for n in body if isinstance(n, ast.FunctionDef) and n.name == task.name)
+    head = lines[function.lineno - 1 : function.body[0].end_lineno]
+    return "".join([*lines[: last.end_lineno], "\n\n", *head, "    raise NotImplementedError\n"])
 
 
 def _examples(assignment: str, cases: Sequence[Case]) -> str:
@@ -50,7 +61,7 @@ def _contents() -> Iterator[tuple[Path, str]]:
         }
         for entry in files(__package__).joinpath("assignments", name).iterdir():
             if entry.name in solved:
-                yield handout / entry.name, starter_code(solved[entry.name])
+                yield handout / entry.name, _starter_code(solved[entry.name])
                 yield Path("solutions", name, entry.name), shipped_text(name, entry.name)
             elif entry.name.endswith(".py"):
                 common[entry.name] = shipped_text(name, entry.name)

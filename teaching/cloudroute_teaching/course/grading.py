@@ -10,7 +10,7 @@ import numpy as np
 from cloudroute_env.support import printable
 from cloudroute_env.support import task as progress_of
 
-from .answers import as_parts, fair_cases, fault_in, hints, right_answer, starter_code
+from .answers import as_parts, fair_cases, fault_in, hints, right_answer
 from .cases import Case, seed_from
 from .entry import mark_entry
 from .sandbox import child, remote
@@ -108,9 +108,9 @@ def grade(
         raise ValueError("the student's id is empty")
     tasks = ASSIGNMENTS[assignment]
     cases = fair_cases(seed_from(secret, student), tasks)
-    meant = {task.name: submission.meant_for(task.name, starter_code(task)) for task in tasks}
+    meant = {task.name: submission.meant_for(task.name) for task in tasks}
     chosen = {name: paths[0] for name, paths in meant.items() if len(paths) == 1}
-    work, tests, unmarked = submission.renamed(chosen), [], []
+    work, tests, unmarked = submission.renamed(chosen), list[dict[str, Any]](), []
     for task in tasks:
         file = PurePosixPath(f"{task.name}.py")
         if path := chosen.get(task.name):
@@ -141,7 +141,7 @@ def grade(
         "output": "\n".join(map(printable, _summary(submission, cases))),
         "output_format": "text",
         "tests": tests,
-        "extra_data": {"format_version": 1, **about},
+        "extra_data": {"version": 1, **about},
     }
 
 

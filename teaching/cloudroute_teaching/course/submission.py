@@ -1,5 +1,6 @@
 """What a student has handed in, and which of its files is meant for a task."""
 
+import ast
 import io
 import os
 import re
@@ -16,7 +17,7 @@ from cloudroute_env.support import detect_encoding
 MOST_FILES, MOST_BYTES = 500, 32 * 2**20
 _MOST_ZIPS, _LARGEST_ZIP, _DEEPEST, _LONGEST_NAME = 20, 100 * 2**20, 20, 200
 _BY_TOOLS = re.compile(r"\..*|__MACOSX|__pycache__|site-packages|node_modules")
-_NAMED = 12
+_NAMED, _LONGEST_BLANK = 12, 10_000
 
 
 class File(NamedTuple):
@@ -106,6 +107,16 @@ def _as_source(content: bytes) -> bytes:
     return content.decode(detect_encoding(content), "replace").lstrip("\ufeff").encode()
 
 
+def _is_blank(source: bytes, task: str) -> bool:
+    """Whether the task's function does no more than in the starter code."""
+    with suppress(SyntaxError, ValueError, RecursionError, MemoryError):
+        tree = ast.parse(source if len(source) < _LONGEST_BLANK else "")
+        bodies = [x.body for x in tree.body if isinstance(x, ast.FunctionDef) and x.name == task]
+        kinds = [{type(statement) for statement in body} for body in bodies]
+        return bool(kinds) and kinds[-1] <= {ast.Expr, ast.Pass, ast.Raise}
+    return False
+
+
 def named(paths: list[PurePosixPath]) -> str:
     more = f" and {len(paths) - _NAMED:,} more" if len(paths) > _NAMED else ""
     return ", ".join(map(str, paths[:_NAMED])) + more
@@ -135,16 +146,16 @@ class Submission(NamedTuple):
         name = re.compile(rf"{task}( ?\(\d+\)|-\d+)?\.py(\.py|\.txt)?", re.IGNORECASE)
         return [path for path in self.files if name.fullmatch(path.name)]
 
-    def meant_for(self, task: str, starter: str) -> list[PurePosixPath]:
+    def meant_for(self, task: str) -> list[PurePosixPath]:
         """The versions that no other one outranks. Several mean that the work is ambiguous.
 
-        Any work outranks the untouched starter code, and then a file outranks those in the folders
+        Any work outranks a blank function, and then a file outranks those in the folders
         below it. Of equal files, one is enough.
         """
-        words = {path: _as_source(self.files[path]).split() for path in self.versions(task)}
-        worked = [path for path in words if words[path] != starter.encode().split()] or list(words)
+        code = {path: _as_source(self.files[path]) for path in self.versions(task)}
+        worked = [path for path in code if not _is_blank(code[path], task)] or list(code)
         tops = [x for x in worked if not any(y.parent in x.parent.parents for y in worked)]
-        return list({tuple(words[path]): path for path in reversed(tops)}.values())[::-1]
+        return list({tuple(code[path].split()): path for path in reversed(tops)}.values())[::-1]
 
     def renamed(self, files: Mapping[str, PurePosixPath]) -> dict[PurePosixPath, bytes]:
         """The work, in which each task's file also has the name by which Python imports it."""

@@ -19,7 +19,7 @@ from cloudroute_env.support import Floats, checks, shipped_table
 from .cases import LEVELS, Case
 
 _MISTAKES = shipped_table(__package__, "mistakes.toml")
-_DISCOUNT, _STEP, _ROUNDS, _INDICES, _EPISODE = 0.9, 0.3, 12, 6, 20
+_EPISODE = 20
 
 
 class Mistake(NamedTuple):
@@ -99,12 +99,11 @@ def _indices_and_cost(case: Case) -> tuple[Floats, Floats, float]:
     All are multiples of 1/64, so that a tie is one in single precision too.
     """
     indices = node_indices("rb", case.instance, case.instance.capacities)
-    first, second, cost = (
-        np.round(64 * x) / 64 for x in (*indices, case.instance.outsourcing_cost)
-    )
+    first, second = (np.round(64 * index) / 64 for index in indices)
+    cost = round(64 * case.instance.outsourcing_cost) / 64
     for index in (first, second):
         index[abs(index - cost).argmin()] = cost
-    return first, second, float(cost)
+    return first, second, cost
 
 
 def _index_actions(case: Case) -> Any:
@@ -120,7 +119,8 @@ def _episodes(case: Case) -> tuple[Any, ...]:
 
 def _weights_and_features(case: Case) -> tuple[Floats, Floats]:
     counts = case.mdp.states[case.log[0][:_EPISODE]]
-    return case.random().normal(0, 0.5, (3, 3)), np.column_stack([np.ones(_EPISODE), counts / 2])
+    features = np.column_stack([np.ones(_EPISODE), counts / 2, counts.prod(axis=1) / 8])
+    return case.random().normal(0, 0.5, (4, 3)), features
 
 
 _CHAIN = [
@@ -162,13 +162,13 @@ _SOLVERS = [
         "value_iteration",
         25,
         ["h[x]", "lower[n]", "upper[n]"],
-        lambda case: (case.P, case.r, _ROUNDS),
+        lambda case: (case.P, case.r, case.either(12, 150)),
     ),
     Task(
         "contraction",
         20,
         ["V[x]", "change[n]", "bound"],
-        lambda case: (case.P, case.r, _DISCOUNT, _ROUNDS),
+        lambda case: (case.P, case.net, case.discount, case.either(12, 9)),
     ),
     Task(
         "policy_iteration",
@@ -190,21 +190,21 @@ _INDEX_POLICIES = [
         "one_node",
         20,
         ["p[i]", "loss rate", "rate taken"],
-        lambda case: (*case.rates(LEVELS), case.instance.arrival_rate, 5),
+        lambda case: (*case.rates(LEVELS), case.instance.arrival_rate, case.count),
     ),
     Task(
         "improvement_index",
         30,
         ["index[i]"],
-        lambda case: (*case.rates(LEVELS), _fed(case), _INDICES),
-        lambda case: pi_index(case.queue, _INDICES, _fed(case)),
+        lambda case: (*case.rates(LEVELS), _fed(case), case.count),
+        lambda case: pi_index(case.queue, case.count, _fed(case)),
     ),
     Task(
         "whittle_index",
         30,
         ["index[i]"],
-        lambda case: (*case.rates(LEVELS), case.instance.arrival_rate, _INDICES),
-        lambda case: whittle_index(case.queue, _INDICES, case.instance.arrival_rate),
+        lambda case: (*case.rates(LEVELS), case.instance.arrival_rate, case.count),
+        lambda case: whittle_index(case.queue, case.count, case.instance.arrival_rate),
     ),
     Task(
         "index_policy",
@@ -219,20 +219,20 @@ _TEMPORAL_DIFFERENCES = [
         "monte_carlo",
         25,
         ["V[x]"],
-        lambda case: (*_episodes(case), case.mdp.num_states, _DISCOUNT),
+        lambda case: (*_episodes(case), case.mdp.num_states, case.discount),
     ),
     Task(
         "td_zero",
         25,
         ["V[x]"],
-        lambda case: (case.log[0], case.log[2], case.mdp.num_states, _DISCOUNT, _STEP),
+        lambda case: (case.log[0], case.log[2], case.mdp.num_states, case.discount, case.step),
     ),
     *(
         Task(
             name,
             25,
             ["Q[x, a]"],
-            lambda case: (*case.log, case.mdp.num_states, _DISCOUNT, _STEP),
+            lambda case: (*case.log, case.mdp.num_states, case.discount, case.step),
         )
         for name in ("sarsa", "q_learning")
     ),
@@ -242,7 +242,7 @@ _REINFORCE = [
         "log_gradient",
         20,
         ["chance[a]", "gradient[f, a]"],
-        lambda case: (_weights_and_features(case)[0], np.array([1, 0.5 + case.k, 2]), 1 + case.k),
+        lambda case: (_weights_and_features(case)[0], np.array([1, case.step, 2, -1]), case.number),
     ),
     Task(
         "reinforce",
@@ -252,8 +252,8 @@ _REINFORCE = [
             *_weights_and_features(case),
             case.log[1][:_EPISODE],
             case.log[2][:_EPISODE],
-            _DISCOUNT,
-            _STEP,
+            case.discount,
+            case.step,
         ),
     ),
     Task("learn", 50),

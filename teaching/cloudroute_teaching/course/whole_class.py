@@ -105,8 +105,9 @@ def grade_class(
         header = ["id", "name", "total", *tasks, "missing_or_ambiguous", "feedback"]
         write_results(out / MARKS, header, rows)
     if failed:
+        cause = next(iter(failed.values()))
         raise ChildProcessError(
-            f"the marker failed on the work of {'; '.join(failed)}, with {[*failed.values()][0]}. "
+            f"the marker failed on the work of {'; '.join(failed)}, with {cause}. "
             f"The others are in {out / MARKS}, and running this again tries only those that failed"
         )
     return [dict(zip(header, row, strict=True)) for row in rows]

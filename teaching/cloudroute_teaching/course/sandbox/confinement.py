@@ -27,7 +27,8 @@ _HARMLESS_CALLS = """read readv pread64 write writev pwrite64 lseek close dup du
     rt_sigaction rt_sigprocmask rt_sigreturn sigaltstack restart_syscall getpid getppid gettid
     getuid geteuid getgid getegid getrlimit getrandom uname sysinfo exit exit_group"""
 _REFUSED_CALLS = "socket fork vfork execve"
-_IGNORED_CALLS = "chmod fchmod fchmodat utimensat"  # Copying a file makes them. They do nothing.
+# Copying a file makes these calls, which do nothing here.
+_IGNORED_CALLS = "chmod fchmod fchmodat utimensat listxattr llistxattr flistxattr"
 _CLONE_THREAD, _SET_PARENT_DEATH_SIGNAL = 0x10000, 1
 
 

@@ -26,9 +26,8 @@ from .confinement import MOST_DISK, MOST_MEMORY
 _MOST_THREADS, _MOST_ENTRIES = 64, 3000
 _LONGEST_ANSWER, _LONGEST_ERROR = 2**20, 300
 _PAUSE = 0.05  # Between two looks at the process.
-_SLOWEST = (
-    60  # Where a system does not tell waiting from working, the clock has so many times more.
-)
+_SLOWEST = 60  # By the clock, a task has so many times its limit, whatever it does.
+_FULL = f"It wrote over {MOST_DISK >> 20} MB or {_MOST_ENTRIES} files."
 _ONE_THREAD = {f"{name}_NUM_THREADS": "1" for name in ("OMP", "OPENBLAS", "MKL")}
 
 
@@ -111,7 +110,7 @@ class StudentProcess:
                 elif process.num_threads() > _MOST_THREADS:
                     self._fault = f"It started over {_MOST_THREADS} threads."
                 elif _is_full(self._scratch):
-                    self._fault = f"It wrote over {MOST_DISK >> 20} MB or {_MOST_ENTRIES} files."
+                    self._fault = _FULL
                 else:
                     continue
                 break
@@ -153,6 +152,8 @@ class StudentProcess:
         while kind == "request":
             kind, content = self._exchange(serve(content))
             self._served = time.thread_time() - started
+        if _is_full(self._scratch):  # It may have been quicker than the watch.
+            raise TaskError(_FULL)
         if kind == "error":
             raise TaskError(f"It raised {str(content)[:_LONGEST_ERROR].rstrip('.')}.")
         return content
