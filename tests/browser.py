@@ -1,10 +1,11 @@
-"""Chromium for the tests of our pages. They are skipped where it is not installed."""
+"""Browsers for the tests of our pages. They are skipped where Chromium is not installed."""
 
 import contextlib
 import shutil
+from collections.abc import Iterator
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import Browser, sync_playwright
 
 
 @contextlib.contextmanager
@@ -15,6 +16,16 @@ def chromium():
         pytest.skip("no Chromium on PATH; install it to test the pages in a browser")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path, args=["--disable-quic"])
+
+
+@contextlib.contextmanager
+def firefox(program: str) -> Iterator[Browser]:
+    """An ordinary Firefox, which is driven by WebDriver BiDi. See `make test-firefox`."""
+    path = shutil.which(program)
+    if path is None:
+        pytest.fail(f"there is no program {program}; set FIREFOX to the path of Firefox")
+    with sync_playwright() as playwright:
+        yield playwright.firefox.launch(channel="moz-firefox", executable_path=path)
 
 
 @contextlib.contextmanager
@@ -32,6 +43,6 @@ def visit(browser, path, width=1280, script="", folder=None):
     assert faults == []
     loaded = [url for url in requests if not url.startswith("data:")]
     if folder is None:
-        assert set(loaded) == {path.as_uri()}
+        assert set(loaded) <= {path.as_uri()}  # Firefox does not report the file itself.
     else:
         assert [url for url in loaded if not url.startswith(f"{folder.as_uri()}/")] == []

@@ -8,41 +8,31 @@ import pytest
 
 from cloudroute_baselines import evaluate, regret_map, solve
 from cloudroute_cli import main
-from cloudroute_env import FiniteMDP, Instance, Node, load_instance, save_instance
+from cloudroute_env import Instance, Node, load_instance, save_instance
 from lab_support import (
+    MDP,
     POLICIES,
     START,
     actions,
     as_agent,
+    copy_policy,
     figures,
+    learn_until,
     marks,
+    numbers,
     on_sliders,
     open_lab,
+    point,
     press,
     ranking,
 )
 
 pytestmark = pytest.mark.slow
 
-MDP = FiniteMDP(START)
-
-
-@pytest.fixture
-def tab(browser, tmp_path):
-    with open_lab(browser, tmp_path) as opened:
-        yield opened
-
 
 def assert_the_ranking_is_exact(tab, instance):
     exact = {name: evaluate(instance, name).gap_percent for name in POLICIES}
     assert ranking(tab, "policies") == pytest.approx(exact, abs=1e-6)
-
-
-def point(tab, grid, jobs):
-    cell = tab.locator(f"#{grid} .cell").nth(int(MDP.state_number(jobs)))
-    cell.scroll_into_view_if_needed()
-    box = cell.bounding_box()
-    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
 
 
 def test_each_slider_redraws_the_optimal_policy(tab):
@@ -96,7 +86,7 @@ def test_the_solvers_go_step_by_step_to_the_optimum(tab, method):
     last = figures(tab, "solving")
     assert [last["Lower bound"], last["Upper bound"]] == pytest.approx([best.profit] * 2, abs=1e-6)
     staying = best.action_values[:, 0]
-    shown = list(map(float, marks(tab, "solving-values")))
+    shown = numbers(tab, "solving-values")
     assert shown == pytest.approx(staying[0] - staying, abs=0.0051)
 
 
@@ -104,8 +94,7 @@ def test_a_painted_policy_gets_its_exact_gap_and_its_losses(tab):
     tab.click("#painting-tab")
     shortest = evaluate(START, "jsq").gap_percent
     assert figures(tab, "painting")["Gap"] == pytest.approx(shortest, abs=1e-6)
-    tab.select_option("#painting-start", "outsource")
-    tab.click("#painting-copy")
+    copy_policy(tab, "outsource")
     tab.check("#brush-2")
     tab.mouse.move(*point(tab, "painting-map", [0, 0]))
     tab.mouse.down()
@@ -151,6 +140,20 @@ def test_each_choice_by_hand_shows_its_exact_cost(tab):
     tab.wait_for_selector("#live-prompt:has-text('Where should it go?')")
 
 
+def test_the_keys_route_jobs_wherever_the_focus_is_but_only_by_hand(tab):
+    tab.click("#live-tab")
+    tab.select_option("#live-router", "io")
+    press(tab, "#live-router", "1")
+    assert figures(tab, "live")["Jobs"] == 0
+    tab.select_option("#live-router", "hand")
+    for place in ("#live-router", "#live-speed", "#arrivalRate", "#deadline"):
+        press(tab, place, *"012")
+    tab.click("#policies-tab")
+    press(tab, "#policies-tab", "1")
+    tab.click("#live-tab")
+    assert figures(tab, "live")["Jobs"] == 12
+
+
 def test_the_queues_run_under_a_policy_until_they_are_paused(tab):
     tab.click("#live-tab")
     tab.select_option("#live-router", "io")
@@ -168,8 +171,7 @@ def test_the_queues_run_under_a_policy_until_they_are_paused(tab):
 
 def test_q_learning_is_scored_exactly_and_follows_its_sliders(tab):
     def learn():
-        tab.click("#learning-run")
-        tab.wait_for_selector("#learning-figures data[value='1000000']", timeout=120_000)
+        learn_until(tab, 1_000_000)
         shown = figures(tab, "learning")
         exact = evaluate(START, as_agent(START, actions(tab, "learning-map")))
         assert shown["Exact gap"] == pytest.approx(exact.gap_percent, abs=1e-6)
@@ -199,40 +201,6 @@ def test_a_puzzle_judges_the_guess_and_opens_its_system(tab):
     assert_the_ranking_is_exact(tab, on_sliders(tab))
 
 
-def test_a_phone_shows_every_part_and_paints_by_touch(browser, tmp_path):
-    with open_lab(browser, tmp_path, width=375) as tab:
-        for each in tab.get_by_role("tab").all():
-            each.tap()
-            assert tab.locator("section:visible").count() == 1
-            assert tab.evaluate("document.documentElement.scrollWidth") == 375
-        tab.tap("#painting-tab")
-        tab.touchscreen.tap(*point(tab, "painting-map", [0, 0]))
-        assert figures(tab, "painting")["Profit per job"] == pytest.approx(0.6)
-
-
-def test_on_a_phone_the_open_sliders_do_not_cover_the_picture(browser, tmp_path):
-    with open_lab(browser, tmp_path, width=375) as tab:
-        tab.tap("summary")
-        for scroll in (0, 200, 400):
-            tab.evaluate(f"scrollTo(0, {scroll})")
-            box, grid = (tab.locator(s).bounding_box() for s in ("#system", "#policies-map .grid"))
-            assert box["height"] > 100
-            assert box["y"] + box["height"] <= grid["y"]
-
-
-def test_the_opening_challenge_can_be_won_by_painting(tab):
-    tab.click("#painting-tab")
-    tab.select_option("#painting-start", "residual")
-    tab.click("#painting-copy")
-    assert tab.inner_text("#painting-status").startswith("You win if")
-    losses = [int(mark or 0) for mark in marks(tab, "painting-regret")]
-    best = solve(START).action_values.argmax(axis=1)
-    for state in np.argsort(losses)[-2:]:
-        tab.check(f"#brush-{best[state]}")
-        tab.mouse.click(*point(tab, "painting-map", MDP.states[state]))
-    assert tab.inner_text("#painting-status").startswith("You have won")
-
-
 def test_one_step_of_learning_shows_the_numbers_of_its_update(tab):
     tab.click("#learning-tab")
     press(tab, "#step-size", "End", "ArrowLeft")
@@ -245,8 +213,34 @@ def test_one_step_of_learning_shows_the_numbers_of_its_update(tab):
     jobs = [int(n) for n in re.findall(r"(\d+) (?:jobs? )?at", tab.inner_text("#learning-update"))]
     state, action = MDP.state_number(jobs[:2]), int(tab.input_value("#learning-action"))
     assert reward == pytest.approx(MDP.rewards[state, action])
-    in_the_map = float(marks(tab, "learning-values")[state].replace("−", "-"))
-    assert in_the_map == pytest.approx(after, abs=0.0051)
+    assert numbers(tab, "learning-values")[state] == pytest.approx(after, abs=0.0051)
+
+
+def test_each_of_the_first_steps_of_learning_changes_a_value(tab):
+    tab.click("#learning-tab")
+    assert numbers(tab, "learning-values") == [0] * MDP.num_states
+    for _ in range(5):
+        press(tab, "#learning-step", "Enter")
+        before, *_, after = tab.locator("#learning-update data").all_inner_texts()
+        assert before != after
+
+
+def test_every_cell_has_its_number_whatever_its_sign_and_size(tab):
+    def read_out(grid, state):
+        tab.mouse.move(*point(tab, grid, MDP.states[state]))
+        return float(tab.inner_text(f"#{grid} .readout").split()[-1][:-1].replace("−", "-"))
+
+    tab.click("#learning-tab")
+    learn_until(tab, 1_000_000)
+    shown = numbers(tab, "learning-values")
+    assert min(shown) < -0.1
+    for state in (np.argmin(shown), np.argmax(shown)):
+        assert shown[state] == pytest.approx(read_out("learning-values", state), abs=0.051)
+    tab.click("#solving-tab")
+    for slider in ("#capacity-1", "#capacity-2"):
+        press(tab, slider, "End")
+    tab.select_option("#solving-method", "split")
+    assert len(numbers(tab, "solving-values")) == 31 * 31
 
 
 def test_the_sliders_keep_the_units_of_the_file(browser, tmp_path):

@@ -1,4 +1,4 @@
-"""The lab's scripts, run in Chromium and held against the Python oracle."""
+"""The lab's scripts, run in a browser and held against the Python oracle."""
 
 from dataclasses import replace
 

@@ -3,9 +3,12 @@
 
 import { readLink, writeLink } from "./model/link.js";
 import { solve } from "./model/oracle.js";
+import { BLANK } from "./model/painting.js";
+import { Undoable } from "./model/undoable.js";
+import { SOURCE_NAMES } from "./panels/challenge.js";
 import { learningPanel } from "./panels/learning.js";
 import { livePanel } from "./panels/live.js";
-import { painting, paintingPanel, replacePainting } from "./panels/painting.js";
+import { paintingPanel } from "./panels/painting.js";
 import { policiesPanel } from "./panels/policies.js";
 import { puzzlesPanel } from "./panels/puzzles.js";
 import { solvingPanel } from "./panels/solving.js";
@@ -13,12 +16,14 @@ import { showSystem } from "./panels/system.js";
 import { byId, field, onClick, SETTINGS } from "./widgets/dom.js";
 import { makeTabs } from "./widgets/tabs.js";
 
+const paintings = new Undoable(BLANK);
+
 /** @type {Record<string, Panel>} */
 const panels = {
   policies: policiesPanel(),
   solving: solvingPanel(),
-  painting: paintingPanel(noteChange),
-  live: livePanel(),
+  painting: paintingPanel(paintings, noteChange),
+  live: livePanel(paintings),
   learning: learningPanel(),
   puzzles: puzzlesPanel((system) => {
     showSystem(system, onChange);
@@ -26,36 +31,39 @@ const panels = {
   }),
 };
 
-/** The panels that show the present system. The others catch up when they are opened. */
-const current = new Set();
+/** @type {System | undefined} The system of the link that was opened. */ let linked;
 /** @type {Solved | undefined} */ let solved;
 let [opened, shown, timer] = ["", SETTINGS.system, 0];
 const QUIET_MILLISECONDS = 200;
 
+/** The address follows the sliders, so the link's own system goes beside it to outlast a reload. */
 function writeAddress() {
   clearTimeout(timer);
-  history.replaceState(null, "", `#/${opened}?${writeLink(shown, painting)}`);
+  history.replaceState({ linked }, "", `#/${opened}?${writeLink(shown, paintings.present)}`);
+}
+
+/** @param {boolean} isShown */
+function showLink(isShown) {
+  byId("link-copy").classList.toggle("unseen", !isShown);
+  byId("introduction").classList.toggle("unseen", isShown);
 }
 
 /** A browser limits how often the address may change, so this waits for a pause. */
 function noteChange() {
   clearTimeout(timer);
   timer = setTimeout(writeAddress, QUIET_MILLISECONDS);
-  byId("link-copy").hidden = true;
+  showLink(false);
 }
 
 function refresh() {
   for (const panel of Object.values(panels)) panel.pause?.();
-  if (!solved || current.has(opened)) return;
-  panels[opened].load(solved);
-  current.add(opened);
+  if (solved) panels[opened].load(solved);
 }
 
 /** No figure stays in view if the system cannot be solved. @param {System} system */
 function onChange(system) {
   shown = system;
   noteChange();
-  current.clear();
   byId("failure").textContent = "";
   try {
     solved = solve(system);
@@ -71,8 +79,6 @@ function onChange(system) {
 const tabs = makeTabs(Object.keys(panels), (name) => {
   opened = name;
   noteChange();
-  // The queues may be running under the painted policy, which is about to change.
-  if (name === "painting") current.delete("live");
   refresh();
 });
 
@@ -81,9 +87,14 @@ function followAddress() {
   const [place, link] = location.hash.split("?");
   let fault = "";
   try {
-    const found = link === undefined ? undefined : readLink(link, SETTINGS.maxCapacity);
-    if (found) replacePainting(found.painting);
-    shown = found?.system ?? shown;
+    if (link !== undefined) {
+      const { system, painting } = readLink(link, SETTINGS.maxCapacity, Object.keys(SOURCE_NAMES));
+      // A painting that was here before can be had back, but a new page has nothing to undo.
+      if (opened) paintings.change(painting);
+      else paintings.present = painting;
+      shown = system;
+      linked = history.state ? history.state.linked : system;
+    }
   } catch (error) {
     if (!(error instanceof RangeError)) throw error;
     fault = `This link cannot be opened, because ${error.message}. What you see is not from it.`;
@@ -94,10 +105,10 @@ function followAddress() {
   clearTimeout(timer);
 }
 
-onClick("reset", () => showSystem(SETTINGS.system, onChange));
+onClick("reset", () => showSystem(linked ?? SETTINGS.system, onChange));
 onClick("link", async () => {
   writeAddress();
-  byId("link-copy").hidden = false;
+  showLink(true);
   field("link-text").value = location.href;
   field("link-text").select();
   const isCopied = await navigator.clipboard?.writeText(location.href).then(
@@ -105,6 +116,9 @@ onClick("link", async () => {
     () => false,
   );
   byId("link-status").textContent = isCopied ? "The link is copied." : "Copy this link.";
+});
+addEventListener("keydown", (event) => {
+  if (solved && panels[opened].press?.(event)) event.preventDefault();
 });
 addEventListener("hashchange", followAddress);
 // On a phone the sliders stand above the picture, and are folded away at first.

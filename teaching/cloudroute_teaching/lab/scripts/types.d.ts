@@ -89,9 +89,18 @@ interface Settings {
   lines: string[];
 }
 
+interface Painting {
+  /** The weights of the actions, by job counts, so that a painting outlasts a change of system. */
+  cells: ReadonlyMap<string, number[]>;
+  /** The name of the policy that it began as. */
+  source: string;
+}
+
 interface Panel {
-  /** Show a new system, and forget whatever belonged to the last. */
+  /** Show a system, with any work that was done on it before. */
   load(solved: Solved): void;
+  /** Act on a key, wherever the focus is, and say whether it meant something. */
+  press?(event: KeyboardEvent): boolean;
   /** Stop whatever is running. */
   pause?(): void;
 }
@@ -99,7 +108,8 @@ interface Panel {
 interface Cell {
   /** Vertical stripes, each with its colour and its share of the width. */
   stripes: { colour: string; share: number }[];
-  text?: string;
+  /** Its text, and then any shorter forms for a cell that is too small. */
+  texts: string[];
   /** Whether the colour is so dark that the text must be white. */
   isDark?: boolean;
   /** The area of a white disc, from 0 to 1. */

@@ -32,8 +32,9 @@ export class Learner {
     const [reward, before] = [queues.mdp.rewards[entry], table[entry]];
     queues.route(action);
     queues.runToArrival();
-    this.meanReward += (reward - this.meanReward) / ++this.steps;
+    // The centre leaves this reward out, or else the first one would cancel itself.
     const [next, centre] = [queues.state, isCentred ? this.meanReward : 0];
+    this.meanReward += (reward - this.meanReward) / ++this.steps;
     const ahead = table[3 * next + bestAction(table, next)];
     visits[entry]++;
     const size = stepSize || visits[entry] ** -STEP_SIZE_DECAY;

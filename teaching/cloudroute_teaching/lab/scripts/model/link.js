@@ -1,8 +1,9 @@
 /** A system and a painting as the text of a link, and back. Nothing in a link is trusted. */
 
-/** @typedef {Map<string, number[]>} Painting The weights of the actions, by job counts. */
+import { BLANK, UNRECORDED } from "./painting.js";
 
-const VERSION = 1;
+/** Version 2 added the source of the painting. A lab of version 1 refuses it, and so hides no copy. */
+const VERSION = 2;
 const UNPAINTED = ".";
 const FIRST_CODE = "0".charCodeAt(0);
 const [LONGEST_LINK, LONGEST_NAME] = [100_000, 40];
@@ -23,7 +24,7 @@ function statesOf({ nodes }) {
 
 /** A state has one letter, which stands for its weights. @param {System} system @param {Painting} painting */
 export function writeLink(system, painting) {
-  const rows = statesOf(system).map((jobs) => JSON.stringify(painting.get(jobs) ?? null));
+  const rows = statesOf(system).map((jobs) => JSON.stringify(painting.cells.get(jobs) ?? null));
   const kinds = [...new Set(rows)].filter((row) => row !== "null");
   const letters = rows.map((row) =>
     row === "null" ? UNPAINTED : String.fromCharCode(FIRST_CODE + kinds.indexOf(row)),
@@ -31,7 +32,7 @@ export function writeLink(system, painting) {
   const weights = kinds.map((row) => JSON.parse(row));
   const cells = weights.length ? letters.join("") : "";
   const bytes = new TextEncoder().encode(
-    JSON.stringify({ version: VERSION, system, weights, cells }),
+    JSON.stringify({ version: VERSION, system, weights, cells, source: painting.source }),
   );
   const text = btoa(String.fromCharCode(...bytes))
     .replaceAll("+", "-")
@@ -75,8 +76,8 @@ function checkedSystem(given, mostJobs) {
   return { arrivalRate, abandonmentRate, outsourcingCost, deadline, nodes };
 }
 
-/** @param {any} weights @param {any} cells @param {System} system @returns {Painting} */
-function checkedPainting(weights, cells, system) {
+/** @param {any} given @param {System} system @param {string[]} sources @returns {Painting} */
+function checkedPainting({ version, weights, cells, source }, system, sources) {
   const [states, painting] = [statesOf(system), new Map()];
   demand(
     typeof cells === "string" && [0, states.length].includes(cells.length),
@@ -89,23 +90,26 @@ function checkedPainting(weights, cells, system) {
     demand(isRow && Math.max(...row) > 0.1, "the painting has an unknown action");
     painting.set(states[s], row);
   });
-  return painting;
+  if (version === 1) return painting.size ? { cells: painting, source: UNRECORDED } : BLANK;
+  demand([...sources, UNRECORDED].includes(source), "the painting is a copy of an unknown policy");
+  return { cells: painting, source };
 }
 
 /**
  * Throws a RangeError that says what is wrong with the link.
  * @param {string} link @param {number} mostJobs The highest capacity that the lab shows.
+ * @param {string[]} sources The policies that can be copied.
  */
-export function readLink(link, mostJobs) {
+export function readLink(link, mostJobs, sources) {
   const [sum, text = ""] = link.split(".");
   demand(link.length < LONGEST_LINK && sum === checksum(text), "it was cut short or changed");
   try {
     const letters = atob(text.replaceAll("-", "+").replaceAll("_", "/"));
     const bytes = Uint8Array.from(letters, (letter) => letter.charCodeAt(0));
     const given = JSON.parse(new TextDecoder().decode(bytes));
-    demand(given.version === VERSION, "it is from another version of the lab");
+    demand([1, VERSION].includes(given.version), "it is from another version of the lab");
     const system = checkedSystem(given.system, mostJobs);
-    return { system, painting: checkedPainting(given.weights, given.cells, system) };
+    return { system, painting: checkedPainting(given, system, sources) };
   } catch (error) {
     throw error instanceof RangeError ? error : new RangeError("it holds no system");
   }

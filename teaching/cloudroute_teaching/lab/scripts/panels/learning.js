@@ -2,6 +2,7 @@
 
 import { Learner } from "../model/learner.js";
 import { score } from "../model/oracle.js";
+import { Shelf } from "../model/shelf.js";
 import { optimum } from "../model/solvers.js";
 import { drawChart } from "../widgets/chart.js";
 import { byId, field, html, onClick, SETTINGS } from "../widgets/dom.js";
@@ -10,6 +11,7 @@ import {
   count,
   figure,
   fixed,
+  roundings,
   short,
   showFigures,
   stateName,
@@ -21,23 +23,37 @@ import { Slider, steps } from "../widgets/slider.js";
 
 const DISCOUNTS = [0, 0.5, 0.7, 0.8, 0.9, 0.95, 0.98, 0.99, 0.995, 0.998, 0.999];
 const STEP_SIZES = [0, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 0.5, 1]; // With 0, the steps shrink.
-const [FIRST_JOBS, LAST_JOBS] = [100, 1e6];
+const [FIRST_JOBS, JOBS_A_RUN, MOST_JOBS_A_FRAME] = [100, 1e6, 2e5];
 const GROWTH_A_SECOND = 6;
 const KEPT_RUNS = 2;
 const RIVALS = { io: "1 3", pi: "8 3 2 3", rb: "4 3", residual: "12 4" };
 
-const ACROSS = {
-  title: "jobs",
-  ticks: [FIRST_JOBS, 1e3, 1e4, 1e5, LAST_JOBS],
-  isLog: true,
-  label: (/** @type {number} */ jobs) => (jobs < 1e6 ? jobs.toLocaleString("en") : "10⁶"),
-};
+/**
+ * @typedef {object} Attempt
+ * @property {Learner} learner
+ * @property {number[][]} curve The gap against the number of jobs.
+ * @property {number} goal The gap of the best policy for the learner's discount.
+ */
+
 const UP = {
   title: "exact gap, %",
   ticks: [0.01, 0.1, 1, 10, 100],
   isLog: true,
   label: (/** @type {number} */ gap) => (gap > 0.01 ? `${gap}` : `≤${gap}`),
 };
+
+/** It ends at the power of ten that the longest curve needs. @param {Attempt[]} attempts */
+function jobsAxis(attempts) {
+  const most = Math.max(JOBS_A_RUN, ...attempts.map(({ learner }) => learner.steps));
+  const powers = steps(Math.log10(FIRST_JOBS), Math.ceil(Math.log10(most) - 0.01));
+  return {
+    title: "jobs",
+    ticks: powers.map((power) => 10 ** power),
+    isLog: true,
+    label: (/** @type {number} */ jobs) =>
+      jobs < 1e4 ? jobs.toLocaleString("en") : `10${"⁴⁵⁶⁷⁸⁹"[Math.round(Math.log10(jobs)) - 4]}`,
+  };
+}
 
 /** @param {Learner["options"]} options */
 function runName({ exploration, discount, isCentred, stepSize }) {
@@ -83,41 +99,45 @@ function rivalLines({ gaps }) {
 export function learningPanel() {
   const [grid, valueGrid] = ["map", "values"].map((id) => new Grid(byId(`learning-${id}`)));
   const [shownAction, update] = [field("learning-action"), byId("learning-update")];
-  const exploration = new Slider("exploration", "Exploration ε", steps(0, 20, 20), 0.2, restart);
-  const discount = new Slider("discount", "Discount γ", DISCOUNTS, 0.99, restart);
-  const stepSize = new Slider("step-size", "Step size α", STEP_SIZES, 0, restart, (size) =>
-    size ? short(size) : "shrinks",
+  const exploration = new Slider("exploration", "Exploration ε", steps(0, 20, 20), 0.2, () =>
+    show(),
+  );
+  const discount = new Slider("discount", "Discount γ", DISCOUNTS, 0.99, () => show());
+  const stepSize = new Slider(
+    "step-size",
+    "Step size α",
+    STEP_SIZES,
+    0,
+    () => show(),
+    (size) => (size ? short(size) : "shrinks"),
   );
   const centred = field("learning-centred");
   byId("learning-controls").prepend(exploration.element, discount.element, stepSize.element);
   /** @type {Solved} */ let solved;
-  /** @type {Learner} */ let learner;
-  /** @type {number[][]} */ let curve = [];
-  /** @type {{ label: string, points: number[][] }[]} */ let earlier = [];
-
-  let goal = 0;
+  /** @type {Attempt} */ let attempt;
+  /** The latest first. @type {Attempt[]} */ let earlier = [];
+  const shelf = new Shelf((/** @type {Attempt} */ { learner }) => learner.steps > 0);
 
   const player = new Player(byId("learning-run"), (seconds) => {
-    if (learner.steps >= LAST_JOBS) reset();
+    const { learner } = attempt;
+    const end = JOBS_A_RUN * (Math.floor(learner.steps / JOBS_A_RUN) + 1);
+    const due = Math.max(Math.ceil(GROWTH_A_SECOND ** seconds * learner.steps), FIRST_JOBS);
     update.replaceChildren();
-    learner.learnUntil(
-      Math.min(
-        Math.max(Math.ceil(GROWTH_A_SECOND ** seconds * learner.steps), FIRST_JOBS),
-        LAST_JOBS,
-      ),
-    );
-    if (learner.steps === LAST_JOBS) player.pause();
+    learner.learnUntil(Math.min(due, learner.steps + MOST_JOBS_A_FRAME, end));
+    if (learner.steps === end) player.pause();
     draw();
   });
 
   function drawValues() {
-    const values = learner.values(shownAction.value ? Number(shownAction.value) : undefined);
+    const values = attempt.learner.values(
+      shownAction.value ? Number(shownAction.value) : undefined,
+    );
     const known = values.filter(Number.isFinite);
     drawNumbers(
       valueGrid,
       solved.mdp,
       values,
-      (value) => fixed(value, Math.abs(value) < 10 ? 2 : 1),
+      (value) => (Number.isNaN(value) ? ["0"] : roundings(value)),
       (value) =>
         Number.isNaN(value)
           ? "this is untried, and has the value 0."
@@ -128,15 +148,26 @@ export function learningPanel() {
 
   function draw() {
     drawValues();
+    const { learner, curve, goal } = attempt;
     const policy = learner.policy();
     const { gap, occupancy } = score(solved, policy);
-    if (learner.steps >= FIRST_JOBS) curve.push([learner.steps, gap]);
+    const isNew = learner.steps >= FIRST_JOBS && learner.steps !== curve.at(-1)?.[0];
+    if (isNew) curve.push([learner.steps, gap]);
     drawPolicy(grid, solved, policy, occupancy);
     const dashes = ["6 2", "2 2"];
-    drawChart(byId("learning-chart"), ACROSS, UP, [
+    const system = JSON.stringify(solved.mdp.system);
+    const others = earlier
+      .filter((other) => JSON.stringify(other.learner.queues.mdp.system) === system)
+      .slice(0, KEPT_RUNS);
+    drawChart(byId("learning-chart"), jobsAxis([attempt, ...others]), UP, [
       ...rivalLines(solved),
       { label: "the best for this discount", colour: SETTINGS.lines[5], points: goal },
-      ...earlier.map((run, n) => ({ ...run, colour: SETTINGS.lines[n + 2], dashes: dashes[n] })),
+      ...others.map((other, n) => ({
+        label: runName(other.learner.options),
+        points: other.curve,
+        colour: SETTINGS.lines[n + 2],
+        dashes: dashes[n],
+      })),
       { label: runName(learner.options), colour: SETTINGS.lines[0], points: curve },
     ]);
     showFigures(byId("learning-figures"), {
@@ -147,33 +178,32 @@ export function learningPanel() {
   }
 
   /** The run that ends stays in the chart, so that two settings can be compared. */
-  function reset() {
-    if (curve.length) earlier.unshift({ label: runName(learner.options), points: curve });
-    earlier.splice(KEPT_RUNS);
-    curve = [];
-    update.replaceChildren();
-    learner = new Learner(solved.mdp, {
+  function show(isRestart = false) {
+    player.pause();
+    const options = {
       exploration: exploration.value,
       discount: discount.value,
       isCentred: centred.checked,
       stepSize: stepSize.value,
+    };
+    const begin = () => ({
+      learner: new Learner(solved.mdp, options),
+      curve: [],
+      goal: score(solved, optimum(solved.mdp, options.discount).policy).gap,
     });
-    goal = score(solved, optimum(solved.mdp, discount.value).policy).gap;
-  }
-
-  function restart() {
-    player.pause();
-    reset();
+    const last = attempt;
+    attempt = shelf.take([solved.mdp.system, options], begin, isRestart);
+    if (attempt !== last) update.replaceChildren();
+    earlier = [last, ...earlier].filter((other) => other !== attempt && other?.curve.length);
     draw();
   }
 
-  centred.addEventListener("change", restart);
+  centred.addEventListener("change", () => show());
   shownAction.addEventListener("change", drawValues);
-  onClick("learning-restart", restart);
+  onClick("learning-restart", () => show(true));
   onClick("learning-step", () => {
     player.pause();
-    if (learner.steps >= LAST_JOBS) reset();
-    const { state, action, lines } = explainedStep(learner);
+    const { state, action, lines } = explainedStep(attempt.learner);
     update.replaceChildren(...lines);
     shownAction.value = String(action);
     draw();
@@ -181,13 +211,14 @@ export function learningPanel() {
   });
   return {
     load(system) {
-      [solved, curve, earlier] = [system, [], []];
-      const names = actionNames(solved.mdp.system);
+      solved = system;
+      const [names, chosen] = [actionNames(solved.mdp.system), shownAction.value];
       shownAction.replaceChildren(
         html("option", { value: "" }, "the best action"),
         ...names.map((name, a) => html("option", { value: a }, name)),
       );
-      restart();
+      shownAction.value = chosen;
+      show();
     },
     pause: () => player.pause(),
   };

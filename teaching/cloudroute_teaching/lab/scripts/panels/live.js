@@ -2,9 +2,11 @@
 
 import { ACTIONS, effectOf, row } from "../model/mdp.js";
 import { score } from "../model/oracle.js";
+import { paintedPolicy } from "../model/painting.js";
 import { Run } from "../model/run.js";
+import { Shelf } from "../model/shelf.js";
 import { TOLERANCE } from "../model/solvers.js";
-import { actionOfKey, byId, field, html, onClick } from "../widgets/dom.js";
+import { byId, field, html, onClick } from "../widgets/dom.js";
 import {
   actionNames,
   count,
@@ -14,11 +16,13 @@ import {
   showFigures,
   stateName,
 } from "../widgets/figures.js";
+import { actionOfKey } from "../widgets/keys.js";
 import { drawLanes } from "../widgets/lanes.js";
 import { actionKeys } from "../widgets/maps.js";
 import { Player } from "../widgets/player.js";
 import { Slider } from "../widgets/slider.js";
-import { paintedPolicy } from "./painting.js";
+
+/** @import { Undoable } from "../model/undoable.js" */
 
 const SPEEDS = [0.5, 1, 2, 5, 10, 20, 50, 100, 1000, 10_000, 100_000];
 
@@ -46,12 +50,13 @@ function prompt({ solved, choices, queues, isWaiting }) {
   return `Your last choice ${verdict}. ${question}`;
 }
 
-/** @returns {Panel} */
-export function livePanel() {
+/** @param {Undoable<Painting>} paintings @returns {Panel} */
+export function livePanel(paintings) {
   const router = field("live-router");
   listPolicies(router);
   const speed = new Slider("live-speed", "Jobs a second", SPEEDS, 2, () => {});
   byId("live-controls").append(speed.element);
+  const shelf = new Shelf((/** @type {Run} */ { jobs }) => jobs > 0);
   /** @type {Run} */ let run;
   /** @type {Policy | undefined} */ let policy;
   let exactLoss = 0;
@@ -79,44 +84,46 @@ export function livePanel() {
 
   /** A hand that is quicker than the clock skips the wait. @param {number} action */
   function routeByHand(action) {
-    if (policy) return;
     run.advance(Infinity);
     run.route(action);
     player.run();
     draw();
   }
 
-  /** @param {Solved} solved */
-  function load(solved) {
+  function pause() {
+    // By hand there is no button to run on, so the clock stops only at an arrival.
+    if (!policy && player.isRunning) run.advance(Infinity);
     player.pause();
-    policy = router.value === "painted" ? paintedPolicy(solved.mdp) : solved.policies[router.value];
+  }
+
+  /** @param {Solved} solved */
+  function load(solved, isRestart = false) {
+    pause();
+    const { mdp, policies } = solved;
+    policy =
+      router.value === "painted" ? paintedPolicy(mdp, paintings.present) : policies[router.value];
     exactLoss = policy ? solved.profit - score(solved, policy).profit : 0;
-    run = new Run(solved);
+    run = shelf.take([mdp.system, router.value, policy?.join()], () => new Run(solved), isRestart);
     byId("live-hand").hidden = Boolean(policy);
     byId("live-run").hidden = !policy;
     for (const a of ACTIONS) {
-      byId(`route-${a}`).replaceChildren(actionKeys(solved.mdp.system)[a]);
-      byId(`cost-${a}`).textContent = actionNames(solved.mdp.system)[a];
+      byId(`route-${a}`).replaceChildren(actionKeys(mdp.system)[a]);
+      byId(`cost-${a}`).textContent = actionNames(mdp.system)[a];
     }
     draw();
   }
 
   for (const a of ACTIONS) onClick(`route-${a}`, () => routeByHand(a));
-  document.addEventListener("keydown", (event) => {
-    const action = actionOfKey(event);
-    if (action !== undefined && !byId("live").hidden) routeByHand(action);
-  });
   router.addEventListener("change", () => load(run.solved));
-  onClick("live-restart", () => load(run.solved));
+  onClick("live-restart", () => load(run.solved, true));
   return {
     load,
-    pause() {
-      // By hand there is no button to run on, so the clock stops only at an arrival.
-      if (!policy && player.isRunning) {
-        run.advance(Infinity);
-        draw();
-      }
-      player.pause();
+    pause,
+    press(event) {
+      const action = actionOfKey(event);
+      if (policy || action === undefined) return false;
+      routeByHand(action);
+      return true;
     },
   };
 }

@@ -1,10 +1,11 @@
 /** Value iteration and policy iteration, with their values and bounds in view. */
 
 import { score } from "../model/oracle.js";
+import { Shelf } from "../model/shelf.js";
 import { outsourceAll, policyIteration, valueIteration } from "../model/solvers.js";
 import { drawChart, roundTicks } from "../widgets/chart.js";
 import { byId, field, onClick, SETTINGS } from "../widgets/dom.js";
-import { count, figure, fixed, showFigures } from "../widgets/figures.js";
+import { count, figure, fixed, roundings, showFigures } from "../widgets/figures.js";
 import { Grid } from "../widgets/grid.js";
 import { drawNumbers, drawPolicy } from "../widgets/maps.js";
 import { Player } from "../widgets/player.js";
@@ -12,10 +13,19 @@ import { Player } from "../widgets/player.js";
 const MOST_POINTS = 300;
 const MOST_STEPS_A_FRAME = 200;
 
-/** @param {string} method @param {Solved} solved */
+/** @typedef {ReturnType<typeof startMethod>} Progress */
+
+/**
+ * The method is kept a step ahead, which tells whether the present step is its last.
+ * @param {string} method @param {Solved} solved
+ */
 function startMethod(method, { mdp, policies }) {
-  if (method === "values") return valueIteration(mdp);
-  return policyIteration(mdp, method === "split" ? policies.bs : outsourceAll(mdp));
+  const steps =
+    method === "values"
+      ? valueIteration(mdp)
+      : policyIteration(mdp, method === "split" ? policies.bs : outsourceAll(mdp));
+  /** @type {Iterate} */ const present = steps.next().value;
+  return { steps, present, next: steps.next(), history: [present.bounds] };
 }
 
 /** @param {number[][]} history The bounds at each step. @param {number} optimum */
@@ -41,37 +51,36 @@ export function solvingPanel() {
   const [values, actions] = ["values", "actions"].map((id) => new Grid(byId(`solving-${id}`)));
   const method = field("solving-method");
   /** @type {Solved} */ let solved;
-  /** @type {Generator<Iterate>} */ let steps;
-  /** @type {Iterate} */ let present;
-  /** @type {IteratorResult<Iterate>} */ let next;
-  /** @type {number[][]} */ let history;
+  /** @type {Progress} */ let progress;
+  const shelf = new Shelf((/** @type {Progress} */ { history }) => history.length > 1);
   let due = 0;
 
   // It gathers pace, so that the first steps can be followed and the last need no patience.
   const player = new Player(byId("solving-run"), (seconds) => {
-    due = Math.min(due + seconds * (1 + history.length), MOST_STEPS_A_FRAME);
+    due = Math.min(due + seconds * (1 + progress.history.length), MOST_STEPS_A_FRAME);
     if (due >= 1) advance(Math.floor(due));
     due %= 1;
   });
 
   /** @param {number} number */
   function advance(number) {
-    for (let n = 0; n < number && !next.done; n++) {
-      present = next.value;
-      history.push(present.bounds);
-      next = steps.next();
+    for (let n = 0; n < number && !progress.next.done; n++) {
+      progress.present = progress.next.value;
+      progress.history.push(progress.present.bounds);
+      progress.next = progress.steps.next();
     }
-    if (next.done) player.pause();
+    if (progress.next.done) player.pause();
     draw();
   }
 
   function draw() {
+    const { present, next, history } = progress;
     const [lower, upper] = present.bounds;
     drawNumbers(
       values,
       solved.mdp,
       present.values.map((value) => present.values[0] - value),
-      (cost) => fixed(cost, 2),
+      roundings,
       (cost) => `later jobs earn ${fixed(cost, 6)} less than from the empty state.`,
     );
     drawPolicy(actions, solved, present.policy);
@@ -86,24 +95,23 @@ export function solvingPanel() {
     byId("solving-status").textContent = next.done ? verdict : "";
   }
 
-  function restart() {
+  function show(isRestart = false) {
     player.pause();
     byId("about-values").hidden = method.value !== "values";
     byId("about-policies").hidden = method.value === "values";
-    steps = startMethod(method.value, solved);
-    history = [];
-    next = steps.next();
-    advance(1);
+    const begin = () => startMethod(method.value, solved);
+    progress = shelf.take([solved.mdp.system, method.value], begin, isRestart);
+    draw();
   }
 
-  method.addEventListener("change", restart);
-  onClick("solving-restart", restart);
+  method.addEventListener("change", () => show());
+  onClick("solving-restart", () => show(true));
   onClick("solving-step", () => advance(1));
   onClick("solving-ten", () => advance(10));
   return {
     load(system) {
       solved = system;
-      restart();
+      show();
     },
     pause: () => player.pause(),
   };

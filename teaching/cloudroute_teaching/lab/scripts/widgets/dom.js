@@ -47,13 +47,3 @@ export function svg(tag, attributes = {}, ...children) {
 export function onClick(id, action) {
   byId(id).addEventListener("click", action);
 }
-
-/**
- * The action that a key stands for, if any. Keys that belong to a menu or a shortcut do not count.
- * @param {KeyboardEvent} event
- */
-export function actionOfKey(event) {
-  const isTaken = event.ctrlKey || event.metaKey || event.altKey;
-  if (isTaken || event.target instanceof HTMLSelectElement) return undefined;
-  return /^[012]$/.test(event.key) ? Number(event.key) : undefined;
-}

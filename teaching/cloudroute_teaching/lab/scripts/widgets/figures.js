@@ -10,6 +10,13 @@ export function fixed(value, places) {
     .replace("-", "−");
 }
 
+/** Ever shorter ways to write a number. One below 1 keeps a decimal place. @param {number} value */
+export function roundings(value) {
+  const places = Math.abs(value) < 1 ? [2, 1] : [2, 1, 0];
+  const forms = places.map((number) => fixed(value, number));
+  return forms.flatMap((form) => [form, form.replace(/^(−?)0\./, "$1.")]);
+}
+
 /** To three significant digits. @param {number} value */
 export function short(value) {
   return String(Number(value.toPrecision(3)));

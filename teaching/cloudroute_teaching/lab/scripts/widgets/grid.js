@@ -7,7 +7,7 @@ const [LEFT, TOP, SIDE] = [40, 4, 352];
 const [WIDTH, HEIGHT] = [LEFT + SIDE + 4, TOP + SIDE + 42];
 const GAP = 0.7;
 const MOST_TICKS = 16;
-const SMALLEST_TEXT = 9;
+const SMALL_TEXT = 9;
 const HINT = "Point at a state, or use the arrow keys, to see its figures.";
 
 /** @type {Record<string, number[]>} */
@@ -116,7 +116,7 @@ export class Grid {
   }
 
   /** @param {Cell} cell @param {number[]} jobs */
-  drawCell({ stripes, text = "", isDark = false, disc = 0 }, jobs) {
+  drawCell({ stripes, texts, isDark = false, disc = 0 }, jobs) {
     const { x, y, width, height } = this.box(jobs);
     const group = svg("g", { class: isDark ? "cell dark" : "cell" });
     let left = x;
@@ -128,10 +128,10 @@ export class Grid {
     const [cx, cy, side] = [x + width / 2, y + height / 2, Math.min(width, height)];
 
     if (disc > 0) group.append(svg("circle", { cx, cy, r: 0.44 * side * Math.sqrt(disc) }));
-    const size = Math.min(0.8 * height, (1.4 * width) / Math.max(text.length, 1.7), 14);
-    if (text && size >= SMALLEST_TEXT) {
-      group.append(svg("text", { x: cx, y: cy, "font-size": size }, text));
-    }
+    const sizeOf = (/** @type {string} */ text) =>
+      Math.min(0.8 * height, (1.4 * width) / Math.max(text.length, 1.7), 14);
+    const text = texts.find((form) => sizeOf(form) >= SMALL_TEXT) ?? texts.at(-1);
+    if (text) group.append(svg("text", { x: cx, y: cy, "font-size": sizeOf(text) }, text));
     return group;
   }
 

@@ -44,18 +44,17 @@ export function drawPolicy(grid, solved, policy, occupancy) {
     const shares = row(policy, s);
     const taken = ACTIONS.filter((a) => shares[a] > 0);
     const stripes = taken.map((a) => ({ colour: SETTINGS.fills[a], share: shares[a] }));
-    const text = taken.length === 1 ? MARKS[taken[0]] : "";
-    return { stripes, text, disc: Math.round((200 * (occupancy?.[s] ?? 0)) / most) / 200 };
+    const texts = taken.length === 1 ? [MARKS[taken[0]]] : [];
+    return { stripes, texts, disc: Math.round((200 * (occupancy?.[s] ?? 0)) / most) / 200 };
   });
   const legend = actionKeys(mdp.system);
-  if (cells.some((cell) => cell.stripes.length > 1)) {
-    const [, first, second] = SETTINGS.fills;
-    legend.push(key(`linear-gradient(90deg, ${first} 50%, ${second} 0)`, "a tie or a random draw"));
-  }
   if (occupancy) {
     legend.push(key("radial-gradient(#fff 50%, #bbb 56%)", "how often jobs arrive there"));
   }
-  grid.draw(mdp, cells, legend, (s) => costsIn(solved, s));
+  const [, first, second] = SETTINGS.fills;
+  const tie = key(`linear-gradient(90deg, ${first} 50%, ${second} 0)`, "a tie or a random draw");
+  tie.classList.toggle("unseen", !cells.some((cell) => cell.stripes.length > 1));
+  grid.draw(mdp, cells, [...legend, tie], (s) => costsIn(solved, s));
 }
 
 /** @param {number} depth From 0 to 1. */
@@ -65,17 +64,18 @@ function shade(depth) {
 
 /**
  * @param {Grid} grid @param {Mdp} mdp @param {Float64Array} numbers A cell with NaN is grey.
- * @param {(value: number) => string} label What a cell shows.
+ * @param {(value: number) => string[]} label What a cell shows, in ever shorter forms.
  * @param {(value: number) => string} describe
  * @param {number} least The number that has the lightest shade.
  */
 export function drawNumbers(grid, mdp, numbers, label, describe, least = 0) {
   const most = Math.max(least, ...numbers.filter(Number.isFinite));
   const cells = [...numbers].map((value) => {
-    if (Number.isNaN(value)) return { stripes: [{ colour: "#e4e4e4", share: 1 }] };
+    const texts = label(value);
+    if (Number.isNaN(value)) return { stripes: [{ colour: "#e4e4e4", share: 1 }], texts };
     const depth = most > least ? Math.max(value - least, 0) / (most - least) : 0;
     const stripes = [{ colour: shade(depth), share: 1 }];
-    return { stripes, text: label(value), isDark: depth > 0.58 };
+    return { stripes, texts, isDark: depth > 0.58 };
   });
   const ramp = html("i", {
     class: "ramp",
@@ -96,7 +96,7 @@ export function drawRegret(grid, solved, policy, result) {
     grid,
     solved.mdp,
     regrets.map((regret) => (result.gap > 0 ? (100 * regret) / total : 0)),
-    (share) => (share >= 0.5 ? fixed(share, 0) : ""),
+    (share) => (share >= 0.5 ? [fixed(share, 0)] : []),
     (share) => `the policy makes ${fixed(share, 1)}% of its loss.`,
   );
   if (result.gap === 0) grid.legend.replaceChildren("This policy loses nothing.");
