@@ -1,4 +1,5 @@
 PYTHON ?= python3
+FIREFOX ?= firefox
 BIN := .venv/bin
 PIP_INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
@@ -6,7 +7,7 @@ UV := build/uv/bin/uv
 UV_INSTALL := $(UV) pip install --quiet --python $(BIN)/python --constraints constraints.txt
 LOWEST_INSTALL := $(UV) pip install --quiet --python .venv-lowest/bin/python
 
-.PHONY: demo test test-slow test-generic test-lowest test-libraries lint docs docs-output lessons bench bench-scale
+.PHONY: demo test test-slow test-generic test-lowest test-libraries test-firefox lint docs docs-output lessons bench bench-scale
 
 demo: .venv/.base
 	$(BIN)/cloudroute compare base1-dbs
@@ -35,6 +36,10 @@ test-lowest: .venv-lowest/.installed
 test-libraries: .venv/libraries/.installed
 	PYTHONPATH=.venv/libraries $(BIN)/pytest --quiet --disable-warnings \
 		tests/project/test_libraries.py -k "d3rlpy or tianshou"
+
+# Playwright 1.65 and later send a command that Firefox 157 lacks, so an older one is kept apart.
+test-firefox: .venv/firefox/.installed
+	LAB_FIREFOX="$(FIREFOX)" PYTHONPATH=.venv/firefox $(BIN)/pytest $(PARALLEL) tests/teaching/lab
 
 lint: .venv/.dev teaching/node_modules/.installed
 	$(BIN)/ruff check .
@@ -88,6 +93,10 @@ teaching/node_modules/.installed: teaching/package.json teaching/package-lock.js
 		marshmallow narwhals scikit-learn structlog threadpoolctl tqdm typing-inspect \
 		tianshou cachebox deepdiff orderly-set overrides pettingzoo sensai-utils
 	PYTHONPATH=$(@D) $(BIN)/python -c "import d3rlpy, tianshou"
+	@touch $@
+
+.venv/firefox/.installed: .venv/.dev
+	$(UV) pip install --quiet --python $(BIN)/python --target $(@D) playwright==1.64.1
 	@touch $@
 
 # uv has a folder of its own, so that the two environments can be installed side by side.
