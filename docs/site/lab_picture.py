@@ -15,5 +15,5 @@ with sync_playwright() as playwright:
     for first in range(5, 11):
         for second in range(6, 11):
             tab.locator("#painting-map .cell").nth(11 * first + second).click(force=True)
-    clip = {"x": 0, "y": 70, "width": 1360, "height": 600}
+    clip = {"x": 0, "y": 76, "width": 1360, "height": 600}
     tab.screenshot(path=Path(__file__).parents[1] / "images" / "lab.png", clip=clip)
