@@ -118,6 +118,7 @@ def gradescope(
     assignment: Assignment,
     course: Annotated[Path, Option(metavar="DIR", help="The course's folder.")] = Path(),
     out: Annotated[Path, Option(metavar="FILE", help="The zip.")] = Path("autograder.zip"),
+    trust: Trust = False,
     overwrite: options.Overwrite = False,
     as_json: options.Json = False,
 ) -> None:
@@ -128,7 +129,8 @@ def gradescope(
         from cloudroute_teaching.course.gradescope.archive import write_autograder
         from cloudroute_teaching.course.tasks import assignment_named
 
-        write_autograder(out, Course.read(course).secret, assignment_named(assignment), overwrite)
+        secret = Course.read(course).secret
+        write_autograder(out, secret, assignment_named(assignment), trust, overwrite)
     if as_json:
         print_json({"out": str(out)})
     else:

@@ -2,9 +2,11 @@
 
 import json
 import os
+import re
 import subprocess
 import sys
 import zipfile
+from importlib.metadata import packages_distributions, requires
 
 import pytest
 
@@ -14,13 +16,23 @@ from course_support import RIGHT, write
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="needs Linux")]
 
 
+def names(requirements):
+    return {re.match(r"[\w-]+", each)[0].lower().replace("_", "-") for each in requirements}
+
+
 @pytest.fixture
 def top(course, tmp_path):
-    """Gradescope's folder. This Python stands in for that of setup.sh."""
+    """Gradescope's folder. This Python stands in for that of setup.sh, with as few libraries."""
     words = ["--assignment", "1", "--course", str(course), "--out", str(tmp_path / "a.zip")]
     assert [main(["course", "gradescope", *words]) for _ in range(2)] == [0, 2]
     zipfile.ZipFile(tmp_path / "a.zip").extractall(tmp_path / "source")
-    python = f'#!/bin/sh\nexec "{sys.executable}" "$@"\n'
+    asked = names((tmp_path / "source/requirements.txt").read_text().split())
+    absent = names(requires("cloudroute-env")) - asked
+    blocked = [name for name, owners in packages_distributions().items() if names(owners) <= absent]
+    assert "torch" in blocked
+    blocking = f"import sys; sys.modules.update(dict.fromkeys({blocked}))"
+    write(tmp_path, {"venv/sitecustomize.py": blocking})
+    python = f'#!/bin/sh\nPYTHONPATH="{tmp_path}/venv" exec "{sys.executable}" "$@"\n'
     write(tmp_path, {"venv/bin/python": python, "submission/hw/evaluate.py": RIGHT})
     (tmp_path / "venv/bin/python").chmod(0o700)
     return tmp_path

@@ -16,11 +16,11 @@ def main(top: Path) -> None:
     source, about = top / "source", top / "submission_metadata.json"
     users = json.loads(about.read_bytes()).get("users")  # A lecturer's trial may have none.
     student = team_id(gradescope_student(user).id for user in users or [{"name": "nobody"}])
-    assignment = read_settings(source / "assignment.json")["assignment"]
-    sandbox = Sandbox([source, top / "results"])
+    settings = read_settings(source / "assignment.json")
+    sandbox = Sandbox([source, top / "results"], settings["trust"])
     sandbox.check()
     work = Submission.read(listed(top / "submission"))
-    results = grade(work, student, Course.read(source).secret, assignment, sandbox)
+    results = grade(work, student, Course.read(source).secret, settings["assignment"], sandbox)
     write_atomically(top / "results" / "results.json", json.dumps(results), overwrite=True)
 
 

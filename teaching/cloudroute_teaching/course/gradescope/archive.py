@@ -13,15 +13,19 @@ from cloudroute_env.support import write_atomically
 from cloudroute_teaching.course.files import SECRET_FILE, secret_text
 
 _PACKAGES = ("cloudroute_env", "cloudroute_baselines", "cloudroute_training", "cloudroute_teaching")
-_LIBRARIES = "gymnasium numba numpy psutil py-landlock pyseccomp pyyaml scipy"
+_LIBRARIES = """cloudpickle gymnasium joblib numba numpy psutil py-landlock pyseccomp pyyaml scipy
+    tomli-w wrapt"""
 _SCRIPTS = ("setup.sh", "run_autograder")
 
 
-def _contents(secret: str, assignment: str) -> Iterator[tuple[str, str | bytes]]:
+def _contents(secret: str, assignment: str, trust: bool) -> Iterator[tuple[str, str | bytes]]:
     for script in _SCRIPTS:
         yield script, files(__package__).joinpath(script).read_text(encoding="utf-8")
     yield SECRET_FILE, secret_text(secret)
-    yield "assignment.json", json.dumps({"format_version": 1, "assignment": assignment})
+    yield (
+        "assignment.json",
+        json.dumps({"format_version": 1, "assignment": assignment, "trust": trust}),
+    )
     yield "python-version", "{}.{}".format(*sys.version_info)
     yield "requirements.txt", "".join(f"{_pinned(name)}\n" for name in _LIBRARIES.split())
     for package in _PACKAGES:
@@ -36,10 +40,10 @@ def _pinned(name: str) -> str:
     return name if name in ("py-landlock", "pyseccomp") else f"{name}=={version(name)}"
 
 
-def write_autograder(out: Path, secret: str, assignment: str, overwrite: bool) -> None:
+def write_autograder(out: Path, secret: str, assignment: str, trust: bool, overwrite: bool) -> None:
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
-        for name, data in _contents(secret, assignment):
+        for name, data in _contents(secret, assignment, trust):
             entry = zipfile.ZipInfo(name)
             entry.create_system = 3  # Unix, whose permissions follow.
             entry.external_attr = (0o100700 if name in _SCRIPTS else 0o100600) << 16
