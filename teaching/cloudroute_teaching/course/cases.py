@@ -17,7 +17,7 @@ from cloudroute_env.model.queue import Queue, death_rate, loss_rate
 from cloudroute_env.support import Floats, Ints
 
 LEVELS = 60  # So many job counts stand for a node without a capacity.
-_JOBS = 240
+_JOBS, _LEAST_SINGULAR_VALUE = 240, 0.02
 _LEAST_MARGIN = 1e-3  # Between the best action and the next, so that one policy alone is optimal.
 
 
@@ -73,8 +73,13 @@ class Case:
 
     @cached_property
     def policy(self) -> Ints:
-        """It takes random actions, but sends a job to a node whenever the system is empty."""
-        return np.append(1, self.random().choice(3, self.mdp.num_states - 1, p=[0.2, 0.4, 0.4]))
+        """Random actions, whose stationary distribution can be found in single precision too."""
+        rng, every = self.random(), np.arange(self.mdp.num_states)
+        while True:
+            policy = np.append(1, rng.choice(3, len(every) - 1, p=[0.2, 0.4, 0.4]))
+            equations = self.P[policy, every] - np.eye(len(every))
+            if np.linalg.svdvals(equations)[-2] > _LEAST_SINGULAR_VALUE:
+                return policy
 
     @cached_property
     def log(self) -> tuple[Ints, Ints, Floats]:

@@ -162,7 +162,7 @@ _SOLVERS = [
         "value_iteration",
         25,
         ["h[x]", "lower[n]", "upper[n]"],
-        lambda case: (case.P, case.r, case.either(12, 150)),
+        lambda case: (case.P, case.net, case.either(12, 150)),
     ),
     Task(
         "contraction",
