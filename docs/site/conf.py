@@ -13,7 +13,7 @@ CONTENTS = {
     "Start here": "docs/tutorial docs/glossary docs/model",
     "Learn and teach": "docs/teaching docs/course docs/site/lab teaching/lessons/*",
     "Benchmark": "docs/unseen docs/learners docs/tasks docs/generalist docs/tracks docs/scorecard",
-    "Agents": "docs/training docs/your-agent docs/diagnosis docs/stale docs/offline",
+    "Agents": "docs/training docs/your-agent docs/diagnosis docs/stale",
     "Your system": "docs/scenarios docs/replicas docs/fleets docs/workloads docs/logs docs/export",
     "Measurements": "docs/results docs/study docs/performance",
     "Look up": "docs/reference docs/site/api docs/limits CHANGELOG CONTRIBUTING docs/architecture",
