@@ -127,6 +127,8 @@ class Policy(ABC):  # noqa: B024
         2
     """
 
+    _ignores_counts = False  # If so, it also runs where the nodes have more room.
+
     def __init__(self, name: str, instance: InstanceLike, seed: int | None = None) -> None:
         lacks_a_rule = type(self).action_probabilities is Policy.action_probabilities
         if self._is_ours() and (lacks_a_rule or not self._is_ours(["predict"])):
@@ -157,7 +159,9 @@ class Policy(ABC):  # noqa: B024
 
     def probabilities(self, states: ArrayLike) -> Floats:
         """The chance of each action: (batch, n + 1) for a batch, (n + 1,) for one state."""
-        counts = checked_states(self.instance, states, "observation")
+        counts = checked_states(
+            self.instance, states, "observation", or_longer=self._ignores_counts
+        )
         result = self.action_probabilities(rows := np.atleast_2d(counts))
         if not self._is_ours():
             result = as_probabilities(result, len(rows), len(self.instance.nodes) + 1)

@@ -17,6 +17,7 @@ from cloudroute_baselines.evaluation.method import UPPER_BOUND, method_for
 from cloudroute_baselines.export.reading import is_exported
 from cloudroute_baselines.policies.catalogue import POLICIES
 from cloudroute_baselines.policies.common_rules import RoundRobin, TwoChoices, WeightedDraw
+from cloudroute_baselines.policies.connection_rules import LeastConn
 from cloudroute_cli.terminal import options
 from cloudroute_cli.terminal.options import reads_a_log
 from cloudroute_cli.terminal.output import note, print_json, say
@@ -32,7 +33,7 @@ def compare(
         Option(
             help="Separated by commas; by default optimal,bs,io,pi,rb,residual,ppo,dqn. "
             "With classes or regimes, lagrangian,mean-field replace rb,residual. "
-            "With all, also the seven rules that routers ship, such as least-request and jsq."
+            "With all, also the rules that routers ship, such as nginx-least-conn and jsq."
         ),
     ] = None,
     train: Annotated[str | None, Option(help="First train these: ppo, dqn or ppo,dqn.")] = None,
@@ -108,7 +109,8 @@ def compare(
             option = "--agent ppo/fleet" if is_fleet else "--train ppo,dqn"
             say(f"Add {option} to compare learned policies too.")
         jobs_from = {"trace": trace, "workload": workload} | reading
-        for line in ["", *result.conclusion, *how_to_export(result, source, load, jobs_from)]:
+        export = how_to_export(result, source, load, jobs_from)
+        for line in ["", *result.conclusion, *result._what_to_type(), *export]:
             say(line)
     if html:  # After the table, so that a file which cannot be written does not cost the results.
         result.save_html(html, overwrite=overwrite)
@@ -132,8 +134,10 @@ def how_to_export(
     policy = policy_set.exports.get(name, BASELINE if name == BASELINE else None)
     simple = result.yardstick
     if simple and name not in policy_set.agents and simple.rule != SimpleRule(BASELINE):
-        yield "That rule needs no export. Set it up in your router."
-    elif isinstance(policy_set.agents.get(name), RoundRobin | TwoChoices | WeightedDraw):
+        yield "A simple rule needs no export."
+    elif isinstance(
+        policy_set.agents.get(name), RoundRobin | TwoChoices | WeightedDraw | LeastConn
+    ):
         yield f"{name} is no table and cannot be exported, but common routers have it built in."
     elif policy is None:
         yield f"To export {it}, run this again with --out FOLDER, which keeps the agent."

@@ -4,14 +4,34 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 
+from cloudroute_env.dynamics.batch import Batch
 from cloudroute_env.dynamics.replay import ReplayBatch
 from cloudroute_env.dynamics.stale import polled
 from cloudroute_env.model.files import InstanceLike, load_instance
+from cloudroute_env.model.instance import system_key
 from cloudroute_env.support import Array, Info
-from cloudroute_env.workloads.workload import WorkloadLike
+from cloudroute_env.workloads.room import require_replayable, with_room_for_all
+from cloudroute_env.workloads.workload import WorkloadLike, load_workload
 
 from .scalar import ScalarEnv, first_row
 from .vector import AutoresetEnv
+
+
+def _batch(
+    source: InstanceLike,
+    copies: int,
+    workload: WorkloadLike,
+    start: str,
+    observe_rates: bool,
+    refresh: float | str | None,
+) -> Batch:
+    instance = load_instance(source)
+    require_replayable(instance)  # Before a long log is read.
+    instance = with_room_for_all(instance, workload := load_workload(workload))
+    batch = polled(ReplayBatch(instance, copies, workload, start, observe_rates), refresh)
+    # A model keeps its space when it is saved, and so is known to fit whatever its capacities are.
+    vars(batch.observation_space)["made_for"] = system_key(instance)
+    return batch
 
 
 class CloudRouteJobsEnv(ScalarEnv, gym.Env):  # skrl looks at the direct bases.
@@ -40,6 +60,7 @@ class CloudRouteJobsEnv(ScalarEnv, gym.Env):  # skrl looks at the direct bases.
     Args:
         instance: A name, a file, a dict or an `Instance`.
         workload: Anything that `load_workload` takes. By default the jobs follow the model.
+            On any others, each default capacity grows until no policy could fill it.
         observe_rates: Whether the observation includes the recent arrival rates.
         start: "empty" begins at the first job of a log or of a day, and "random" at any job.
         render_mode: As in `CloudRouteEnv`, like `numpy_info`.
@@ -67,8 +88,8 @@ class CloudRouteJobsEnv(ScalarEnv, gym.Env):  # skrl looks at the direct bases.
         numpy_info: bool = False,
         refresh: float | str | None = None,
     ) -> None:
-        batch = ReplayBatch(load_instance(instance), 1, workload, start, observe_rates)
-        super().__init__(polled(batch, refresh), render_mode, numpy_info)
+        batch = _batch(instance, 1, workload, start, observe_rates, refresh)
+        super().__init__(batch, render_mode, numpy_info)
 
     def _step(self, action: int) -> tuple[Array, float, bool, Info]:
         left = int(self._batch.jobs_left(np.arange(1))[0])
@@ -110,6 +131,5 @@ class CloudRouteJobsVectorEnv(AutoresetEnv, VectorEnv):  # skrl looks at the dir
         numpy_info: bool = False,
         refresh: float | str | None = None,
     ) -> None:
-        replay = ReplayBatch(load_instance(instance), num_envs, workload, start, observe_rates)
-        batch = polled(replay, refresh)
+        batch = _batch(instance, num_envs, workload, start, observe_rates, refresh)
         super().__init__(batch, max_episode_steps, autoreset_mode, render_mode, numpy_info)

@@ -88,7 +88,7 @@ class Setting:
 
     def env(self, reward: str = "expected", start: str = "empty", rates: bool = False) -> ScalarEnv:
         """Under one seed, it meets the same jobs as a row of `batch`."""
-        env = self._classes()[0](**self.keywords)
+        env = self._classes()[0](**replace(self, workload=None).keywords)
         env._batch = self.batch(1, reward, start, rates)
         env.observation_space = env._batch.observation_space
         return env

@@ -41,9 +41,16 @@ def action_masks(instance: Instance, states: Array) -> NDArray[np.int8]:
 
 
 def checked_states(
-    instance: Instance, states: Any, field: str = "state", or_counts: bool = False
+    instance: Instance,
+    states: Any,
+    field: str = "state",
+    or_counts: bool = False,
+    or_longer: bool = False,
 ) -> Ints:
-    """Return one state, or a batch of them, in whole numbers. `or_counts` allows counts alone."""
+    """Return one state, or a batch of them, in whole numbers. `or_counts` allows counts alone.
+
+    `or_longer` reads a count beyond a capacity as that capacity.
+    """
     count, highest, array = len(instance.nodes), _highest(instance), np.asarray(states)
     if or_counts and array.shape[-1:] == (count,):
         highest = highest[:count]
@@ -55,6 +62,9 @@ def checked_states(
             f"{field} must have a job count for each of the {count} nodes{flags}, "
             f"not {reprlib.repr(array.tolist())}"
         )
+    if or_longer:
+        array = array.copy()
+        array[..., :count] = np.minimum(array[..., :count], instance.capacities)
     valid = (array >= 0) & (array <= highest) & (array == np.floor(array))
     if not valid[..., :count].all():
         where = tuple(np.argwhere(~valid[..., :count])[0])

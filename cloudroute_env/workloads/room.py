@@ -1,14 +1,24 @@
-"""Default capacities for traffic that does not follow the model.
+"""Default capacities for traffic that does not follow the model, or a policy that is not good.
 
-An instance's own defaults suit Poisson arrivals, and a burst can pass them many times over.
+An instance's own defaults lose nothing for the optimal policy on Poisson arrivals. A burst can pass
+them many times over, and so can a policy that never outsources.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 
-from cloudroute_env.model.instance import Instance, context_arrays, queues, title, with_capacities
+from cloudroute_env.model.instance import (
+    MAX_TOTAL_CAPACITY,
+    Instance,
+    context_arrays,
+    context_shape,
+    queues,
+    title,
+    with_capacities,
+)
 from cloudroute_env.model.modulated_queue import most_worth_holding
 from cloudroute_env.model.parts import MAX_CAPACITY
 
@@ -37,8 +47,41 @@ def _most_unexpired(instance: Instance, workload: Workload) -> int:
         most = max(most, int((came - ends.searchsorted(arrivals)).max()))
         pending, left = ends[ends >= gaps.sum()] - gaps.sum(), left - len(jobs)
     # The draw may be shorter than a deadline, or end before the busiest phase of a day.
-    steady = rates.max(initial=0 if log else instance.arrival_rate) / instance.abandonment_rate
-    return max(most, math.ceil(steady))
+    return max(most, _steadily_unexpired(instance, workload))
+
+
+def _steadily_unexpired(instance: Instance, workload: Workload) -> int:
+    """Their mean number in the busiest phase, if that lasted, whatever the deadlines' shape."""
+    usual = 0 if workload.arrivals.log else instance.arrival_rate
+    return math.ceil(phase_rates(instance, workload).max(initial=usual) / instance.abandonment_rate)
+
+
+def _with_margin(jobs: int) -> int:
+    return jobs + math.ceil(_DEVIATIONS * math.sqrt(jobs))
+
+
+def with_waiting_room(instance: Instance, given: Instance, places: Iterable[int]) -> Instance:
+    """Give each node that has no capacity in `given` so many `places`, as far as they fit."""
+    spare = MAX_TOTAL_CAPACITY // math.prod(context_shape(instance)) - sum(instance.capacities)
+    most = spare // max(sum(not node.capacity for node in given.nodes), 1)
+    tops = [
+        top if node.capacity else max(top, min(node.servers + count, top + most, MAX_CAPACITY))
+        for node, top, count in zip(given.nodes, instance.capacities, places, strict=True)
+    ]
+    return with_capacities(instance, tops)
+
+
+def with_room_for_all(instance: Instance, workload: Workload) -> Instance:
+    """Raise each default capacity so that no policy fills it, even if it sends every job there.
+
+    The model's own traffic keeps the capacities of its Markov decision process.
+    """
+    require_replayable(instance)
+    if workload._is_the_models() or all(node.capacity for node in instance.nodes):
+        return instance
+    is_measured = workload.arrivals.log or workload.deadlines.mean is None
+    most = (_most_unexpired if is_measured else _steadily_unexpired)(instance, workload)
+    return with_waiting_room(instance, instance, [_with_margin(most)] * len(instance.nodes))
 
 
 def require_replayable(instance: Instance) -> None:
@@ -56,7 +99,6 @@ def with_room_for(instance: Instance, workload: Workload) -> Instance:
     The whole of a log counts, so that its parts for training and for scoring get the same room.
     """
     require_replayable(instance)
-    kinds = workload.arrivals.kind, workload.sizes.kind, workload.deadlines.kind
     arrays = context_arrays(instance)
     limits = [
         node.capacity or max(most_worth_holding(queue, arrays, k, MAX_CAPACITY), top)
@@ -64,14 +106,9 @@ def with_room_for(instance: Instance, workload: Workload) -> Instance:
             zip(instance.nodes, queues(instance), instance.capacities, strict=True)
         )
     ]
-    if kinds == ("poisson", "exponential", "exponential") or tuple(limits) == instance.capacities:
+    if workload._is_the_models() or tuple(limits) == instance.capacities:
         return instance
-    most = _most_unexpired(instance, workload)
-    waiting = most + math.ceil(_DEVIATIONS * math.sqrt(most))
-    return with_capacities(
-        instance,
-        [
-            max(min(limit, node.servers + waiting), top)
-            for node, limit, top in zip(instance.nodes, limits, instance.capacities, strict=True)
-        ],
-    )
+    waiting = _with_margin(_most_unexpired(instance, workload))
+    pairs = zip(instance.nodes, limits, strict=True)
+    places = [min(limit - node.servers, waiting) for node, limit in pairs]
+    return with_waiting_room(instance, instance, places)

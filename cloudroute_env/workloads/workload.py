@@ -112,6 +112,10 @@ class Workload:
             digest.update(b"" if amounts.column is None else amounts.column.tobytes())
         return f"{arrivals.kind}-{digest.hexdigest()[:12]}"
 
+    def _is_the_models(self) -> bool:
+        kinds = self.arrivals.kind, self.sizes.kind, self.deadlines.kind
+        return kinds == ("poisson", "exponential", "exponential")
+
     def _fixed_gaps(self, instance: Instance) -> Floats | None:
         """The gaps of a replay, if they are all that sets it apart from the model."""
         log, rows = self.arrivals.log, self.rows

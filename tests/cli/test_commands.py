@@ -141,7 +141,7 @@ def test_play_ends_cleanly_on_ctrl_c():
 
 def test_no_export_is_offered_of_a_rule_that_a_simple_one_beats(capsys):
     assert main(["compare", "tiny", "--policies", "random"]) == 0
-    *_, verdict, advice = capsys.readouterr().out.splitlines()
+    verdict, *_, advice = capsys.readouterr().out.partition("\n\n")[2].splitlines()
     assert verdict.startswith("A simple rule does better")
     assert "needs no export" in advice
 

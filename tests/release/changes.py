@@ -30,5 +30,15 @@ CHANGES = [
         r"(/\d)?/origins was .* track has version 2 .*Your runs of version 1 are put beside no",
         "an old one still opens, and is ranked apart",
     ),
+    Change(
+        "compare fleet",
+        r"/yardstick/(profit|gain|gain_ci95) was",
+        "A default capacity no longer holds back a policy that is given by name",
+    ),
+    Change(
+        "compare .*--(trace|workload)",
+        r"/notes.* was .*while a node was at its capacity",
+        "A default capacity no longer holds back a policy that is given by name",
+    ),
     Change("flags", "dataset --behaviour$", "`--behaviour` is now spelled only `--behaviours`"),
 ]

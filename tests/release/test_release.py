@@ -11,6 +11,7 @@ import pytest
 
 import cloudroute_baselines
 from changes import CHANGES
+from cloudroute_baselines.comparison import simple_rules
 from cloudroute_baselines.selection import policy_set
 from cloudroute_training import train
 from observations import SMALL, TRAINING_LINES, flags, observations, public_names
@@ -88,6 +89,8 @@ def test_what_was_released_is_observed_again(folder, name, tmp_path, monkeypatch
         tolerance = float("inf")
     if name.startswith("compare"):
         released = without_retrained_figures(released)
+        for module in (policy_set, simple_rules):  # In the releases, default capacities could bind.
+            monkeypatch.setattr(module, "unlimited", lambda *_: None)
         if "generalist" not in json.dumps(released):  # All but this newer row must be as it was.
             monkeypatch.setattr(policy_set, "without_generalist", lambda instance: "it is new")
     now = observations()[name]()

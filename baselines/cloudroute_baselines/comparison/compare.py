@@ -78,13 +78,16 @@ def compare(
     knows those times ahead. On any other log or workload the policies are simulated, and there are
     no gaps.
 
+    A capacity that you did not give holds back no policy that is given by name. If its queues then
+    have too many states, it is simulated, and a note says so.
+
     Args:
         instance: A name, a file, a dict or an `Instance`.
         policies: What to compare, as a list, or as a dict whose keys name the rows. An entry is
             anything that `evaluate` takes, "ppo" or "dqn" for the agent that is shipped for the
             instance, or the `Path` of a saved agent or an exported policy. By default these are
             the optimum, the heuristics, the generalist and the shipped agents, as far as they
-            apply. The name "all" stands for those and the seven rules that routers use today. If
+            apply. The name "all" stands for those and the ten rules that routers use today. If
             you name others, and the optimum takes over about a second, the best simple rule is not
             searched for.
         agents: More rows to put after `policies`, in the same forms. Text in this list is such
@@ -126,12 +129,21 @@ def compare(
         ─────────────────────────────────────────────────────────────────
         pi       0.846309   0.6644          3.8%       24.59%       3.08%
         mine     0.809674   4.9644         28.6%        5.05%      16.51%
+        jsq ≤1   0.847017   0.5813          3.3%       17.38%       6.61%
         Profits are per job and exact. The gap is the distance below the optimum.
         The excess cost is how much more than need be goes on refunds and fees.
         A simple rule does better: jsq with at most 1 job waiting at a node earns 0.000708 more
         per job than pi.
-        The best policy in the table is pi.
-        It earns 0.030826 more per job than least-request without a limit.
+        The best other policy is pi.
+        It earns 0.033875 more per job than least-request without a limit.
+        To run jsq with at most 1 job waiting at a node, type this in nginx:
+        upstream nodes {
+            zone nodes 1m;
+            least_conn;
+            server NODE1 weight=1 max_conns=2;
+            server NODE2 weight=1 max_conns=3;
+        }
+        # In the location, to outsource when all are full: error_page 502 = @outsource;
     """
     checks.keywords(compare, reading, READER_OPTIONS)
     algorithms = [checks.choice("train", name, LEARNED) for _, name in _rows(train, commas=True)]
@@ -183,18 +195,20 @@ def compare(
     if train_share is None and not policy_set.knows_a_log:
         policy_set.traffic = traffic = traffic.scoring_it_all()
 
-    setting = traffic.scoring
-    scores, runs = score_all(setting, policy_set.agents, seed, jobs, partial(progress, "scoring"))
+    setting, scored = traffic.scoring, policy_set.to_score()
+    scores, runs = score_all(setting, scored, seed, jobs, partial(progress, "scoring"))
     # Where exact figures take long, only the policies that were named are scored.
     searches = has_usual or bool(runs) or has_quick_optimum(traffic.instance)
     scores = with_baselines(policy_set, scores, runs, seed, jobs, searches)
     scores = replace(scores, _within=within, _in_seconds=bool(traffic.given._units))
     notes = [
         *traffic.describe(),
-        *footnotes(scores, policy_set.sources, is_lumped(traffic.instance)),
+        *footnotes(
+            scores, policy_set.sources, is_lumped(traffic.instance), policy_set.unhindered()
+        ),
     ]
     if within is not None and setting.workload is None:
-        scores, more = with_waits(setting, policy_set.agents, scores, seed, jobs)
+        scores, more = with_waits(setting, scored, scores, seed, jobs)
         notes += more
     if has_usual and (reason := without_generalist(traffic.instance)):
         notes.append(f"One row is left out, as {reason}.")

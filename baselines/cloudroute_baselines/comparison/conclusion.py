@@ -86,8 +86,8 @@ def sentences(
         doubt = (
             best.tied_with and f", though {_listed(best.tied_with)} cannot be told apart from it"
         )
-        where = " in the table" if simple and simple.is_as_good else ""
-        yield f"The best policy{where} is {best.name}{doubt or ''}."
+        other = "other " if simple and simple.is_as_good and str(simple.rule) != best.name else ""
+        yield f"The best {other}policy is {best.name}{doubt or ''}."
     is_the_baseline = simple and simple.rule == SimpleRule(BASELINE)
     if simple and not simple.is_as_good:
         rule = f"the best simple rule, {simple.rule}"

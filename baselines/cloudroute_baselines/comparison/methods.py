@@ -6,10 +6,11 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from cloudroute_baselines.agent import AgentLike
-from cloudroute_baselines.evaluation.adapter.adapter import adapt
+from cloudroute_baselines.evaluation.adapter.adapter import AgentAdapter, adapt
 from cloudroute_baselines.evaluation.estimate import GapEstimate, measure, simulate_regret
 from cloudroute_baselines.evaluation.exact import (
     Evaluation,
+    evaluate_adapted,
     excess_percent,
     gap_percent,
     percent_of,
@@ -19,11 +20,14 @@ from cloudroute_baselines.evaluation.method import (
     EXACT,
     FORESIGHT,
     OPTIMUM,
+    SIMULATED,
     UPPER_BOUND,
+    has_few_states,
     method_for,
     reference_profit,
 )
 from cloudroute_baselines.evaluation.on_a_log import foresight_profit, score_on_a_log
+from cloudroute_baselines.evaluation.room import with_enough_room, with_head_start
 from cloudroute_baselines.evaluation.simulation import (
     Simulation,
     Simulator,
@@ -38,7 +42,7 @@ from cloudroute_baselines.selection.policy_set import PolicySet, index_baselines
 from cloudroute_baselines.selection.traffic import Traffic
 from cloudroute_env.envs.setting import Setting
 from cloudroute_env.model.instance import Instance, context_arrays
-from cloudroute_env.model.states import describe_states, is_solvable
+from cloudroute_env.model.states import describe_states, is_solvable, solved_states
 from cloudroute_env.support import Progress, no_progress, plural, task
 
 from .scores import Score, Scores
@@ -47,6 +51,7 @@ PRECISION = 1e-4  # The interval for a policy near the reference; up to 4 times 
 USUAL_JOBS = 1_000_000
 _BRIEF_JOBS = 200_000
 _MAX_JOBS = 50_000_000
+_MOST_WIDENED_STATES, _MOST_REGRET_STATES = 500_000, 200_000  # With more than the default room.
 _QUICK_OPTIMUM = 1.0  # In seconds as `solving_seconds` has them, which depend on no clock.
 _ROUNDING = 1e-9
 _STALE_SECONDS = 2e-6  # For a job, roughly.
@@ -154,6 +159,31 @@ def _how_many(agents: Mapping[str, AgentLike]) -> str:
     return plural(len(agents), "policy", "policies")
 
 
+def exact_row(setting: Setting, name: str, agent: AgentLike, best: float, seed: int) -> Score:
+    """A row of an exact table, in which `best` is the optimum. It may have an interval."""
+    instance = setting.instance
+    if setting.workload is not None:
+        found, turned_away, waits = score_on_a_log(setting, agent, best, USUAL_JOBS, seed)
+        method = (SIMULATED, found.ci95) if isinstance(found, Simulation) else (EXACT, 0.0)
+        score = replace(_score(instance, name, found, best, *method), turned_away=turned_away)
+        return _waiting(setting, score, waits)
+
+    def attempt(adapter: AgentAdapter) -> Score:
+        if adapter.unlimited and not has_few_states(adapter, most_states):
+            runs = Simulator(adapter, seed).extend(USUAL_JOBS)
+            return _score(instance, name, runs, best, SIMULATED, runs.ci95)
+        if adapter.unlimited or method_for(adapter.setting, adapter).name == EXACT:
+            return _score(instance, name, evaluate_adapted(adapter, best), best, EXACT, 0.0)
+        estimate = measure(adapter, seed)
+        assert isinstance(estimate, GapEstimate)
+        ci95 = estimate.ci95 / percent_of(instance, best)
+        score = _score(instance, name, estimate, best, ESTIMATED, ci95)
+        return replace(score, gap_percent=estimate.gap_percent)
+
+    most_states = max(solved_states(instance), _MOST_WIDENED_STATES)
+    return with_enough_room(adapt(instance, agent), attempt)
+
+
 def _exactly(
     setting: Setting, agents: Mapping[str, AgentLike], seed: int, progress: Progress
 ) -> Scores:
@@ -165,13 +195,7 @@ def _exactly(
         for name, agent in agents.items():
             report(len(scores), len(agents))
             with task(name):
-                found = measure(adapt(instance, agent), seed)
-            if isinstance(found, GapEstimate):
-                ci95 = found.ci95 / percent_of(instance, best)
-                score = _score(instance, name, found, best, ESTIMATED, ci95)
-                scores.append(replace(score, gap_percent=found.gap_percent))
-            else:
-                scores.append(_score(instance, name, found, best, EXACT, 0.0))
+                scores.append(exact_row(setting, name, agent, best, seed))
     return Scores(scores, OPTIMUM, best, None, None, context_arrays(instance).unit)
 
 
@@ -184,10 +208,7 @@ def _on_a_log(
         for name, agent in agents.items():
             report(len(scores) + 1, len(agents) + 1)
             with task(name):
-                found, turned_away, waits = score_on_a_log(setting, agent, best, USUAL_JOBS, seed)
-            method = ("simulated", found.ci95) if isinstance(found, Simulation) else ("exact", 0.0)
-            score = replace(_score(instance, name, found, best, *method), turned_away=turned_away)
-            scores.append(_waiting(setting, score, waits))
+                scores.append(exact_row(setting, name, agent, best, seed))
     first = max(scores, key=lambda score: score.profit)
     for row, score in enumerate(scores):
         noise = math.hypot(first.ci95, score.ci95) * (score is not first)
@@ -223,7 +244,8 @@ def _by_simulation(
                 report(position, len(agents))
                 with task(name):
                     if name not in simulators:
-                        simulators[name] = Simulator(adapt(instance, agent), seed)
+                        start = with_head_start(Setting(instance), agent)
+                        simulators[name] = Simulator(adapt(start, agent), seed)
                     results[name] = simulators[name].extend(goal - done)
         done = goal
         slack = max(
@@ -240,9 +262,15 @@ def simulated(
     setting: Setting, agent: AgentLike, jobs: int, seed: int, warmup: int | None = None
 ) -> Simulation:
     """Rows are compared run by run, so even a policy that has an exact figure is simulated."""
-    if not setting.is_the_model and method_for(setting).knows_regret:
-        return simulate_regret(adapt(setting, agent), jobs, seed, warmup)
-    return simulate_in(setting, agent, jobs, seed, warmup)
+    if setting.is_the_model or not method_for(setting).knows_regret:
+        return simulate_in(setting, agent, jobs, seed, warmup)
+
+    def attempt(adapter: AgentAdapter) -> Simulation:
+        if adapter.unlimited and solved_states(adapter.instance) > _MOST_REGRET_STATES:
+            return Simulator(adapter, seed, warmup).extend(jobs)
+        return simulate_regret(adapter, jobs, seed, warmup)
+
+    return with_enough_room(adapt(with_head_start(setting, agent), agent), attempt)
 
 
 def _off_the_model(
@@ -262,6 +290,25 @@ def _off_the_model(
     return results
 
 
+def noise_between(one: Simulation, other: Simulation) -> float:
+    """Half the width of the 95% interval for their difference, run by run if the runs pair up."""
+    if len(one.runs) == len(other.runs):
+        return half_width(one.runs - other.runs)
+    return math.hypot(one.ci95, other.ci95)
+
+
+def simulated_row(
+    setting: Setting, name: str, result: Simulation, best: Simulation, reference: float | None
+) -> Score:
+    score = replace(
+        _score(setting.instance, name, result, reference, SIMULATED, result.ci95),
+        behind_best=best.profit - result.profit,
+        behind_best_ci95=noise_between(best, result),
+        turned_away=result.turned_away if reference is None else None,
+    )
+    return score if setting.workload is None else _waiting(setting, score, result._waits)
+
+
 def _paired(
     setting: Setting,
     results: Mapping[str, Simulation],
@@ -269,16 +316,6 @@ def _paired(
     reference: float | None = None,
 ) -> Scores:
     """Compare simulations that met the same jobs, run by run."""
-    instance, best = setting.instance, max(results.values(), key=lambda result: result.profit)
-    scores = [
-        replace(
-            _score(instance, name, result, reference, "simulated", result.ci95),
-            behind_best=best.profit - result.profit,
-            behind_best_ci95=half_width(best.runs - result.runs),
-            turned_away=None if gap_to else result.turned_away,
-        )
-        for name, result in results.items()
-    ]
-    if setting.workload is not None:
-        scores = [_waiting(setting, score, results[score.name]._waits) for score in scores]
-    return Scores(scores, gap_to, reference, best.jobs, None, context_arrays(instance).unit)
+    best = max(results.values(), key=lambda result: result.profit)
+    scores = [simulated_row(setting, name, each, best, reference) for name, each in results.items()]
+    return Scores(scores, gap_to, reference, best.jobs, None, context_arrays(setting.instance).unit)

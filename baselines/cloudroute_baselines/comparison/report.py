@@ -131,8 +131,8 @@ def _hours(policy_set: PolicySet, result: Scores) -> Hours | None:
     setting, lead, simple = policy_set.traffic.scoring, result._lead, result.yardstick
     if not (setting.workload and setting.workload.arrivals.log and lead and simple):
         return None
-    best = {lead.name: (setting, policy_set.agents[lead.name])}
-    return by_the_hour(best | {str(simple.rule): (simple.rule.within(setting), simple.name)})
+    best = {lead.name: (setting, policy_set.to_score()[lead.name])}
+    return by_the_hour(best | {str(simple.rule): simple.rule.scored_as(policy_set)})
 
 
 def _index_curves(instance: Instance) -> dict[str, Any]:

@@ -26,10 +26,13 @@ from cloudroute_env.support import (
 
 from .conclusion import Best, find_best, sentences
 from .scores import Score, Scores, tables
+from .simple_rules import SimpleRule
 
 if TYPE_CHECKING:
     import pandas
     import polars
+
+_MOST_LINES = 20
 
 
 @dataclass(frozen=True, repr=False)
@@ -52,6 +55,10 @@ class Comparison(Scores):
             that wait at each node or None, and a `profit`. `gain` and `gain_ci95` are those of the
             best row over it. It `is_as_good` if that is within the noise, or under 0.1% of the
             mean price. It is None if the search was left out; see `compare`.
+        router: The best of those that can be typed into nginx or HAProxy, which is its `product`.
+            It has a `name`, a `limit`, a `profit` and the `lines` to type. It is None without the
+            search, on stale counts, and if nodes are closed to a class or change their speed. Both
+            rules have a row in the printed table.
         conclusion: The same in sentences.
 
     Examples:
@@ -87,6 +94,16 @@ class Comparison(Scores):
             said.append("The simple rule's limit is kept by each node, which knows its true count.")
         return said
 
+    def _what_to_type(self) -> list[str]:
+        if (router := self.router) is None:
+            return []
+        lines, hidden = router.lines, len(router.lines) - _MOST_LINES
+        if hidden > 1:
+            more = f"    # {hidden:,} more servers, which --json lists under router"
+            lines = [*lines[: _MOST_LINES - 2], more, *lines[-2:]]
+        rule = SimpleRule(router.name, router.limit)
+        return [f"To run {rule}, type this in {router.product}:", *lines]
+
     def __getitem__(self, name: str) -> Score:
         rows = {score.name: score for score in self.policies}
         if name not in rows:
@@ -105,10 +122,14 @@ class Comparison(Scores):
 
     def __repr__(self) -> str:
         self._write_tables(text := io.StringIO())
-        return text.getvalue() + "\n".join(map(printable, self.conclusion))
+        return text.getvalue() + "\n".join(map(printable, self.conclusion + self._what_to_type()))
 
     def _repr_html_(self) -> str:
-        parts = {"tables": tables(self), "lines": self.notes + self.conclusion}
+        parts = {
+            "tables": tables(self),
+            "lines": self.notes + self.conclusion,
+            "to_type": self._what_to_type(),
+        }
         return render(__package__, "notebook.html", headline=headline(self.instance), **parts)
 
     def to_dict(self) -> dict[str, Any]:
@@ -122,6 +143,7 @@ class Comparison(Scores):
             "agents": dict(self.agents),
             "best": self.best._asdict(),
             "yardstick": self.yardstick and self.yardstick._asdict(),
+            "router": self.router and self.router._asdict(),
             "notes": self.notes,
         }
 

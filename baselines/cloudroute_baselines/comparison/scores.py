@@ -1,15 +1,22 @@
 """The figures of a comparison, and their wording for the terminal and for the page."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
 from cloudroute_baselines.evaluation.exact import ClassOutcome
-from cloudroute_baselines.evaluation.method import FORESIGHT, FRESH_OPTIMUM, OPTIMUM, UPPER_BOUND
+from cloudroute_baselines.evaluation.method import (
+    ESTIMATED,
+    FORESIGHT,
+    FRESH_OPTIMUM,
+    OPTIMUM,
+    SIMULATED,
+    UPPER_BOUND,
+)
 from cloudroute_env.support import rounded, write_time
 
-from .simple_rules import SimpleRule
+from .simple_rules import BASELINE, SimpleRule
 
 _LARGE_EXCESS = 1000  # In percent.
 
@@ -91,6 +98,16 @@ class BestSimpleRule(NamedTuple):
         return SimpleRule(self.name, self.limit)
 
 
+class RouterSetup(NamedTuple):
+    """The best rule that can be typed into a router. `Comparison` describes the fields."""
+
+    product: str
+    name: str
+    limit: int | None
+    profit: float
+    lines: list[str]
+
+
 @dataclass(frozen=True)
 class Scores:
     """What a method of scoring finds. `Comparison` describes the fields."""
@@ -102,13 +119,19 @@ class Scores:
     _lead: Lead | None
     _unit: float  # That of the prices.
     yardstick: BestSimpleRule | None = field(default=None, kw_only=True)
+    router: RouterSetup | None = field(default=None, kw_only=True)
+    _rule_rows: tuple[Score, ...] = field(default=(), kw_only=True)  # Of those two rules.
     _within: float | None = field(default=None, kw_only=True)
     _in_seconds: bool = field(default=False, kw_only=True)  # Whether the times have units.
 
 
+def _rows(result: Scores) -> list[Score]:
+    return [*result.policies, *result._rule_rows]
+
+
 def table_cells(result: Scores) -> tuple[list[str], list[list[str]]]:
     """The header and the rows."""
-    rows = [_cells(result, score) for score in result.policies]
+    rows = [_cells(result, score) for score in _rows(result)]
     return list(rows[0]), [list(row.values()) for row in rows]
 
 
@@ -185,25 +208,37 @@ def _cells(result: Scores, score: Score) -> dict[str, str]:
 
 def _is_mixed(result: Scores) -> bool:
     """Whether some rows of an exact comparison have an interval."""
-    return result.jobs is None and any(score.method != "exact" for score in result.policies)
+    return result.jobs is None and any(score.method != "exact" for score in _rows(result))
 
 
-def footnotes(result: Scores, sources: dict[str, str], is_lumped: bool = False) -> list[str]:
+def _on_methods(result: Scores, is_lumped: bool) -> Iterator[str]:
+    if result.jobs is not None:
+        yield f"Profits are per job, from the same {result.jobs:,} simulated jobs; ± is 95%."
+        return
+    names = [score.name for score in _rows(result) if score.method == SIMULATED]
+    noises = {score.name: score.ci95 for score in result.policies}
+    if (lead := result._lead) and lead.ci95 > noises[lead.name] and BASELINE not in names:
+        names.append(BASELINE)
     if result.gap_to == FORESIGHT:
-        notes = ["Profits are per job, and exact for the log's own arrival times."]
-        if _is_mixed(result):
-            notes.append("An agent that goes by more than the job counts is simulated; ± is 95%.")
-    elif _is_mixed(result):
-        notes = [
-            "Profits are per job. The gap is the distance below the optimum.",
-            "An agent that is stochastic or has memory is estimated from its regret; ± is 95%.",
-        ]
-    elif result.jobs is None:
-        notes = ["Profits are per job and exact. The gap is the distance below the optimum."]
+        yield "Profits are per job, and exact for the log's own arrival times."
+        cause = "it goes by more than the job counts, or its queues have too many states"
     else:
-        notes = [f"Profits are per job, from the same {result.jobs:,} simulated jobs; ± is 95%."]
-    if _is_mixed(result) and is_lumped:
-        notes.append("So is one that may tell replicas apart, as a network does.")
+        exact = "" if _is_mixed(result) else " and exact"
+        yield f"Profits are per job{exact}. The gap is the distance below the optimum."
+        cause = "its queues have too many states"
+    if any(score.method == ESTIMATED for score in result.policies):
+        yield "An agent that is stochastic or has memory is estimated from its regret; ± is 95%."
+        if is_lumped:
+            yield "So is one that may tell replicas apart, as a network does."
+    if names:
+        yield f"A policy is simulated if {cause}: {'; '.join(names)}. ± is 95%."
+
+
+def footnotes(
+    result: Scores, sources: dict[str, str], is_lumped: bool, unhindered: Container[str]
+) -> list[str]:
+    """The `unhindered` rows outsource by choice, even if a node happens to be full."""
+    notes = list(_on_methods(result, is_lumped))
     if result.policies[0].excess_cost_percent is not None:
         notes.append("The excess cost is how much more than need be goes on refunds and fees.")
     most = max(result.policies, key=lambda score: score.excess_cost_percent or 0)
@@ -238,7 +273,9 @@ def footnotes(result: Scores, sources: dict[str, str], is_lumped: bool = False) 
             "all jobs, so outsourced ones count against it."
         )
     shares = [
-        f"{100 * s.turned_away:.2g}% under {s.name}" for s in result.policies if s.turned_away
+        f"{100 * s.turned_away:.2g}% under {s.name}"
+        for s in result.policies
+        if s.turned_away and s.name not in unhindered
     ]
     if shares:
         notes.append(f"Jobs outsourced while a node was at its capacity: {', '.join(shares)}.")

@@ -8,6 +8,7 @@ import numpy as np
 from cloudroute_baselines.oracle.states.space import StateGrid
 from cloudroute_baselines.policies.bernoulli_split import StaticPolicy
 from cloudroute_baselines.policies.common_rules import RoundRobin, TwoChoices, WeightedDraw
+from cloudroute_baselines.policies.connection_rules import LeastConn, RandomTwo
 from cloudroute_baselines.policies.generalist.policy import Generalist
 from cloudroute_baselines.policies.index_policy import IndexPolicy
 from cloudroute_env.dynamics.batch import Batch
@@ -47,12 +48,14 @@ def driver(
     However the agent is run, a seed gives it the same jobs.
     """
     run = _compiled(batch, adapter, regrets) or _asking(batch, adapter, regrets)
+    peaks = np.zeros(len(batch.instance.nodes) + 1, np.int32)
 
     def drive(length: int) -> Floats:
         totals = empty_totals(batch.instance, len(batch.jobs))
         while length:
             steps = min(length, batch.refill())
-            run((batch.tables, batch.jobs, batch.streams, totals), steps)
+            run((batch.tables, batch.jobs, batch.streams, totals, peaks), steps)
+            adapter.require_room(peaks[1:] + 1)
             length -= steps
         totals[:, 3:FIRST_CLASS] = batch.take_tallies()
         return totals
@@ -115,7 +118,11 @@ def _compiled(
         return partial(run_by_table, agent._by_context().cumsum(axis=1), no_regrets, strides)
     if isinstance(agent, TwoChoices):
         ranks, first = agent.ranking._by_context(), agent.ranking._first
-        return partial(run_by_two_choices, ranks, first, agent.shares.cumsum(axis=1))
+        redraws = isinstance(agent, RandomTwo)
+        return partial(run_by_two_choices, ranks, first, agent.shares.cumsum(axis=1), redraws)
+    if isinstance(agent, LeastConn):
+        ranks, first = agent.ranking._by_context(), agent.ranking._first
+        return partial(run_by_tree, ranks, first, empty_tree(len(first), agent.weights))
     if isinstance(agent, WeightedDraw):
         tree = np.zeros(len(empty_tree(len(instance.nodes))))
         return partial(run_by_tree, agent.odds, agent.ranking._first, tree)
@@ -148,7 +155,7 @@ def _asking(
     results = actions, infos["outsourced"], infos["elapsed"]
 
     def run(runs: Runs, length: int) -> None:
-        _, jobs, _, totals = runs
+        _, jobs, _, totals, _ = runs
         for _ in range(length):
             cumulative = ask(adapter.view(batch.observations())).cumsum(axis=1)
             before = jobs if regrets is None else jobs.copy()

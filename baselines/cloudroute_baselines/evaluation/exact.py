@@ -6,7 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cloudroute_baselines.agent import AgentLike
-from cloudroute_baselines.oracle.independent_nodes import outcomes_of_cycle, outcomes_of_split
+from cloudroute_baselines.oracle.independent_nodes import (
+    chances_of_full,
+    outcomes_of_cycle,
+    outcomes_of_split,
+)
 from cloudroute_baselines.oracle.policy_evaluation import TOLERANCE, Outcomes, PolicyChain
 from cloudroute_baselines.oracle.solve import (
     LumpedPolicy,
@@ -31,7 +35,9 @@ from cloudroute_env.model.states import (
 from cloudroute_env.support import Array, Floats, in_place, task
 
 from .adapter.adapter import AgentAdapter, adapt
+from .adapter.unlimited import OutOfRoomError
 
+_RARELY_FULL = 1e-6  # So small a share of the jobs changes no profit in its sixth digit.
 _LEAST_COST = 1000 * TOLERANCE  # A smaller optimal cost is not known well enough to divide by.
 
 
@@ -100,10 +106,29 @@ def excess_percent(instance: Instance, best: float, profit: float) -> float | No
     return 100 * _shortfall(instance, best, profit) / (arrays.mean_price - best)
 
 
+def require_room(adapter: AgentAdapter, chain: PolicyChain) -> PolicyChain:
+    """`AgentAdapter.require_room`, for all but the rarest states of the agent's `chain`."""
+    if adapter.unlimited:
+        counts = chain.grid.job_counts(0, chain.grid.size)
+        is_full = np.asarray(adapter.unlimited.is_full(adapter.instance, counts).any(axis=1))
+        if is_full.any() and chain.share_finding(is_full, _RARELY_FULL) > _RARELY_FULL:
+            raise OutOfRoomError
+    return chain
+
+
+def _require_room_for_split(adapter: AgentAdapter, split: Floats) -> None:
+    if adapter.unlimited:
+        is_full = chances_of_full(adapter.instance, split) > _RARELY_FULL / 10
+        adapter.require_room(is_full * adapter.instance.capacities)
+
+
 def _outcomes(adapter: AgentAdapter) -> Outcomes:
     if isinstance(adapter.rule, StaticPolicy):
+        _require_room_for_split(adapter, adapter.rule.shares)
         return outcomes_of_split(adapter.instance, adapter.rule.shares)
-    if isinstance(adapter.rule, RoundRobin):
+    if isinstance(adapter.rule, RoundRobin):  # Turns fill a node less often than draws do.
+        weights = adapter.rule.weights
+        _require_room_for_split(adapter, np.append(0, weights / weights.sum()))
         return outcomes_of_cycle(adapter.instance, adapter.rule.cycle)
     profit = None
     if isinstance(adapter.rule, LumpedPolicy) and adapter.is_lumped:
@@ -117,7 +142,7 @@ def _chain(adapter: AgentAdapter) -> PolicyChain:
     if not adapter.is_lumped:
         what = "an agent that may tell replicas apart"
         require_small(adapter.instance, MAX_SOLVED_STATES, what, "estimate_gap")
-    return reachable_chain(adapter)
+    return require_room(adapter, reachable_chain(adapter))
 
 
 def profit_of(instance: Instance, outcomes: Outcomes) -> float:
@@ -127,9 +152,12 @@ def profit_of(instance: Instance, outcomes: Outcomes) -> float:
 
 def exact_profit(instance: Instance, agent: AgentLike) -> float:
     """`evaluate(...).profit`, without the work that the other figures take."""
-    adapter = adapt(instance, agent)
+    return profit_adapted(adapt(instance, agent))
+
+
+def profit_adapted(adapter: AgentAdapter) -> float:
     if isinstance(adapter.rule, StaticPolicy | RoundRobin):
-        return profit_of(instance, _outcomes(adapter))
+        return profit_of(adapter.instance, _outcomes(adapter))
     return _chain(adapter).profit()
 
 
@@ -139,6 +167,9 @@ def evaluate(instance: InstanceLike, agent: AgentLike, *, deterministic: bool = 
     The agent is asked for its action probabilities π(a | x) in every state x. They define a Markov
     chain with the stationary distribution p, and the profit is Σ_x p(x) Σ_a π(a | x)·r(x, a),
     where r is the job's expected profit. The result is good to 1e-9.
+
+    The chain is that of `CloudRoute-v0`, whose default capacities are part of the problem. For a
+    rule that never outsources, `compare` gives the profit without them.
 
     A Stable-Baselines3 model is given its action masks, and sees the states through the wrappers
     of its own environment, such as `VecNormalize`.
@@ -169,8 +200,9 @@ def evaluate(instance: InstanceLike, agent: AgentLike, *, deterministic: bool = 
     return evaluate_adapted(adapt(instance, agent, deterministic))
 
 
-def evaluate_adapted(adapter: AgentAdapter) -> Evaluation:
-    return evaluation(adapter, _outcomes(adapter), optimal_profit(adapter.instance))
+def evaluate_adapted(adapter: AgentAdapter, best: float | None = None) -> Evaluation:
+    found = _outcomes(adapter)
+    return evaluation(adapter, found, optimal_profit(adapter.instance) if best is None else best)
 
 
 def evaluation(adapter: AgentAdapter, found: Outcomes, best: float) -> Evaluation:

@@ -97,5 +97,11 @@ def method_for(setting: Setting, adapter: AgentAdapter | None = None) -> Method:
     return Method(EXACT, gap_to, "the state decides what the agent does")
 
 
+def has_few_states(adapter: AgentAdapter, most_states: int) -> bool:
+    """Whether the agent is solved node by node, or else on at most so many states."""
+    is_by_node = isinstance(adapter.rule, RoundRobin | StaticPolicy)
+    return is_by_node or solved_states(adapter.instance) <= most_states
+
+
 def reference_profit(instance: Instance, gap_to: str) -> float:
     return upper_bound(instance) if gap_to == UPPER_BOUND else optimal_profit(instance)

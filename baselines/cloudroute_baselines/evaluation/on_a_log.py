@@ -17,8 +17,9 @@ from cloudroute_env.support import SECONDS, Floats, Ints
 
 from .adapter.adapter import AgentAdapter
 from .adapter.systems import empty_totals
-from .exact import Evaluation, evaluation, profit_of, reachable_chain
+from .exact import Evaluation, evaluation, profit_of, reachable_chain, require_room
 from .method import EXACT, method_for
+from .room import with_enough_room
 from .simulation import (
     RUNS,
     Simulation,
@@ -66,7 +67,12 @@ def _chains(adapter: AgentAdapter) -> list[PolicyChain]:
     shares = _arrivals(adapter.setting, chains[0].grid).found(chains, cycle)
     for chain, found in zip(chains, shares, strict=True):
         chain.found = found
+        require_room(adapter, chain)
     return chains
+
+
+def _exact_chains(adapter: AgentAdapter) -> list[PolicyChain]:
+    return _chains(adapter) if method_for(adapter.setting, adapter).name == EXACT else []
 
 
 def _outcomes(chains: list[PolicyChain]) -> Outcomes:
@@ -92,8 +98,7 @@ def score_on_a_log(
     Its interval is over whole replays, since the exact figures beside it take the times as given.
     """
     adapter, roomy = adapt_to_workload(setting, agent)
-    if method_for(adapter.setting, adapter).name == EXACT:
-        chains = _chains(adapter)
+    if chains := with_enough_room(adapter, _exact_chains):
         waits = Waits(*np.sum([waits_of(c, setting.within) for c in chains], axis=0).tolist())
         figures = evaluation(adapter, _outcomes(chains), best)
         result = Replayed(figures, sum(map(_turned_away, chains)), waits)

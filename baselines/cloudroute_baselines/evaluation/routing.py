@@ -1,8 +1,8 @@
 """The kernels that route jobs in a batch of systems, and the tournament tree that finds a node.
 
 The tree is an array of 2·width rows. Row width + k is node k, row j is the parent of rows 2j and
-2j + 1, and each row holds the lowest rank below it and how many nodes have that rank. A tree of
-odds holds the sum of those below.
+2j + 1, and each row holds the lowest rank below it and the total weight of the nodes that have it.
+A tree of odds holds the sum of those below.
 """
 
 from collections.abc import Callable
@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numba.extending import overload
 
+from cloudroute_baselines.policies.connection_rules import DRAWS
 from cloudroute_baselines.policies.generalist.policy import best_action, take_in
 from cloudroute_baselines.policies.index_policy import CLOSED
 from cloudroute_env.dynamics.chain_tables import ChainTables
@@ -34,23 +35,25 @@ from cloudroute_env.support import (
 
 from .adapter.systems import FIRST_CLASS
 
-# The tables of a batch, the states and the random streams of its rows, and their totals so far.
-Runs = tuple[Any, Counts, Streams, Floats]
+# The tables of a batch, the states and the random streams of its rows, their totals so far, and
+# for each action the most jobs that it has found at its node.
+Runs = tuple[Any, Counts, Streams, Floats, Counts]
 
 
-def empty_tree(nodes: int) -> Ints:
+def empty_tree(nodes: int, weights: Ints | int = 1) -> Ints:
+    """Tied nodes share the jobs by their `weights`."""
     width = 1
     while width < nodes:
         width *= 2
     tree = np.ones((2 * width, 2), np.int64)
-    tree[:, 0] = CLOSED
+    tree[:, 0], tree[width : width + nodes, 1] = CLOSED, weights
     return tree
 
 
 @inlined
 def _set_rank(tree: Ints, node: int, rank: int) -> None:
-    row, count = np.uint64(len(tree) // 2 + node), 1
-    tree[row, 0] = rank
+    row = np.uint64(len(tree) // 2 + node)
+    tree[row, 0], count = rank, tree[row, 1]
     while row > 1:
         other = row ^ np.uint64(1)
         count = count * (rank <= tree[other, 0]) + tree[other, 1] * (tree[other, 0] <= rank)
@@ -61,7 +64,7 @@ def _set_rank(tree: Ints, node: int, rank: int) -> None:
 
 @inlined
 def _choose(tree: Ints, draw: float) -> int:
-    """The action for a `draw` from 0 to 1: tied nodes take equal parts of that range, in order."""
+    """The action for a `draw` from 0 to 1: tied nodes take their parts of that range, in order."""
     best, place, row = tree[1, 0], int(draw * tree[1, 1]), 1
     while row < len(tree) // 2:
         left = np.uint64(2 * row)
@@ -139,7 +142,10 @@ def _row_of(state: Counts, strides: Ints) -> int:
 
 
 @inlined
-def _route(tables: Any, state: Counts, totals: Floats, run: int, action: int, key: Any) -> Any:
+def _route(
+    tables: Any, state: Counts, totals: Floats, peaks: Counts, run: int, action: int, key: Any
+) -> Any:
+    peaks[action] = max(peaks[action], state[max(action - 1, 0)])
     column = FIRST_CLASS + 4 * np.int64(numbered_context(tables.contexts, state)[0].job_class)
     step = _step(tables, run, state, action, key)
     totals[run, 0] += step.reward
@@ -152,41 +158,68 @@ def _route(tables: Any, state: Counts, totals: Floats, run: int, action: int, ke
 
 @in_place
 def run_in_turn(cycle: Ints, places: Ints, runs: Runs, length: int) -> None:
-    tables, jobs, streams, totals = runs
+    tables, jobs, streams, totals, peaks = runs
     for run in range(len(jobs)):
         for _ in range(length):
-            _route(tables, jobs[run], totals, run, cycle[places[run]], next_key(streams, run))
+            _route(
+                tables, jobs[run], totals, peaks, run, cycle[places[run]], next_key(streams, run)
+            )
             places[run] = (places[run] + 1) % len(cycle)
+
+
+@inlined
+def _better_of_any_two(
+    ranks: Ints, first: Ints, cumulative: Floats, state: Counts, key: Any
+) -> int:
+    """The two draws are alike, so a tie can go to the first."""
+    one, other = _draw(cumulative, key), _draw(cumulative, scramble(~key))
+    if ranks[first[other] + state[other]] < ranks[first[one] + state[one]]:
+        one = other
+    return (one + 1) * (ranks[first[one] + state[one]] != CLOSED)
+
+
+@inlined
+def _better_of_open_two(
+    ranks: Ints, first: Ints, cumulative: Floats, state: Counts, key: Any
+) -> int:
+    """The action of `RandomTwo`."""
+    one, lowest = -1, CLOSED
+    for _ in range(DRAWS):
+        other = _draw(cumulative, key)
+        rank, key = ranks[first[other] + state[other]], scramble(~key)
+        if other != one and rank != CLOSED:
+            if one >= 0:
+                return 1 + (one if lowest < rank else other)
+            one, lowest = other, rank
+    action, room, before = 0, 0.0, 0.0
+    for k in range(first.size):
+        share, before = cumulative[k] - before, cumulative[k]
+        if ranks[first[k] + state[k]] != CLOSED:
+            room += share
+            action = k + 1 if uniform(key, k) * room < share else action
+    return action
 
 
 @in_place
 def run_by_two_choices(
-    ranks: Ints, first: Ints, cumulative: Floats, runs: Runs, length: int
+    ranks: Ints, first: Ints, cumulative: Floats, redraws: bool, runs: Runs, length: int
 ) -> None:
-    """The two draws are alike, so a tie can go to the first."""
-    tables, jobs, streams, totals = runs
+    tables, jobs, streams, totals, peaks = runs
     for run in range(len(jobs)):
         for _ in range(length):
             key, state = next_key(streams, run), jobs[run]
             context = numbered_context(tables.contexts, state)[1]
-            own, chances = ranks[context], cumulative[context]
-            one, other = _draw(chances, key), _draw(chances, scramble(~key))
-            if own[first[other] + state[other]] < own[first[one] + state[one]]:
-                one = other
-            _route(
-                tables,
-                state,
-                totals,
-                run,
-                (one + 1) * (own[first[one] + state[one]] != CLOSED),
-                key,
-            )
+            if redraws:
+                action = _better_of_open_two(ranks[context], first, cumulative[context], state, key)
+            else:
+                action = _better_of_any_two(ranks[context], first, cumulative[context], state, key)
+            _route(tables, state, totals, peaks, run, action, key)
 
 
 @in_place
 def run_by_tree(leaves: Array, first: Ints, tree: Array, runs: Runs, length: int) -> None:
     """The `leaves` are ranks or odds, to go with the `tree`."""
-    tables, jobs, streams, totals = runs
+    tables, jobs, streams, totals, peaks = runs
     for run in range(len(jobs)):
         state, in_tree = jobs[run], -1
         for _ in range(length):
@@ -197,7 +230,7 @@ def run_by_tree(leaves: Array, first: Ints, tree: Array, runs: Runs, length: int
                     set_leaf(tree, k, leaves[context, first[k] + state[k]])
             key = next_key(streams, run)
             action = pick(tree, uniform(key, 0))
-            step = _route(tables, state, totals, run, action, key)
+            step = _route(tables, state, totals, peaks, run, action, key)
             tables.departures[step.departed] = max(action - 1, 0)
             for entry in range(step.departed + 1):
                 node = departed_from(tables, entry)
@@ -208,7 +241,7 @@ def run_by_tree(leaves: Array, first: Ints, tree: Array, runs: Runs, length: int
 
 @in_place
 def run_by_network(network: Any, layout: Any, last: Any, runs: Runs, length: int) -> None:
-    tables, jobs, streams, totals = runs
+    tables, jobs, streams, totals, peaks = runs
     for run in range(len(jobs)):
         state, taken_in = jobs[run], -1
         for _ in range(length):
@@ -216,7 +249,7 @@ def run_by_network(network: Any, layout: Any, last: Any, runs: Runs, length: int
             for k in range(len(last.rows) * (context != taken_in)):
                 take_in(network, layout, last, context, state, k)
             action, taken_in = best_action(network, layout, last, context), context
-            step = _route(tables, state, totals, run, action, next_key(streams, run))
+            step = _route(tables, state, totals, peaks, run, action, next_key(streams, run))
             tables.departures[step.departed] = max(action - 1, 0)
             for entry in range(step.departed + 1):
                 take_in(network, layout, last, context, state, departed_from(tables, entry))
@@ -227,7 +260,7 @@ def run_by_table(
     cumulative: Floats, regrets: Floats, strides: Ints, runs: Runs, length: int
 ) -> None:
     """Draw actions from row `state·strides` of the summed probabilities."""
-    tables, jobs, streams, totals = runs
+    tables, jobs, streams, totals, peaks = runs
     for run in range(len(jobs)):
         state = jobs[run]
         for _ in range(length):
@@ -235,18 +268,18 @@ def run_by_table(
             action = _draw(cumulative[row], key)
             if regrets.size:
                 totals[run, 2] += regrets[row, action]
-            _route(tables, state, totals, run, action, key)
+            _route(tables, state, totals, peaks, run, action, key)
 
 
 @in_place
 def route_one_each(
     cumulative: Floats, runs: Runs, actions: Ints, outsourced: Bools, elapsed: Floats
 ) -> None:
-    tables, jobs, streams, totals = runs
+    tables, jobs, streams, totals, peaks = runs
     for run in range(len(jobs)):
         key = next_key(streams, run)
         actions[run] = _draw(cumulative[run], key)
-        step = _route(tables, jobs[run], totals, run, actions[run], key)
+        step = _route(tables, jobs[run], totals, peaks, run, actions[run], key)
         outsourced[run], elapsed[run] = step.outsourced, step.elapsed
 
 
@@ -263,7 +296,7 @@ def run_to_refresh(
     left: Ints,
 ) -> None:
     """Each run keeps its row of probabilities, until its counts are refreshed or no job is left."""
-    tables, jobs, streams, totals = runs
+    tables, jobs, streams, totals, peaks = runs
     for run in range(len(jobs)):
         state = jobs[run]
         while left[run]:
@@ -271,7 +304,7 @@ def run_to_refresh(
             action = _draw(cumulative[run], key)
             if regrets.size:
                 totals[run, 2] += regrets[_row_of(state, strides), action]
-            step = _route(tables, state, totals, run, action, key)
+            step = _route(tables, state, totals, peaks, run, action, key)
             joined, age = action * (not step.outsourced), ages[run] + step.elapsed
             ages[run] = age_one(len(state), state, seen[run], age, refresh, most, joined)
             left[run] -= 1

@@ -6,7 +6,7 @@ Student's t over the runs. Under one seed every policy meets the same random num
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -29,9 +29,11 @@ from .adapter.calls import Dependence
 from .adapter.fit import fits_any_instance, sees_rates
 from .adapter.rollouts import Rollouts
 from .adapter.systems import FIRST_CLASS, empty_totals
+from .adapter.unlimited import Unlimited
 from .drivers import driver, is_tabulated
 from .exact import ClassOutcome, by_class
 from .regret import RegretTable
+from .room import unlimited, with_enough_room, with_head_start
 
 RUNS = 20
 _MAX_WARMUP = 5_000_000
@@ -145,7 +147,9 @@ def simulation_seconds(
 ) -> float:
     """About how long the `agents` take for so many `jobs` each."""
     jobs += 0 if warmed_up else RUNS * warmup_jobs(Setting(instance))
-    compiled = (isinstance(agent, str | Policy) or is_tabulated(instance) for agent in agents)
+    compiled = (
+        isinstance(agent, str | Policy | Unlimited) or is_tabulated(instance) for agent in agents
+    )
     return jobs * sum(_COMPILED_SECONDS if quick else _ASKING_SECONDS for quick in compiled)
 
 
@@ -225,20 +229,26 @@ def advance(drive: Callable[[int], Floats], doing: str, runs: int, length: int) 
 
 
 class Simulator:
-    """The runs of one agent, warmed up. `extend` carries them on."""
+    """The runs of one agent. `extend` carries them on, or begins again if they need more room."""
 
     def __init__(self, adapter: AgentAdapter, seed: int, warmup: int | None = None) -> None:
-        self._adapter, self._drive = adapter, start_runs(adapter, RUNS, seed)
-        advance(self._drive, "warming up", RUNS, warmup_jobs(adapter.setting, warmup))
-        self._totals, self._length = empty_totals(adapter.instance, RUNS), 0
+        self._seed, self._warmup, self._goal = seed, warmup, 0
+        self._adapter, self._length = adapter, 0
 
     def extend(self, jobs: int) -> Simulation:
         """Simulate `jobs` more jobs, and sum up all so far."""
-        length = -(-jobs // RUNS)
-        self._totals += advance(self._drive, "simulating", RUNS, length)
-        self._length += length
+        self._goal += -(-jobs // RUNS)
+        with_enough_room(self._adapter, self._reach_goal)
         warn_of_short_runs(self._adapter.setting, RUNS, self._length)
         return summarise(self._adapter, self._totals, self._length)
+
+    def _reach_goal(self, adapter: AgentAdapter) -> None:
+        if adapter is not self._adapter or not self._length:
+            self._adapter, self._drive = adapter, start_runs(adapter, RUNS, self._seed)
+            advance(self._drive, "warming up", RUNS, warmup_jobs(adapter.setting, self._warmup))
+            self._totals, self._length = empty_totals(adapter.instance, RUNS), 0
+        self._totals += advance(self._drive, "simulating", RUNS, self._goal - self._length)
+        self._length = self._goal
 
 
 def simulate(
@@ -261,15 +271,16 @@ def simulate(
 
     Args:
         instance: A name, a file, a dict or an `Instance`.
-        agent: As in `estimate_gap`, which measures it far more precisely where it applies.
+        agent: As in `estimate_gap`, which measures it far more precisely where it applies. A policy
+            that is given by name gets so much room that no default capacity binds.
         jobs: How many jobs to count, up to 10¹².
         seed: Under one seed, every agent meets the same random numbers.
         warmup: How many jobs each run discards first. By default that is enough for the slowest
             node to settle, and none on a log.
         deterministic: As in `evaluate`.
-        workload: Take the jobs from this workload or log; see `load_workload`. For a policy that is
-            given by name, the default capacities grow to suit that traffic. Any other agent keeps
-            those that it was made for, and there is a warning if they turn jobs away.
+        workload: Take the jobs from this workload or log; see `load_workload`. A function then gets
+            such room too. An agent that was made for certain capacities keeps them, and there is
+            a warning if they turn jobs away.
         refresh: As in `estimate_gap`.
 
     Returns:
@@ -282,7 +293,9 @@ def simulate(
         True
     """
     jobs, setting = checked_jobs(jobs), Setting.of(instance, workload, refresh)
-    return simulate_in(setting, agent, jobs, seed, warmup, deterministic)
+    return simulate_in(
+        setting, unlimited(setting, agent) or agent, jobs, seed, warmup, deterministic
+    )
 
 
 def simulate_in(
@@ -294,29 +307,32 @@ def simulate_in(
     deterministic: bool = True,
 ) -> Simulation:
     if setting.workload is None:
-        return Simulator(adapt(setting, agent, deterministic), seed, warmup).extend(jobs)
-    adapter, roomy = adapt_to_workload(setting, agent, deterministic)
+        adapter = adapt(with_head_start(setting, agent), agent, deterministic)
+        return Simulator(adapter, seed, warmup).extend(jobs)
+    adapter, roomy = adapt_to_workload(setting, agent, deterministic, simulates=True)
     if setting.log_rows is None:  # With the same warm-up, all agents are scored on the same jobs.
-        result = Simulator(adapter, seed, warmup_jobs(roomy, warmup)).extend(jobs)
+        common = warmup if adapter.unlimited else warmup_jobs(roomy, warmup)
+        result = Simulator(adapter, seed, common).extend(jobs)
     else:
         skipped, logged = checks.whole("warmup", warmup or 0), len(setting.log_rows)
         if (rows := logged - skipped) < 2:
             raise ValueError("the part of the log that is scored needs at least two rows")
         stretches = np.diff(np.linspace(0, rows, min(rows, _STRETCHES) + 1).astype(int))
         replays = count_replays(rows, jobs)
-        totals = [each.sum(axis=0) for each in replay(adapter, stretches, replays, seed, skipped)]
-        result = summarise(adapter, np.array(totals), replays * stretches)
+        totals = replay(adapter, stretches, replays, seed, skipped).sum(axis=1)
+        result = summarise(adapter, totals, replays * stretches)
     warn_of_too_little_room(adapter, roomy, result.turned_away)
     return result
 
 
 def adapt_to_workload(
-    setting: Setting, agent: AgentLike, deterministic: bool = True
+    setting: Setting, agent: AgentLike, deterministic: bool = True, simulates: bool = False
 ) -> tuple[AgentAdapter, Setting]:
     """The agent with the capacities that it runs with, and the setting with those that it needs."""
     roomy = setting.with_room()
     adapts = isinstance(agent, str) or fits_any_instance(agent)
-    adapter = adapt(roomy if adapts else setting, agent, deterministic)
+    own = roomy if (agent.is_ours if isinstance(agent, Unlimited) else adapts) else setting
+    adapter = adapt(with_head_start(own, agent) if simulates else own, agent, deterministic)
     if isinstance(adapter.agent, Refitted):
         adapter = replace(adapter.agent.adapter, setting=setting.on(adapter.agent.adapter.instance))
     return adapter, roomy
@@ -324,7 +340,7 @@ def adapt_to_workload(
 
 def warn_of_too_little_room(adapter: AgentAdapter, roomy: Setting, turned_away: float) -> None:
     own, needed = adapter.instance.capacities, roomy.instance.capacities
-    if turned_away and np.less(own, needed).any():
+    if turned_away and not adapter.unlimited and np.less(own, needed).any():
         warnings.warn(
             f"{agent_name(adapter.agent)} was made for the capacities {own}, and outsourced "
             f"{100 * turned_away:.2g}% of the jobs while a node was full; this traffic "
@@ -339,11 +355,16 @@ def count_replays(rows: int, jobs: int) -> int:
 
 def replay(
     adapter: AgentAdapter, stretches: Ints, replays: int, seed: int, skipped: int = 0
-) -> Iterator[Floats]:
-    """The totals of each replay of a log, in one after another of the `stretches` of its rows."""
-    drive = start_runs(adapter, replays, seed)
-    advance(drive, "warming up", replays, skipped)
-    with task(f"replaying {stretches.sum():,} requests {replays} times") as progress:
-        for done, length in enumerate(stretches.tolist()):
-            progress(done, len(stretches))
-            yield advance(drive, "a stretch", replays, length)
+) -> Floats:
+    """The totals in each of the `stretches` of a log's rows, for each replay."""
+
+    def attempt(adapter: AgentAdapter) -> Floats:
+        drive, totals = start_runs(adapter, replays, seed), list[Floats]()
+        advance(drive, "warming up", replays, skipped)
+        with task(f"replaying {stretches.sum():,} requests {replays} times") as progress:
+            for length in stretches.tolist():
+                progress(len(totals), len(stretches))
+                totals.append(advance(drive, "a stretch", replays, length))
+        return np.array(totals)
+
+    return with_enough_room(adapter, attempt)

@@ -12,8 +12,9 @@ from cloudroute_env.model.queue import waiting
 from cloudroute_env.model.states import count_states, solved_states
 from cloudroute_env.workloads.workload import load_workload
 
-from .adapter.adapter import adapt
-from .exact import reachable_chain
+from .adapter.adapter import AgentAdapter, adapt
+from .exact import reachable_chain, require_room
+from .room import with_enough_room
 from .simulation import Waits, simulate_in
 
 _MOST_STATES = 200_000  # Finding how often each occurs is slower than finding a profit.
@@ -45,10 +46,15 @@ def waits_in_the_model(
     setting: Setting, agent: AgentLike, jobs: int, seed: int
 ) -> tuple[Waits | None, bool]:
     """And whether they were simulated, for which the model's traffic is run job by job."""
-    adapter, instance = adapt(setting, agent), setting.instance
-    states = solved_states(instance) if adapter.is_lumped else count_states(instance)
-    if setting.is_the_model and not adapter.obstacle and states <= _MOST_STATES:
-        return waits_of(reachable_chain(adapter), setting.within), False
-    if len(instance.regimes) > 1:
+
+    def exactly(adapter: AgentAdapter) -> Waits | None:
+        states = (solved_states if adapter.is_lumped else count_states)(adapter.instance)
+        if setting.is_the_model and not adapter.obstacle and states <= _MOST_STATES:
+            return waits_of(require_room(adapter, reachable_chain(adapter)), setting.within)
+        return None
+
+    if waits := with_enough_room(adapt(setting, agent), exactly):
+        return waits, False
+    if len(setting.instance.regimes) > 1:
         return None, False
     return simulate_in(replace(setting, workload=load_workload()), agent, jobs, seed)._waits, True

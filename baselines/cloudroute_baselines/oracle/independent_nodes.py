@@ -4,6 +4,8 @@ What such a policy sends to a node does not depend on the other nodes. So each n
 of its own, and a job that finds it full or closed is outsourced.
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from cloudroute_env.model.instance import Instance, context_arrays
@@ -31,10 +33,19 @@ def _outcomes(instance: Instance, sent: list[tuple[NodeChain, Floats]]) -> Outco
     return Outcomes(*((weights * part).sum(axis=0) for part in parts))
 
 
+def _fed(instance: Instance, split: Floats) -> Iterator[tuple[NodeChain, Floats]]:
+    shares = np.broadcast_to(split, (*context_arrays(instance).shape, split.shape[-1]))
+    return zip(node_chains(instance), np.moveaxis(shares, 2, 0)[1:, ..., None], strict=True)
+
+
+def chances_of_full(instance: Instance, split: Floats) -> Floats:
+    """For each node under that `split`, in the regime in which it is most often full."""
+    return np.array([chain.distribution(s)[:, -1].max() for chain, s in _fed(instance, split)])
+
+
 def outcomes_of_split(instance: Instance, split: Floats) -> Outcomes:
     """For the policy that takes the action a with the probability `split[..., a]`."""
-    shares = np.broadcast_to(split, (*context_arrays(instance).shape, split.shape[-1]))
-    nodes = zip(node_chains(instance), np.moveaxis(shares, 2, 0)[1:, ..., None], strict=True)
+    nodes = _fed(instance, split)
     return _outcomes(instance, [(chain, s * chain.distribution(s)[:, None]) for chain, s in nodes])
 
 

@@ -1,13 +1,13 @@
 """The Markov chain of one policy, solved by whichever method is quicker."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import AbstractContextManager
 from typing import NamedTuple
 
 import numpy as np
 
 from cloudroute_env.model.instance import is_plain
-from cloudroute_env.support import Array, Floats, Progress, task
+from cloudroute_env.support import Array, Bools, Floats, Progress, task
 
 from . import elimination
 from .bellman import PolicyOperator, weights_of
@@ -146,10 +146,18 @@ class PolicyChain:
     def _means(self, *kinds: _Costs, tolerance: float = TOLERANCE) -> list[float]:
         """The long-run cost per job for each of the `kinds`, whose amounts should be about 1."""
         together = max(_MOST_TOGETHER // self.grid.size, 1)
+        parts = (kinds[first : first + together] for first in range(0, len(kinds), together))
+        return self._per_job((self._costs(*part) for part in parts), tolerance)
+
+    def share_finding(self, states: Bools, tolerance: float) -> float:
+        """The share of the jobs that arrive in one of these `states`."""
+        rates = self.grid.by_regime(states[None]) * self.grid.arrivals[:, None]
+        return self._per_job([rates.reshape(1, -1)], tolerance)[0]
+
+    def _per_job(self, batches: Iterable[Floats], tolerance: float) -> list[float]:
         means: list[float] = []
         occupancy = self.found
-        for first in range(0, len(kinds), together):
-            costs = self._costs(*kinds[first : first + together])
+        for costs in batches:
             if occupancy is None and (estimates := self._iterate(costs, 1.0, tolerance / 2)):
                 means += [estimate.middle for estimate in estimates]
             else:

@@ -169,6 +169,8 @@ def _excess_slope(
 class StaticPolicy(Policy):
     """Draws each action with fixed `shares`, which may go by regime and class."""
 
+    _ignores_counts = True
+
     def __init__(self, name: str, instance: Instance, weights: Floats, seed: int | None) -> None:
         super().__init__(name, instance, seed)
         self.shares = weights / weights.sum(axis=-1, keepdims=True)

@@ -14,7 +14,15 @@ from cloudroute_env.model.instance import Instance, context_arrays, is_plain, qu
 from cloudroute_env.support import Floats, checks, shipped_table
 
 from .bernoulli_split import StaticPolicy, optimal_split, split_by_context
-from .common_rules import RoundRobin, TwoChoices, WeightedDraw, expected_delays, requests_per_weight
+from .common_rules import (
+    RoundRobin,
+    TwoChoices,
+    WeightedDraw,
+    expected_delays,
+    node_weights,
+    requests_per_weight,
+)
+from .connection_rules import LeastConn, RandomTwo, connection_indices, present_weights
 from .generalist.policy import GENERALIST, Generalist
 from .index_policy import TIE_RULES, IndexPolicy
 from .individually_optimal import io_index
@@ -31,6 +39,9 @@ RULES_IN_USE = (
     "jsq",
     "envoy-two-choices",
     "envoy-weighted",
+    "nginx-least-conn",
+    "nginx-random-two",
+    "haproxy-leastconn",
 )
 INDEX_POLICIES = ("io", "pi", "rb", "residual", "lagrangian", "mean-field")
 POLICIES = ("optimal", "bs", *INDEX_POLICIES, GENERALIST, *RULES_IN_USE, "random")
@@ -132,13 +143,17 @@ def make_policy(
             - "envoy-two-choices" draws two nodes evenly, and takes the one with fewer jobs.
             - "envoy-weighted" draws a node in proportion to weight / (jobs + 1). These two are
               what Envoy's least-request balancer does with equal and with unequal weights.
+            - "nginx-least-conn" takes the node with the least jobs / weight, and shares ties by
+              weight.
+            - "nginx-random-two" does so between two different nodes that it draws by weight.
+            - "haproxy-leastconn" takes an idle node, or else the least (jobs + 1) / weight.
             - "generalist" is one network for all systems. It learned from the oracle's action
               values on other systems; see docs/generalist.md.
             - "random" takes every action equally often.
         instance: A name, a file, a dict or an `Instance`.
         ties: What happens when nodes tie for the lowest index. With "share" each is equally likely,
             and otherwise the "first" or the one with the "fastest" servers gets the job. The
-            residual policy and the generalist have orders of their own.
+            residual policy, the generalist and nginx's rules have ways of their own.
         seed: The seed of the random choices that `predict` makes.
 
     Examples:
@@ -169,13 +184,28 @@ def make_policy(
     indexed = partial(IndexPolicy, instance, name=name, ties=ties, seed=seed, _unit=1.0)
     if name in ("jsq", "envoy-two-choices"):
         ranking = indexed(map(np.arange, instance.capacities), np.inf)
-        return ranking if name == "jsq" else TwoChoices(name, ranking, seed, evenly=True)
+        return (
+            ranking
+            if name == "jsq"
+            else TwoChoices(name, ranking, np.sign(node_weights(instance)), seed)
+        )
+    if name == "haproxy-leastconn":
+        return indexed(connection_indices(instance, counts_new_job=True), np.inf)
+    if name in ("nginx-least-conn", "nginx-random-two"):
+        ranking = indexed(connection_indices(instance, counts_new_job=False), np.inf, ties="share")
+        if name == "nginx-least-conn":
+            return LeastConn(name, ranking, seed)
+        return RandomTwo(name, ranking, present_weights(instance), seed)
     if name in RULES_IN_USE:
         index = expected_delays if name == "shortest-delay" else requests_per_weight
         ranking = indexed(index(instance), np.inf)
         if name == "envoy-weighted":
             return WeightedDraw(name, ranking, seed)
-        return TwoChoices(name, ranking, seed) if name == "two-choices" else ranking
+        return (
+            TwoChoices(name, ranking, node_weights(instance), seed)
+            if name == "two-choices"
+            else ranking
+        )
     if name == "residual":
         values, places = residual_indices(instance)
         return indexed(values, _second=places)

@@ -17,7 +17,7 @@ from cloudroute_env.support import Floats, Ints, kernel
 
 from .index_policy import CLOSED, IndexPolicy
 
-_HEAVIEST = 100  # The largest whole weight of round robin.
+_HEAVIEST = 100  # The largest whole weight.
 _WEIGHT_ERROR = 0.002  # Smaller whole weights will do if none is further off than this share.
 
 
@@ -52,18 +52,18 @@ def expected_delays(instance: Instance) -> list[Floats]:
 
 
 class TwoChoices(Policy):
-    """Draws two nodes independently, by their weights or `evenly`, and takes the better one.
+    """Draws two nodes independently, by their `weights`, and takes the better one.
 
     `ranking` says which that is. If both are full, the job is outsourced.
     """
 
     def __init__(
-        self, name: str, ranking: IndexPolicy, seed: int | None = None, evenly: bool = False
+        self, name: str, ranking: IndexPolicy, weights: Floats, seed: int | None = None
     ) -> None:
         super().__init__(name, ranking.instance, seed)
         instance = ranking.instance
-        weights = node_weights(instance)[..., 0, 0].T[:, None] * context_arrays(instance).allowed
-        weights = (np.sign(weights) if evenly else weights).reshape(-1, len(instance.nodes))
+        weights = weights[..., 0, 0].T[:, None] * context_arrays(instance).allowed
+        weights = weights.reshape(-1, len(instance.nodes))
         weights[~weights.any(axis=1)] = 1  # No node can take the job, whichever is drawn.
         self.ranking, self.shares = ranking, weights / weights.sum(axis=1, keepdims=True)
 
@@ -73,7 +73,10 @@ class TwoChoices(Policy):
 
     def action_probabilities(self, states: Ints) -> Floats:
         shares = self.shares[contexts_of(self.instance, states)]
-        return _better_of_two(self.ranking._ranks_in(states), shares)
+        return self._among(self.ranking._ranks_in(states), shares)
+
+    def _among(self, ranks: Ints, shares: Floats) -> Floats:
+        return _better_of_two(ranks, shares)
 
 
 @kernel
@@ -123,12 +126,14 @@ class RoundRobin(Policy):
     starts the cycle again.
     """
 
+    _ignores_counts = True
+
     def __init__(self, name: str, instance: Instance) -> None:
         super().__init__(name, instance, 0)
         mean = (node_weights(instance)[..., 0, 0] * context_arrays(instance).time_shares).sum(
             axis=1
         )
-        self.weights = _whole_weights(mean / mean.max())
+        self.weights = whole_weights(mean / mean.max())
         # Each node's turns are spread evenly over the cycle.
         due = np.concatenate(
             [(np.arange(weight) + 0.5) / max(weight, 1) for weight in self.weights]
@@ -146,7 +151,7 @@ class RoundRobin(Policy):
         return result
 
 
-def _whole_weights(weights: Floats) -> Ints:
+def whole_weights(weights: Floats) -> Ints:
     for heaviest in range(1, _HEAVIEST + 1):
         whole = np.rint(heaviest * weights)
         if np.allclose(whole, heaviest * weights, rtol=_WEIGHT_ERROR, atol=0):

@@ -11,6 +11,7 @@ from cloudroute_baselines.evaluation.adapter.adapter import refitted
 from cloudroute_baselines.evaluation.adapter.fit import sees_rates
 from cloudroute_baselines.evaluation.adapter.on_estimate import ON_ESTIMATE, on_estimate
 from cloudroute_baselines.evaluation.method import method_for
+from cloudroute_baselines.evaluation.room import unlimited
 from cloudroute_baselines.export.reading import is_exported, load_policy
 from cloudroute_baselines.policies.catalogue import (
     POLICIES,
@@ -97,6 +98,24 @@ class PolicySet:
     @property
     def instance(self) -> Instance:
         return self.traffic.instance
+
+    def _names(self) -> dict[str, str]:
+        """Of the rows that hold one of our policies."""
+        kinds = ((row, kind) for row, kind in self.kinds.items() if row not in self.sources)
+        return {row: kind for row, kind in kinds if kind.removesuffix(ON_ESTIMATE) in POLICIES}
+
+    def unhindered(self) -> list[str]:
+        """The rows that no capacity holds back."""
+        is_given = any(node.capacity for node in self.traffic.given.nodes)
+        return [] if is_given else list(self._names())
+
+    def to_score(self) -> dict[str, AgentLike]:
+        """The `agents`, in a form that no default capacity holds back."""
+        names, given = self._names(), self.traffic.scoring.on(self.traffic.training.instance)
+        return {
+            row: unlimited(given, names.get(row, agent), self.ties) or agent
+            for row, agent in self.agents.items()
+        }
 
     def add(self, agent: AgentOrPath, row: str | None = None) -> None:
         """Add an agent, a policy's name or a saved agent. Text that is no name is a path."""

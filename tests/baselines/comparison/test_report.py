@@ -36,7 +36,12 @@ def test_the_report_in_a_browser(page, width):
         assert NASTY in tab.inner_text("h1")
         assert tab.inner_text("h1 + *").startswith("Closest to the optimum")
         names = ["optimal", "bs", "io", "pi", "rb", "residual", "generalist", "ppo"]
-        assert tab.locator("tbody th").all_inner_texts() == [*names, NASTY, "node 2"]
+        assert tab.locator("tbody th").all_inner_texts() == [
+            *names,
+            "jsq ≤1",
+            NASTY,
+            "node 2",
+        ]
         assert tab.locator("dt").all_inner_texts() == names
         assert tab.locator("dd").nth(4).inner_text().startswith("Restless-bandit index (RB).")
         drawn = tab.evaluate("[...document.images].map(image => image.alt)")

@@ -1,11 +1,14 @@
 """The yardstick of a comparison, against trying every rule with every limit."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from cloudroute_baselines import compare, evaluate, make_policy, simulate
+from cloudroute_baselines.comparison.routers import configuration
+from cloudroute_baselines.comparison.simple_rules import SimpleRule
 from cloudroute_baselines.evaluation.exact import exact_profit
 from cloudroute_baselines.policies.catalogue import RULES_IN_USE
 from cloudroute_env import Instance, Node, draw_instance
@@ -15,10 +18,8 @@ from support import with_everything
 def limited(instance, limit):
     if limit is None:
         return instance
-    pairs = zip(instance.nodes, instance.capacities, strict=True)
-    return replace(
-        instance, nodes=[replace(n, capacity=min(n.servers + limit, top)) for n, top in pairs]
-    )
+    nodes = [replace(n, capacity=min(n.servers + limit, n.capacity or 99)) for n in instance.nodes]
+    return replace(instance, nodes=nodes)
 
 
 @pytest.mark.parametrize("family", ["balanced", "overloaded", "uneven", "patient", "classes"])
@@ -54,6 +55,30 @@ def test_the_first_sentence_says_if_a_plain_rule_is_as_good():
     found = compare("tiers", "optimal")
     assert not found.yardstick.is_as_good
     assert "more per job than the best simple rule" in found.conclusion[1]
+
+
+def test_the_rule_to_type_has_a_row_with_its_weights_and_limits():
+    instance = Instance(7, 0.5, 0.3, "dbs", [Node(1, 6, name="fast"), Node(2, 1, 2), Node(1, 1)])
+    found = compare(instance, "pi")
+    router, text = found.router, str(found)
+    right = evaluate(limited(instance, router.limit), router.name)
+    assert router.profit == pytest.approx(right.profit)
+    assert re.search(rf"\n{router.name} ≤{router.limit} +{right.profit:.6f} ", text)
+    assert text.endswith("\n".join(router.lines))
+    assert configuration(SimpleRule("haproxy-leastconn", 1), instance)[1:5] == [
+        "    balance leastconn",
+        "    server node1 NODE1 weight 6 maxconn 2  # fast",
+        "    server node2 NODE2 weight 2 maxconn 2",
+        "    server node3 NODE3 weight 1 maxconn 2",
+    ]
+    assert configuration(SimpleRule("jsq"), instance)[2:] == [
+        "    least_conn;",
+        "    server NODE1 weight=1;  # fast",
+        "    server NODE2 weight=1 max_conns=2;",
+        "    server NODE3 weight=1;",
+        "}",
+    ]
+    assert compare("outage", "pi").router is None
 
 
 def test_envoys_rules_follow_its_documentation():

@@ -60,7 +60,8 @@ def test_a_policy_for_other_spaces_is_refused(other):
     "name", ["optimal", "bs", "io", "pi", "rb", "jsq", "random", *RULES_IN_USE]
 )
 def test_simulation_matches_the_exact_values(name):
-    found, exact = simulate("base2-des", name, 2_000_000), evaluate("base2-des", name)
+    policy = make_policy(name, "base2-des")
+    found, exact = simulate("base2-des", policy, 2_000_000), evaluate("base2-des", policy)
     assert abs(found.profit - exact.profit) < 2 * found.ci95 < 2e-3
     assert (found.outsourced, found.abandoned) == pytest.approx(
         (exact.outsourced, exact.abandoned), abs=4e-3

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from functools import partial
 
 import gymnasium as gym
@@ -39,7 +40,10 @@ def mean_reward(instance, refresh, act, steps=1500):
 
 def test_the_baselines_meet_the_figures_of_an_independent_simulation():
     known = {"bs": 3.56, "pi": 7.52, "rb": 5.57, "residual": 7.58, "residual+estimate": 1.12}
-    result = compare("base1-dbs", list(known), refresh=0.5, jobs=200_000)
+    instance = load_instance("base1-dbs")
+    pairs = zip(instance.nodes, instance.capacities, strict=True)
+    instance = replace(instance, nodes=[replace(node, capacity=top) for node, top in pairs])
+    result = compare(instance, list(known), refresh=0.5, jobs=200_000)
     assert {row.name: row.gap_percent for row in result} == pytest.approx(known, abs=0.1)
     assert (result.gap_to, result.best.name) == ("fresh optimum", "residual+estimate")
     assert repr(result).count("at most") >= 2
@@ -50,7 +54,7 @@ def test_the_baselines_meet_the_figures_of_an_independent_simulation():
 @pytest.mark.parametrize("instance", ["tiny", with_everything("des")], ids=["tiny", "mixed"])
 def test_a_refresh_of_zero_changes_no_figure(instance):
     fresh = simulate(instance, "pi", 20_000)
-    for agent in ("pi", on_estimate(instance, "pi")):
+    for agent in (make_policy("pi", instance), on_estimate(instance, "pi")):
         stale = simulate(instance, agent, 20_000, refresh=0)
         assert stale.profit == pytest.approx(fresh.profit, abs=1e-12)
         assert np.allclose([c[1:] for c in stale.classes], [c[1:] for c in fresh.classes])

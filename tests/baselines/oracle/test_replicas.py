@@ -28,7 +28,7 @@ KNOWN = {
     "twenty-four": (75735, 0.8108812655, 0.7539862439, 0.8108428819, 0.8075803413),
 }
 ALIKE = ["io", "pi", "jsq", "least-request", "two-choices", "shortest-delay", "optimal"]
-ALIKE += ["envoy-two-choices", "envoy-weighted"]
+ALIKE += ["envoy-two-choices", "envoy-weighted", "nginx-least-conn", "nginx-random-two"]
 
 
 @pytest.mark.parametrize("name", KNOWN)

@@ -6,7 +6,7 @@ from gymnasium.utils.env_checker import check_env, data_equivalence
 from gymnasium.vector import AutoresetMode
 from scipy import stats
 
-from cloudroute_baselines import evaluate, simulate
+from cloudroute_baselines import evaluate, make_policy, simulate
 from cloudroute_baselines.policies.catalogue import POLICIES
 from cloudroute_env import Instance, Log, Node, load_workload
 from cloudroute_training import load_agent, train
@@ -53,7 +53,7 @@ def test_five_jobs_worked_out_by_hand(tmp_path, deadline, seen, rewards):
 @pytest.mark.parametrize("instance", ["base1-dbs", "base3-des"])
 @pytest.mark.slow
 def test_poisson_and_exponential_give_the_exact_values(instance, name):
-    found = simulate(instance, name, 2_000_000, workload={})
+    found = simulate(instance, make_policy(name, instance), 2_000_000, workload={})
     assert abs(found.profit - evaluate(instance, name).profit) < 2 * found.ci95 < 0.003
 
 

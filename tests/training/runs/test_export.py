@@ -22,6 +22,7 @@ from support import ID, ROOT, both_algorithms, learned
 STATES = FiniteMDP("base1-dbs").states.astype(np.float32)
 NO_TABLE = {"round-robin": "takes the nodes in turn", "two-choices": "chooses at random"}
 NO_TABLE |= dict.fromkeys(["envoy-two-choices", "envoy-weighted"], "chooses at random")
+NO_TABLE |= dict.fromkeys(["nginx-least-conn", "nginx-random-two"], "chooses at random")
 TWINS = Instance(5, 0.5, 0.4, "dbs", [Node(2, 1, 6), Node(2, 1, 6), Node(1, 2, 3)])
 
 

@@ -58,6 +58,7 @@ from .fit import (
     task_space,
 )
 from .systems import stacked
+from .unlimited import OutOfRoomError, Unlimited
 from .wrapper_checks import (
     Trial,
     cannot_reproduce,
@@ -92,6 +93,7 @@ class AgentAdapter:
     wrap: Wrap | None = None
     dependence: Dependence = Dependence.NOTHING
     sees_age: bool = False
+    unlimited: Unlimited | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "setting" not in state:  # A pickle may have this earlier form.
@@ -156,6 +158,11 @@ class AgentAdapter:
                 "return its action probabilities, or have estimate_gap run it and measure its gap"
             )
         return self
+
+    def require_room(self, jobs: Any) -> None:
+        """Stop if so many `jobs` at the nodes fill a default capacity that is not to bind."""
+        if self.unlimited and self.unlimited.is_full(self.instance, jobs).any():
+            raise OutOfRoomError
 
     def sample_observations(self) -> Floats32:
         """Raw observations of all kinds, always the same ones."""
@@ -259,6 +266,8 @@ def adapt(
     """
     setting = where if isinstance(where, Setting) else Setting(where)
     instance = setting.instance
+    if isinstance(agent, Unlimited):
+        return replace(adapt(setting, agent.for_instance(instance), deterministic), unlimited=agent)
     if encoding is None and (space := task_space(agent)):
         encoding = Padding(space, instance)
     if encoding is not None and wrap is None:

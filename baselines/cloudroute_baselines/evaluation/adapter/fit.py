@@ -61,6 +61,10 @@ def fits_any_instance(agent: AgentLike) -> bool:
     return hasattr(agent, "for_instance") or task_space(agent) is not None
 
 
+def knows_no_capacities(instance: Instance, agent: ResolvedAgent) -> bool:
+    return not (fits_any_instance(agent) or _capacities(instance, agent))
+
+
 def require_whole_model(agent: ResolvedAgent) -> None:
     """Refuse a part of a Stable-Baselines3 model. Only our own networks take raw observations."""
     library = sys.modules.get("stable_baselines3.common.policies")
@@ -182,11 +186,12 @@ def own_instance(
 ) -> Instance:
     """`instance` with the agent's own capacities, if those are only the defaults of other traffic.
 
-    They are if the user gave the instance as `given` and the agent fits that, or if we trained the
-    agent on the same system and the user has not set the capacities.
+    They are if the user gave the instance as `given` and the agent fits that, or if the agent
+    learned on the same system and the user has not set the capacities.
     """
     tops, given = _capacities(instance, agent), given or instance
-    is_ours = hasattr(agent, "made_for") and agent.made_for == system_key(given)
+    key = getattr(agent, "made_for", None) or getattr(innermost_space(agent), "made_for", None)
+    is_ours = key is not None and key == system_key(given)
     if tuple(tops) == given.capacities or (is_ours and allows_capacities(given, tops)):
         return with_capacities(instance, [int(top) for top in tops])
     return instance

@@ -52,6 +52,7 @@ class _Group:
             self._observations, _, ended, _ = self._envs.step(self._actions())
             if isinstance(self._call, RecurrentCall):
                 self._call.starts = ended
+        self._adapter.require_room(np.max([system.peaks for system in self._systems], axis=0))
         totals = np.array([system.take_totals() for system in self._systems])
         # A wrapper that repeats actions can overshoot the number of jobs.
         return totals[:, :-1] * (jobs / np.maximum(totals[:, -1:], 1))

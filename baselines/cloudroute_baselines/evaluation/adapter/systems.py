@@ -53,6 +53,7 @@ class System(gym.Wrapper, Observer):
         self._rates = node_rates(self._instance) if self._by_class.size else []
         self.profit = self.regret = self.outsourced = self.jobs = 0.0
         self.action: int | None = None
+        self.peaks = [0.0] * len(self._instance.nodes)  # The highest counts, with a job just sent.
         self._is_stale = isinstance(batch_of(env), StaleBatch)
         self.restart(seed)
 
@@ -66,10 +67,12 @@ class System(gym.Wrapper, Observer):
     def step(self, action: Any) -> tuple[Array, Any, bool, bool, Info]:
         state = batch_of(self.env).jobs[0].tolist() if self._is_stale else self.state
         observation, reward, _, _, self._info = self.env.step(action)
+        if (k := int(action) - 1) >= 0:
+            self.peaks[k] = max(self.peaks[k], state[k] + 1)
         if self._regrets is not None:
             self.regret += self._regrets(state, int(action))
         if self._rates:
-            self._count_by_class(state, int(action) - 1, self._info["outsourced"])
+            self._count_by_class(state, k, self._info["outsourced"])
         self.profit += float(reward)
         self.outsourced += self._info["outsourced"]
         self.jobs += 1
