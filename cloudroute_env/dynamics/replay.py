@@ -66,9 +66,9 @@ class Replay(NamedTuple):
 
 
 def build_replay(
-    instance: Instance, copies: int, chunk: int, track_rates: bool, within: float
+    instance: Instance, copies: int, chunk: int, track_rates: bool, within: float, most_jobs: int
 ) -> Replay:
-    nodes, room = np.zeros(len(instance.nodes), _NODE), sum(instance.capacities) + 1
+    nodes, room = np.zeros(len(instance.nodes), _NODE), most_jobs + 1
     nodes["capacity"] = instance.capacities
     nodes["servers"] = [node.servers for node in instance.nodes]
     nodes["speed"] = context_arrays(instance).speeds[0] * [n.service_rate for n in instance.nodes]
@@ -144,7 +144,8 @@ def job_transition(replay: Replay, row: int, jobs: Counts, action: int, key: Any
     k = max(action - 1, 0)
     node, context = replay.nodes[k], context_in(replay.contexts, jobs)
     terms = terms_at(replay, replay.contexts, context, k)
-    outsourced, lost = action == 0 or jobs[k] == node.capacity or not terms.is_open, False
+    is_full = jobs[k] == node.capacity or run.present == len(times) - 1
+    outsourced, lost = action == 0 or is_full or not terms.is_open, False
     if outsourced:
         run.turned_away += _meets_a_full_node(replay.nodes, jobs, action)
     else:
@@ -195,7 +196,10 @@ def step_jobs(
 
 
 class ReplayBatch(Batch):
-    """Copies of the job-level system. Each draws `chunk` jobs at a time."""
+    """Copies of the job-level system. Each draws `chunk` jobs at a time.
+
+    `most_jobs` saves memory where the nodes cannot all be full at once.
+    """
 
     def __init__(
         self,
@@ -206,14 +210,18 @@ class ReplayBatch(Batch):
         observe_rates: bool,
         chunk: int = 512,
         within: float = 0.0,
+        most_jobs: int = UNLIMITED,
     ) -> None:
         require_replayable(instance)
-        super().__init__(instance, copies, start, 20 * sum(instance.capacities) + 24 * chunk + 2000)
+        most_jobs = min(most_jobs, sum(instance.capacities))
+        super().__init__(instance, copies, start, 20 * most_jobs + 24 * chunk + 2000)
         self.workload = load_workload(workload)
         if self.workload.rows is not None and not self.workload.rows:
             raise ValueError("this part of the log has no rows")
         self.observation_space = observation_space(instance, len(WINDOWS) * bool(observe_rates))
-        self.tables = build_replay(instance, len(self.jobs), chunk, bool(observe_rates), within)
+        self.tables = build_replay(
+            instance, len(self.jobs), chunk, bool(observe_rates), within, most_jobs
+        )
         self._rates = phase_rates(instance, self.workload)
         self._sources: dict[int, JobSource] = {}
         # The jobs to come, counted from the start of `upcoming`.

@@ -27,8 +27,10 @@ def _batch(
 ) -> Batch:
     instance = load_instance(source)
     require_replayable(instance)  # Before a long log is read.
-    instance = with_room_for_all(instance, workload := load_workload(workload))
-    batch = polled(ReplayBatch(instance, copies, workload, start, observe_rates), refresh)
+    roomy = with_room_for_all(instance, workload := load_workload(workload))
+    most = sum(instance.capacities) + max(roomy.capacities)  # One node could hold all that wait.
+    replay = ReplayBatch(roomy, copies, workload, start, observe_rates, most_jobs=most)
+    batch = polled(replay, refresh)
     # A model keeps its space when it is saved, and so is known to fit whatever its capacities are.
     vars(batch.observation_space)["made_for"] = system_key(instance)
     return batch

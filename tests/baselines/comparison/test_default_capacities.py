@@ -103,6 +103,15 @@ def test_no_node_of_the_environment_is_ever_full(instance, workload):
         assert split.predict(seen)[0] in env.action_space
 
 
+def test_a_fleet_with_that_room_still_fits_many_times():
+    envs = gym.make_vec(JOBS, 256, instance="fleet100-dbs", workload={"arrivals": "bursty"})
+    envs.reset(seed=0)
+    for _ in range(400):
+        seen, *_, infos = envs.step(np.full(256, 3))
+        assert not infos["outsourced"].any()
+    assert seen[:, 2].min() > 100
+
+
 def test_a_model_from_the_roomy_environment_fits_its_own_system_only(tmp_path):
     env = gym.make(JOBS, instance="tiny", workload={"arrivals": "bursty"})
     PPO("MlpPolicy", env, seed=0).save(tmp_path / "model")
