@@ -83,7 +83,9 @@ def _top(
 
 
 def _fail(message: object, status: int) -> int:
-    note("error: " + " ".join(str(message).split()))
+    first, *choices = (" ".join(part.split()) for part in str(message).split("\n  - "))
+    for line in (f"error: {first}", *(f"  - {choice}" for choice in choices)):
+        note(line)
     return status
 
 

@@ -103,6 +103,9 @@ def _option(name: str, kind: Any, text: str, *flags: str, **more: Any) -> inspec
 _READING = [
     _option("time_column", str, "The log's column of arrival times, or two: DATE+CLOCK."),
     _option("time_unit", str, "The unit of numeric times: s, ms, us, ns, min, h or d."),
+    _option("time_format", str, 'How the times are written, as in "%d%m%Y %H%M".'),
+    _option("time_zone", str, "The zone of local times, such as Europe/Berlin."),
+    _option("time_is", str, "Whether a time is the start of its request, or the end."),
     _option(
         "day_first", bool, "How to read a date such as 01/02/2024.", "--day-first/--month-first"
     ),
@@ -119,6 +122,8 @@ _READING = [
         "Whether to use the log's durations; by default yes.",
         "--durations/--no-durations",
     ),
+    _option("duration_is", str, "Whether the duration in a row of counts is their mean or total."),
+    _option("outliers", str, "Whether to keep or drop a row with most of the work or the span."),
     _option("each_row", str, "What a row of the log is: request, event, count, rate or total."),
     _option("count_column", str, "The column with the requests in each interval."),
     _option(

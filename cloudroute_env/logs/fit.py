@@ -24,7 +24,8 @@ from cloudroute_env.support import (
     write_time,
 )
 
-from .log import choices, mean_rate, open_hours, read_rows
+from .log import choices, mean_rate, read_rows
+from .open_hours import open_hours
 
 _WINDOW_JOBS = 50
 _LEAST_WINDOWS = 10
@@ -131,7 +132,7 @@ def fit_log(path: Path, options: dict[str, Any]) -> Fit:
     """Read and measure a log. The `options` are those of `read_log`."""
     reading = read_rows(path, (), options)
     times, counts, interval = reading.times, reading.counts, reading.interval
-    notes, burstiness = [*map(str, reading.doubts + reading.notes)], None
+    notes, burstiness = reading.doubts + reading.notes, None
     if counts is not None:  # A log begins with its first request, and ends with its last.
         first, last = np.flatnonzero(counts)[[0, -1]]
         times, counts = times[first : last + 1] - times[first], counts[first : last + 1]

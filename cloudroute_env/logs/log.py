@@ -1,4 +1,4 @@
-"""The requests of a log, the hours in which they come, and `read_log`."""
+"""The requests of a log, and `read_log`."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -13,14 +13,7 @@ from cloudroute_env.support import SECONDS, Floats, PathLike, checks
 if TYPE_CHECKING:
     from .reading import Reading
 
-import math
-from typing import NamedTuple
-
-from cloudroute_env.support import Array
-
 MAX_COUNTED_REQUESTS = 100_000_000
-_HOUR = SECONDS["h"]
-_SURPRISE = 5  # A steady Poisson stream shows a closed spell in about one log of e to this power.
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +89,11 @@ def read_log(
     gave_up: str | Sequence[str] | None = None,
     wait_column: str | None = None,
     wait_unit: str | None = None,
+    time_format: str | None = None,
+    time_zone: str | None = None,
+    time_is: str | None = None,
+    duration_is: str | None = None,
+    outliers: str | None = None,
 ) -> Log:
     r"""Read the requests in a log or in a table of counts. docs/logs.md lists the formats.
 
@@ -125,6 +123,11 @@ def read_log(
         gave_up: The rows of requests that left unserved, given as in `where`, or "none".
         wait_column: The heading of the times that requests waited, or those of two moments.
         wait_unit: Their unit, as for `duration_unit`.
+        time_format: How the times are written, in the codes of strptime, as in "%d%m%Y %H%M".
+        time_zone: The zone of times that do not say theirs, such as "Europe/Berlin".
+        time_is: Whether a time is the "start" of its request, or the "end".
+        duration_is: Whether the duration in a row of counts is their "mean" or their "total".
+        outliers: Whether to "keep" or "drop" a row that carries most of the work or the span.
 
     Raises:
         ValueError: If most rows cannot be read, or if the file can be read in two ways. The message
@@ -152,8 +155,8 @@ def quietly_read_log(path: PathLike, options: dict[str, Any]) -> Log:
 
 
 def read_rows(path: PathLike, columns: Sequence[str], options: dict[str, Any]) -> "Reading":
+    from .candidates import Reader  # Only here, as polars is slow to load.
     from .one_pass import left_out
-    from .trials import Reader  # Only here, as polars is slow to load.
 
     with checks.prefix_errors(path):
         names = [columns] if isinstance(columns, str) else list(columns)
@@ -195,42 +198,6 @@ def _as_log(path: PathLike, reading: "Reading") -> Log:
         reading.bad_lines,
         reading.durations,
         reading.interval,
-        (*choices(about), *map(str, reading.doubts + reading.notes)),
+        (*choices(about), *reading.doubts, *reading.notes),
         clock,
     )
-
-
-class OpenHours(NamedTuple):
-    arrival_rate: float
-    spells: int
-    seconds: float
-
-
-def open_hours(times: Floats, counts: Array | None, interval: float | None) -> OpenHours:
-    """A gap is closed time if it lasts an hour or more, and is too long to have come by chance.
-
-    With `counts`, each time stands for so many requests. A spell between two such gaps counts as at
-    least an hour, and a single stray request as nothing.
-    """
-    if counts is not None:
-        times, counts = times[counts > 0], counts[counts > 0]
-    requests, length = len(times) if counts is None else int(counts.sum()), interval or 0
-    gaps, span = np.diff(times), float(times[-1] - times[0])
-    long = np.flatnonzero(gaps >= _HOUR + length)
-    if len(long):
-        window = max(_HOUR, length)
-        hourly = np.bincount(np.unique(times // window, return_inverse=True)[1], counts)
-        # Pairs of requests in one hour give a low estimate of the rate that ignores empty hours.
-        pairs = float((hourly * (hourly - 1.0)).sum() / 2)
-        rate = 2 * (pairs - 3 * math.sqrt(pairs)) / (requests * window)
-        long = long[(gaps[long] - length) * rate > math.log(len(times)) + _SURPRISE]
-    first, last = np.append(0, long + 1), np.append(long, len(gaps))
-    inside = last - first + 1 if counts is None else np.add.reduceat(counts, first)
-    lengths = (times[last] - times[first] + length)[inside > 1]
-    inside = inside[inside > 1]
-    if not (len(long) and len(inside)):
-        return OpenHours(mean_rate(requests, span, interval), 1, span + length)
-    if interval is None:  # A spell opens about one gap before its first request, and closes so too.
-        lengths *= (inside + 1) / (inside - 1)
-    seconds = min(float(np.maximum(lengths, _HOUR).sum()), span + length)
-    return OpenHours(float(inside.sum() / seconds), len(inside), seconds)

@@ -1,13 +1,33 @@
-"""What a user can say about how a log is to be read. `read_log` describes each option."""
+"""The options with which a log is read, and questions about them. `read_log` describes each."""
 
-from collections.abc import Sequence
+import zoneinfo
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from cloudroute_env.support import SECONDS, checks, read_time, unit_of
+from cloudroute_env.support import SECONDS, advise, checks, read_time, unit_of
 
-ROW_MEANINGS = ("request", "event", "count", "rate", "total")
 NOBODY = "none"  # As the value of `gave_up`.
+EACH_A_REQUEST = {"each_row": "request"}
+_WORDS = {
+    "decimal": (".", ","),
+    "each_row": ("request", "event", "count", "rate", "total"),
+    "time_is": ("start", "end"),
+    "duration_is": ("mean", "total"),
+    "outliers": ("keep", "drop"),
+}
+
+
+class Question(ValueError):
+    """A refusal that one of the `choices` of options settles, the likeliest first."""
+
+    def __init__(self, cause: str, choices: Iterable[Mapping[str, Any]]) -> None:
+        self.cause, self.choices = cause, list(choices)
+        super().__init__(f"{cause}; use {advise(*self.choices)}")
+
+
+class Rivals(Question):
+    """A question that needs no answer if all its choices give the same figures."""
 
 
 @dataclass(frozen=True)
@@ -30,6 +50,11 @@ class ReadingOptions:
     gave_up: Sequence[str] = ()
     wait_column: str | None = None
     wait_unit: str | None = None
+    time_format: str | None = None
+    time_zone: str | None = None
+    time_is: str | None = None
+    duration_is: str | None = None
+    outliers: str | None = None
 
     @property
     def date_orders(self) -> list[str]:
@@ -46,9 +71,7 @@ READER_OPTIONS = tuple(each.name for each in fields(ReadingOptions))
 def checked_options(given: dict[str, Any]) -> ReadingOptions:
     """An option that is None counts as not given."""
     options = checks.table("the options", given, READER_OPTIONS)
-    options = {name: value for name, value in options.items() if value is not None}
-    for name, value in options.items():
-        options[name] = _checked(name, value)
+    options = {name: _checked(name, x) for name, x in options.items() if x is not None}
     if options.get("year_first") and "day_first" in options:
         raise ValueError("a date has either the year first, or the day or the month")
     if options.get("durations") is False and "duration_column" in options:
@@ -81,8 +104,12 @@ def _checked(name: str, value: Any) -> Any:
     if name.endswith("_unit"):
         unit = unit_of(str(value).strip().lower()) or value
         return checks.choice(name, unit, SECONDS if name == "time_unit" else DURATION_UNITS)
-    known = {"decimal": (".", ","), "each_row": ROW_MEANINGS}
-    return checks.choice(name, value, known[name]) if name in known else str(value)
+    if name == "time_zone" and value != "UTC":
+        try:
+            zoneinfo.ZoneInfo(str(value))
+        except (KeyError, ValueError, OSError):
+            raise ValueError(f"time_zone is a name such as Europe/Berlin, not {value!r}") from None
+    return checks.choice(name, value, _WORDS[name]) if name in _WORDS else str(value)
 
 
 def _seconds(text: str) -> float | str:

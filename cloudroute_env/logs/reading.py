@@ -1,36 +1,27 @@
-"""From a file to its requests: choose the columns, read them once, and check what the rows are."""
+"""From the cells of the planned columns to the requests and their figures."""
 
 from dataclasses import dataclass, field
-from functools import partial
 from typing import Any
 
 import numpy as np
+import polars as pl
 
-from cloudroute_env.support import (
-    SECONDS,
-    Advice,
-    Array,
-    Bools,
-    Floats,
-    Ints,
-    Offer,
-    Question,
-    write_time,
-)
+from cloudroute_env.support import SECONDS, Array, Bools, Floats, Ints, advise, plural, write_time
 
+from .abandonment import abandonment_rate
 from .cells.dates import Dates
-from .cells.numbers import Stamps
-from .columns import Column, Stage
-from .counts import as_intervals, checked_interval, is_table, require_requests
-from .moments import Moment
-from .one_pass import Pass, Plan
-from .options import ReadingOptions
-from .row_kinds import require_no_totals
-from .rows import EACH_A_REQUEST, Notes, count_repeats, first_mentions
-from .service import Service, ServiceReader, check_unit
+from .cells.zones import changed_clocks
+from .counts import as_intervals, checked_interval
+from .headings import Length, Stage
+from .one_pass import Pass
+from .options import Question
+from .plan import Plan
+from .service import settle_unit
 
 _FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}
 _SHOWN_ROWS = 3
+_LEAST_ROWS = 20  # Among fewer, one row may carry most of the work or of the span by chance.
+_OUTLIERS = [{"outliers": "drop"}, {"outliers": "keep"}]
 
 
 @dataclass
@@ -43,12 +34,12 @@ class Reading:
 
     times: Floats
     about: dict[str, Any]
-    notes: Notes
-    doubts: Notes
+    notes: list[str]
+    doubts: list[str]
     bad_rows: int
     bad_lines: dict[int, str]
-    columns: dict[str, Floats] = field(default_factory=dict)
-    durations: Floats | None = None  # NaN where a row has none. For counts, the rows' means.
+    columns: dict[str, Floats]
+    durations: Floats | None = None  # NaN where a row has none.
     counts: Ints | None = None
     interval: float | None = None
     mean_duration: float | None = None  # In seconds, and so None if the unit is not known.
@@ -57,216 +48,261 @@ class Reading:
     first_rows: list[dict[str, Any]] = field(default_factory=list)  # As they were understood.
 
 
-def read_planned(plan: Plan, size: int, most: int | None = None) -> Reading:
-    """The file has `size` bytes. `most` stops the reading after about so many rows."""
-    cells, label, options = Pass(plan, size, most), plan.arrival.label, plan.options
-    notes: Notes = []
-    doubts: Notes = []
-    times = cells.clock.values()
+def read_planned(plan: Plan, size: int) -> Reading:
+    """The file has `size` bytes."""
+    cells, label, notes = Pass(plan, size), plan.arrival.label, plan.notes
+    times, clock = cells.clock.values(), cells.clock
     numbers = {column: reader.values() for column, reader in cells.numbers.items()}
-    tests = {f"{label} is not a time": np.isfinite(times)}
-    if not plan.table.standard.count:
-        _require_one_day(plan.arrival, times)
-    count = plan.count
-    if count and not is_table(times, count, options, doubts):
-        count = None
-    for column in filter(None, [*plan.extras.values(), count]):
-        values = numbers[column]
-        tests[f"{column.name} is not a number from 0 up"] = np.isfinite(values) & (values >= 0)
-    bad, bad_lines = cells.bad_rows(tests)
-    order = _in_order(times, bad)
-    if plan.identifier and not count:
-        order = _each_request_once(plan, cells.prints, order, doubts)
+    tests = {f"{c.name} is not a number from 0 up": values >= 0 for c, values in numbers.items()}
+    bad, bad_lines = cells.bad_rows({f"{label} is not a time": np.isfinite(times)} | tests)
+    times[bad] = np.nan
+    _check_clock(plan, cells, times)
+    durations = cells.timer.values(clock) if cells.timer else None
+    is_end = plan.time_is == "end" or (plan.time_is == "written" and not (np.diff(times) < 0).any())
+    if is_end and cells.timer and cells.timer.form and durations is not None:
+        times -= np.nan_to_num(durations)
+        notes.append(f"{label} is when a request ended, so its duration is taken off.")
+    elif plan.arrival.stage in (Stage.SERVING, Stage.END) or plan.time_is == "end":
+        plan.doubts.append(f"{label} comes after the arrival, and only stands in for it.")
+    order = _in_order(plan, cells, times, bad)
+    if plan.identifier:
+        order, durations = _each_request_once(cells.keys.take(), order, durations)
     times = times[order]
     if len(times) < 2 or times[0] == times[-1]:
         raise ValueError(f"a log needs requests at two different times at least, in {label}")
-    about = {"format": plan.table.format, "time_column": label, "time_unit": str(cells.clock.unit)}
-    written = partial(_written, plan.arrival, cells.clock)
-    about["time_form"] = _time_form(plan.arrival, cells.clock)
-    about |= {"first_time": written(times[0]), "last_time": written(times[-1])}
+    about = {"format": plan.selection.table.format, "time_column": label, "time_unit": clock.unit}
+    about["time_form"] = _time_form(plan, cells)
+    about["first_time"], about["last_time"] = (_written(plan, cells, times[k]) for k in (0, -1))
     origin = float(times[0])
     times -= origin
     extras = {name: numbers[column][order] for name, column in plan.extras.items()}
-    result = Reading(times, about, notes, doubts, int(bad.sum()), bad_lines, extras)
-    result.clock = (cells.clock.origin + origin) % SECONDS["d"] if cells.clock.is_dated else None
-    service = plan.service(count is not None, notes)
-    durations = _durations(service, cells, order, options, notes) if service else None
-    gave_up = None if count else cells.giving_up.rows(order, durations)
-    shown: dict[str, Array] = {}
-    if gave_up is not None:
-        waits = cells.giving_up.waits(cells.clock, order, gave_up)
-        result.abandonment_rate = cells.giving_up.abandonment_rate(gave_up, waits, notes)
-        shown = {"wait": waits, "gave_up": gave_up}
-    if service and durations is not None:
-        weights = numbers[count][order] if count else None
-        _add_durations(result, service, cells.timers[service], durations, weights, gave_up)
-    days = [column.name for column in plan.columns if column.kind == "day"]
-    if days and plan.arrival.is_numeric and not plan.arrival.has_date:
-        doubts.append(
-            f"{days[0]} is not used. If {label} begins again each day, the rate is wrong."
-        )
-    if count:
-        require_no_totals(plan.selection)
-        _add_counts(result, count, numbers[count][order], options)
-    else:
-        _check_requests(result, plan, service)
-    known = {
-        "requests": result.counts,
-        "duration": result.durations if result.mean_duration else None,
-    }
+    result = Reading(times, about, notes, plan.doubts, int(bad.sum()), bad_lines, extras)
+    result.clock = (clock.origin + origin) % SECONDS["d"] if clock.is_dated else None
+    durations = None if durations is None else durations[order]
+    shown = _add_abandonment(result, plan, cells, order, durations)
+    counts = numbers[plan.count][order] if plan.count else None
+    if durations is not None:
+        starts = cells.timer and cells.timer.starts
+        starts = None if starts is None else starts[order] - clock.origin - origin
+        _add_durations(result, plan, cells, durations, counts, starts, shown.get("gave_up"))
+    _add_intervals(result, plan, counts)
+    known = {"requests": result.counts, "duration": result.mean_duration and result.durations}
     shown = {name: values for name, values in known.items() if values is not None} | shown
     for row, time in enumerate(result.times[:_SHOWN_ROWS]):
-        cells_of_row = {name: values[row].item() for name, values in shown.items()}
-        result.first_rows.append(
-            {"time": written(origin + time, fine=True)}
-            | {name: None if np.isnan(value) else value for name, value in cells_of_row.items()}
-        )
+        own = {name: None if np.isnan(x[row]) else x[row].item() for name, x in shown.items()}
+        result.first_rows.append({"time": _written(plan, cells, origin + time, fine=True)} | own)
     return result
 
 
-def _require_one_day(arrival: Moment, times: Floats) -> None:
-    """Clock times without a date must be in order, the newest first or last."""
-    if arrival.has_date or arrival.is_numeric:
-        return
-    steps = np.diff(times[np.isfinite(times)])
-    is_rising = 2 * np.count_nonzero(steps >= 0) >= len(steps)
-    if (steps < -3600).any() if is_rising else (steps > 3600).any():
-        raise ValueError(
-            f"{arrival.label} holds times of day that run backwards, so they may be from several "
-            "days; add a column with the date"
-        )
+def _check_clock(plan: Plan, cells: Pass, times: Floats) -> None:
+    """Clock times without a date must be in order, and local times must not meet a change."""
+    arrival, clock = plan.arrival, cells.clock
+    if not (arrival.has_date or arrival.is_numeric or plan.selection.table.standard.count):
+        steps = np.diff(times[np.isfinite(times)])
+        is_rising = 2 * np.count_nonzero(steps >= 0) >= len(steps)
+        if (steps < -3600).any() if is_rising else (steps > 3600).any():
+            raise ValueError(
+                f"{arrival.label} holds times of day that run backwards, so they may be from "
+                "several days; add a column with the date"
+            )
+    if arrival.has_date and not clock.is_zoned and (found := changed_clocks(times, clock.origin)):
+        cause = f"the clocks seem to change for daylight saving on {found[1]}, as in {found[0]}"
+        raise Question(cause, [{"time_zone": found[0]}, {"time_zone": "UTC"}])
 
 
-def _in_order(times: Floats, bad: Bools) -> Any:
+def _in_order(plan: Plan, cells: Pass, times: Floats, bad: Bools) -> Any:
     """An index of the good rows by time. For a clean log it is a slice, which copies nothing."""
-    if not bad.any() and (times[1:] >= times[:-1]).all():
-        return slice(None)
-    times[bad] = np.nan
-    return np.argsort(times, kind="stable")[: np.count_nonzero(~bad)]
-
-
-def _each_request_once(plan: Plan, prints: Array, order: Any, doubts: Notes) -> Any:
-    assert plan.identifier is not None
-    ordered, name = prints[order], plan.identifier.name
-    if plan.options.each_row == "event":
-        return np.arange(len(prints))[order][first_mentions(ordered)]
-    repeats = count_repeats(ordered)
-    found = f"{repeats:,} of the {len(ordered):,} rows repeat the {name} of another"
-    once = Offer([{"each_row": "event"}], after=f"to count each {name} once, at its first time")
-    if repeats > 0.1 * len(ordered):
-        raise Question(found, once, EACH_A_REQUEST)
-    if repeats:
-        doubts.append(Advice(f"{found}. Every row is counted.", [once]))
+    order: Any = slice(None)
+    if bad.any() or (times[1:] < times[:-1]).any():
+        order = np.argsort(times, kind="stable")[: np.count_nonzero(~bad)]
+    while len(ordered := times[order]) >= _LEAST_ROWS and plan.options.outliers != "keep":
+        few = len(ordered) // 200 + 1
+        gaps = np.append(np.diff(ordered[: few + 1]), np.diff(ordered[-few - 1 :]))
+        if gaps[widest := gaps.argmax()] <= (ordered[-1] - ordered[0]) / 2:
+            break
+        rows = np.arange(len(times))[order]
+        is_first, cut = widest < few, widest + 1 if widest < few else widest - 2 * few
+        row = rows[cut - 1 if is_first else cut]
+        found = f"{_written(plan, cells, times[row])} in line {cells.line[row]:,}"
+        cause = f"the time {found} lies {write_time(gaps[widest])} from most of the others"
+        if not plan.options.outliers:
+            raise Question(cause, _OUTLIERS)
+        order = rows[cut:] if is_first else rows[:cut]
+        plan.notes.append(f"{plural(len(rows) - len(order), 'row')} left out, as {cause}.")
     return order
 
 
-def _written(arrival: Moment, clock: Dates | Stamps, time: float, fine: bool = False) -> str:
-    """A value of the `clock`. A `fine` one has the fraction of its second."""
-    seconds = clock.origin + float(time)
-    if not clock.is_dated:
+def _each_request_once(keys: Array, order: Any, durations: Floats | None) -> tuple[Ints, Any]:
+    """A request has its first row's time, and the sum of its durations unless all repeat one."""
+    rows = np.arange(len(keys))[order]
+    keys = np.where(keys == 0, np.arange(len(keys), dtype=np.uint64), keys)[rows]
+    if durations is not None:
+        frame = pl.DataFrame({"key": keys, "leg": durations[rows]}, nan_to_null=True)
+        legs = pl.col("leg")
+        are_copies = frame.select((legs.max() == legs.min()).over("key").all()).item()
+        whole = legs.max() if are_copies else pl.when(legs.count() > 0).then(legs.sum())
+        durations[rows] = frame.select(whole.over("key")).to_series().to_numpy()
+    return rows[pl.Series(keys).is_first_distinct().to_numpy()], durations
+
+
+def _written(plan: Plan, cells: Pass, time: float, fine: bool = False) -> str:
+    """A `fine` time has the fraction of its second."""
+    seconds = cells.clock.origin + float(time)
+    if not cells.clock.is_dated:
         return f"{seconds:,.6g} s" if abs(seconds) < 1e5 else f"{seconds:,.0f} s"
-    whole, fraction = divmod(round(seconds * 1e3), 1000)
-    day, clock_time = str(np.datetime64(whole, "s")).split("T")
-    text = f"{day} {clock_time}" if arrival.has_date else clock_time
-    return (
-        text
-        + (f".{fraction:03}" if fine and fraction > 0 else "")
-        + (" UTC" if clock.is_zoned else "")
-    )
+    text = str(np.datetime64(round(seconds * 1e3), "ms")).replace("T", " ")
+    text = text.removesuffix(".000") if fine else text[:-4]
+    return (text if plan.arrival.has_date else text[11:]) + (" UTC" if cells.clock.is_zoned else "")
 
 
-def _time_form(arrival: Moment, clock: Dates | Stamps) -> str:
-    if isinstance(clock, Stamps):
+def _time_form(plan: Plan, cells: Pass) -> str:
+    if not isinstance(clock := cells.clock, Dates):
         return f"in {clock.unit}{' since 1970' if clock.is_dated else ''}"
-    if not arrival.has_date:
+    if not plan.arrival.has_date:
         return "as times of one day"
     return f"as dates with the {_FIRST[clock.order]} first" if clock.had_choice else "as dates"
 
 
-def _durations(
-    service: Service, cells: Pass, order: Any, options: ReadingOptions, notes: Notes
-) -> Floats | None:
-    try:
-        durations = cells.timers[service].values(cells.clock)[order]
-        if not (durations > 0).any():
-            is_known = np.isfinite(durations).any()
-            found = "is 0 in every row" if is_known else "has no cell that is a duration"
-            raise ValueError(f"{service.name} {found}")
-    except ValueError as error:
-        if options.duration_column:
-            raise
-        cause, offers = (error.cause, error.offers) if isinstance(error, Question) else (error, ())
-        notes.append(Advice(f"No durations were read, because {cause}.", offers))
-        return None
-    return durations
+def _add_abandonment(
+    result: Reading, plan: Plan, cells: Pass, order: Any, durations: Floats | None
+) -> dict[str, Array]:
+    if not plan.outcomes:
+        return {}
+    gave_up = cells.codes.take()[order] > (0 if durations is None else durations > 0)
+    if not gave_up.any():
+        return {}
+    waits = np.full(len(gave_up), np.nan)
+    for place, timer in enumerate(cells.waits):
+        values = timer.values(cells.clock)[order]
+        np.fmax(waits, values, out=waits, where=bool(timer.form) & (gave_up if place else True))
+    wait = next(iter(plan.waits), None)
+    result.abandonment_rate = abandonment_rate(plan.outcomes, gave_up, waits, wait, result.notes)
+    return {"wait": waits, "gave_up": gave_up}
+
+
+def _still_running(
+    times: Floats, durations: Floats, missing: Bools, starts: Floats | None
+) -> Floats:
+    """How long each job had run when the log was cut.
+
+    A job that lacks only its end is running. Without `starts`, the rows that lack a duration must
+    also be later than chance would make them. None is far older than the longest that has ended.
+    """
+    if starts is None:
+        share, ages = missing.mean(), times[-1] - times[missing]
+        error = times.std() * np.sqrt((1 - share) / max(len(ages), 1))
+        ages = (
+            ages if len(ages) and times[missing].mean() > times.mean() + 2.5 * error else ages[:0]
+        )
+    else:
+        ages = max(times[-1], np.nanmax(times + durations), *starts[missing]) - starts[missing]
+    return ages[ages <= 2 * np.nanmax(durations)]
 
 
 def _add_durations(
     result: Reading,
-    service: Service,
-    timer: ServiceReader,
+    plan: Plan,
+    cells: Pass,
     durations: Floats,
-    weights: Floats | None,
+    counts: Floats | None,
+    starts: Floats | None,
     gave_up: Bools | None,
 ) -> None:
     """A request counts as an arrival even if its duration is missing."""
-    notes, unserved = result.notes, gave_up
-    if unserved is not None:
-        if (durations[unserved] == 0).any():  # Then 0 is how this log writes that there was none.
-            unserved = unserved | (durations == 0)
-        durations[unserved] = np.nan
-        if not (durations > 0).any():
-            return
-    known = np.isfinite(durations)
-    if weights is None:
-        result.durations, mean, requests = durations, durations.mean(where=known), len(durations)
+    assert cells.timer is not None
+    service, form, notes, options = (
+        cells.timer.service,
+        cells.timer.form,
+        result.notes,
+        plan.options,
+    )
+    name, missing = service.name, np.isnan(durations)
+    if gave_up is not None:  # If any of them has a 0, that is how this log writes no service.
+        durations[gave_up | ((durations == 0) & (durations[gave_up] == 0).any())] = np.nan
+        missing &= ~gave_up
+    if not (durations > 0).any():
+        if options.duration_column and gave_up is None:
+            raise ValueError(f"{name} is 0 in every row, or has no cell that is a duration")
+        return
+    known = ~np.isnan(durations)
+    while counts is None and known.sum() >= _LEAST_ROWS and options.outliers != "keep":
+        longest = durations == (most := np.nanmax(durations))
+        if (
+            most * longest.sum() <= durations.sum(where=known) / 2
+            or longest.sum() > len(known) // 200 + 1
+        ):
+            break
+        cause = (
+            f"the longest {name}, {write_time(most) if form else f'{most:,}'}, is most of the work"
+        )
+        if not options.outliers:
+            raise Question(f"{cause}; it is that of request {longest.argmax() + 1:,}", _OUTLIERS)
+        notes.append(f"One duration is left out, as {cause}.")
+        durations[longest], known[longest] = np.nan, False
+    work, served = durations.sum(where=known), np.count_nonzero(known)
+    if counts is None:
+        result.durations = durations
     else:
-        mean = np.average(durations[known], weights=weights[known] + 1e-300)
-        requests = weights.sum()
-    check_unit(service, timer, float(mean), requests, float(result.times[-1]), notes)
-    result.about |= {
-        "duration_column": service.name,
-        "duration_form": timer.form or "in an unknown unit",
-    }
-    result.mean_duration = float(mean) if timer.form else None
-    if missing := np.count_nonzero(~known if unserved is None else ~known & ~unserved):
-        notes.append(f"{missing:,} of the {len(known):,} rows have no usable {service.name}.")
-    if (zeros := np.count_nonzero(durations == 0)) > 0.01 * len(durations) and weights is None:
-        offer = Offer([{"gave_up": f"{service.name}=0"}], "if they abandoned, use")
-        is_number = service.column is not None and service.column.kind == "number"
-        found = (
-            f"{zeros:,} durations are 0. If those requests were never served, the mean is too low."
+        work = work if options.duration_is == "total" else (durations * counts).sum(where=known)
+        served = counts.sum(where=known) + 1e-300
+    running = (
+        _still_running(result.times, durations, missing, starts)
+        if form and missing.any() and counts is None
+        else durations[:0]
+    )
+    mean, span = float((work + running.sum()) / served), float(result.times[-1])
+    if not form:
+        requests = len(durations) if counts is None else counts.sum()
+        settle_unit(service, mean, requests / span, span, bool(options.duration_column), notes)
+    result.about |= {"duration_column": name, "duration_form": form or "in an unknown unit"}
+    result.mean_duration = mean if form else None
+    if len(running):
+        notes.append(
+            f"The time so far of {len(running):,} jobs that were still running is counted."
         )
-        notes.append(Advice(found, [offer] * is_number))
-    if service.may_include_waiting:
-        notes.append(f"{service.name} may include waiting, and is then longer than the service.")
-
-
-def _add_counts(result: Reading, column: Column, values: Floats, options: ReadingOptions) -> None:
-    if result.columns:
-        raise ValueError(
-            f"the rows count requests in {column.name}, "
-            f"so no request has its own {next(iter(result.columns))}"
+    if lacking := np.count_nonzero(missing) - len(running):
+        notes.append(f"{lacking:,} of the {len(known):,} rows have no usable {name}.")
+    if (zeros := np.count_nonzero(durations == 0)) > 0.01 * len(durations) and counts is None:
+        offer = (
+            f" Then use {advise({'gave_up': f'{name}=0'})}."
+            if service.columns[0].kind == "number" and service.column
+            else ""
         )
-    intervals, form = as_intervals(result.times, values, column, options, result.notes)
-    result.times, result.counts, result.interval = intervals
-    form = f"as {form} for intervals of {write_time(intervals.length)}"
-    result.about |= {"count_column": column.name, "count_form": form}
+        notes.append(
+            f"{zeros:,} durations are 0. If those requests were never served, the mean is too low.{offer}"
+        )
+    if service.length is not Length.SERVICE and (
+        service.column or service.ends[0].stage is not Stage.START
+    ):
+        notes.append(f"{name} may include waiting, and is then longer than the service.")
 
 
-def _check_requests(result: Reading, plan: Plan, service: Service | None) -> None:
+def _add_intervals(result: Reading, plan: Plan, counts: Floats | None) -> None:
     options, arrival = plan.options, plan.arrival
-    if options.interval:
-        result.interval = checked_interval(result.times, options.interval, True)
-    elif options.each_row is None and not plan.extras:
-        taken = plan.taken + (service.columns if service else [])
-        require_requests(result.times, plan.columns, taken, options, result.doubts)
     if plan.selection.steps:
         result.notes.append(f"{plan.selection.steps:,} rows are steps of jobs, and are left out.")
-    if arrival.stage in (Stage.SERVING, Stage.END):
-        result.doubts.append(f"{arrival.label} comes after the arrival, and only stands in for it.")
-    is_served_later = service and service.start and service.start.stage is Stage.SERVING
-    if arrival.stage is Stage.START and not (options.time_column or is_served_later):
+    if arrival.is_numeric and not arrival.has_date:
+        for day in (c.name for c in plan.selection.columns if c.kind == "day"):
+            result.doubts.append(
+                f"{day} is not used. If {arrival.label} begins again each day, the rate is wrong."
+            )
+    if plan.count and counts is not None:
+        if result.columns:
+            cause = f"the rows count requests in {plan.count.name}, so no request has its own"
+            raise ValueError(f"{cause} {next(iter(result.columns))}")
+        found = as_intervals(result.times, counts, plan.count, options, result.notes)
+        result.times, result.counts, result.interval, form = found
+        form = f"as {form} for intervals of {write_time(found[2])}"
+        result.about |= {"count_column": plan.count.name, "count_form": form}
+    elif options.interval:
+        result.interval = checked_interval(result.times, options.interval, True)
+    is_served_later = plan.service and plan.service.ends and plan.service.ends[0] != arrival
+    if arrival.stage is Stage.START and not (
+        options.time_column
+        or is_served_later
+        or plan.count
+        or plan.selection.table.standard.arrival
+    ):
         result.doubts.append(
             f"The log has no earlier time than {arrival.label}. If requests waited before that, "
             "their arrivals were burstier than it shows."

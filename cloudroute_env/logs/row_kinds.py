@@ -1,149 +1,99 @@
-"""Signs in the first rows that not every row is a request of its own. Each leads to a question."""
+"""The candidates for which rows are requests, where not every row is one of its own."""
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
 
-from cloudroute_env.support import Bools, Ints, Offer, Question
+from cloudroute_env.support import Ints
 
-from .columns import Column, Heading, Stage, stage_of_event
-from .rows import EACH_A_REQUEST, MOST_LABELS, Selection, request_identifier
+from .columns import Column
+from .headings import OWNER, WAIT, Heading, Length, Stage
+from .moments import Moment
+from .options import EACH_A_REQUEST, Question, Rivals
+from .rows import MOST_LABELS, Selection
 
 _TOTAL = re.compile(r"(?i)[_(]?(grand )?(total|all|aggregated?|sum|overall)( \w+)?\)?")
 _REQUEST = re.compile(r"(?i)(http[ _.-]?)?req(uest)?s?")
+_METRIC = re.compile(r"(metric|measure(ment)?|field|series|statistic|variable)(name)?")
 _OUTCOME = re.compile(
-    r"(?i)status|state|outcome|result|disposition|error|fail|abandon|answer|h[au]ng|\bhit\b|time.?out|cancel"
+    r"(?i)status|state|outcome|result|disposition|error|fail|abandon|answer|h[au]ng|\bhit\b"
+    r"|time.?out|cancel"
 )
 _TIME = r"\d:\d\d|^\d{10}(\.\d+|\d{3}|\d{6}|\d{9})?$"
 _MOST_COLUMNS = 60  # That are searched for patterns.
-_VARIES, _EMPTY, _MOMENT, _OTHER = range(4)
+_VARIES, _EMPTY, _MOMENT, _NUMBER, _WORD = range(5)
 
 
 def _labelling(columns: Sequence[Column], kinds: Sequence[str] = ("text",)) -> list[Column]:
     return [c for c in columns if c.kind in kinds and 1 < len(c.labels) <= MOST_LABELS]
 
 
-def _likeliest_first(labels: Sequence[str]) -> list[str]:
-    def rank(label: str) -> tuple[bool, int]:
-        stage = stage_of_event(label)
-        return not Heading(label).names_requests, Stage.UNKNOWN if stage is None else stage
-
-    return sorted(labels, key=rank)
+def _one_of(selection: Selection, column: Column, labels: Sequence[str]) -> list[dict[str, Any]]:
+    order = sorted(labels, key=lambda x: (not Heading(x).names_requests, Heading(x).event))
+    return [*selection.narrowed(column, order), EACH_A_REQUEST]
 
 
 def require_one_metric(selection: Selection) -> None:
     has_value = any(column.heading.key == "value" for column in selection.columns)
-    for column in selection.columns:
-        is_name = has_value and column.heading.key in ("name", "key")
-        if (
-            (column.heading.names_metrics or is_name)
-            and column.kind == "text"
-            and len(column.labels) > 1
-        ):
-            _ask_which(
-                selection, column, f"the rows hold several metrics, which {column.name} names"
-            )
-
-
-def _ask_which(selection: Selection, column: Column, cause: str) -> None:
-    offer = selection.narrowed(column, _likeliest_first(column.labels))
-    raise Question(cause, offer, EACH_A_REQUEST)
+    for column in (c for c in selection.columns if c.kind == "text" and len(c.labels) > 1):
+        if _METRIC.fullmatch(key := column.heading.key) or (has_value and key in ("name", "key")):
+            cause = f"the rows hold several metrics, which {column.name} names"
+            raise Rivals(cause, _one_of(selection, column, column.labels))
 
 
 def _cell_kinds(column: Column) -> Ints:
-    is_time = column.sample.str.contains(_TIME).fill_null(False).to_numpy()
-    return np.where(column.codes < 0, _EMPTY, np.where(is_time, _MOMENT, _OTHER))
+    tests = (column.sample.str.contains(x).fill_null(False) for x in (_TIME, r"^[-\d]"))
+    return np.select([column.codes < 0, *map(np.array, tests)], [_EMPTY, _MOMENT, _NUMBER], _WORD)
 
 
-def _usual(kinds: Ints) -> Ints:
-    """What nearly all of these rows have in each column."""
-    known = [_EMPTY, _MOMENT, _OTHER]
-    return np.select([(kinds == kind).mean(axis=0) >= 0.9 for kind in known], known, _VARIES)
-
-
-def _shapes(label: Column, kinds: Ints) -> dict[str, tuple[Ints, int]]:
-    """The usual cells and the number of the rows with each label, if those have a time at all."""
-    groups = {name: kinds[label.codes == code] for code, name in enumerate(label.labels)}
-    shapes = {name: (_usual(rows), len(rows)) for name, rows in groups.items()}
-    return {name: shape for name, shape in shapes.items() if _MOMENT in shape[0]}
-
-
-def _differ(label: Column, kinds: Ints, is_duration: Bools) -> bool:
-    """Whether one label goes with times in other places than another, or with other cells.
-
-    Requests differ in shape too, so one that only lacks cells is no other kind of row, unless it
-    lacks the duration.
-    """
-    for (one, some), (other, more) in itertools.permutations(_shapes(label, kinds).values(), 2):
-        if label.heading.key.isdigit() and ((one == _MOMENT) & (other == _OTHER)).any():
-            return True
-        lacks, adds = (one == _EMPTY) & (other > _EMPTY), (one > _EMPTY) & (other == _EMPTY)
-        if min(some, more) > 1 and ((lacks.any() and adds.any()) or (lacks & is_duration).any()):
-            return True
-    return False
+def _shapes(label: Column, kinds: Ints) -> Iterator[tuple[str, Ints]]:
+    """What nearly all rows with each label have in each column, if they have a time at all."""
+    for code, name in enumerate(label.labels):
+        rows, known = kinds[label.codes == code], [_EMPTY, _MOMENT, _NUMBER, _WORD]
+        usual = np.select([(rows == kind).mean(axis=0) >= 0.9 for kind in known], known, _VARIES)
+        if _MOMENT in usual and (len(rows) > 1 or label.name.isdigit()):
+            yield name, usual
 
 
 def require_one_kind(selection: Selection) -> None:
-    """Refuse a log that has requests among rows about other things, such as users or the run."""
+    """Ask about a log that has requests among rows about other things, such as users or the run.
+
+    Requests differ in shape too. So under a header, a row that only lacks cells is of no other
+    kind unless it lacks the duration, and an outcome or a wait explains any shape.
+    """
     columns = selection.columns[:_MOST_COLUMNS]
     labels = [c for c in _labelling(columns) if 2 * len(c.labels) <= len(c.filled)]
     kinds = np.transpose([_cell_kinds(column) for column in columns if labels])
-    is_duration = np.array(
-        [c.heading.duration_rank in (0, 1) and c.kind != "text" for c in columns]
-    )
-    differing = [label for label in labels if _differ(label, kinds, is_duration)]
-    # An outcome explains the shapes, and so does a wait, after which a request may have given up.
-    is_explained = any(
-        _OUTCOME.search(" ".join([c.name, *c.labels])) for c in differing if not c.name.isdigit()
-    )
-    is_explained |= any(c.heading.is_waiting_time and c.kind != "text" for c in columns)
+    lengths = [c.heading.length if c.kind != "text" else None for c in columns]
+    is_duration = np.isin(np.array(lengths), [Length.SERVICE, Length.RESPONSE])
+
+    def differ(label: Column, one: Ints, other: Ints) -> bool:
+        lacks, adds = (one == _EMPTY) & (other > _EMPTY), (one > _EMPTY) & (other == _EMPTY)
+        clashes = (one > _EMPTY) & (other > one) & (np.arange(len(one)) != label.number)
+        is_moved = label.name.isdigit() and clashes.any()
+        return bool(is_moved or (lacks.any() and adds.any()) or (lacks & is_duration).any())
+
+    shapes = {label: dict(_shapes(label, kinds)) for label in labels}
+    pairs = {label: itertools.permutations(own.values(), 2) for label, own in shapes.items()}
+    differing = [x for x in labels if any(differ(x, *pair) for pair in pairs[x])]
+    told = " ".join(x for c in differing if not c.name.isdigit() for x in (c.name, *c.labels))
+    if _OUTCOME.search(told) or any(c.heading.has(WAIT) and c.kind != "text" for c in columns):
+        differing = []
     for label in labels:
-        requests, differs = [*filter(_REQUEST.fullmatch, label.labels)], label in differing
-        if requests or (differs and not is_explained):
-            shapes = _shapes(label, kinds)
-            fullest = sorted(
-                shapes, key=lambda name: -(1 + 99 * is_duration) @ (shapes[name][0] > _EMPTY)
+        if (requests := [*filter(_REQUEST.fullmatch, label.labels)]) or label in differing:
+            fullness = {
+                x: (1 + 99 * is_duration) @ (own > _EMPTY) + 9 * sum(own == _NUMBER)
+                for x, own in shapes[label].items()
+            }
+            choices = selection.narrowed(
+                label, requests or sorted(fullness, key=lambda x: -fullness[x])
             )
-            raise Question(
-                f"the rows are of several kinds, which the column {label.name} names",
-                selection.narrowed(label, requests or fullest),
-                *[EACH_A_REQUEST] * (not (requests and differs)),
-            )
-
-
-def _tells_apart(label: Column, keys: Sequence[Column], least_rows: float) -> bool:
-    """Whether each label comes once for a key, and a key has at least so many rows on average."""
-    cells = pl.DataFrame({str(k): c.sample for k, c in enumerate([label, *keys])}).drop_nulls()
-    distinct = cells.drop("0").n_unique()
-    return (
-        distinct > 1
-        and cells.n_unique() >= 0.95 * len(cells)
-        and len(cells) >= least_rows * distinct
-    )
-
-
-def require_one_stage(selection: Selection, arrival: Sequence[Column] | None) -> None:
-    """Refuse a log in whose first rows a request has a row for each stage or for each metric.
-
-    Without an identifier, that shows in labels such as "start" and "end", or in every `arrival`
-    having a row for each label.
-    """
-    identifier = request_identifier(selection.columns, surely=False)
-    for column in _labelling(selection.columns):
-        stages = {stage_of_event(label) for label in column.labels} - {None}
-        if identifier and identifier is not column:
-            is_split = _tells_apart(column, [identifier], 1.25) and (
-                identifier.heading.identifies_request or len(stages) > 1 or len(column.filled) > 20
-            )
-        else:
-            is_split = len(stages) > 1 and not {"status", "state"} & {*column.heading.words}
-            is_split |= bool(arrival and _tells_apart(column, arrival, 0.9 * len(column.labels)))
-        if is_split:
-            cause = f"a request seems to have several rows, which {column.name} tells apart"
-            _ask_which(selection, column, cause)
+            cause = f"the rows are of several kinds, which the column {label.name} names"
+            raise Rivals(cause, [*choices, EACH_A_REQUEST])
 
 
 def _pairs(groups: Ints) -> int:
@@ -156,60 +106,79 @@ def _are_steps(keys: Ints, labels: Ints) -> bool:
     """Whether the rows of a key have different labels, or begin alike, beyond all chance."""
     shares = np.bincount(labels) / len(labels)
     expected = _pairs(keys) * float(shares @ shares)
-    differ = 4 * _pairs(keys * len(shares) + labels) <= expected
-    if differ and expected > 15:
+    alike = _pairs(keys * len(shares) + labels)
+    if (differ := 4 * alike <= expected) and expected > (15 if alike else 7):
         return True
     for order in (slice(None), slice(None, None, -1)):
         first = np.unique(keys[order], return_index=True)[1]
         counts = np.bincount(labels[order][first], minlength=len(shares))
         rest, usual = np.bincount(labels) - counts, counts.argmax()
-        if counts.max() < 0.9 * len(first) or rest[usual] > 0.1 * rest.sum():
-            continue
-        # A cache's first miss is followed by hits alone, and a job's first step by several others.
-        is_sequence = rest.max() <= 0.6 * rest.sum() and shares[usual] ** len(first) < 0.001
-        if is_sequence or (differ and expected > 2.9 and np.bincount(keys)[keys].min() > 1):
-            return True
+        if counts.max() >= 0.9 * len(first) and rest[usual] <= 0.1 * rest.sum():
+            # A cache's first miss is followed by hits alone, and a first step by several others.
+            is_sequence = rest.max() <= 0.6 * rest.sum() and shares[usual] ** len(first) < 0.002
+            if is_sequence or (differ and expected > 2.9 and np.bincount(keys).min() > 1):
+                return True
     return False
 
 
-def _come_in_sets(keys: Ints) -> bool:
-    """Whether many keys have the same few rows each, and those are close together."""
-    sizes, first = np.bincount(keys), np.unique(keys, return_index=True)[1]
-    usual = int(np.bincount(sizes).argmax())
-    is_even = len(first) >= 10 and 2 <= usual <= 20 and np.mean(sizes == usual) >= 0.8
-    return bool(is_even and np.quantile(np.arange(len(keys)) - first[keys], 0.9) < len(keys) / 5)
+def _is_identifier(key: Column, labels: Sequence[Column]) -> bool:
+    """A user or a path repeats too, but all through the log and with any label."""
+    heading, rows = key.heading, np.flatnonzero(key.codes >= 0)
+    sizes = np.bincount(keys := key.codes[rows])
+    if len(sizes) < 3 or len(sizes) > 0.99 * len(keys) or len(keys) > 30 * len(sizes):
+        return False
+    if heading.identifies_request:
+        return True
+    # How far apart its first and last rows lie, against what chance would give.
+    lives = (
+        pl.DataFrame({"key": keys, "row": rows})
+        .group_by("key")
+        .agg(pl.last("row") - pl.first("row"))
+    )
+    spread = lives["row"].sum() / ((len(key.codes) + 1) * (sizes - 1) / (sizes + 1)).sum()
+    is_named = heading.is_identifier and not heading.has(OWNER | {"code", "status", "version"})
+    is_even = len(sizes) >= 10 and np.bincount(sizes)[2:].max() >= 0.8 * len(sizes)
+    if is_named or (key.kind == "text" and not heading.has(OWNER) and (sizes > 1).sum() >= 10):
+        if spread < (0.4 if is_named or is_even else 0.05) and (sizes > 1).sum() > 1:
+            return True
+    return len(keys) >= 1.25 * len(sizes) and any(
+        2 * (known := (key.codes >= 0) & (x.codes >= 0)).sum() > len(known)
+        and _are_steps(np.unique(key.codes[known], return_inverse=True)[1], x.codes[known])
+        for x in labels
+        if x is not key and 2 * len(x.labels) <= len(x.filled)
+    )
 
 
-def require_one_row_each(selection: Selection, arrival: Sequence[Column]) -> None:
-    """Refuse a log in which a column of any name repeats as the identifier of a job's events does.
-
-    A user or a path repeats too, but at random.
-    """
-    columns = [c for c in selection.columns[:_MOST_COLUMNS] if c not in arrival]
-    for key in columns:
-        if key.kind not in ("text", "number") or not 3 <= len(key.labels) <= len(key.filled) / 1.25:
-            continue
-        is_name = key.kind == "text" or key.heading.is_identifier
-        is_repeated = is_name and _come_in_sets(key.codes[key.codes >= 0])
-        for label in _labelling(columns, ("text", "number")):
-            known = (key.codes >= 0) & (label.codes >= 0)
-            if label is not key and 2 * known.sum() > len(known):
-                is_repeated |= _are_steps(key.codes[known], label.codes[known])
-        if is_repeated:
-            raise Question(
-                f"a request seems to have several rows, with the same {key.name}",
-                Offer([{"id_column": key.name}], after="to count each once, at its first time"),
-                EACH_A_REQUEST,
-            )
+def require_one_row_each(selection: Selection, arrival: Moment, is_table: bool) -> None:
+    """Ask about a log in which a request has a row for each stage, leg or metric."""
+    columns = [c for c in selection.columns[:_MOST_COLUMNS] if c not in arrival.columns]
+    times = np.unique(arrival.sample, return_inverse=True)[1]
+    keys = [c for c in columns if c.kind in ("text", "number") and c.heading.length is None]
+    keys = [
+        c
+        for c in keys
+        if not is_table and _is_identifier(c, _labelling(columns, ("text", "number")))
+    ]
+    keys.sort(key=lambda key: (not key.heading.identifies_request, -len(key.labels)))
+    choices: list[dict[str, Any]] = [{"id_column": key.name} for key in keys[:3]]
+    cause = f"with the same {keys[0].name}" if keys else ""
+    for column in _labelling(columns)[::-1]:
+        count, stages = len(column.labels), {Heading(x).event for x in column.labels}
+        is_split = len(stages - {Stage.UNKNOWN}) > 1 and not column.heading.has({"status", "state"})
+        is_each = 0 < 0.9 * count * times.max() <= len(times) and not is_table
+        is_each &= len(np.unique(times * (count + 1) + column.codes)) >= 0.95 * len(times)
+        if is_split or is_each:
+            choices += _one_of(selection, column, column.labels)[:-1]
+            cause = f"which {column.name} tells apart"
+    if choices:
+        raise Rivals(f"a request seems to have several rows, {cause}", [*choices, EACH_A_REQUEST])
 
 
 def require_no_totals(selection: Selection) -> None:
     """A table that is added up over its queues or hosts must not have their sum as well."""
-    for column in selection.columns:
-        totals = [label for label in column.labels[:200] if _TOTAL.fullmatch(label)]
-        if totals and column.kind == "text" and len(column.labels) > 1:
+    for column in (c for c in selection.columns if c.kind == "text" and len(c.labels) > 1):
+        for total in filter(_TOTAL.fullmatch, column.labels[:200]):
+            choices = (selection.narrowed(column, [total], sign)[0] for sign in ("=", "!="))
             raise Question(
-                f"the rows whose {column.name} is {totals[0]!r} seem to sum up the others",
-                selection.narrowed(column, totals[:1])._replace(before="keep them with"),
-                selection.narrowed(column, totals[:1], "!=")._replace(before="the others with"),
+                f"the rows whose {column.name} is {total!r} seem to sum up the others", choices
             )

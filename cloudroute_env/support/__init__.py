@@ -1,7 +1,7 @@
 """Tools that know nothing about queues: checks on input, files, progress, workers and compiling."""
 
 from . import checks, palette
-from ._advice import Advice, Offer, Question, advise, as_flags, as_keys, spelling
+from ._advice import advise, as_flags, as_keys, spelling
 from ._arrays import read_arrays
 from ._compile import fused, in_place, inlined, kernel, lengthy, vectorised
 from ._isolation import IsolatedCall, Isolation, call_alone, explain, is_users, kill_with_children

@@ -2,10 +2,10 @@
 
 import json
 import shlex
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple
+from typing import Any
 
 _OPPOSITES = {"day_first": "month-first"}
 
@@ -49,33 +49,3 @@ def spelling(style: _Spelling) -> Iterator[None]:
 def advise(*choices: Mapping[str, Any]) -> str:
     """Sets of options, of which the reader is to pick one."""
     return " or ".join(map(_spelling.get(), choices))
-
-
-class Offer(NamedTuple):
-    """Sets of options with the words around them, as in "use … if each row is one request"."""
-
-    choices: Sequence[Mapping[str, Any]]
-    before: str = "use"
-    after: str = ""
-
-    def __str__(self) -> str:
-        return f"{self.before} {advise(*self.choices)} {self.after}".rstrip()
-
-
-class Advice(NamedTuple):
-    """A note whose options are kept apart from its words, so that they can be tried first."""
-
-    statement: str
-    offers: Sequence[Offer]
-
-    def __str__(self) -> str:
-        text = ", or ".join(map(str, self.offers))
-        return f"{self.statement} {text and f'{text[0].upper()}{text[1:]}.'}".strip()
-
-
-class Question(ValueError):
-    """The same for a refusal, which the user can settle with one of the `offers`."""
-
-    def __init__(self, cause: str, *offers: Offer) -> None:
-        super().__init__(f"{cause}; {', or '.join(map(str, offers))}")
-        self.cause, self.offers = cause, offers

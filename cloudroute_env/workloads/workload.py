@@ -14,7 +14,8 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from cloudroute_env.logs.log import Log, open_hours, read_log
+from cloudroute_env.logs.log import Log, read_log
+from cloudroute_env.logs.open_hours import open_hours
 from cloudroute_env.logs.options import READER_OPTIONS
 from cloudroute_env.model.instance import Instance
 from cloudroute_env.support import Floats, PathLike, as_keys, checks, read_settings, spelling

@@ -11,9 +11,11 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from cloudroute_env.support import Array, Floats, Offer, Question
+from cloudroute_env.logs.options import Question
+from cloudroute_env.support import Array, Floats
 
 from .batches import Gathered, per_distinct
+from .zones import to_utc
 
 # Each order of day, month and year, and the options that choose it.
 ORDERS = {"dmy": {"day_first": True}, "mdy": {"day_first": False}, "ymd": {"year_first": True}}
@@ -77,6 +79,31 @@ def joined(days: pl.Series | None, clocks: pl.Series) -> pl.Series:
     return per_distinct(days, bare)["day"] + " " + clocks.str.strip_chars()
 
 
+def formatted(parts: Sequence[pl.Series], form: str) -> pl.Series:
+    """The parts, joined with spaces and read by the codes of strptime. A year may be left out."""
+    cells = [part.cast(pl.String).str.strip_chars() for part in parts]
+    for codes, width, k in (("%H%M", 4, -1), ("%H%M%S", 6, -1), ("%d%m%Y", 8, 0), ("%m%d%Y", 8, 0)):
+        cells[k] = cells[k].str.zfill(width) if codes in form.split() else cells[k]  # As in 850.
+    text = pl.select(pl.concat_str(cells, separator=" ")).to_series()
+    form = form.replace(".%f", "%.f").replace(",%f", ",%3f")
+    needed = {
+        "%Y": "[YyFDsc]",
+        "%m": "[mbBhjFDsc]",
+        "%d": "[dejFDsc]",
+        "%H": "[HIklTRrsc]",
+        "%M": "[MTRrsc]",
+    }
+    added = [code for code, any_of in needed.items() if not re.search(f"%-?{any_of}", form)]
+    text = "".join(f"{datetime.date(2000, 1, 1):{code}} " for code in added) + text
+    try:
+        moments = text.str.to_datetime(" ".join([*added, form]), time_unit="us", strict=False)
+    except pl.exceptions.PolarsError as error:
+        raise ValueError(f"{form!r} is no format for times: {str(error)[:200]}") from None
+    if "%Y" in added and {1, 12} <= {*moments.dt.month().unique()}:  # It runs into the next year.
+        moments = moments.zip_with(moments.dt.month() > 6, moments.dt.offset_by("1y"))
+    return moments
+
+
 def _without_seconds(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
     """The cells without their seconds, and the seconds that were taken from each."""
     if isinstance(cells.dtype, pl.Datetime):
@@ -129,17 +156,13 @@ class Dates:
 
     unit, is_dated = "s", True
 
-    def __init__(self, name: str, orders: Sequence[str]) -> None:
-        self._name, self._orders = name, orders
+    def __init__(self, name: str, orders: Sequence[str], zone: str | None = None) -> None:
+        self._name, self.orders, self._zone = name, orders, zone
         self._days: dict[str, int] = {}  # Each different day as it is written, numbered from 1.
         self._numbers: list[Array] = []  # Those of the rows, batch by batch.
         self._clocks = Gathered()  # The seconds in the day.
         self._example: dict[bool, str] = {}  # A value with a zone, and one without.
         self.origin, self.order, self.is_zoned = 0.0, orders[0], False
-
-    def prefer(self, order: str) -> None:
-        """Read in the order that another column of the same file has shown."""
-        self._orders = [order]
 
     @property
     def had_choice(self) -> bool:
@@ -207,13 +230,16 @@ class Dates:
         for days in self._numbers:
             values[done : done + len(days)] += midnights[days] - self.origin
             done += len(days)
+        if self._zone and not self.is_zoned:
+            to_utc(values, self.origin, self._zone)
+            self.is_zoned = True
         return values
 
     def _midnights(self, rows: Array, guess: bool) -> Floats:
         """The start of each day under the one order that reads the most rows."""
         readings = {
             order: np.array([_midnight(day, order) for day in self._days], float)
-            for order in self._orders
+            for order in self.orders
         }
         read = {order: np.isfinite(midnights) for order, midnights in readings.items()}
         # An order is out if another reads all that it reads, and more.
@@ -224,17 +250,15 @@ class Dates:
         ]
         self.order = max(left, key=lambda order: rows[read[order]].sum())
         best = readings[self.order]
-        baselines = [o for o in left if not np.array_equal(readings[o], best, equal_nan=True)]
+        rivals = [o for o in left if not np.array_equal(readings[o], best, equal_nan=True)]
         is_one_day = len(self._days) == 1  # Its year then makes no difference to any figure.
-        if guess or not baselines or (is_one_day and baselines == ["ymd"]):
+        if guess or not rivals or (is_one_day and rivals == ["ymd"]):
             return best
-        if any(not np.array_equal(read[order], read[self.order]) for order in baselines):
+        if any(not np.array_equal(read[order], read[self.order]) for order in rivals):
             stray = min(rows[~read[order]].sum() for order in left)
             if stray > 0.01 * rows.sum():
                 raise ValueError(f"{self._name} mixes dates with their parts in different orders")
-        differs = np.isfinite(best) & (best != readings[baselines[0]])
+        differs = np.isfinite(best) & (best != readings[rivals[0]])
         example = list(self._days)[differs.argmax()]
-        raise Question(
-            f"in {self._name}, dates such as {example!r} can be read in more than one way",
-            Offer([ORDERS[order] for order in left]),
-        )
+        cause = f"in {self._name}, dates such as {example!r} can be read in more than one way"
+        raise Question(cause, (ORDERS[order] for order in left))

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from cloudroute_env.support import SECONDS, SPELLINGS, Floats, Offer, Question
+from cloudroute_env.logs.options import Question
+from cloudroute_env.support import SECONDS, SPELLINGS, Floats
 
 from .batches import per_distinct
 from .numbers import Numbers
@@ -79,38 +80,22 @@ class Durations:
             cells = parts["number"]
         self._numbers.add(cells)
 
-    def values(self, assumed: str | None = None, lenient: bool = False) -> Floats:
-        """Plain numbers are in the `assumed` unit if the column has none, and is all numbers.
-
-        If it is `lenient`, a column whose cells are all alike needs no unit, and has the `form` "".
-        """
-        values = self._numbers.values()
+    def values(self, guess: bool = False) -> Floats:
+        """If the cells are all alike and have no unit, they stay as they are, with the `form` ""."""
+        values, unit = self._numbers.values(guess), self._unit
         scales = np.full(len(values) if self._written else 0, np.nan)
         for rows, amounts, own in self._written:
             values[rows], scales[rows] = np.where(np.isnan(amounts), values[rows], amounts), own
         values[~(values >= 0)] = np.nan  # A missing value is often written as -1.
         if np.isnan(scales).all():
-            unit = self._unit or assumed
-            if unit not in SECONDS and lenient:
-                return values
-            self.form = f"in {self._known(unit, SECONDS)}"
-            return np.multiply(values, SECONDS[str(unit)], out=values)
-        self.form = "as written in its cells"
-        if (short := scales == _UNDECIDED).any():
-            unit = "mm:ss" if self._has_seconds else self._unit
-            if unit not in _TWO_PARTS and lenient and short[values > 0].all():
-                self.form = ""
-                return values
-            self.form = (
-                f"as {self._known(unit, _TWO_PARTS)}" if not self._has_seconds else self.form
-            )
-            scales[short] = _TWO_PARTS[str(unit)]
-        if (bare := np.isnan(scales) & (values > 0)).any():
-            scales[bare] = SECONDS[self._known(self._unit, SECONDS)]
+            self.form = f"in {unit}" if unit in SECONDS else ""
+            return np.multiply(values, SECONDS.get(str(unit), 1), out=values)
+        self.form, short = "as written in its cells", scales == _UNDECIDED
+        if short.any() and not self._has_seconds:
+            self.form = f"as {unit}" if unit in _TWO_PARTS else ""
+        scales[short] = 1 if self._has_seconds else _TWO_PARTS.get(str(unit), 1)
+        if (bare := np.isnan(scales) & (values > 0)).any() and unit not in SECONDS and not guess:
+            cause = f"some cells of {self._name} have no unit"
+            raise Question(cause, ({"duration_unit": each} for each in SECONDS))
+        scales[bare] = SECONDS.get(str(unit), 1)
         return np.multiply(values, scales, out=values, where=values != 0)
-
-    def _known(self, unit: str | None, units: dict[str, float]) -> str:
-        if unit not in units:
-            choices = [{"duration_unit": each} for each in units]
-            raise Question(f"the unit of {self._name} is unclear", Offer(choices))
-        return unit

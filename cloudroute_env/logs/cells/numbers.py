@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from cloudroute_env.support import SECONDS, Bools, Floats, Offer, Question
+from cloudroute_env.logs.options import Question
+from cloudroute_env.support import SECONDS, Bools, Floats
 
 from .batches import Gathered
 
@@ -42,12 +43,10 @@ class Numbers:
             self._evidence[mark] += int(only.sum())
             self._readings[mark].add(readings[mark].to_numpy())
 
-    def values(self) -> Floats:
-        if self._doubt and not self._decimal and not any(self._evidence.values()):
-            raise Question(
-                f"in {self._name}, the comma of {self._doubt!r} may mark decimals or thousands",
-                Offer([{"decimal": ","}, {"decimal": "."}]),
-            )
+    def values(self, guess: bool = False) -> Floats:
+        if self._doubt and not (guess or self._decimal or any(self._evidence.values())):
+            cause = f"in {self._name}, the comma of {self._doubt!r} may mark decimals or thousands"
+            raise Question(cause, [{"decimal": ","}, {"decimal": "."}])
         mark = self._decimal or max(self._evidence, key=self._evidence.__getitem__)
         readings, self._readings = self._readings, {}
         values = readings.get(mark, readings["."]).take()
@@ -90,8 +89,8 @@ class Stamps(Numbers):
         super().__init__(name, decimal)
         self.unit, self.origin, self.is_dated = unit, 0.0, False
 
-    def values(self) -> Floats:
-        values = super().values()
+    def values(self, guess: bool = False) -> Floats:
+        values = super().values(guess)
         shown = epoch_unit(values)
         if shown:
             fits = _epoch_fits(values)
@@ -105,10 +104,8 @@ class Stamps(Numbers):
                 shown = None
             del dated
         if self.unit is None and shown is None:
-            raise Question(
-                f"the unit of {self._name} is unclear, as its values are no epoch times",
-                Offer([{"time_unit": unit} for unit in SECONDS]),
-            )
+            cause = f"the unit of {self._name} is unclear, as its values are no epoch times"
+            raise Question(cause, ({"time_unit": unit} for unit in SECONDS))
         self.unit = str(self.unit or shown)
         self.is_dated = self.unit == shown
         if self.is_dated:  # The rest are placeholders such as 0.

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from cloudroute_env.support import Offer, Progress, Question, no_progress, unit_of
+from cloudroute_env.logs.options import Question
+from cloudroute_env.support import Progress, no_progress, unit_of
 
 from .table import FAULT, LINE, Standard, Table, require_few_rows
 
@@ -61,12 +62,12 @@ class Across(Table):
         self.standard = Standard(span.word, count=_COUNTS)
 
     def batches(
-        self, columns: Sequence[int], progress: Progress = no_progress
+        self, columns: Sequence[int], progress: Progress = no_progress, spread: bool = False
     ) -> Iterator[pl.DataFrame]:
         numbers, times = [*map(str, self._span.numbers)], self._span.times
         interval, count, done = str(len(self._kept)), str(len(self._kept) + 1), 0
         kept = [pl.col(str(old)).alias(str(new)) for new, old in enumerate(self._kept)]
-        for rows in self._table.batches(range(len(self._table.names)), progress):
+        for rows in self._table.batches(range(len(self._table.names)), progress, spread):
             require_few_rows(done := done + len(rows) * len(numbers))
             cells = rows.with_columns(pl.col(numbers).cast(pl.String)).unpivot(
                 numbers, index=[LINE, FAULT, *map(str, self._kept)]
@@ -96,11 +97,7 @@ def with_intervals_down(table: Table, interval: float | None, time_unit: str | N
     if unit or time_unit or not times[0].isdigit():
         return Across(table, span._replace(word=f"interval ({unit})" if unit else "interval"))
     if interval is None:
-        raise Question(
-            f"the columns {times[0]} to {times[-1]} seem to be intervals",
-            Offer(
-                [{"interval": f"1 {each}"} for each in ("min", "h", "d")], "give their length as in"
-            ),
-        )
+        cause = f"the columns {times[0]} to {times[-1]} seem to be intervals of some length"
+        raise Question(cause, ({"interval": f"1 {each}"} for each in ("min", "h", "d")))
     starts = [repr(place * interval) for place in range(len(times))]
     return Across(table, Span(span.numbers, starts, "interval (s)"))

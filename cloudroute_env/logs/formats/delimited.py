@@ -77,19 +77,19 @@ class Delimited(Table):
         self.names = header.names
 
     def batches(
-        self, columns: Sequence[int], progress: Progress = no_progress
+        self, columns: Sequence[int], progress: Progress = no_progress, spread: bool = False
     ) -> Iterator[pl.DataFrame]:
         rest = Block(0, 0, "")  # A row whose quote was still open at the end of the last block.
         fields = set(map(str.strip, filter(_FIELDS.match, self._file.head[: self._skip])))
-        for block in self._file.blocks(progress, self._skip):
+        for block in self._file.blocks(progress, self._skip, spread=spread):
             require_same_fields(block, fields)
-            if rest.count:
+            if rest.count and block.first_line == rest.first_line + rest.count:
                 block = Block(rest.first_line, rest.count + block.count, rest.text + block.text)
             frame, rest = self._by_polars(block, columns), Block(0, 0, "")
             if frame is None:
                 frame, rest = self._row_by_row(block, columns)
             yield frame
-        if rest.count:
+        if rest.count and not spread:
             raise ValueError(f"line {rest.first_line}: a quote opens and is not closed")
 
     def _by_polars(self, block: Block, columns: Sequence[int]) -> pl.DataFrame | None:

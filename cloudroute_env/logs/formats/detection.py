@@ -8,8 +8,9 @@ from .delimited import ONE_COLUMN, SEPARATORS, Delimited, header_under, whole_ro
 from .json_files import json_document, json_layout
 from .lines import LineTable
 from .parquet import ParquetTable
-from .spaced import ruled_layout, spaced_layout, standard_layout, swf_layout
-from .table import Standard, Table, require_few_columns
+from .spaced import ruled_layout, spaced_layout
+from .standards import standard_layout, standard_table
+from .table import Table, require_few_columns
 from .text import HEAD_ROWS, TextFile, is_blank
 from .workbook import Workbook, is_workbook
 
@@ -20,13 +21,6 @@ _ONE_VALUE = re.compile(
     r'(?i)\s*"?(\[?([a-z]{3,9},? +){0,2}[-/.\w]+(,? +[a-z]{3,9})?(,? \d{4})?[,:T ]+'
     r"\d\d?:\d\d[:.,\d]* ?([ap]\.?m\.?)? ?([-+][\d:]+)? ?([a-z]{1,4})?( \d{4})?\]?|[^ ]+)"
     r'"?\s*'
-)
-# Tables whose durations have no unit in the heading: JMeter's results, and the W3C's format as
-# Microsoft's web server and Amazon's CloudFront write it.
-_KNOWN_TABLES = (
-    ({"timeStamp", "elapsed", "label"}, Standard(None, "elapsed", {"elapsed": "ms"})),
-    ({"time-taken", "s-ip"}, Standard(None, "time-taken", {"time-taken": "ms"})),
-    ({"time-taken", "x-edge-location"}, Standard(None, "time-taken", {"time-taken": "s"})),
 )
 _MILLISECONDS = re.compile(r"\d:\d\d,\d{3}\]? +\S")
 
@@ -47,9 +41,7 @@ def open_table(path: Path, encoding: str | None, sheet: str | None) -> Table:
         if table is None:
             table = _text_table(text, ".swf" in path.name.lower()) if text else ParquetTable(path)
     require_few_columns(len(table.names))
-    for headings, standard in _KNOWN_TABLES:
-        if headings <= set(table.names):
-            table.standard = standard
+    table.standard = standard_table(table.names) or table.standard
     return table
 
 
@@ -64,8 +56,7 @@ def _text_table(file: TextFile, is_called_swf: bool) -> Table:
     lines = list(rows.values())
     layout = (
         json_layout([line for _, line in filled[: 10 * HEAD_ROWS]])
-        or swf_layout([line for _, line in filled], is_called_swf or lines[0][0] == ";")
-        or standard_layout(lines)
+        or standard_layout([line for _, line in filled[:1000]], is_called_swf or lines[0][0] == ";")
         or ruled_layout(rows)
     )
     if layout:

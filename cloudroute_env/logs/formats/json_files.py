@@ -7,10 +7,10 @@ from typing import Any
 
 import polars as pl
 
-from cloudroute_env.support import Offer, Progress, Question, no_progress
+from cloudroute_env.logs.options import Question
 
 from .lines import TEXT, Layout
-from .table import FAULT, LINE, Table, named_tables, numbered, require_few_columns
+from .table import CountedTable, Table, named_tables, numbered, require_few_columns
 from .text import BLANK, TextFile
 
 _AROUND = "\ufeff\x1e \t,"
@@ -20,7 +20,6 @@ _START = re.compile(r'\s*(\{\s*"|\[\s*([\[{"]|[\d.]+\s*,))')
 _LINES = re.compile(r"\s*(\[\s*\n\s*)?\{.*\}[ \t,\r]*\n[\s\x1e,]*(?=[^\s\]])")
 _TIME = re.compile(r"(?i)time|date|arriv|start|\bts?\b|\d:\d\d|\s\d{10}")
 _SPACE = re.compile(r"\s*")
-_SURVEYED = 2000
 _WHOLE = "document"
 
 Records = list[dict[str, Any]]
@@ -137,26 +136,22 @@ def _cell(record: Any, path: tuple[str, ...]) -> str | None:
     return None if record is None or isinstance(record, dict | list) else str(record)
 
 
-class JsonDocument(Table):
+class JsonDocument(CountedTable):
     """The entries of a list count as its lines."""
 
     def __init__(self, name: str, records: Records) -> None:
         self.format = (
             "a JSON document" if name == _WHOLE else f"the list {name!r} of a JSON document"
         )
-        paths = {path: None for record in records[:_SURVEYED] for path, _ in leaves(record)}
+        paths = {path: None for record in records for path, _ in leaves(record)}
         require_few_columns(len(paths))
         self._records, self._paths, self.names = records, [*paths], [*map(".".join, paths)]
+        self.length = len(records)
 
-    def batches(
-        self, columns: Sequence[int], progress: Progress = no_progress
-    ) -> Iterator[pl.DataFrame]:
-        for first in range(0, len(self._records), _SURVEYED):
-            records = self._records[first : first + _SURVEYED]
-            cells = {str(k): [_cell(each, self._paths[k]) for each in records] for k in columns}
-            frame = pl.DataFrame(cells, schema=dict.fromkeys(cells, pl.String))
-            progress(first, len(self._records))
-            yield numbered(frame, first + 1).select(LINE, FAULT, *cells)
+    def cells(self, columns: Sequence[int], start: int, count: int) -> pl.DataFrame:
+        records = self._records[start : start + count]
+        cells = {str(k): [_cell(each, self._paths[k]) for each in records] for k in columns}
+        return numbered(pl.DataFrame(cells, dict.fromkeys(cells, pl.String)), start + 1)
 
 
 def json_document(file: TextFile, wanted: str | None) -> Table | None:
@@ -178,7 +173,7 @@ def json_document(file: TextFile, wanted: str | None) -> Table | None:
         names = [name for name in names if _has_times(tables[name])] or names
     if len(names) > 1:
         choices = [{"sheet": name} for name in sorted(names, key=lambda n: -len(tables[n]))]
-        raise Question(f"{len(names)} lists in the document may hold the requests", Offer(choices))
+        raise Question(f"{len(names)} lists in the document may hold the requests", choices)
     if not (names and any(tables[names[0]])):
         raise ValueError("this JSON document has no list of requests")
     return JsonDocument(names[0], tables[names[0]])

@@ -1,6 +1,6 @@
 """Formats in which an expression picks each column out of the line."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import polars as pl
@@ -12,6 +12,8 @@ from .table import FAULT, LINE, Standard, Table, numbered
 from .text import BLANK, TextFile
 
 TEXT = pl.col("text")
+QUOTED = r'"(?:[^"\\]|\\.)*"'
+FIELD = rf"{QUOTED}|\[[^\]]*\]|\S+"
 
 
 class Layout(NamedTuple):
@@ -23,9 +25,20 @@ class Layout(NamedTuple):
     shape: str | None = None  # What the other lines must match for their cells to be in place.
 
 
-def extracted(patterns: Mapping[str, str]) -> list[tuple[str, pl.Expr]]:
+def extracted(**patterns: str) -> list[tuple[str, pl.Expr]]:
     """Columns that are each the first group of a regular expression."""
     return [(name, TEXT.str.extract(pattern)) for name, pattern in patterns.items()]
+
+
+def by_position(names: list[str], field: str, start: str = r"^\s*") -> list[tuple[str, pl.Expr]]:
+    """Columns for the fields that follow `start`, without their quotes."""
+    if len(names) > 40:  # A pattern for each would be too large.
+        fields = TEXT.str.replace(start, "").str.extract_all(field)
+        cells = [fields.list.get(k, null_on_oob=True) for k in range(len(names))]
+    else:
+        patterns = (rf"{start}(?:(?:{field})\s+){{{k}}}({field})" for k in range(len(names)))
+        cells = list(map(TEXT.str.extract, patterns))
+    return [(name, cell.str.strip_chars('"')) for name, cell in zip(names, cells, strict=True)]
 
 
 class LineTable(Table):
@@ -35,7 +48,7 @@ class LineTable(Table):
         self.names = [name for name, _ in layout.columns]
 
     def batches(
-        self, columns: Sequence[int], progress: Progress = no_progress
+        self, columns: Sequence[int], progress: Progress = no_progress, spread: bool = False
     ) -> Iterator[pl.DataFrame]:
         layout, fields = self._layout, set[str]()
         cells = [layout.columns[k][1].alias(str(k)) for k in columns]
@@ -43,7 +56,7 @@ class LineTable(Table):
         if layout.shape:
             reason = pl.lit("it is not laid out like the other lines")
             fault = pl.when(~TEXT.str.contains(layout.shape)).then(reason).alias(FAULT)
-        for block in self._file.blocks(progress):
+        for block in self._file.blocks(progress, spread=spread):
             require_same_fields(block, fields)
             frame = numbered(block.lines().to_frame("text"), block.first_line)
             rows = frame.filter(pl.col(LINE) > layout.skip, ~TEXT.str.contains(layout.ignored))

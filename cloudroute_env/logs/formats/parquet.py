@@ -6,12 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from cloudroute_env.support import Progress, no_progress
-
-from .table import Table, numbered, require_few_rows
-
-_BATCH_ROWS = 500_000
-_BATCH_CELLS = 2_000_000
+from .table import CountedTable, numbered, require_few_rows
 
 
 def _columns(name: str, cells: pl.Expr, kind: pl.DataType) -> Iterator[tuple[str, pl.Expr]]:
@@ -39,15 +34,15 @@ def _explained() -> Iterator[None]:
         raise ValueError(f"the Parquet file cannot be read: {error}") from None
 
 
-class ParquetTable(Table):
+class ParquetTable(CountedTable):
     format = "Parquet"
 
     def __init__(self, path: Path) -> None:
         with _explained():
             self._scan = pl.scan_parquet(path.resolve(), glob=False, hive_partitioning=False)
             schema = self._scan.collect_schema()
-            self._rows = self._scan.select(pl.len()).collect().item()
-        require_few_rows(self._rows)
+            self.length = self._scan.select(pl.len()).collect().item()
+        require_few_rows(self.length)
         found = [
             column
             for position, (name, kind) in enumerate(schema.items())
@@ -55,13 +50,7 @@ class ParquetTable(Table):
         ]
         self.names, self._cells = [name for name, _ in found], [cells for _, cells in found]
 
-    def batches(
-        self, columns: Sequence[int], progress: Progress = no_progress
-    ) -> Iterator[pl.DataFrame]:
+    def cells(self, columns: Sequence[int], start: int, count: int) -> pl.DataFrame:
         cells = [self._cells[k].alias(str(k)) for k in columns]
-        size = min(_BATCH_ROWS, _BATCH_CELLS // max(len(cells), 1))
-        for start in range(0, self._rows, size):
-            with _explained():
-                frame = self._scan.slice(start, size).select(cells).collect()
-            progress(start + len(frame), self._rows)
-            yield numbered(frame, start + 1)
+        with _explained():
+            return numbered(self._scan.slice(start, count).select(cells).collect(), start + 1)

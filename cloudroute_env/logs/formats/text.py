@@ -17,14 +17,14 @@ import polars as pl
 
 from cloudroute_env.support import Progress, detect_encoding, no_progress
 
-from .table import require_few_rows
+from .table import PIECES, require_few_rows
 
 # An empty row or a comment. A first cell such as #1001 or #N/A begins no comment.
 BLANK = '^(?:[ \t;,|"\x1a\ufeff]*$|#(?:$|[^0-9A-Z]|[A-Z][^A-Z/]))'
 HEAD_ROWS = 200
 _LONGEST_LINE = 2**20
 _BLOCK_CHARACTERS = 2**23
-_HEAD_CHARACTERS = 2**20
+_HEAD_CHARACTERS, _PIECE_BYTES = 2**20, 2**15
 _OPENERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 
 
@@ -101,7 +101,11 @@ class TextFile:
                 raise ValueError("the compressed file is damaged") from None
 
     def blocks(
-        self, progress: Progress = no_progress, skip: int = 0, size: int | None = None
+        self,
+        progress: Progress = no_progress,
+        skip: int = 0,
+        size: int | None = None,
+        spread: bool = False,
     ) -> Iterator[Block]:
         """A small compressed file can hold any amount of text, so limits apply while reading."""
         size = size or _BLOCK_CHARACTERS // 64 + 1
@@ -123,3 +127,14 @@ class TextFile:
                 progress(raw.tell(), total)
                 if done > skip:
                     yield block.after(skip)
+                if spread and done > skip and content.tell() > _HEAD_CHARACTERS:
+                    yield from self._pieces(content, total // PIECES, done + 2)
+                    return
+
+    def _pieces(self, content: IO[bytes], stride: int, line: int) -> Iterator[Block]:
+        """Runs of whole lines from the rest of the file, without any that leave a quote open."""
+        while piece := content.read(_PIECE_BYTES):
+            lines = re.split(r"\r?\n", piece.decode(self._encoding, "replace"))[1:-1]
+            if kept := [f"{each}\n" for each in lines if not each.count('"') % 2]:
+                yield Block(line, len(kept), "".join(kept))
+            content.seek(content.tell() + stride - (content.tell() + stride) % 4)

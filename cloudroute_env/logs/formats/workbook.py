@@ -3,16 +3,16 @@
 import re
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import fastexcel
 import polars as pl
 
-from cloudroute_env.support import Offer, Progress, Question, no_progress
+from cloudroute_env.logs.options import Question
 
 from .header import Header, find_header, has_data
-from .table import FAULT, LINE, Table, named_tables, numbered, require_few_columns
+from .table import FAULT, LINE, CountedTable, named_tables, numbered, require_few_columns
 from .text import HEAD_ROWS
 
 _MAX_BYTES = 2**30
@@ -98,13 +98,13 @@ def _choose_sheet(path: Path, wanted: str | None) -> tuple[str, pl.DataFrame, He
             found.append((name, sheet, header))
     if len(found) > 1:
         choices = [{"sheet": name} for name, _, _ in found]
-        raise Question(f"{len(found)} sheets hold tables", Offer(choices))
+        raise Question(f"{len(found)} sheets hold tables", choices)
     if not found:
         raise ValueError("found no rows with times or numbers at the start of a sheet")
     return found[0]
 
 
-class Workbook(Table):
+class Workbook(CountedTable):
     def __init__(self, path: Path, sheet: str | None) -> None:
         try:
             if zipfile.is_zipfile(path):
@@ -116,10 +116,8 @@ class Workbook(Table):
         cells.columns = [str(k) for k in range(cells.width)]
         is_filled = pl.any_horizontal(pl.col(cells.columns).str.strip_chars() != "")
         self._rows = numbered(cells, 1).slice(header.skip).filter(is_filled)
+        self.length = len(self._rows)
 
-    def batches(
-        self, columns: Sequence[int], progress: Progress = no_progress
-    ) -> Iterator[pl.DataFrame]:
+    def cells(self, columns: Sequence[int], start: int, count: int) -> pl.DataFrame:
         cells = [_as_shown(pl.col(str(k))).alias(str(k)) for k in columns]
-        for rows in self._rows.iter_slices(50_000):
-            yield rows.select(LINE, FAULT, *cells)
+        return self._rows.slice(start, count).select(LINE, FAULT, *cells)

@@ -1,0 +1,108 @@
+"""Which rows and columns are read. Where a role has several candidates, it raises `Rivals`."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from .abandonment import choose_outcomes, waits_in
+from .arrival import choose_arrival, require_whole
+from .columns import Column, find
+from .counts import choose_counts
+from .headings import MEAN
+from .moments import moments_in, named_moment
+from .options import Question, ReadingOptions, Rivals
+from .row_kinds import require_no_totals, require_one_kind, require_one_metric, require_one_row_each
+from .rows import Selection
+from .service import Service, candidates, choose_service, named_service
+
+
+def _require_decimal(column: Column) -> None:
+    """Beside whole numbers, a point before exactly three digits may part thousands."""
+    if 0 < column.share(r"\.") < 0.98 and column.share(r"^(0|[1-9]\d{0,2}(\.\d{3})*)$") == 1:
+        example = next(label for label in column.labels if "." in label)
+        cause = f"in {column.name}, the point of {example!r} may mark thousands or decimals"
+        raise Rivals(cause, [{"decimal": ","}, {"decimal": "."}])
+
+
+class Plan:
+    def __init__(self, selection: Selection, names: Sequence[str], options: ReadingOptions) -> None:
+        self.selection, self.options = selection, options
+        self.notes, self.doubts = list[str](), list[str]()
+        columns, standard = selection.columns, selection.table.standard
+        is_open = options.each_row is None and not standard.arrival  # What a row is.
+        if options.each_row not in ("request", "event"):
+            require_one_metric(selection)
+        if is_open:
+            require_one_kind(selection)
+        self._moments = moments_in(columns, options.time_format)
+        if named := options.time_column or standard.arrival:
+            self.arrival = named_moment(columns, self._moments, named, options.time_format)
+        else:
+            self.arrival = choose_arrival(columns, self._moments)
+        self.time_is = options.time_is or (None if options.time_column else standard.stamp)
+        self.extras = {name: find(columns, name) for name in names}
+        counted = options.count_column or standard.count
+        self.count = find(columns, counted) if counted else None
+        if not counted:
+            require_whole(self.arrival, columns, options)
+        if not counted and (is_open or options.each_row not in (None, "request", "event")):
+            free = [column for column in columns if column not in self.extras.values()]
+            self.count = choose_counts(
+                [] if names and is_open else free, self.arrival, options, self.doubts
+            )
+        if self.count:
+            require_no_totals(selection)
+        if is_open and not counted:
+            require_one_row_each(selection, self.arrival, self.count is not None)
+        self.identifier = self._identifier() if options.each_row == "event" else None
+        self.service = None if options.durations is False else self._service()
+        self.waits = self._waits()
+        self.outcomes = (
+            None
+            if self.count
+            else choose_outcomes(columns, self.service, self.waits, options.gave_up)
+        )
+        for column in (self.count, self.service and self.service.column):
+            if column and options.decimal is None:
+                _require_decimal(column)
+
+    def _identifier(self) -> Column:
+        columns = [c for c in self.selection.columns if c not in self.arrival.columns]
+        if self.options.id_column:
+            return find(columns, self.options.id_column)
+        found = [c for c in columns if c.heading.identifies_request]
+        found = found or [c for c in columns if c.heading.is_identifier] or columns[:6]
+        raise Rivals(
+            "several columns may identify a request", ({"id_column": c.name} for c in found)
+        )
+
+    def _service(self) -> Service | None:
+        options, given = self.options, (self.selection.columns, self._moments, self.arrival)
+        if named := options.duration_column or self.selection.table.standard.duration:
+            service: Service | None = named_service(*given, named)
+        else:
+            service = choose_service(candidates(*given), self.arrival, bool(self.count), self.notes)
+        if (
+            service
+            and self.count
+            and not (options.duration_is or service.columns[0].heading.has(MEAN))
+        ):
+            cause = f"{service.name} may be the total or the mean of a row's requests"
+            choices = [{"duration_is": "total"}, {"duration_is": "mean"}, {"durations": False}]
+            raise Question(cause, choices)
+        # Where both are plain numbers, the unit that was given for the times is also the service's.
+        shared = (
+            None
+            if self.arrival.has_date or not (service and service.needs_unit)
+            else options.time_unit
+        )
+        return service and replace(service, unit=options.duration_unit or service.unit or shared)
+
+    def _waits(self) -> list[Service]:
+        """A wait without a unit is written as the durations are, unless those name their own."""
+        columns, service, options = self.selection.columns, self.service, self.options
+        if options.wait_column:
+            waits = [named_service(columns, self._moments, self.arrival, options.wait_column)]
+        else:
+            waits = waits_in(columns, self.arrival, service)
+        shared = service.unit if service and not service.columns[0].heading.unit else None
+        return [replace(wait, unit=options.wait_unit or wait.unit or shared) for wait in waits]
