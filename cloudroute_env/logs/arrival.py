@@ -9,7 +9,7 @@ import numpy as np
 from cloudroute_env.support import SECONDS, advise
 
 from .columns import Column
-from .headings import WAIT, Stage
+from .headings import WAIT, Length, Stage
 from .moments import WEEK, Moment
 from .options import Question, ReadingOptions, Rivals
 
@@ -30,7 +30,7 @@ def _spellings(clock: Column, columns: Sequence[Column]) -> Iterator[dict[str, A
     """The formats that read a column of clock times, with the columns that have its day."""
     place = list(columns).index(clock)
     days = [c for c in columns if c.kind == "day" or {"date", "day"} & {*c.heading.words}]
-    tried = [((day,), f"{form} ") for day in days if day is not clock for form in _DAYS]
+    tried: list[Any] = [((day,), f"{form} ") for day in days if day is not clock for form in _DAYS]
     tried += [(tuple(columns[max(place - 2, 0) : place]), "%b %d ")]  # As syslog has it.
     tried += [((), f"{form}{mark}") for form in _DAYS for mark in (" ", "_", "")] + [((), "%b %d ")]
     tried += [((), "")] * (not days and clock.share(r"^\d{3,6}$") > 0.9)
@@ -61,10 +61,10 @@ def _outranks(one: Moment, other: Moment) -> bool:
 def choose_arrival(columns: Sequence[Column], moments: Sequence[Moment]) -> Moment:
     varied = [m for m in moments if any(len(c.labels) > 1 for c in m.columns)] or moments
     early = [m for m in varied if m.stage <= Stage.UNKNOWN]
-    # A heading that names a later moment rules it out only if the values agree.
-    late = [m for m in varied if Stage.UNKNOWN < m.stage < Stage.LATER]
-    late = [m for m in late if any(m.precedes(x) and not x.precedes(m) for x in early)]
     found = [m for m in early if not any(_outranks(x, m) for x in early if x is not m)] or early
+    # A heading that names a later moment rules it out only if the values agree.
+    late = [m for m in varied if Stage.UNKNOWN < m.stage < Stage.LATER and found]
+    late = [m for m in late if all(m.precedes(x) and not x.precedes(m) for x in found)]
     found = sorted(found + late, key=lambda m: (-sum(map(m.precedes, varied)), m.stage))
     unread = [
         column
@@ -79,14 +79,15 @@ def choose_arrival(columns: Sequence[Column], moments: Sequence[Moment]) -> Mome
         choices = [*_spellings(unread[0], columns), *_options(found)]
         raise Question(cause, choices) if choices else ValueError(cause)
     if not found and varied:
-        ends = ({**option, "time_is": "end"} for option in _options(varied))
-        raise Question(
-            "no column plainly holds arrivals, only later times", [*_options(varied), *ends]
-        )
+        choices = _options(varied)
+        if any(column.heading.length in (Length.SERVICE, Length.RESPONSE) for column in columns):
+            choices = [{**each, "time_is": "end"} for each in choices] + choices
+        raise Question("no column plainly holds arrivals, only later times", choices)
     if not found:
         return _without_times(columns)
     if len(found) > 1:
-        raise Rivals("several columns hold times", _options(found))
+        is_first = all(map(found[0].precedes, found))
+        raise (Rivals if is_first else Question)("several columns hold times", _options(found))
     best = found[0]
     waits = [c.name for c in columns if c.heading.has(WAIT) and c.kind != "text"]
     # The start is that of the wait if the service has a time of its own, or if rows are intervals.
@@ -119,7 +120,11 @@ def _without_times(columns: Sequence[Column]) -> Moment:
 
 def require_whole(arrival: Moment, columns: Sequence[Column], options: ReadingOptions) -> None:
     """Ask about a time without a date, if it has no unit or other columns tell days apart."""
-    if arrival.has_date or arrival.form or options.time_unit or arrival.unit:
+    if (
+        arrival.has_date
+        or arrival.form
+        or (arrival.is_numeric and (options.time_unit or arrival.unit))
+    ):
         return
     if arrival.is_numeric:
         units = [x for x in SECONDS if x == "s" or 1 <= arrival.span * SECONDS[x] < 500 * WEEK]

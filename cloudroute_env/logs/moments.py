@@ -99,7 +99,8 @@ class Moment:
     @property
     def runs_in_order(self) -> bool:
         """Whether it rises or falls as the times of a log do, and not as a row number does."""
-        steps = np.diff(self.sample[np.isfinite(self.sample)])
+        values = self.column.numbers if self.is_numeric else self.sample
+        steps = np.diff(values[np.isfinite(values)])
         in_order = len(steps) > 1 and max(np.mean(steps >= 0), np.mean(steps <= 0)) >= 0.9
         return bool(in_order and steps.any() and np.mean(abs(steps) == 1) < 0.98)
 
@@ -149,11 +150,10 @@ def moments_in(columns: Sequence[Column], form: str | None = None) -> list[Momen
         days = [(c,) for c in columns if c.kind == "day" or {"date", "day"} & {*c.heading.words}]
         written = (Moment((*day, c), form) for day in [(), *days] for c in columns if (c,) != day)
         return [m for m in written if not m.column.heading.is_attribute and m.is_readable]
-    found = [
-        Moment((*day, column))
-        for column in columns
-        for day in [(x,) for x in _days_of(column, columns) if column.kind == "clock"] or [()]
-    ]
+    found = []
+    for column in columns:
+        dated = [Moment((day, column)) for day in _days_of(column, columns)]
+        found += dated if dated and column.kind == "clock" else [Moment((column,))]
     sure = [moment for moment in found if _is_moment(moment, len(columns) == 1)]
     epochs = [m for m in found if m.is_numeric and m.has_date and m not in sure]
     # A number that stays near the times of its rows is a time too.

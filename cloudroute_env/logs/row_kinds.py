@@ -138,9 +138,9 @@ def _is_identifier(key: Column, labels: Sequence[Column]) -> bool:
     spread = lives["row"].sum() / ((len(key.codes) + 1) * (sizes - 1) / (sizes + 1)).sum()
     is_named = heading.is_identifier and not heading.has(OWNER | {"code", "status", "version"})
     is_even = len(sizes) >= 10 and np.bincount(sizes)[2:].max() >= 0.8 * len(sizes)
-    if is_named or (key.kind == "text" and not heading.has(OWNER) and (sizes > 1).sum() >= 10):
-        if spread < (0.4 if is_named or is_even else 0.05) and (sizes > 1).sum() > 1:
-            return True
+    least = 2 if is_named else 10 if key.kind == "text" and not heading.has(OWNER) else np.inf
+    if (sizes > 1).sum() >= least and spread < (0.4 if is_named or is_even else 0.05):
+        return True
     return len(keys) >= 1.25 * len(sizes) and any(
         2 * (known := (key.codes >= 0) & (x.codes >= 0)).sum() > len(known)
         and _are_steps(np.unique(key.codes[known], return_inverse=True)[1], x.codes[known])
@@ -159,7 +159,7 @@ def require_one_row_each(selection: Selection, arrival: Moment, is_table: bool) 
         for c in keys
         if not is_table and _is_identifier(c, _labelling(columns, ("text", "number")))
     ]
-    keys.sort(key=lambda key: (not key.heading.identifies_request, -len(key.labels)))
+    keys.sort(key=lambda key: not key.heading.identifies_request)
     choices: list[dict[str, Any]] = [{"id_column": key.name} for key in keys[:3]]
     cause = f"with the same {keys[0].name}" if keys else ""
     for column in _labelling(columns)[::-1]:

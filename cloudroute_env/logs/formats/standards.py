@@ -115,6 +115,7 @@ FORMATS = (
     Format("CloudFront's log", "date+time", "end", "time-taken", "s", headings="x-edge-location"),
     Format("the log of Microsoft's server", "date+time", "end", "time-taken", "ms", headings="s-ip"),
     Format("JMeter's results", "timeStamp", "start", "elapsed", "ms", "Latency", headings="label"),
+    Format("ApacheBench's results", "seconds", "start", "ttime", "ms", headings="ctime dtime"),
     Format("an HTTP archive", "startedDateTime", "start", "time", "ms", headings="request.url"),
     Format("Slurm's accounting", "Submit", "start", "Start..End", "s", "ElapsedRaw"),
     Format("Slurm's accounting", "Submit", "start", "ElapsedRaw", "s"),
