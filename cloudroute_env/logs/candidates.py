@@ -12,7 +12,7 @@ from .formats.across import with_intervals_down
 from .formats.detection import open_table
 from .options import Question, Rivals, checked_options
 from .plan import Plan
-from .reading import Reading, read_planned
+from .reading import Reading
 from .rows import Selection
 
 _TOLERANCE = 0.01
@@ -49,7 +49,7 @@ class Reader:
     def _read(self, choice: Choice) -> Figures:
         o = checked_options({**self._given, **choice})
         selection = self._select(o.encoding, o.sheet, o.interval, o.time_unit, o.where)
-        reading = read_planned(Plan(selection, self._names, o), self._size)
+        reading = Reading(Plan(selection, self._names, o), self._size)
         self._first = self._first or reading
         requests = len(reading.times) if reading.counts is None else int(reading.counts.sum())
         return requests, float(reading.times[-1]) + (reading.interval or 0), reading.mean_duration

@@ -11,8 +11,9 @@ from cloudroute_env.support import Floats, Ints, checks
 
 from .cells.dates import CLOCK, COMPACT_DATE, date_kind
 from .cells.durations import WRITTEN_DURATION
-from .cells.numbers import Numbers
+from .cells.numbers import Numbers, decimal_mark
 from .headings import Heading
+from .options import Rivals
 
 _LEAST_SERIAL = 7  # Fewer numbers may be in order by chance.
 _JUDGED = 1000  # So many cells show what kind a column is.
@@ -80,11 +81,22 @@ class Column:
         return "duration" if self.share(f"(?i){WRITTEN_DURATION}") >= 0.5 else "text"
 
     @cached_property
+    def mark(self) -> str | None:
+        return decimal_mark(self.filled.str.replace(r" ?[^\W\d]+\.?$", ""))  # Without a unit.
+
+    def decimal(self, given: str | None) -> str:
+        if mark := given or self.mark:
+            return mark
+        example = next(label for label in self.labels if "." in label or "," in label)
+        cause = f"in {self.name}, the mark in {example!r} may part decimals or thousands"
+        raise Rivals(cause, [{"decimal": ","}, {"decimal": "."}])
+
+    @cached_property
     def numbers(self) -> Floats:
         """The sample as numbers, under the likelier decimal mark."""
-        reader = Numbers(self.name)
+        reader = Numbers(self.mark or ".")
         reader.add(self.sample)
-        return reader.values(guess=True)
+        return reader.values()
 
     @cached_property
     def labels(self) -> list[str]:

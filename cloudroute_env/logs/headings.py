@@ -58,7 +58,7 @@ class Stage(IntEnum):
 
 
 class Length(IntEnum):
-    """Which length of time it names: the service alone, one that may include waiting, or another."""
+    """Which length of time it names: the service, one that may include waiting, or another."""
 
     SERVICE, RESPONSE, OTHER = range(3)
 

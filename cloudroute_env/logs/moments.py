@@ -61,7 +61,9 @@ class Moment:
 
     def reader(self, options: ReadingOptions) -> Dates | Stamps:
         if self.is_numeric:
-            return Stamps(self.label, options.time_unit or self.unit, options.decimal)
+            return Stamps(
+                self.label, options.time_unit or self.unit, self.column.decimal(options.decimal)
+            )
         return Dates(self.label, options.date_orders, options.time_zone)
 
     def cells(self, rows: pl.DataFrame) -> pl.Series:
@@ -137,7 +139,11 @@ def _is_moment(moment: Moment, alone: bool) -> bool:
     if moment.has_date:
         is_log = moment.runs_in_order and moment.span < _LONGEST_LOG and not heading.is_attribute
         return heading.names_a_time or is_named or is_log or alone
-    if heading.is_length_of_time or (heading.counts_requests and not alone):
+    if (
+        heading.is_length_of_time
+        or "date" in heading.words
+        or (heading.counts_requests and not alone)
+    ):
         return False
     if heading.stage is Stage.UNKNOWN:
         return alone or (heading.names_a_time and moment.runs_in_order)

@@ -47,8 +47,8 @@ class Pass:
         arrival, options, outcomes = plan.arrival, plan.options, plan.outcomes
         self.clock = arrival.reader(options)
         numeric = filter(None, [*plan.extras.values(), plan.count])
-        self.numbers = {column: Numbers(column.name, options.decimal) for column in numeric}
-        self.timer = plan.service and ServiceReader(plan.service, arrival, options)
+        self.numbers = {column: Numbers(column.decimal(options.decimal)) for column in numeric}
+        self.timer = ServiceReader(plan.service, arrival, options) if plan.service else None
         self.waits = [ServiceReader(wait, arrival, options) for wait in plan.waits if outcomes]
         timers = [*filter(None, [self.timer]), *self.waits]
         wanted = [*arrival.columns, *self.numbers, *(c for x in timers for c in x.service.columns)]

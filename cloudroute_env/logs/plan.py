@@ -7,20 +7,12 @@ from .abandonment import choose_outcomes, waits_in
 from .arrival import choose_arrival, require_whole
 from .columns import Column, find
 from .counts import choose_counts
-from .headings import MEAN
+from .headings import MEAN, Stage
 from .moments import moments_in, named_moment
 from .options import Question, ReadingOptions, Rivals
 from .row_kinds import require_no_totals, require_one_kind, require_one_metric, require_one_row_each
 from .rows import Selection
 from .service import Service, candidates, choose_service, named_service
-
-
-def _require_decimal(column: Column) -> None:
-    """Beside whole numbers, a point before exactly three digits may part thousands."""
-    if 0 < column.share(r"\.") < 0.98 and column.share(r"^(0|[1-9]\d{0,2}(\.\d{3})*)$") == 1:
-        example = next(label for label in column.labels if "." in label)
-        cause = f"in {column.name}, the point of {example!r} may mark thousands or decimals"
-        raise Rivals(cause, [{"decimal": ","}, {"decimal": "."}])
 
 
 class Plan:
@@ -44,11 +36,11 @@ class Plan:
         self.count = find(columns, counted) if counted else None
         if not counted:
             require_whole(self.arrival, columns, options)
-        if not counted and (is_open or options.each_row not in (None, "request", "event")):
-            free = [column for column in columns if column not in self.extras.values()]
-            self.count = choose_counts(
-                [] if names and is_open else free, self.arrival, options, self.doubts
-            )
+        if options.each_row in ("count", "rate", "total") or (is_open and not names):
+            self.count = self.count or choose_counts(columns, self.arrival, options, self.doubts)
+        if self.count and names:
+            cause = f"the rows count requests in {self.count.name}"
+            raise ValueError(f"{cause}, so no request has its own {names[0]}")
         if self.count:
             require_no_totals(selection)
         if is_open and not counted:
@@ -56,14 +48,22 @@ class Plan:
         self.identifier = self._identifier() if options.each_row == "event" else None
         self.service = None if options.durations is False else self._service()
         self.waits = self._waits()
-        self.outcomes = (
-            None
-            if self.count
-            else choose_outcomes(columns, self.service, self.waits, options.gave_up)
-        )
-        for column in (self.count, self.service and self.service.column):
-            if column and options.decimal is None:
-                _require_decimal(column)
+        outcomes = choose_outcomes(columns, self.service, self.waits, options.gave_up)
+        self.outcomes = None if self.count else outcomes
+        self._doubt_arrival(bool(named))
+
+    def _doubt_arrival(self, is_named: bool) -> None:
+        arrival, label = self.arrival, self.arrival.label
+        days = [column.name for column in self.selection.columns if column.kind == "day"]
+        if days and arrival.is_numeric and not arrival.has_date:
+            cause = f"{days[0]} is not used."
+            self.doubts.append(f"{cause} If {label} begins again each day, the rate is wrong.")
+        is_served_later = self.service and self.service.ends[:1] not in ((), (arrival,))
+        if arrival.stage is Stage.START and not (is_named or is_served_later or self.count):
+            self.doubts.append(
+                f"The log has no earlier time than {label}. If requests waited before that, "
+                "their arrivals were burstier than it shows."
+            )
 
     def _identifier(self) -> Column:
         columns = [c for c in self.selection.columns if c not in self.arrival.columns]
@@ -71,9 +71,8 @@ class Plan:
             return find(columns, self.options.id_column)
         found = [c for c in columns if c.heading.identifies_request]
         found = found or [c for c in columns if c.heading.is_identifier] or columns[:6]
-        raise Rivals(
-            "several columns may identify a request", ({"id_column": c.name} for c in found)
-        )
+        choices = [{"id_column": column.name} for column in found]
+        raise Rivals("several columns may identify a request", choices)
 
     def _service(self) -> Service | None:
         options, given = self.options, (self.selection.columns, self._moments, self.arrival)
@@ -81,21 +80,15 @@ class Plan:
             service: Service | None = named_service(*given, named)
         else:
             service = choose_service(candidates(*given), self.arrival, bool(self.count), self.notes)
-        if (
-            service
-            and self.count
-            and not (options.duration_is or service.columns[0].heading.has(MEAN))
-        ):
+        if service is None:
+            return None
+        if self.count and not (options.duration_is or service.columns[0].heading.has(MEAN)):
             cause = f"{service.name} may be the total or the mean of a row's requests"
-            choices = [{"duration_is": "total"}, {"duration_is": "mean"}, {"durations": False}]
-            raise Question(cause, choices)
+            choices = [{"duration_is": "total"}, {"duration_is": "mean"}]
+            raise Question(cause, [*choices, {"durations": False}])
         # Where both are plain numbers, the unit that was given for the times is also the service's.
-        shared = (
-            None
-            if self.arrival.has_date or not (service and service.needs_unit)
-            else options.time_unit
-        )
-        return service and replace(service, unit=options.duration_unit or service.unit or shared)
+        shared = options.time_unit if service.needs_unit and not self.arrival.has_date else None
+        return replace(service, unit=options.duration_unit or service.unit or shared)
 
     def _waits(self) -> list[Service]:
         """A wait without a unit is written as the durations are, unless those name their own."""

@@ -42,7 +42,7 @@ def conditions(names: Sequence[str], given: Sequence[str]) -> dict[tuple[int, bo
 
 
 class Selection:
-    """The rows to read. `columns` describes them, and `steps` counts the steps that are left out."""
+    """The rows to read. `columns` describes them, and `steps` counts the steps of jobs."""
 
     def __init__(self, table: Table, where: Sequence[str]) -> None:
         self.table, self._where, self.steps, self._job = table, where, 0, None

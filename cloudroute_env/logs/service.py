@@ -48,6 +48,11 @@ class Service:
         return [self.column] if self.column else [c for m in self.ends for c in m.columns]
 
     @property
+    def may_include_waiting(self) -> bool:
+        is_started = bool(self.ends) and self.ends[0].stage is Stage.START
+        return self.length is not Length.SERVICE and not is_started
+
+    @property
     def needs_unit(self) -> bool:
         return self.column is not None and self.column.kind == "number" and not self.unit
 
@@ -57,7 +62,7 @@ class Service:
         if self.ends:
             values = self.ends[1].sample - self.ends[0].sample
             return values % _DAY if self.is_by_clocks else values
-        reader = Durations(self.name, self.unit, None)
+        reader = Durations(self.name, self.unit, self.columns[0].mark or ".")
         reader.add(self.columns[0].sample)
         return reader.values(guess=True)
 
@@ -76,7 +81,7 @@ class Service:
         """Whether in this unit it is about as long as the other, row by row."""
         both = (self.sample > 0) & (other.sample > 0)
         ratios = self.sample[both] * SECONDS[unit] / other.sample[both]
-        return len(ratios) > 0 and np.mean((ratios > 0.5) & (ratios < 2)) >= 0.8
+        return int(((ratios > 0.5) & (ratios < 2)).sum()) > 0.8 * len(ratios)
 
 
 def _length(column: Column) -> Length | None:
@@ -100,7 +105,8 @@ def candidates(
     columns: Sequence[Column], moments: Sequence[Moment], arrival: Moment
 ) -> list[Service]:
     """Those that have a unit come first, and lend it to any whose numbers are about as large."""
-    timed = [m for m in moments if m.has_date or not m.is_numeric or m.stage is not Stage.ANY]
+    timed = [m for m in moments if m.has_date == arrival.has_date]
+    timed = [m for m in timed if m.has_date or not m.is_numeric or m.stage is not Stage.ANY]
     taken = {column for moment in (arrival, *timed) for column in moment.columns}
     lengths = {column: _length(column) for column in columns if column not in taken}
     found = [Service.of(column, length) for column, length in lengths.items() if length is not None]
@@ -108,7 +114,7 @@ def candidates(
     later = [m for m in later if not m.precedes(arrival) or m.stage is not Stage.UNKNOWN]
     serving = [m for m in later if m.stage is Stage.SERVING]
     serving = serving or [m for m in later if m.stage is Stage.START]
-    ends = [m for m in timed if m.stage is Stage.END and m.has_date == arrival.has_date]
+    ends = [m for m in timed if m.stage is Stage.END]
     for end in ends or [m for m in later if m.stage in (Stage.UNKNOWN, Stage.LATER)][-2:]:
         between = [m for m in later if m.stage is Stage.UNKNOWN and m.precedes(end)]
         for start in [m for m in (*serving, arrival, *between) if m.column is not end.column]:
@@ -146,8 +152,7 @@ def named_service(
         if len(named) != 2 or named[0] is named[1]:
             raise ValueError(f"a duration needs two different times, not {name}")
         ends = tuple(named_moment(columns, moments, c.name, arrival.form) for c in named)
-        is_served = ends[0] != arrival or arrival.stage is Stage.START
-        return Service(Length.SERVICE if is_served else Length.RESPONSE, ends=ends)
+        return Service(Length.SERVICE if ends[0] != arrival else Length.RESPONSE, ends=ends)
     for end in (m for m in moments if m.column is named[0] and m.has_date and m != arrival):
         return Service(Length.RESPONSE, ends=(arrival, end))
     known = (each for each in candidates(columns, moments, arrival) if each.column is named[0])
@@ -184,29 +189,29 @@ def _options(service: Service) -> list[dict[str, Any]]:
 
 
 def settle_unit(
-    service: Service, mean: float, rate: float, span: float, is_named: bool, notes: list[str]
+    service: Service,
+    mean: float,
+    count: float,
+    span: float,
+    options: ReadingOptions,
+    notes: list[str],
 ) -> None:
     """For durations whose `mean` has no unit. Only a response time can do without one."""
-
-    def is_absurd(unit: str) -> bool:
-        seconds = mean * SECONDS[unit]
-        return seconds * rate > (_MANY_SERVERS if seconds > span else _MOST_SERVERS)
-
-    units = [unit for unit in _UNITS if not is_absurd(unit) and mean * SECONDS[unit] >= 1e-5]
-    if is_absurd("s"):  # That which comes nearest to a second is then the likeliest.
-        units = [*sorted(units, key=lambda unit: abs(math.log(mean * SECONDS[unit]))), "s"]
-    heading, scales = service.columns[0].heading, {u: SECONDS[u] for u in units or ["s"]}
-    if not service.needs_unit:
-        scales = {"mm:ss": 1, "hh:mm": 60}
-    elif heading.has(TALK) and 60 <= mean <= 3600:  # In no other unit is that a conversation.
-        raise Rivals(f"{service.name} has no unit", [{"duration_unit": "s"}])
-    if is_named or (
-        service.needs_unit and (service.length is Length.SERVICE or heading.has(DURATION))
-    ):
-        raise Question(f"{service.name} has no unit", [{"duration_unit": u} for u in scales])
-    offers = (
-        f"{advise({'duration_unit': u})} for {write_time(mean * x)}" for u, x in scales.items()
+    means, heading = {unit: mean * SECONDS[unit] for unit in _UNITS}, service.columns[0].heading
+    most = {u: _MANY_SERVERS if means[u] > span else _MOST_SERVERS for u in _UNITS}
+    units = [u for u in _UNITS if means[u] >= 1e-5 and means[u] * count / span <= most[u]]
+    if "s" not in units:  # That which comes nearest to a second is then the likeliest.
+        units = [*sorted(units, key=lambda unit: abs(math.log(means[unit]))), "s"]
+    means = (
+        {u: means[u] for u in units} if service.needs_unit else {"mm:ss": mean, "hh:mm": 60 * mean}
     )
+    cause, choices = f"{service.name} has no unit", [{"duration_unit": unit} for unit in means]
+    if service.needs_unit and heading.has(TALK) and 60 <= mean <= 3600:
+        raise Rivals(cause, choices[:1])  # In no other unit is that a conversation.
+    is_service = service.length is Length.SERVICE or heading.has(DURATION)
+    if options.duration_column or (service.needs_unit and is_service):
+        raise Question(cause, choices)
+    offers = (f"{advise({'duration_unit': unit})} for {write_time(means[unit])}" for unit in means)
     notes.append(f"The unit of {service.name} is unclear. Use {', or '.join(offers)}.")
 
 
@@ -215,14 +220,11 @@ class ServiceReader:
 
     def __init__(self, service: Service, arrival: Moment, options: ReadingOptions) -> None:
         self.service, self.form = service, "from start to end"
-        self._durations = Durations(service.name, service.unit, options.decimal)
+        decimal = service.column.decimal(options.decimal) if service.column else "."
+        self._durations = Durations(service.name, service.unit, decimal)
         # The option `time_unit` is for the arrivals, and so for moments that are written like them.
-        self._ends = {
-            m: m.reader(
-                options if m.is_numeric == arrival.is_numeric else replace(options, time_unit=None)
-            )
-            for m in service.ends
-        }
+        given = {True: options, False: replace(options, time_unit=None)}
+        self._ends = {m: m.reader(given[m.is_numeric == arrival.is_numeric]) for m in service.ends}
         self.starts: Floats | None = None  # Since 1970, of those that have begun and have no end.
 
     def add(self, rows: pl.DataFrame) -> None:

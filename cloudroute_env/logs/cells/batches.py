@@ -22,9 +22,8 @@ def per_distinct(cells: pl.Series, parse: Callable[[pl.Series], pl.DataFrame]) -
 class Gathered:
     """It grows in place. Joining the batches at the end would take twice the memory."""
 
-    def __init__(self, kind: DTypeLike = float, start: "Gathered | None" = None) -> None:
-        self._kind = kind
-        self._bytes: bytearray = bytearray(start._bytes if start else b"")
+    def __init__(self, kind: DTypeLike = float) -> None:
+        self._kind, self._bytes = kind, bytearray()
 
     def add(self, values: Array) -> None:
         self._bytes += np.ascontiguousarray(values, self._kind).data

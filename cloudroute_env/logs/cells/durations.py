@@ -58,19 +58,16 @@ class Durations:
     Afterwards `form` says how the column was read.
     """
 
-    def __init__(self, name: str, unit: str | None, decimal: str | None) -> None:
-        self._name, self._unit, self._numbers = name, unit, Numbers(name, decimal)
+    def __init__(self, name: str, unit: str | None, decimal: str) -> None:
+        self._name, self._unit, self._numbers = name, unit, Numbers(decimal)
         self._written: list[tuple[slice, Floats | float, Floats]] = []  # Rows, amounts and scales.
-        self._has_commas = decimal == ","  # Then 1.234 is not the number that it seems.
         self._rows, self._has_seconds, self.form = 0, False, ""
 
     def add(self, cells: pl.Series) -> None:
         rows = slice(self._rows, self._rows + len(cells))
         self._rows = rows.stop
-        plain = cells.cast(pl.Float64, strict=False)
-        if plain.null_count() == cells.null_count():
-            cells = cells if self._has_commas else plain
-        elif cells.str.contains("[0-9] ?[:a-df-zA-DF-Zµμ]").any():
+        is_plain = cells.cast(pl.Float64, strict=False).null_count() == cells.null_count()
+        if not is_plain and cells.str.contains("[0-9] ?[:a-df-zA-DF-Zµμ]").any():
             parts = per_distinct(cells, _parse)
             amounts = parts["amount"]
             self._written.append(
@@ -81,8 +78,8 @@ class Durations:
         self._numbers.add(cells)
 
     def values(self, guess: bool = False) -> Floats:
-        """If the cells are all alike and have no unit, they stay as they are, with the `form` ""."""
-        values, unit = self._numbers.values(guess), self._unit
+        """Cells that are all alike and have no unit stay as they are, with an empty `form`."""
+        values, unit = self._numbers.values(), self._unit
         scales = np.full(len(values) if self._written else 0, np.nan)
         for rows, amounts, own in self._written:
             values[rows], scales[rows] = np.where(np.isnan(amounts), values[rows], amounts), own

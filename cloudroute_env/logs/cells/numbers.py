@@ -12,49 +12,41 @@ _EPOCH_YEARS = (6.3e8, 4.2e9)  # Seconds from 1970 to about 1990 and 2100.
 _LONGEST_LOG = 30 * 365 * 86_400
 
 
-class Numbers:
-    """The column itself shows its decimal mark, unless `decimal` gives it."""
+def decimal_mark(cells: pl.Series) -> str | None:
+    """The mark that alone reads more of the cells, or None if nothing decides between the two.
 
-    def __init__(self, name: str, decimal: str | None = None) -> None:
-        self._name, self._decimal = name, decimal
-        self._readings = {".": Gathered()}  # One with a comma begins when the two first differ.
-        self._evidence = {".": 0, ",": 0}
-        self._doubt: str | None = None
+    Beside whole numbers, a point before exactly three digits may part thousands.
+    """
+    point, comma = (_number(cells, *marks) for marks in (".,", ",."))
+    only_point, only_comma = (
+        (a.is_not_null() & b.is_null()).sum() for a, b in ((point, comma), (comma, point))
+    )
+    if only_point or only_comma:
+        return "," if only_comma > only_point else "."
+    differ = cells.filter((point != comma).fill_null(False))
+    is_mixed = 0 < len(differ) < 0.98 * point.count() and not cells.str.contains(r"\d{4}").any()
+    return None if is_mixed or differ.str.contains(",").any() else "."
+
+
+class Numbers:
+    def __init__(self, decimal: str) -> None:
+        self._decimal, self._values = decimal, Gathered()
 
     def add(self, cells: pl.Series) -> None:
-        plain = cells.cast(pl.Float64, strict=False)
-        if cells.dtype != pl.String or (
-            plain.null_count() == cells.null_count() and self._decimal != ","
-        ):
-            for reading in self._readings.values():
-                reading.add(plain.to_numpy())
-            return
-        text = cells.str.strip_chars()
-        if self._decimal != "," and not text.str.contains(r"[0-9][\s'’,][0-9]|^,").any():
-            return self.add(text.cast(pl.Float64, strict=False))
-        text = text.str.replace_all(r"([0-9])[\s'’]([0-9])", "$1$2")
-        readings = {".": _number(text, ".", ","), ",": _number(text, ",", ".")}
-        unsure = text.filter((readings["."] != readings[","]) & text.str.contains(","))
-        self._doubt = self._doubt or next(iter(unsure), None)
-        if "," not in self._readings:
-            self._readings[","] = Gathered(start=self._readings["."])
-        for mark, other in (".,", ",."):
-            only = readings[mark].is_not_null() & readings[other].is_null()
-            self._evidence[mark] += int(only.sum())
-            self._readings[mark].add(readings[mark].to_numpy())
+        values = cells.cast(pl.Float64, strict=False)
+        is_plain = self._decimal == "." and values.null_count() == cells.null_count()
+        if cells.dtype == pl.String and not is_plain:
+            values = _number(cells, *(".," if self._decimal == "." else ",."))
+        self._values.add(values.to_numpy())
 
-    def values(self, guess: bool = False) -> Floats:
-        if self._doubt and not (guess or self._decimal or any(self._evidence.values())):
-            cause = f"in {self._name}, the comma of {self._doubt!r} may mark decimals or thousands"
-            raise Question(cause, [{"decimal": ","}, {"decimal": "."}])
-        mark = self._decimal or max(self._evidence, key=self._evidence.__getitem__)
-        readings, self._readings = self._readings, {}
-        values = readings.get(mark, readings["."]).take()
+    def values(self) -> Floats:
+        values = self._values.take()
         values[np.isinf(values)] = np.nan
         return values
 
 
 def _number(text: pl.Series, point: str, group: str) -> pl.Series:
+    text = text.str.strip_chars().str.replace_all(r"([0-9])[\s'’]([0-9])", "$1$2")
     whole = rf"[0-9]*|[1-9][0-9]{{0,2}}(?:[{group}][0-9]{{3}})+"
     pattern = rf"^[-+]?(?:{whole})(?:[{point}][0-9]*)?(?:[eE].*)?$"
     plain = text.str.replace_all(group, "", literal=True).str.replace(point, ".", literal=True)
@@ -85,12 +77,13 @@ class Stamps(Numbers):
 
     is_zoned = True
 
-    def __init__(self, name: str, unit: str | None, decimal: str | None) -> None:
-        super().__init__(name, decimal)
+    def __init__(self, name: str, unit: str | None, decimal: str) -> None:
+        super().__init__(decimal)
+        self._name = name
         self.unit, self.origin, self.is_dated = unit, 0.0, False
 
-    def values(self, guess: bool = False) -> Floats:
-        values = super().values(guess)
+    def values(self) -> Floats:
+        values = super().values()
         shown = epoch_unit(values)
         if shown:
             fits = _epoch_fits(values)

@@ -36,7 +36,7 @@ def to_utc(times: Floats, origin: float, zone: str) -> None:
 
 
 def changed_clocks(times: Floats, origin: float) -> tuple[str, str] | None:
-    """A zone and a day on which the times run through an hour twice, or skip it, as its clocks do."""
+    """A zone and a day on which the times repeat or skip an hour, as the zone's clocks do."""
     low, high = np.nanmin(times) + origin, np.nanmax(times) + origin
     days = np.arange(max(low, high - 30 * 365 * _DAY) // _DAY, high // _DAY + 2) * _DAY
     for zone in _USUAL:

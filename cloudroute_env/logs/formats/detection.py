@@ -22,7 +22,8 @@ _ONE_VALUE = re.compile(
     r"\d\d?:\d\d[:.,\d]* ?([ap]\.?m\.?)? ?([-+][\d:]+)? ?([a-z]{1,4})?( \d{4})?\]?|[^ ]+)"
     r'"?\s*'
 )
-_MILLISECONDS = re.compile(r"\d:\d\d,\d{3}\]? +\S")
+# A clock with a comma, or one that words follow. The commas of such a line part no fields.
+_MESSAGE = re.compile(r"\d:\d\d,\d{3}\]? +\S|^[^,]*\d:\d\d:\d\d[^ ,]*( +[^ ,]+){3} ")
 
 
 def open_table(path: Path, encoding: str | None, sheet: str | None) -> Table:
@@ -66,7 +67,7 @@ def _text_table(file: TextFile, is_called_swf: bool) -> Table:
     headers = {mark: header_under(mark, rows, comments) for mark in SEPARATORS + ONE_COLUMN}
     if not _ONE_VALUE.fullmatch(middle[:100]):
         del headers[ONE_COLUMN]
-    if _MILLISECONDS.search(middle) and not ((commas := headers[","]) and commas.is_written):
+    if _MESSAGE.search(middle) and not ((commas := headers[","]) and commas.is_written):
         del headers[","]
     most = max((header.rows for header in headers.values() if header), default=0)
     found = [(mark, each) for mark, each in headers.items() if each and 2 * each.rows > most]

@@ -12,6 +12,7 @@ from .text import BLANK
 
 _TIME = r"\[(\d\d/\w{3}/\d{4}:[^\]]+)\]"
 _ANSWERED = rf"\[\d\d/\w{{3}}/\d{{4}}:[^\]]+\] {QUOTED} \d{{3}} (?:\d+|-)"
+_COMBINED = f"{_ANSWERED} {QUOTED} {QUOTED}"
 _WEB = extracted(
     host=r"^(\S+)",
     user=r"(\S+) \[",
@@ -43,13 +44,14 @@ _CLASSIC = """time elb client target request_processing_time target_processing_t
     user_agent ssl_cipher ssl_protocol"""
 _APPLICATION = f"""type {_CLASSIC} target_group_arn trace domain_name chosen_cert_arn
     matched_rule_priority request_creation_time"""
+_AT_TARGET = "target_processing_time", "s", "request_processing_time response_processing_time"
 _SWF = """job submit_time wait_time run_time processors cpu_time memory requested_processors
     requested_time requested_memory status user group executable queue partition preceding_job
     think_time"""
 
 
-def _fields(names: str, after: str = r"^\s*", field: str = FIELD) -> list[tuple[str, pl.Expr]]:
-    return by_position(names.split(), field, after)
+def _fields(names: str, after: str = r"^\s*") -> list[tuple[str, pl.Expr]]:
+    return by_position(names.split(), rf"{QUOTED}|\S+", after)
 
 
 class Format(NamedTuple):
@@ -78,45 +80,44 @@ class Format(NamedTuple):
 # fmt: off
 FORMATS = (
     Format("Traefik's log", "time", "start", "duration", "ms",
-           lines=rf"{_ANSWERED} {QUOTED} {QUOTED} \d+ \S+ \S+ \d+ms$",
+           lines=rf"{_COMBINED} \d+ \S+ \S+ \d+ms$",
            columns=[*_WEB, *extracted(duration=r" (\d+)ms$")]),
     Format("ingress-nginx's log", "time", "end", "request_time", "s",
-           lines=rf"{_ANSWERED} {QUOTED} {QUOTED} \d+ \d+\.\d{{3}} \[",
-           columns=_WEB + _fields("referrer user_agent size request_time upstream", rf"{_ANSWERED} ")),
+           lines=rf"{_COMBINED} \d+ \d+\.\d{{3}} \[",
+           columns=_WEB + _fields("referrer user_agent size request_time", f"{_ANSWERED} ")),
+    Format("Amazon S3's log", "time", "start", "total_time", "ms",
+           lines=rf"^\S+ \S+ {_TIME} (?:\S+ ){{5}}{QUOTED} ",
+           columns=extracted(time=_TIME, total_time=r'" (?:\S+ ){4}(\d+) ')),
     # Apache stamps the start and nginx the end, and their lines look the same.
     Format("a web server's log", "time", "written", None, "s",
            "rt urt request_time upstream_response_time", lines=rf"^\S.* {_ANSWERED}", columns=_WEB),
     Format("HAProxy's log", "time", "start", "service_time", "ms", "server_time total_time",
            lines=_TIMERS, columns=_HAPROXY),
     Format("Envoy's log", "time", "start", "duration", "ms",
-           lines=rf"^\[\d{{4}}-\S+\] {QUOTED} \d+ \S+ (?:\S+ \S+ {QUOTED} )?\d+ \d+ \d+ \S+ \"",
+           lines=rf'^\[\d{{4}}-\S+\] {QUOTED} \d+ \S+ (?:\S+ \S+ {QUOTED} )?\d+ \d+ \d+ \S+ "',
            columns=extracted(time=r"^\[(\S+)\]", method=r'\] "(\S+)', path=r'\] "\S+ (\S+)',
                              status=r'" (\d+) ', duration=r' \d+ \d+ (\d+) (?:\d+|-) "')),
-    Format("a load balancer's log", "request_creation_time", "start", "target_processing_time", "s",
-           "request_processing_time response_processing_time", lines=rf"^\w+ {_BALANCER}.* \d{{4}}-\S+Z",
-           columns=_fields(_APPLICATION, field=rf"{QUOTED}|\S+")),
-    Format("a load balancer's log", "time", "end", "target_processing_time", "s",
-           lines=rf"^\w+ {_BALANCER}", columns=_fields(f"type {_CLASSIC}", field=rf"{QUOTED}|\S+")),
-    Format("a load balancer's log", "time", "start", "target_processing_time", "s",
-           "request_processing_time response_processing_time", lines=f"^{_BALANCER}",
-           columns=_fields(_CLASSIC, field=rf"{QUOTED}|\S+")),
+    Format("Squid's log", "time", "end", "elapsed", "ms", lines=r"^\d+\.\d{3} +\d+ \S+ \w+/\d{3} ",
+           columns=_fields("time elapsed client result bytes method url")),
+    Format("a load balancer's log", "request_creation_time", "start", *_AT_TARGET,
+           lines=rf"^\w+ {_BALANCER}.* \d{{4}}-\S+Z", columns=_fields(_APPLICATION)),
+    Format("a load balancer's log", "time", "end", *_AT_TARGET, lines=rf"^\w+ {_BALANCER}",
+           columns=_fields(f"type {_CLASSIC}")),
+    Format("a load balancer's log", "time", "start", *_AT_TARGET, lines=f"^{_BALANCER}",
+           columns=_fields(_CLASSIC)),
     # A status from 2 to 4 marks one part of a job, which also has a line for the whole.
     Format("the Standard Workload Format", "submit_time", "start", "run_time", "s",
-           "submit_time wait_time cpu_time requested_time",
-           lines=r"^\s*\d+(?:\s+-?[\d.]+){17}\s*$", ignored=rf"{BLANK}|^\s*;|^\s*(?:\S+\s+){{10}}[234]\s",
-           columns=[(name, cell.replace("-1", None)) for name, cell in _fields(_SWF, field=r"\S+")]),
-    Format("Amazon S3's log", "time", "start", "total_time", "ms", lines=rf"^\S+ \S+ {_TIME} (?:\S+ ){{5}}{QUOTED} ",
-           columns=extracted(time=_TIME, operation=r"\] \S+ \S+ \S+ (\S+)", total_time=r'" (?:\S+ ){4}(\d+) ')),
-    Format("Squid's log", "time", "end", "elapsed", "ms", lines=r"^\d{9,10}\.\d{3} +\d+ \S+ \w+/\d{3} ",
-           columns=_fields("time elapsed client result bytes method url")),
+           "submit_time wait_time cpu_time requested_time", lines=r"^\s*\d+(?:\s+-?[\d.]+){17}\s*$",
+           ignored=rf"{BLANK}|^\s*;|^\s*(?:\S+\s+){{10}}[234]\s",
+           columns=[(name, cell.replace("-1", None)) for name, cell in _fields(_SWF)]),
     Format("Traefik's log", "StartUTC", "start", "Duration", "ns", headings="RequestPath"),
     Format("Istio's log", "start_time", "start", "duration", "ms", headings="upstream_cluster"),
     Format("Caddy's log", "ts", "end", "duration", "s", headings="request.uri"),
     Format("CloudFront's log", "date+time", "end", "time-taken", "s", headings="x-edge-location"),
-    Format("the log of Microsoft's server", "date+time", "end", "time-taken", "ms", headings="s-ip"),
+    Format("Microsoft's web log", "date+time", "end", "time-taken", "ms", headings="s-ip"),
     Format("JMeter's results", "timeStamp", "start", "elapsed", "ms", "Latency", headings="label"),
     Format("ApacheBench's results", "seconds", "start", "ttime", "ms", headings="ctime dtime"),
-    Format("an HTTP archive", "startedDateTime", "start", "time", "ms", headings="request.url"),
+    Format("an HTTP archive", "startedDateTime", "start", "time", "ms"),
     Format("Slurm's accounting", "Submit", "start", "Start..End", "s", "ElapsedRaw"),
     Format("Slurm's accounting", "Submit", "start", "ElapsedRaw", "s"),
 )
