@@ -250,6 +250,6 @@ def suggested_flags(message):
     value = r"""(?:'[^']*'|(?!or )[^\s,;'-][^\s,;']*)"""
     flag = rf"--(?:(?:day|month|year)-first|no-durations|[a-z-]+ {value})"
     return [
-        shlex.split(flags.removesuffix(".") if "--decimal" not in flags else flags)
+        shlex.split(flags.removesuffix("."))
         for flags in re.findall(rf"{flag}(?: {flag})*", message)
     ]

@@ -68,7 +68,9 @@ class Reader:
             return []
         self._causes.setdefault(cause, False)
         found: list[tuple[Choice, Figures]] = []
-        for answer in answers[: max(most, 2)]:
+        for answer in (
+            answers if len(answers) <= most else [*answers[: max(most - 1, 1)], answers[-1]]
+        ):
             outcomes = self._outcomes({**choice, **answer}, most // len(answers) + 1)
             new = [x for x in outcomes if not any(_agree(x[1], y[1]) for y in found)]
             self._causes[cause] |= bool(outcomes and not is_rivalry) or bool(found and new)

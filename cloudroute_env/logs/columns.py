@@ -123,7 +123,7 @@ class Column:
     @property
     def is_serial(self) -> bool:
         """Whether it counts up by about one for each row."""
-        return self.counts_up and bool(np.nanmedian(abs(np.diff(self.numbers))) < 1.5)
+        return self.counts_up and bool(np.nanmedian(abs(np.diff(self.numbers))) == 1)
 
     def share(self, pattern: str) -> float:
         """Of the cells that are filled, those which match."""

@@ -28,6 +28,8 @@ class Plan:
         self._moments = moments_in(columns, options.time_format)
         if named := options.time_column or standard.arrival:
             self.arrival = named_moment(columns, self._moments, named, options.time_format)
+        elif options.time_format and not self._moments:
+            raise ValueError(f"no column has times in the format {options.time_format!r}")
         else:
             self.arrival = choose_arrival(columns, self._moments)
         self.time_is = options.time_is or (None if options.time_column else standard.stamp)

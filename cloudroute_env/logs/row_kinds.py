@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import polars as pl
 
 from cloudroute_env.support import Ints
 
@@ -121,25 +120,28 @@ def _are_steps(keys: Ints, labels: Ints) -> bool:
     return False
 
 
+def _lifetime(key: Column) -> float:
+    """How far apart the first and the last row of a value lie, against what chance would give."""
+    rows = np.flatnonzero(key.codes >= 0)
+    keys, sizes = key.codes[rows], np.bincount(key.codes[rows])
+    first, last = (
+        x[np.unique(y, return_index=True)[1]] for x, y in ((rows, keys), (rows[::-1], keys[::-1]))
+    )
+    return (last - first).sum() / ((len(key.codes) + 1) * (sizes - 1) / (sizes + 1)).sum()
+
+
 def _is_identifier(key: Column, labels: Sequence[Column]) -> bool:
     """A user or a path repeats too, but all through the log and with any label."""
-    heading, rows = key.heading, np.flatnonzero(key.codes >= 0)
-    sizes = np.bincount(keys := key.codes[rows])
+    heading, sizes = key.heading, np.bincount(keys := key.codes[key.codes >= 0])
     if len(sizes) < 3 or len(sizes) > 0.99 * len(keys) or len(keys) > 30 * len(sizes):
         return False
     if heading.identifies_request:
         return True
-    # How far apart its first and last rows lie, against what chance would give.
-    lives = (
-        pl.DataFrame({"key": keys, "row": rows})
-        .group_by("key")
-        .agg(pl.last("row") - pl.first("row"))
-    )
-    spread = lives["row"].sum() / ((len(key.codes) + 1) * (sizes - 1) / (sizes + 1)).sum()
-    is_named = heading.is_identifier and not heading.has(OWNER | {"code", "status", "version"})
+    is_named = heading.words[-1:] in (["id"], ["uuid"], ["guid"], ["number"], ["no"], ["nr"])
+    is_named &= not heading.has(OWNER)
     is_even = len(sizes) >= 10 and np.bincount(sizes)[2:].max() >= 0.8 * len(sizes)
     least = 2 if is_named else 10 if key.kind == "text" and not heading.has(OWNER) else np.inf
-    if (sizes > 1).sum() >= least and spread < (0.4 if is_named or is_even else 0.05):
+    if (sizes > 1).sum() >= least and _lifetime(key) < (0.4 if is_named or is_even else 0.05):
         return True
     return len(keys) >= 1.25 * len(sizes) and any(
         2 * (known := (key.codes >= 0) & (x.codes >= 0)).sum() > len(known)
@@ -159,7 +161,7 @@ def require_one_row_each(selection: Selection, arrival: Moment, is_table: bool) 
         for c in keys
         if not is_table and _is_identifier(c, _labelling(columns, ("text", "number")))
     ]
-    keys.sort(key=lambda key: not key.heading.identifies_request)
+    keys.sort(key=lambda key: (not key.heading.identifies_request, _lifetime(key)))
     choices: list[dict[str, Any]] = [{"id_column": key.name} for key in keys[:3]]
     cause = f"with the same {keys[0].name}" if keys else ""
     for column in _labelling(columns)[::-1]:

@@ -19,7 +19,8 @@ def as_flags(options: Mapping[str, Any]) -> str:
             if isinstance(value, bool):
                 words.append(f"--{flag if value else _OPPOSITES.get(name, f'no-{flag}')}")
             elif value is not None:
-                words.append(f"--{flag} {shlex.quote(str(value))}")
+                text = f"'{value}'" if value in (",", ".") else shlex.quote(str(value))
+                words.append(f"--{flag} {text}")
     return " ".join(words)
 
 

@@ -30,7 +30,7 @@ _TIME = (
     rf" ?(?:(?P<half>[ap])\.?m\.?)? ?(?P<zone>{_ZONE})?"
     rf"(?:(?P<offset>[-+]\d\d):?(?P<offset_minutes>\d\d)?(?: (?:{_ZONE}))?)?"
 )
-_DATE = rf"(?i)^\[?(?:[a-z]{{3,9}},? )??(?P<day>{_DAY})(?:(?:T|_|,? +|:){_TIME})?\]?$"
+_DATE = rf"(?i)^(?:[a-z]{{3,9}},? )??(?P<day>{_DAY})(?:(?:T|_|,? +|:){_TIME})?$"
 _DATE = _DATE.replace(r"\d", "[0-9]")
 CLOCK = rf"(?i){_TIME}"
 _YEAR_TO_DAY = r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-2]\d|3[01])"
@@ -53,7 +53,7 @@ _PLAUSIBLE = (86_400 * 2, 7.3e9)  # Seconds since 1970. Outside lie placeholders
 
 
 def _rewritten(text: pl.Series) -> pl.Series:
-    text = text.cast(pl.String).str.strip_chars()
+    text = text.cast(pl.String).str.strip_chars().str.strip_chars("[]")
     if text.str.contains(r"[^ -~]|  |^\d{6}|^\d\d?:|^[A-Za-z]{3} [A-Za-z]").any():
         for pattern, replacement in _REWRITES:
             text = text.str.replace_all(pattern, replacement)

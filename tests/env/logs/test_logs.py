@@ -99,7 +99,7 @@ def test_a_single_column(tmp_path, head):
         (text(OFFSETS), "time_unit='s'", {"time_unit": "s"}),
         (
             text(ISO).replace("2024-03-14", "01/02/2024").replace("2024-03-15", "02/02/2024"),
-            "day_first=True or day_first=False",
+            "90000 s, no service time: day_first=True\n.*day_first=False",
             {"day_first": True},
         ),
         (
@@ -107,7 +107,7 @@ def test_a_single_column(tmp_path, head):
                 [f"{t},{u}" for t, u in zip(ISO, ISO[::-1], strict=True)],
                 header=("id", "sent", "seen", "size"),
             ),
-            "time_column='sent' or time_column='seen'",
+            "time_column='sent'\n.*time_column='seen'",
             {"time_column": "Sent"},
         ),
     ],

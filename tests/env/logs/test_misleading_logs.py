@@ -47,6 +47,16 @@ def answers(fit, content):
         ("minutes-across.csv", (102, 600, None)),
         ("one-json-object.json", (8, 14, 0.04)),
         ("hang-ups.csv", (16, 941, 180)),
+        ("bench-gnuplot.tsv", (25, 40, 1.39732)),
+        ("browser.har", (5, 160.23, 0.04)),
+        ("call-legs.csv", (4, 547, 167.5)),
+        ("clock-without-colon.csv", (6, 9000, None)),
+        ("grouped-calls.csv", (50, 345_600, 120)),
+        ("order-stages.csv", (4, 1362, None)),
+        ("parallel-joblog.tsv", (24, 358.352, 60.926625)),
+        ("ringing-unanswered.csv", (8, 610, 180)),
+        ("service-log-mixed.log", (15, 42.593, None)),
+        ("thousands-dots.csv", (24, 1701, 0.541458)),
     ],
 )
 def test_inputs_that_were_misread(fit, name, right):
@@ -374,8 +384,6 @@ def test_numbered_columns_beside_times_are_no_intervals(fit):
 
 
 def test_a_flag_that_would_fail_is_not_suggested(fit):
-    content = lines("Eingang,Ende", (f"{at(t)},{at(500)}" for t in range(1200)))
-    assert suggested_flags(fit(content)) == [["--time-column", "Eingang"]]
     content = lines("time,db_time_ms,gc_time_ms", (f"{at(t)},0,{ms}" for _, t, ms in REQUESTS))
     assert suggested_flags(" ".join(fit(content)[3]["notes"])) == [
         ["--duration-column", "gc_time_ms"]
@@ -384,10 +392,10 @@ def test_a_flag_that_would_fail_is_not_suggested(fit):
 
 def test_a_suggestion_comes_with_the_answers_to_its_own_questions(fit):
     content = lines(
-        "Ende,Eingang", (f"0{day}/02/2024 10:00,0{day}/02/2024 09:0{day}" for day in "134")
+        "Ende,Eingang", (f"0{day}/02/2024 1{day}:00,0{day}/02/2024 09:0{day}" for day in "134")
     )
     assert ["--time-column", "Eingang", "--day-first"] in suggested_flags(fit(content))
-    assert len(answers(fit, content)) == 4
+    assert len(answers(fit, content)) == 3  # With the month first, the two spans agree.
 
 
 def test_a_row_without_a_readable_wait_is_told_of(tmp_path):

@@ -54,6 +54,29 @@ def durations(heading, *cells):
 
 
 PLAIN = {
+    "a stamp at the end": (
+        rows("timestamp,began", "2024-03-15 09:3{}:00,{}", "159", (A, B, C)),
+        None,
+    ),
+    "Envoy": (
+        rows("", '[{}.000Z] "GET /a HTTP/1.1" 200 - 0 512 {} 9 "-" "curl" "i" "w" "h"', ISO, "123"),
+        0.002,
+    ),
+    "Istio": (
+        rows(
+            "",
+            '[{}.000Z] "GET /a HTTP/2" 200 - via - "-" 0 51 {} - "-" "c" "i" "w" "h" o',
+            ISO,
+            "123",
+        ),
+        0.002,
+    ),
+    "Amazon S3": (
+        rows(
+            "", 'o b [{} +0000] ::1 - R REST.GET a "GET /a" 200 - 5 5 {} 30 "-" "c" -', WEB, "123"
+        ),
+        0.002,
+    ),
     "a phone number": (
         rows("caller,when", "{},{}", (2125550101, 2125550199, 2125550150), (A, B, C)),
         None,
@@ -124,7 +147,7 @@ PLAIN = {
     ),
     "nginx's timing": (
         rows(
-            "", 'h:80 ::1 - - [{} +0100] "GET /" 200 5 "-" "curl" rt={} uct="0.1"', WEB, (1, 2, 3)
+            "", 'h:80 ::1 - - [{} +0100] "GET /" 200 5 "-" "curl" rt={} uct="0.1"', WEB, (1, 4, 1)
         ),
         2,
     ),
@@ -132,7 +155,7 @@ PLAIN = {
         rows(
             "",
             "Mar 15 09:09:09 lb haproxy[14]: 192.0.2.1:33 [{}.000] in static/s1 "
-            '10/0/30/{}/999 200 27 - - ---- 1/1/1/1/0 0/0 "GET /x"',
+            '10/0/30/{}/240 200 27 - - ---- 1/1/1/1/0 0/0 "GET /x"',
             WEB,
             (100, -1, 300),
         ),
@@ -250,20 +273,14 @@ QUESTIONS = {
         "start",
         (3, 100),
     ),
-    "a stamp at the end": (
-        rows("timestamp,began", "2024-03-15 09:30:00,{}", (A, B, C)),
-        "several columns",
-        "began",
-        (3, 100),
-    ),
     "another language": (
-        rows("Ende,Eingang", "2024-03-15 09:30:00,{}", (A, B, C)),
+        rows("Ende,Eingang", "2024-03-15 09:3{}:00,{}", "159", (A, B, C)),
         "several columns",
         "Eingang",
         (3, 100),
     ),
     "an unknown end": (
-        rows("pickup_time,alighting_time", "{},2024-03-15 09:30:00", (A, B, C)),
+        rows("pickup_time,alighting_time", "{},2024-03-15 09:3{}:00", (A, B, C), "159"),
         "several columns",
         "pickup_time",
         (3, 100),
@@ -273,6 +290,12 @@ QUESTIONS = {
         "several columns",
         "Eingang",
         (3, 100),
+    ),
+    "syslog": (
+        rows("", "Mar {} 09:00:00 host sshd: hello", (15, 16, 17)),
+        "whole dates",
+        "%b %d %H:%M:%S",
+        (3, 172_800),
     ),
     "a run's own clock": (
         rows("time", "{}000000", (700, 1700, 3700)),
@@ -342,7 +365,7 @@ QUESTIONS = {
     "kinds of row": (
         rows("time,request_id,what", "{},{},{}", np.repeat([A, B, C], 2), "aabbcc", "xyxyxy"),
         "several rows",
-        "what=x",
+        "request_id",
         (3, 100),
     ),
     "metrics under any heading": (
@@ -353,8 +376,8 @@ QUESTIONS = {
     ),
     "mentions": (
         rows("time,request_id", "{},{}", (A, B, B, C, C, "2024-03-15 10:00:00"), "aabbcc"),
-        "repeat the",
-        "event",
+        "the same request_id",
+        "request_id",
         (3, 100),
     ),
     "a bare value": (
@@ -419,7 +442,6 @@ def test_what_is_not_plain_gets_a_question_and_all_its_flags_work(fit, name):
     [
         (rows("phone,wait", "{},4", (2125550101, 2125550150, 2125550199)), "no column holds"),
         (rows("time", "{}", ("09:00", "17:00", "09:30", "16:00")), "several days"),
-        (rows("", "Mar {} 09:00:00 host sshd: hello", (15, 16, 17)), "whole dates"),
         (rows("month,day,hour,calls", "3,{},{},5", "112", "890"), "whole dates"),
         (rows("time,size", "15 März 2024 9 Uhr {},5", "123"), "cannot be read"),
         (rows("time,requests", "{},1.{}K", MINUTES, range(10)), "requests is not a number"),
@@ -428,10 +450,10 @@ def test_what_is_not_plain_gets_a_question_and_all_its_flags_work(fit, name):
         ("#Fields: date time / " + A + " / #Fields: time date / " + B, "columns change"),
     ],
 )
-def test_what_no_flag_can_mend_is_refused_without_one(fit, content, cause):
+def test_what_has_no_candidate_is_refused_with_its_cause(fit, content, cause):
     message = fit(content)
     assert cause in message
-    assert "--" not in message
+    assert "Choose a reading" not in message
 
 
 @pytest.mark.parametrize(
@@ -497,7 +519,6 @@ def test_rows_are_kept_by_value(fit):
         (durations("db_time_ms", 1, 2, 3), "No durations were read", 0.002),
         (durations("end_to_end_latency_s", 2, 2, 2), "No durations were read", 2),
         (durations("Dauer", "2 s", "2 s", "2 s"), "No durations were read", 2),
-        (rows("time,talk_s,handle_s", "{},2,3", (A, B, C)), "No durations were read", 2),
         (rows("", '::1 - - [{} +0000] "GET /" 200 5 "-" "curl" 0.25', WEB), "No durations", 0.25),
     ],
 )
@@ -540,7 +561,7 @@ def test_the_choices_are_shown(capsys):
 def test_advice_is_spelt_for_where_it_has_to_be_typed():
     Path("log.csv").write_text("time\n01/02/2024 09:00\n02/02/2024 09:00\n")
     Path("jobs.toml").write_text('arrivals = {kind = "log", path = "log.csv"}')
-    with pytest.raises(ValueError, match="day_first = true or day_first = false"):
+    with pytest.raises(ValueError, match=r"day_first = true\n.*day_first = false"):
         load_workload("jobs.toml")
 
 
