@@ -3,6 +3,27 @@
 Usage: python benchmarks/ship_agents.py DIR. It also replaces those agents' rows in the table of all
 seeds, and draws the shipped agents' learning curves. DIR must hold one suite, the paper's or the
 scenarios, and may have only one of the two algorithms.
+
+After a change to a recipe of PPO or DQN, or to the random streams, raise `RECIPE_VERSION` and run:
+
+    cloudroute benchmark --out runs/suite
+    python benchmarks/ship_agents.py runs/suite
+    cloudroute benchmark --suite scenarios --out runs/scenarios
+    python benchmarks/ship_agents.py runs/scenarios
+    cloudroute train ppo fleet10-dbs --recipe shared --overwrite \\
+        --out training/cloudroute_training/pretrained/ppo/fleet
+    python benchmarks/unseen.py ppo
+    python benchmarks/unseen.py dqn
+    python benchmarks/ablation.py
+    python benchmarks/scenarios.py
+
+Then enter the two folders on the standard track, as docs/tracks.md describes, and run `ppo` and
+`dqn` again on the unseen, the online and the stale track. A change to the random streams also
+raises the version of every track, and all entries must then be run again.
+
+After a change to the generalist's features, network or training, run `cloudroute pretrain`, put the
+file in place of policies/generalist/weights.npz, and run the transfer track and
+benchmarks/generalist.py. New features or shapes also raise that file's format version.
 """
 
 import csv

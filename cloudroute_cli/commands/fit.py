@@ -27,7 +27,7 @@ def fit(
         if out.exists() and path.exists() and out.samefile(path):
             raise ValueError(f"{out} is the log itself; choose another name for the instance")
     result = fit_log(path, reading)
-    size = out and write_starting_point(result, out, overwrite)
+    size = out and write_starting_point(result, reading, out, overwrite)
     if as_json:
         print_json(result.to_dict())
         return
@@ -40,7 +40,7 @@ def fit(
         say(line)
     if out:
         say(f"Wrote {out}, with {size}. Put in your own nodes, deadline and cost, and then run:")
-        say(f"  cloudroute compare {shlex.quote(str(out))} {as_flags({'trace': path} | reading)}")
+        say(f"  cloudroute compare {shlex.quote(str(out))} {as_flags({'trace': path})}")
 
 
 def _cell(value: Any) -> str:

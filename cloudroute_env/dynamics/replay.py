@@ -209,7 +209,7 @@ class ReplayBatch(Batch):
     ) -> None:
         require_replayable(instance)
         super().__init__(instance, copies, start, 20 * sum(instance.capacities) + 24 * chunk + 2000)
-        self.workload = load_workload(workload)
+        self.workload = load_workload(workload, instance)
         if self.workload.rows is not None and not self.workload.rows:
             raise ValueError("this part of the log has no rows")
         self.observation_space = observation_space(instance, len(WINDOWS) * bool(observe_rates))

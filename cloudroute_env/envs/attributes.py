@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
 from cloudroute_env.dynamics.batch import Batch
-from cloudroute_env.model.files import as_dict
+from cloudroute_env.model.files import as_dict, load_instance
 from cloudroute_env.model.instance import Instance
 from cloudroute_env.model.parts import JobClass, Node, Regime
 from cloudroute_env.workloads.description import describe_workload
@@ -69,7 +69,8 @@ class SerializableSpec(EnvSpec):
         try:
             text = json.dumps(self.kwargs, default=_plain)
         except TypeError:  # A workload that is no plain data.
-            workload = describe_workload(load_workload(self.kwargs.get("workload")))
+            instance = load_instance(given) if (given := self.kwargs.get("instance")) else None
+            workload = describe_workload(load_workload(self.kwargs.get("workload"), instance))
             text = json.dumps(self.kwargs | {"workload": workload}, default=_plain)
         return EnvSpec.to_json(replace(self, kwargs=json.loads(text)))
 

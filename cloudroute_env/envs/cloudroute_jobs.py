@@ -22,8 +22,10 @@ class CloudRouteJobsEnv(ScalarEnv, gym.Env):  # skrl looks at the direct bases.
 
     Observation:
         That of `CloudRouteEnv`. With `observe_rates=True` it goes on with three recent arrival
-        rates, relative to λ, which look back about 4, 32 and 256 mean gaps between arrivals. With a
-        `refresh` the counts are stale, and it ends as that of `CloudRouteStaleEnv` does.
+        rates, relative to λ, which look back about 4, 32 and 256 mean gaps between arrivals. For
+        such a window w, the rate r starts at 1, and becomes (r + 1/w)·exp(−λ·t/w) when the next job
+        comes after the time t. With a `refresh` the counts are stale, and it ends as that of
+        `CloudRouteStaleEnv` does.
 
     Reward:
         The job's own profit, which is known as soon as it is routed. It is 1 if the job meets its

@@ -47,7 +47,7 @@ class Setting:
         if workload is None:
             return cls(instance, None, period)
         require_replayable(instance)  # Before a long log is read.
-        return cls(instance, load_workload(workload), period)
+        return cls(instance, load_workload(workload, instance), period)
 
     @property
     def is_the_model(self) -> bool:

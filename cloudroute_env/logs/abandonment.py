@@ -12,7 +12,8 @@ from cloudroute_env.support import Bools, Floats, advise, write_time
 from .columns import Column
 from .headings import WAIT, Length, Stage
 from .moments import Moment
-from .options import NOBODY, Rivals
+from .options import NOBODY
+from .questions import Rivals
 from .rows import MOST_LABELS, conditions, text_of
 from .service import Service
 
@@ -25,26 +26,26 @@ _OUTCOMES = {"outcome", "status", "result", "disposition", "state"}
 _FIRST_WAITS = WAIT - {"asa"} | {"duration", "to", "before", "spent"}
 
 
-class Outcomes(NamedTuple):
+class GivingUp(NamedTuple):
     """The `code` of a row is 2 if it surely abandoned, and 1 if it did unless it was served."""
 
     columns: Sequence[Column]
     code: pl.Expr
 
 
-def _outcomes_in(column: Column) -> Outcomes | None:
+def _outcomes_in(column: Column) -> GivingUp | None:
     cells, topic = text_of(column.number), column.heading.topic - {"is", "was", "flag"}
     if column.labels and column.share(f"{_YES}|{_NO}") == 1:
         if re.search(_SURELY, " ".join(topic)) and len(topic) == 1:
-            return Outcomes([column], 2 * cells.str.contains(_YES))
+            return GivingUp([column], 2 * cells.str.contains(_YES))
         if topic in ({"answered"}, {"served"}):
-            return Outcomes([column], 2 * cells.str.contains(_NO))
+            return GivingUp([column], 2 * cells.str.contains(_NO))
     if column.kind != "text" or len(column.labels) > MOST_LABELS:
         return None
     surely = cells.str.contains(_SURELY) & ~cells.str.contains(_NOT) | cells.str.contains(
         _NO_ANSWER
     )
-    return Outcomes([column], pl.when(surely).then(2).otherwise(cells.str.contains(_PERHAPS)))
+    return GivingUp([column], pl.when(surely).then(2).otherwise(cells.str.contains(_PERHAPS)))
 
 
 def waits_in(columns: Sequence[Column], arrival: Moment, service: Service | None) -> list[Service]:
@@ -78,11 +79,11 @@ def _require_served(columns: Sequence[Column], service: Column, wait: Column) ->
 
 def choose_outcomes(
     columns: Sequence[Column], service: Service | None, waits: list[Service], given: Sequence[str]
-) -> Outcomes | None:
+) -> GivingUp | None:
     if given:
         tests = {} if given == (NOBODY,) else conditions([c.name for c in columns], given)
         marked = [columns[number] for number, _ in tests]
-        return Outcomes(marked, 2 * pl.all_horizontal(tests.values())) if tests else None
+        return GivingUp(marked, 2 * pl.all_horizontal(tests.values())) if tests else None
     found = []
     for outcomes in filter(None, map(_outcomes_in, columns)):
         (column,) = outcomes.columns
@@ -93,12 +94,12 @@ def choose_outcomes(
     if waits and waits[0].column and service and service.column and not any(x[0] for x in found):
         _require_served(columns, service.column, waits[0].column)
     if not found and waits and service and service.ends and service.ends[0].stage is Stage.SERVING:
-        return Outcomes([service.ends[0].column], pl.lit(1))  # It ends, and was not answered.
+        return GivingUp([service.ends[0].column], pl.lit(1))  # It ends, and was not answered.
     return max(found)[-1] if found else None
 
 
 def abandonment_rate(
-    outcomes: Outcomes, gave_up: Bools, waits: Floats, wait: Service | None, notes: list[str]
+    outcomes: GivingUp, gave_up: Bools, waits: Floats, wait: Service | None, notes: list[str]
 ) -> float | None:
     """The maximum-likelihood estimate for exponential deadlines to the beginning of service."""
     known, names = np.isfinite(waits), " and ".join(column.name for column in outcomes.columns)

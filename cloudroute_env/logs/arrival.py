@@ -11,7 +11,8 @@ from cloudroute_env.support import SECONDS, advise
 from .columns import Column
 from .headings import WAIT, Length, Stage
 from .moments import WEEK, Moment
-from .options import Question, ReadingOptions, Rivals
+from .options import ReadingOptions
+from .questions import Question, Rivals
 
 _CALENDAR = "jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun"
 _DAYS = ("%Y-%m-%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%Y%m%d", "%d%m%Y", "%m%d%Y")

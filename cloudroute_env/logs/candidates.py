@@ -10,15 +10,16 @@ from cloudroute_env.support import advise, rounded, write_time
 
 from .formats.across import with_intervals_down
 from .formats.detection import open_table
-from .options import Question, Rivals, checked_options
+from .options import checked_options
 from .plan import Plan
+from .questions import Question, Rivals
 from .reading import Reading
 from .rows import Selection
 
 _TOLERANCE = 0.01
 _MOST_SHOWN, _MOST_BYTES = 36, 2**31  # A large file is read under fewer candidates.
 
-Choice = Mapping[str, Any]
+Given = Mapping[str, Any]
 Figures = tuple[int, float, float | None]  # The requests, the span and the mean service.
 
 
@@ -27,14 +28,14 @@ def _agree(one: Figures, other: Figures) -> bool:
     return all(math.isclose(a or 0, b or 0, rel_tol=_TOLERANCE) for a, b in pairs)
 
 
-def _line(choice: Choice, figures: Figures) -> str:
+def _line(choice: Given, figures: Figures) -> str:
     requests, seconds, mean = figures
     service = f"a mean service of {write_time(mean)}" if mean else "no service time"
     return f"\n  - {requests:,} requests over {rounded(seconds, 5)} s, {service}: {advise(choice)}"
 
 
 class Reader:
-    def __init__(self, path: Path, names: Sequence[str], given: Choice) -> None:
+    def __init__(self, path: Path, names: Sequence[str], given: Given) -> None:
         self._names, self._given, self._size = names, given, path.stat().st_size
         opened = cache(partial(open_table, path))
 
@@ -46,7 +47,7 @@ class Reader:
         self._first: Reading | None = None
         self._causes: dict[str, bool] = {}  # And whether each needs an answer.
 
-    def _read(self, choice: Choice) -> Figures:
+    def _read(self, choice: Given) -> Figures:
         o = checked_options({**self._given, **choice})
         selection = self._select(o.encoding, o.sheet, o.interval, o.time_unit, o.where)
         reading = Reading(Plan(selection, self._names, o), self._size)
@@ -54,7 +55,7 @@ class Reader:
         requests = len(reading.times) if reading.counts is None else int(reading.counts.sum())
         return requests, float(reading.times[-1]) + (reading.interval or 0), reading.mean_duration
 
-    def _outcomes(self, choice: Choice, most: int) -> list[tuple[Choice, Figures]]:
+    def _outcomes(self, choice: Given, most: int) -> list[tuple[Given, Figures]]:
         """The choice with each answer to its questions, as far as those give other figures."""
         try:
             return [(choice, self._read(choice))]
@@ -67,7 +68,7 @@ class Reader:
             self._failures.append(str(error))
             return []
         self._causes.setdefault(cause, False)
-        found: list[tuple[Choice, Figures]] = []
+        found: list[tuple[Given, Figures]] = []
         for answer in (
             answers if len(answers) <= most else [*answers[: max(most - 1, 1)], answers[-1]]
         ):

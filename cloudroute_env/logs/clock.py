@@ -10,7 +10,7 @@ from .cells.dates import Dates
 from .cells.numbers import Stamps
 from .cells.zones import changed_clocks
 from .moments import Moment
-from .options import Question
+from .questions import Question
 from .work import LEAST_ROWS, OUTLIERS
 
 _FIRST = {"dmy": "day", "mdy": "month", "ymd": "year"}

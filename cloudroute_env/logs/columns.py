@@ -13,7 +13,7 @@ from .cells.dates import CLOCK, COMPACT_DATE, date_kind
 from .cells.durations import WRITTEN_DURATION
 from .cells.numbers import Numbers, decimal_mark
 from .headings import Heading
-from .options import Rivals
+from .questions import Rivals
 
 _LEAST_SERIAL = 7  # Fewer numbers may be in order by chance.
 _JUDGED = 1000  # So many cells show what kind a column is.

@@ -9,7 +9,8 @@ from cloudroute_env.support import Floats, Ints, advise, write_time
 from .columns import Column
 from .headings import Length
 from .moments import Moment
-from .options import EACH_A_REQUEST, Question, ReadingOptions, Rivals
+from .options import EACH_A_REQUEST, ReadingOptions
+from .questions import Question, Rivals
 
 _JITTER = 0.1  # Of the interval. Polls come a little late, and months differ in length.
 _LEAST_ROWS = 6  # Fewer times may be evenly spaced by chance.

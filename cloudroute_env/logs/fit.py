@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import tomli_w
 
 from cloudroute_env.model.files import load_instance
 from cloudroute_env.support import (
@@ -171,7 +172,7 @@ def _write_rate(per_second: float) -> str:
     return f"{rounded(per_second * SECONDS[unit], 4)}/{unit}"
 
 
-def _text(fit: Fit, name: str) -> tuple[str, str]:
+def _text(fit: Fit, name: str, options: Mapping[str, Any]) -> tuple[str, str]:
     """The file in TOML, and a sentence about its nodes."""
     if fit.service_rate:
         time, origin = 1 / fit.service_rate, "The mean duration in the log."
@@ -196,7 +197,7 @@ def _text(fit: Fit, name: str) -> tuple[str, str]:
     text = f"""\
 # A system for the {fit.requests:,} requests of a log.
 # Put in your own figures wherever a comment says "A guess".
-format_version = {4 if is_open_only else 1}
+format_version = {5 if options else 4 if is_open_only else 1}
 name = {json.dumps(printable(name), ensure_ascii=False)}
 
 # The mean rate of the log{hours}. A replay is sped up or slowed down to this rate.
@@ -219,12 +220,14 @@ outsourcing_cost = 0.2
         f'service_time = "{write_time(time)}"  # {origin}\n'
         for pool, count in pools.items()
     )
-    return text + "\n".join(nodes), size
+    kept = "\n# How the log is read, wherever it is replayed on this system.\n" if options else ""
+    kept += tomli_w.dumps({"reading": options} if options else {})
+    return text + "\n".join(nodes) + kept, size
 
 
-def write_starting_point(fit: Fit, path: Path, overwrite: bool) -> str:
+def write_starting_point(fit: Fit, options: Mapping[str, Any], path: Path, overwrite: bool) -> str:
     """Write the file, which has no comments if it is JSON. Return the system's size in words."""
-    text, size = _text(fit, path.stem)
+    text, size = _text(fit, path.stem, options)
     fields = tomllib.loads(text)
     with checks.prefix_errors("no instance can carry this log"):
         load_instance(fields)

@@ -13,7 +13,8 @@ from .cells.dates import ORDERS, Dates, formatted, joined
 from .cells.numbers import Stamps, epoch_unit
 from .columns import RANGE_END, Column, find_parts
 from .headings import Stage
-from .options import ReadingOptions, Rivals
+from .options import ReadingOptions
+from .questions import Rivals
 
 WEEK = 7 * SECONDS["d"]
 _LONGEST_LOG = 1000 * WEEK  # Numbers that span more than this are hardly epoch times.

@@ -1,14 +1,15 @@
-"""The options with which a log is read, and questions about them. `read_log` describes each."""
+"""What a user can say about how a log is to be read. `read_log` describes each option."""
 
 import zoneinfo
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import Any
 
-from cloudroute_env.support import SECONDS, advise, checks, read_time, unit_of
+from cloudroute_env.support import SECONDS, checks, read_time, unit_of
 
 NOBODY = "none"  # As the value of `gave_up`.
 EACH_A_REQUEST = {"each_row": "request"}
+_EXCLUSIVE = ({"day_first", "year_first"}, {"durations", "duration_column"})
 _WORDS = {
     "decimal": (".", ","),
     "each_row": ("request", "event", "count", "rate", "total"),
@@ -16,18 +17,6 @@ _WORDS = {
     "duration_is": ("mean", "total"),
     "outliers": ("keep", "drop"),
 }
-
-
-class Question(ValueError):
-    """A refusal that one of the `choices` of options settles, the likeliest first."""
-
-    def __init__(self, cause: str, choices: Iterable[Mapping[str, Any]]) -> None:
-        self.cause, self.choices = cause, list(choices)
-        super().__init__(f"{cause}; use {advise(*self.choices)}")
-
-
-class Rivals(Question):
-    """A question that needs no answer if all its choices give the same figures."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +72,14 @@ def checked_options(given: dict[str, Any]) -> ReadingOptions:
             f"a column of counts does not go with rows that are each one {options['each_row']}"
         )
     return ReadingOptions(**options)
+
+
+def with_defaults(given: Mapping[str, Any], reading: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that an instance keeps in `reading`, but for those that `given` overrules."""
+    kept = checks.table("the instance's reading", reading, READER_OPTIONS)
+    for rivals in (pair for pair in _EXCLUSIVE if pair & given.keys()):
+        kept = {name: value for name, value in kept.items() if name not in rivals}
+    return kept | dict(given)
 
 
 def _checked(name: str, value: Any) -> Any:

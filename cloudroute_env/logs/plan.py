@@ -9,7 +9,8 @@ from .columns import Column, find
 from .counts import choose_counts
 from .headings import MEAN, Stage
 from .moments import moments_in, named_moment
-from .options import Question, ReadingOptions, Rivals
+from .options import ReadingOptions
+from .questions import Question, Rivals
 from .row_kinds import require_no_totals, require_one_kind, require_one_metric, require_one_row_each
 from .rows import Selection
 from .service import Service, candidates, choose_service, named_service
@@ -32,7 +33,7 @@ class Plan:
             raise ValueError(f"no column has times in the format {options.time_format!r}")
         else:
             self.arrival = choose_arrival(columns, self._moments)
-        self.time_is = options.time_is or (None if options.time_column else standard.stamp)
+        self.time_is = options.time_is or (standard.stamp if named == standard.arrival else None)
         self.extras = {name: find(columns, name) for name in names}
         counted = options.count_column or standard.count
         self.count = find(columns, counted) if counted else None

@@ -12,7 +12,8 @@ from cloudroute_env.support import Ints
 from .columns import Column
 from .headings import OWNER, WAIT, Heading, Length, Stage
 from .moments import Moment
-from .options import EACH_A_REQUEST, Question, Rivals
+from .options import EACH_A_REQUEST
+from .questions import Question, Rivals
 from .rows import MOST_LABELS, Selection
 
 _TOTAL = re.compile(r"(?i)[_(]?(grand )?(total|all|aggregated?|sum|overall)( \w+)?\)?")

@@ -17,7 +17,8 @@ from .cells.numbers import Stamps
 from .columns import Column, find_parts
 from .headings import DURATION, MEAN, TALK, Length, Stage
 from .moments import Moment, named_moment
-from .options import Question, ReadingOptions, Rivals
+from .options import ReadingOptions
+from .questions import Question, Rivals
 
 _DAY = SECONDS["d"]
 _MANY_SERVERS = 1000  # Busy all the time. So many are doubted if a request outlasts the whole log,

@@ -5,7 +5,7 @@ import polars as pl
 
 from cloudroute_env.support import Array, Bools, Floats, write_time
 
-from .options import Question
+from .questions import Question
 
 LEAST_ROWS = 20  # Among fewer, one row may carry most of the work or of the span by chance.
 OUTLIERS = [{"outliers": "drop"}, {"outliers": "keep"}]

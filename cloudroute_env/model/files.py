@@ -19,7 +19,7 @@ from .parts import JobClass, Node, Regime
 InstanceLike: TypeAlias = Instance | PathLike | Mapping[str, Any]
 
 # 2 adds classes and regimes, 3 replicas and 4 open hours. A file has the lowest version it can.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 # Each rate, and the mean time that may stand in its place.
 ARRIVAL_KEYS = ("arrival_rate", "interarrival_time")
 PATIENCE_KEYS = ("abandonment_rate", "patience")
@@ -39,6 +39,7 @@ _KEYS = (
     "deadline",
     "name",
     "open_hours",
+    "reading",
     "format_version",
     "capacities",
 )
@@ -104,6 +105,7 @@ def _from_dict(data: Any, name: str | None = None) -> Instance:
         [_job_class(number, entry, len(classes)) for number, entry in enumerate(classes, 1)],
         [_regime(number, entry, len(regimes), rates) for number, entry in enumerate(regimes, 1)],
         open_hours=fields.get("open_hours", False),
+        reading=fields.get("reading"),
         _units=tuple(rates.units.items()),
     )
     # `dataclasses.asdict` adds this field, and so Gymnasium does when it writes a spec as JSON.
@@ -180,6 +182,8 @@ def as_dict(instance: Instance) -> dict[str, Any]:
     version = 3 if len(parts.nodes) < len(instance.nodes) else min(len(lists), 2)
     if instance.open_hours:
         version, fields["open_hours"] = 4, True
+    if instance.reading:
+        version, fields["reading"] = 5, dict(instance.reading)
     return {"format_version": version, **fields, **lists}
 
 

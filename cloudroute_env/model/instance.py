@@ -3,7 +3,7 @@
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -61,6 +61,8 @@ class Instance:
         regimes: A `Regime` for each. Without any, the rates and costs never change.
         open_hours: Whether a log is replayed so that it has the `arrival_rate` in its open hours,
             and not on average over all its time.
+        reading: Options of `read_log`, for any log that is replayed on the instance. They play no
+            part in equality.
         capacities: Each node's capacity, with the defaults filled in.
 
     Examples:
@@ -82,6 +84,7 @@ class Instance:
     classes: Sequence[JobClass] = field(default=(), repr=False)
     regimes: Sequence[Regime] = field(default=(), repr=False)
     open_hours: bool = field(default=False, repr=False, kw_only=True)
+    reading: Mapping[str, Any] | None = field(default=None, compare=False, repr=False, kw_only=True)
     # The unit of each key of the file, such as ("patience", "min"), if it was written with units.
     _units: tuple[tuple[str, str], ...] = field(default=(), compare=False, repr=False, kw_only=True)
     capacities: tuple[int, ...] = field(init=False, compare=False, repr=False)
@@ -91,6 +94,8 @@ class Instance:
             raise ValueError(f"name must be text, not {self.name!r}")
         if not isinstance(self.open_hours, bool):
             raise ValueError(f"open_hours must be true or false, not {self.open_hours!r}")
+        if not isinstance(self.reading, Mapping | None):
+            raise ValueError(f"reading must be a table of options, not {self.reading!r}")
         set_fields(
             self,
             arrival_rate=checks.positive("arrival_rate", self.arrival_rate),

@@ -16,7 +16,7 @@ import numpy as np
 
 from cloudroute_env.logs.log import Log, read_log
 from cloudroute_env.logs.open_hours import open_hours
-from cloudroute_env.logs.options import READER_OPTIONS
+from cloudroute_env.logs.options import READER_OPTIONS, with_defaults
 from cloudroute_env.model.instance import Instance
 from cloudroute_env.support import Floats, PathLike, as_keys, checks, read_settings, spelling
 
@@ -134,7 +134,7 @@ class Workload:
 WorkloadLike: TypeAlias = Workload | Log | PathLike | Mapping[str, Any] | None
 
 
-def load_workload(source: WorkloadLike = None) -> Workload:
+def load_workload(source: WorkloadLike = None, instance: Instance | None = None) -> Workload:
     """Build a workload, which gives the shapes of the traffic. The instance gives its means.
 
     Args:
@@ -143,6 +143,7 @@ def load_workload(source: WorkloadLike = None) -> Workload:
             options, which docs/workloads.md lists. In a dict it may also be a `Log` or a frozen
             SciPy distribution. What is left out is as in the model, with Poisson arrivals and
             exponential sizes and deadlines.
+        instance: Its `reading` has the options for a log, where the workload does not give them.
 
     Examples:
         >>> from cloudroute_env import load_workload
@@ -154,13 +155,14 @@ def load_workload(source: WorkloadLike = None) -> Workload:
         return source
     if isinstance(source, Log):
         source = {"arrivals": source}
+    reading = (instance and instance.reading) or {}
     if source is None or isinstance(source, Mapping):
-        return _from_dict(source or {}, Path())
+        return _from_dict(source or {}, Path(), reading)
     with checks.prefix_errors(source), spelling(as_keys):
-        return _from_dict(read_settings(Path(source)), Path(source).parent)
+        return _from_dict(read_settings(Path(source)), Path(source).parent, reading)
 
 
-def _from_dict(data: Any, folder: Path) -> Workload:
+def _from_dict(data: Any, folder: Path, reading: Mapping[str, Any]) -> Workload:
     fields = checks.table("a workload", data, (*_PARTS, "format_version"))
     checks.format_version(fields.get("format_version", 1), FORMAT_VERSION)
     specs = {}
@@ -171,7 +173,7 @@ def _from_dict(data: Any, folder: Path) -> Workload:
             )
     columns = [str(specs[part]["column"]) for part in _PARTS[1:] if "column" in specs[part]]
     with checks.prefix_errors("arrivals"):
-        arrivals = _arrivals(specs["arrivals"], folder, columns)
+        arrivals = _arrivals(specs["arrivals"], folder, columns, reading)
     amounts = []
     for part in _PARTS[1:]:
         with checks.prefix_errors(part):
@@ -238,7 +240,9 @@ def _listed_log(spec: dict[str, Any]) -> Log:
     return Log(times, columns, interval=interval)
 
 
-def _arrivals(spec: dict[str, Any], folder: Path, columns: list[str]) -> Arrivals:
+def _arrivals(
+    spec: dict[str, Any], folder: Path, columns: list[str], reading: Mapping[str, Any]
+) -> Arrivals:
     kind, rescale = spec["kind"], spec.get("rescale", True)
     if kind == "poisson":
         return Arrivals(kind)
@@ -249,7 +253,7 @@ def _arrivals(spec: dict[str, Any], folder: Path, columns: list[str]) -> Arrival
             raise ValueError("path is missing")
         log, options = spec["path"], {key: spec[key] for key in READER_OPTIONS if key in spec}
         if not isinstance(log, Log):
-            log = read_log(folder / str(log), columns=columns, **options)
+            log = read_log(folder / str(log), columns=columns, **with_defaults(options, reading))
         return Arrivals(kind, log=log, rescale=rescale)
     if kind == "daily" and "rates" not in spec:
         raise ValueError("rates is missing; list the arrival rate for each equal part of the day")

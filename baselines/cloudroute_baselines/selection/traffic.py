@@ -7,7 +7,7 @@ from typing import Any
 from cloudroute_env.dynamics.stale import jobs_per_refresh
 from cloudroute_env.envs.setting import Setting
 from cloudroute_env.logs.log import Log, quietly_read_log
-from cloudroute_env.logs.options import READER_OPTIONS
+from cloudroute_env.logs.options import READER_OPTIONS, with_defaults
 from cloudroute_env.model.files import SERVICE_KEYS
 from cloudroute_env.model.instance import Instance, mean_throughput, throughput
 from cloudroute_env.model.labels import write_mean
@@ -114,7 +114,8 @@ def choose_traffic(
         raise ValueError(f"{next(iter(given))} applies only to the file of a trace")
     if trace is not None:
         require_replayable(instance)  # Before a long log is read.
-        log = trace if isinstance(trace, Log) else quietly_read_log(trace, given)
+        options = with_defaults(given, instance.reading or {})
+        log = trace if isinstance(trace, Log) else quietly_read_log(trace, options)
         workload = {"arrivals": log} | ({} if log.durations is None else {"sizes": "log"})
     whole = Setting.of(at_load, workload, refresh)
     earlier, later = whole.workload.split(train_share) if whole.workload else (None, None)

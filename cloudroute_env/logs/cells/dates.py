@@ -11,7 +11,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from cloudroute_env.logs.options import Question
+from cloudroute_env.logs.questions import Question
 from cloudroute_env.support import Array, Floats
 
 from .batches import Gathered, per_distinct

@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from cloudroute_env.logs.options import Question
+from cloudroute_env.logs.questions import Question
 from cloudroute_env.support import SECONDS, SPELLINGS, Floats
 
 from .batches import per_distinct

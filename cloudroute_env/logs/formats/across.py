@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from cloudroute_env.logs.options import Question
+from cloudroute_env.logs.questions import Question
 from cloudroute_env.support import Progress, no_progress, unit_of
 
 from .table import FAULT, LINE, Standard, Table, require_few_rows

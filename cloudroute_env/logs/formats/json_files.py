@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from cloudroute_env.logs.options import Question
+from cloudroute_env.logs.questions import Question
 
 from .lines import TEXT, Layout
 from .table import CountedTable, Table, named_tables, numbered, require_few_columns

@@ -117,9 +117,12 @@ FORMATS = (
     Format("Microsoft's web log", "date+time", "end", "time-taken", "ms", headings="s-ip"),
     Format("JMeter's results", "timeStamp", "start", "elapsed", "ms", "Latency", headings="label"),
     Format("ApacheBench's results", "seconds", "start", "ttime", "ms", headings="ctime dtime"),
+    Format("Vegeta's results", "timestamp", "start", "latency", "ns", headings="attack seq"),
+    Format("GNU parallel's log", "Starttime", "start", "JobRuntime", "s", headings="Seq Exitval"),
+    Format("Nextflow's trace", "submit", "start", "realtime", "ms", headings="task_id"),
     Format("an HTTP archive", "startedDateTime", "start", "time", "ms"),
-    Format("Slurm's accounting", "Submit", "start", "Start..End", "s", "ElapsedRaw"),
-    Format("Slurm's accounting", "Submit", "start", "ElapsedRaw", "s"),
+    Format("Slurm's accounting", "Submit", "start", "Start..End", "s", "ElapsedRaw", "JobID"),
+    Format("Slurm's accounting", "Submit", "start", "ElapsedRaw", "s", headings="JobID"),
 )
 # fmt: on
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from cloudroute_env.logs.options import Question
+from cloudroute_env.logs.questions import Question
 from cloudroute_env.support import Progress, no_progress
 
 MAX_ROWS = 200_000_000

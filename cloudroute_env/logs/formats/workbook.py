@@ -9,7 +9,7 @@ from pathlib import Path
 import fastexcel
 import polars as pl
 
-from cloudroute_env.logs.options import Question
+from cloudroute_env.logs.questions import Question
 
 from .header import Header, find_header, has_data
 from .table import FAULT, LINE, CountedTable, named_tables, numbered, require_few_columns

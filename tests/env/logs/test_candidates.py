@@ -1,14 +1,18 @@
 """Rival readings of a log, and what a log leaves out. The right values come from the generators."""
 
 import gzip
+import pickle
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
-from cloudroute_env import read_log
+from cloudroute_cli import main
+from cloudroute_env import load_instance, load_workload, read_log, save_instance
 from support import CASES, suggested_flags
 
 START = datetime(2024, 5, 6, 10)
@@ -43,7 +47,13 @@ def first_answer(fit, content, cause):
     ],
 )
 def test_each_candidate_is_shown_with_its_figures_and_flags(fit, name, shown):
-    assert f"{shown}\n" in fit(CASES / "logs" / name)
+    text = (CASES / "logs" / name).read_text().replace("task_id", "n")  # Then it is no standard.
+    assert f"{shown}\n" in fit(text)
+
+
+def test_a_heading_does_not_outvote_the_values(fit):
+    text = (CASES / "logs" / "parallel-joblog.tsv").read_text().replace("Exitval", "code")
+    assert fit(text, "--duration-unit", "s")[:2] == (24, 358.352)
 
 
 def test_candidates_that_agree_need_no_question(fit):
@@ -181,6 +191,26 @@ def test_rows_of_another_kind_are_found_late_in_a_large_file(write, fit):
     rows = [f"{1715000000 + k / 7:.3f},{kind}" for kind in ("start", "end") for k in range(70_000)]
     write(Path("log"), lines("timestamp,event", rows).encode())
     assert first_answer(fit, Path("log"), "event tells apart")[0] == 70_000
+
+
+def test_the_instance_keeps_the_options_for_compare_and_the_environment(fit, capsys):
+    path = CASES / "logs" / "call-legs.csv"
+    fit(path, "--id-column", "linkedid", "--duration-unit", "s", "--out", "calls.toml")
+    save_instance("calls.toml", "copy.json")
+    copy = pickle.loads(pickle.dumps(load_instance("copy.json")))
+    assert copy.reading == {"id_column": "linkedid", "duration_unit": "s"}
+    assert (
+        main(["compare", "calls.toml", "--trace", str(path), "--policies", "jsq", "--jobs", "2000"])
+        == 0
+    )
+    assert "the log's 4 requests" in capsys.readouterr().out
+    for more, requests in (({}, 4), ({"id_column": "dst"}, 3)):
+        workload = {"arrivals": {"kind": "log", "path": str(path), **more}}
+        env = gym.make("cloudroute_env:CloudRouteJobs-v0", instance=copy, workload=workload)
+        env.reset(seed=0)
+        assert [env.step(0)[3] for _ in range(requests)] == [False] * (requests - 1) + [True]
+    with pytest.raises(ValueError, match="time_colum"):
+        load_workload(workload, replace(copy, reading={"time_colum": "x"}))
 
 
 def test_a_call_has_one_duration_if_its_rows_repeat_it(fit):

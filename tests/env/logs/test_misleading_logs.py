@@ -54,6 +54,7 @@ def answers(fit, content):
         ("grouped-calls.csv", (50, 345_600, 120)),
         ("order-stages.csv", (4, 1362, None)),
         ("parallel-joblog.tsv", (24, 358.352, 60.926625)),
+        ("pipeline-trace.tsv", (24, 363.719, 35.5)),
         ("ringing-unanswered.csv", (8, 610, 180)),
         ("service-log-mixed.log", (15, 42.593, None)),
         ("thousands-dots.csv", (24, 1701, 0.541458)),

@@ -11,15 +11,15 @@ from . import child
 _policies: list[Any] = []
 
 
-class OutOfStepsError(RuntimeError):
+class NoStepsLeftError(RuntimeError):
     pass
 
 
 def _ask(number: int, name: str, *arguments: Any, **options: Any) -> Any:
     child.send("request", [number, name, arguments, options])
     error, value = child.receive()
-    if error == OutOfStepsError.__name__:
-        raise OutOfStepsError(value)
+    if error == "OutOfStepsError":
+        raise NoStepsLeftError(value)
     if error:
         raise getattr(builtins, error, RuntimeError)(value)
     return value
@@ -67,7 +67,7 @@ def learn(env: RemoteEnv, seed: int) -> None:
     _policies.clear()
     try:
         policy = child.apply("learn", env, seed)
-    except OutOfStepsError:
+    except NoStepsLeftError:
         if not _policies:
             raise
     else:
