@@ -55,13 +55,15 @@ class Reader:
         requests = len(reading.times) if reading.counts is None else int(reading.counts.sum())
         return requests, float(reading.times[-1]) + (reading.interval or 0), reading.mean_duration
 
-    def _outcomes(self, choice: Given, most: int) -> list[tuple[Given, Figures]]:
+    def _outcomes(
+        self, choice: Given, most: int, asked: tuple[str, ...] = ()
+    ) -> list[tuple[Given, Figures]]:
         """The choice with each answer to its questions, as far as those give other figures."""
         try:
             return [(choice, self._read(choice))]
         except Question as raised:
             cause, is_rivalry = raised.cause, isinstance(raised, Rivals)
-            answers = [each for each in raised.choices if {**choice, **each} != choice]
+            answers = raised.choices if cause not in asked else []
         except ValueError as error:
             if not choice:
                 raise
@@ -72,7 +74,9 @@ class Reader:
         for answer in (
             answers if len(answers) <= most else [*answers[: max(most - 1, 1)], answers[-1]]
         ):
-            outcomes = self._outcomes({**choice, **answer}, most // len(answers) + 1)
+            outcomes = self._outcomes(
+                {**choice, **answer}, most // len(answers) + 1, (*asked, cause)
+            )
             new = [x for x in outcomes if not any(_agree(x[1], y[1]) for y in found)]
             self._causes[cause] |= bool(outcomes and not is_rivalry) or bool(found and new)
             found += new if is_rivalry else outcomes

@@ -27,7 +27,7 @@ class Clock:
         arrival, reader = self._arrival, self._reader
         if not (arrival.has_date or arrival.is_numeric or has_days):
             steps = np.diff(times[np.isfinite(times)])
-            if (steps * (1 if np.mean(steps >= 0) >= 0.5 else -1) < -3600).any():
+            if (steps * (1 if 2 * np.sum(steps >= 0) >= len(steps) else -1) < -3600).any():
                 cause = f"{arrival.label} holds times of day that run backwards, so they may be"
                 raise ValueError(f"{cause} from several days; add a column with the date")
         if arrival.has_date and not reader.is_zoned and (x := changed_clocks(times, reader.origin)):

@@ -59,14 +59,15 @@ def choose_counts(
     named = named or [c for c in broken if c.heading.counts_requests]
     # A call centre reports the calls that came, and beside them what became of those.
     named = [c for c in named if c.heading.has({"offered", "arrivals", "incoming"})] or named
-    starts, first = _distinct(np.sort(arrival.sample[np.isfinite(arrival.sample)]))
     if options.each_row:
         if len(found := named or numeric) != 1:
             choices = [{"count_column": column.name} for column in found[:6]]
             raise Rivals(f"{len(found)} columns may count the requests", choices)
         return found[0]
-    if len(starts) < 2:
+    times = np.sort(arrival.sample[np.isfinite(arrival.sample)])
+    if len(times) < 2 or times[0] == times[-1]:
         return None
+    starts, first = _distinct(times)
     step, is_even = _step(starts), _are_even(starts, first)
     is_named = any(column.heading.names_requests for column in named)
     if len(named) == 1 and ((step and is_even) or (is_named and (step or options.interval))):

@@ -41,6 +41,8 @@ class Plan:
             require_whole(self.arrival, columns, options)
         if options.each_row in ("count", "rate", "total") or (is_open and not names):
             self.count = self.count or choose_counts(columns, self.arrival, options, self.doubts)
+        if self.count and options.each_row in ("request", "event"):
+            raise ValueError(f"the cells count requests, so a row is no {options.each_row}")
         if self.count and names:
             cause = f"the rows count requests in {self.count.name}"
             raise ValueError(f"{cause}, so no request has its own {names[0]}")

@@ -66,8 +66,9 @@ class Durations:
     def add(self, cells: pl.Series) -> None:
         rows = slice(self._rows, self._rows + len(cells))
         self._rows = rows.stop
-        is_plain = cells.cast(pl.Float64, strict=False).null_count() == cells.null_count()
-        if not is_plain and cells.str.contains("[0-9] ?[:a-df-zA-DF-Zµμ]").any():
+        if (plain := cells.cast(pl.Float64, strict=False)).null_count() == cells.null_count():
+            cells = plain if self._numbers.decimal == "." else cells
+        elif cells.str.contains("[0-9] ?[:a-df-zA-DF-Zµμ]").any():
             parts = per_distinct(cells, _parse)
             amounts = parts["amount"]
             self._written.append(

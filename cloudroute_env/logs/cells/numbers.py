@@ -30,13 +30,13 @@ def decimal_mark(cells: pl.Series) -> str | None:
 
 class Numbers:
     def __init__(self, decimal: str) -> None:
-        self._decimal, self._values = decimal, Gathered()
+        self.decimal, self._values = decimal, Gathered()
 
     def add(self, cells: pl.Series) -> None:
         values = cells.cast(pl.Float64, strict=False)
-        is_plain = self._decimal == "." and values.null_count() == cells.null_count()
+        is_plain = self.decimal == "." and values.null_count() == cells.null_count()
         if cells.dtype == pl.String and not is_plain:
-            values = _number(cells, *(".," if self._decimal == "." else ",."))
+            values = _number(cells, *(".," if self.decimal == "." else ",."))
         self._values.add(values.to_numpy())
 
     def values(self) -> Floats:

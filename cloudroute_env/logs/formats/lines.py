@@ -60,4 +60,4 @@ class LineTable(Table):
             require_same_fields(block, fields)
             frame = numbered(block.lines().to_frame("text"), block.first_line)
             rows = frame.filter(pl.col(LINE) > layout.skip, ~TEXT.str.contains(layout.ignored))
-            yield rows.select(LINE, fault, *cells)
+            yield rows.lazy().select(LINE, fault, *cells).collect()  # It finds what cells share.

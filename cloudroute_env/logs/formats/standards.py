@@ -23,7 +23,7 @@ _WEB = extracted(
     bytes=rf"\] {QUOTED} \d{{3}} (\d+)",
 )
 _TIMERS = r"\d\] \S+ \S+/\S+ ((?:[-+]?\d+/){2,4}\+?\d+) "
-_EACH = TEXT.str.extract(_TIMERS).str.split("/").cast(pl.List(pl.Int64))
+_EACH = TEXT.str.extract(r"/\S+ ([-\d]+/[-+\d/]+) ").str.split("/").cast(pl.List(pl.Int64))
 # The server has a request from the connection on: all of its time but the earlier timers.
 _SERVED = _EACH.list.last() - _EACH.list.head(pl.min_horizontal(_EACH.list.len() - 1, 3)).list.sum()
 _HAPROXY = [

@@ -110,7 +110,13 @@ class Workbook(CountedTable):
             if zipfile.is_zipfile(path):
                 _require_small(path)
             name, cells, header = _choose_sheet(path, sheet)
-        except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, EOFError) as error:
+        except (
+            fastexcel.FastExcelError,
+            zipfile.BadZipFile,
+            zlib.error,
+            EOFError,
+            OSError,
+        ) as error:
             raise ValueError(f"the workbook cannot be read: {error}") from None
         self.format, self.names = f"the sheet {name!r} of a workbook", header.names
         cells.columns = [str(k) for k in range(cells.width)]
