@@ -71,14 +71,13 @@ class Reader:
             return []
         self._causes.setdefault(cause, False)
         found: list[tuple[Given, Figures]] = []
-        for answer in (
-            answers if len(answers) <= most else [*answers[: max(most - 1, 1)], answers[-1]]
-        ):
-            outcomes = self._outcomes(
-                {**choice, **answer}, most // len(answers) + 1, (*asked, cause)
-            )
+        tried = answers if len(answers) <= most else [*answers[: max(most - 1, 1)], answers[-1]]
+        for answer in tried:
+            outcomes = self._outcomes({**choice, **answer}, most // len(tried) + 1, (*asked, cause))
             new = [x for x in outcomes if not any(_agree(x[1], y[1]) for y in found)]
-            self._causes[cause] |= bool(outcomes and not is_rivalry) or bool(found and new)
+            # A candidate does not win only because a likelier one cannot be read.
+            is_open = not is_rivalry or (answer is not tried[0] and bool(new))
+            self._causes[cause] |= bool(outcomes) and is_open
             found += new if is_rivalry else outcomes
         return found
 
@@ -89,5 +88,6 @@ class Reader:
             raise ValueError(f"{next(iter(self._causes))}, and no option settles it{why}")
         if asked := [cause for cause, is_open in self._causes.items() if is_open]:
             lines = "".join(_line(*outcome) for outcome in outcomes[:_MOST_SHOWN])
-            raise ValueError(f"{', and '.join(asked[:3])}. Choose a reading:{lines}")
+            why = f" Another reading fails, as {self._failures[0]}." if self._failures else ""
+            raise ValueError(f"{', and '.join(asked[:3])}.{why} Choose a reading:{lines}")
         return self._first

@@ -13,7 +13,7 @@ from .cells.batches import Gathered
 from .cells.numbers import Numbers
 from .formats.table import FAULT, LINE
 from .plan import Plan
-from .rows import Selection, text_of
+from .rows import Selection
 from .service import ServiceReader
 
 _NAMED_BAD_ROWS = 20
@@ -57,9 +57,9 @@ class Pass:
         gathered = {self.lines: pl.col(LINE), self.sound: pl.col(FAULT).is_null()}
         if outcomes:
             wanted, gathered[self.codes] = [*wanted, *outcomes.columns], outcomes.code.fill_null(0)
-        if plan.identifier:
-            wanted, key = [*wanted, plan.identifier], text_of(plan.identifier.number).fill_null("")
-            gathered[self.keys] = key.hash() * ~key.is_in(["", "-"])
+        if plan.key:
+            wanted, key = [*wanted, plan.key], pl.col(str(plan.key.number))
+            gathered[self.keys] = key.hash() * ~key.cast(str).fill_null("").is_in(["", "-"])
         self.faults: dict[int, str] = {}
         with task(f"reading a log of {size / 1e6:,.0f} MB") as progress:
             for rows in _ahead(plan.selection, [column.number for column in wanted], progress):

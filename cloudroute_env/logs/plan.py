@@ -51,6 +51,8 @@ class Plan:
         if is_open and not counted:
             require_one_row_each(selection, self.arrival, self.count is not None)
         self.identifier = self._identifier() if options.each_row == "event" else None
+        named_ids = (c for c in columns if c.heading.identifies_request and is_open)
+        self.key = self.identifier or (None if self.count else next(named_ids, None))
         self.service = None if options.durations is False else self._service()
         self.waits = self._waits()
         outcomes = choose_outcomes(columns, self.service, self.waits, options.gave_up)

@@ -12,7 +12,9 @@ from .clock import Clock
 from .counts import as_intervals, checked_interval
 from .headings import Stage
 from .one_pass import Pass
+from .options import EACH_A_REQUEST
 from .plan import Plan
+from .questions import Rivals
 from .service import ServiceReader, settle_unit
 from .work import censored, drop_outliers, of_requests
 
@@ -55,6 +57,11 @@ class Reading:
             order = rows[pl.Series(keys).is_first_distinct().to_numpy()]
             if timer:
                 durations[rows] = of_requests(keys, durations[rows])
+        elif plan.key:  # In a long log, a request's rows may lie too far apart for the sample.
+            keys = np.sort(cells.keys.take())
+            if np.mean((keys[1:] == keys[:-1]) & (keys[1:] > 0)) > 0.01:
+                cause = f"a request seems to have several rows, with the same {plan.key.name}"
+                raise Rivals(cause, [{"id_column": plan.key.name}, EACH_A_REQUEST])
         self.times = times = times[order]
         if len(times) < 2 or times[0] == times[-1]:
             raise ValueError(f"a log needs requests at two different times at least, in {label}")

@@ -213,6 +213,19 @@ def test_the_instance_keeps_the_options_for_compare_and_the_environment(fit, cap
         load_workload(workload, replace(copy, reading={"time_colum": "x"}))
 
 
+def test_rows_of_a_request_may_lie_far_apart_in_a_large_file(fit):
+    ids = [*range(90_000), *range(45_300, 47_000)]
+    content = lines(
+        "timestamp,request_id", (f"{1715000000 + n / 7:.3f},r{k}" for n, k in enumerate(ids))
+    )
+    assert first_answer(fit, content, "the same request_id")[0] == 90_000
+
+
+def test_a_later_time_does_not_win_because_the_arrival_cannot_be_read(fit):
+    rows = (f"{at(t)}{'Z' * (k == 9)},{at(t + 9)}" for k, t in enumerate(CAME))
+    assert "Another reading fails, as Eingang mixes times" in fit(lines("Eingang,Ende", rows))
+
+
 def test_a_call_has_one_duration_if_its_rows_repeat_it(fit):
     rows = (f"{at(t + leg)},c{k},{60 + k % 2 * 60}" for k, t in enumerate(CAME) for leg in (0, 1))
     assert first_answer(fit, lines("time,call_id,talk_s", rows), "call_id")[::2] == (500, 90)
