@@ -215,7 +215,7 @@ class ReplayBatch(Batch):
         require_replayable(instance)
         most_jobs = min(most_jobs, sum(instance.capacities))
         super().__init__(instance, copies, start, 20 * most_jobs + 24 * chunk + 2000)
-        self.workload = load_workload(workload)
+        self.workload = load_workload(workload, instance)
         if self.workload.rows is not None and not self.workload.rows:
             raise ValueError("this part of the log has no rows")
         self.observation_space = observation_space(instance, len(WINDOWS) * bool(observe_rates))

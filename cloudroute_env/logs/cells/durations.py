@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from cloudroute_env.support import SECONDS, SPELLINGS, Floats, Offer, Question
+from cloudroute_env.logs.questions import Question
+from cloudroute_env.support import SECONDS, SPELLINGS, Floats
 
 from .batches import per_distinct
 from .numbers import Numbers
@@ -57,18 +58,16 @@ class Durations:
     Afterwards `form` says how the column was read.
     """
 
-    def __init__(self, name: str, unit: str | None, decimal: str | None) -> None:
-        self._name, self._unit, self._numbers = name, unit, Numbers(name, decimal)
+    def __init__(self, name: str, unit: str | None, decimal: str) -> None:
+        self._name, self._unit, self._numbers = name, unit, Numbers(decimal)
         self._written: list[tuple[slice, Floats | float, Floats]] = []  # Rows, amounts and scales.
-        self._has_commas = decimal == ","  # Then 1.234 is not the number that it seems.
         self._rows, self._has_seconds, self.form = 0, False, ""
 
     def add(self, cells: pl.Series) -> None:
         rows = slice(self._rows, self._rows + len(cells))
         self._rows = rows.stop
-        plain = cells.cast(pl.Float64, strict=False)
-        if plain.null_count() == cells.null_count():
-            cells = cells if self._has_commas else plain
+        if (plain := cells.cast(pl.Float64, strict=False)).null_count() == cells.null_count():
+            cells = plain if self._numbers.decimal == "." else cells
         elif cells.str.contains("[0-9] ?[:a-df-zA-DF-Zµμ]").any():
             parts = per_distinct(cells, _parse)
             amounts = parts["amount"]
@@ -79,38 +78,22 @@ class Durations:
             cells = parts["number"]
         self._numbers.add(cells)
 
-    def values(self, assumed: str | None = None, lenient: bool = False) -> Floats:
-        """Plain numbers are in the `assumed` unit if the column has none, and is all numbers.
-
-        If it is `lenient`, a column whose cells are all alike needs no unit, and has the `form` "".
-        """
-        values = self._numbers.values()
+    def values(self, guess: bool = False) -> Floats:
+        """Cells that are all alike and have no unit stay as they are, with an empty `form`."""
+        values, unit = self._numbers.values(), self._unit
         scales = np.full(len(values) if self._written else 0, np.nan)
         for rows, amounts, own in self._written:
             values[rows], scales[rows] = np.where(np.isnan(amounts), values[rows], amounts), own
         values[~(values >= 0)] = np.nan  # A missing value is often written as -1.
         if np.isnan(scales).all():
-            unit = self._unit or assumed
-            if unit not in SECONDS and lenient:
-                return values
-            self.form = f"in {self._known(unit, SECONDS)}"
-            return np.multiply(values, SECONDS[str(unit)], out=values)
-        self.form = "as written in its cells"
-        if (short := scales == _UNDECIDED).any():
-            unit = "mm:ss" if self._has_seconds else self._unit
-            if unit not in _TWO_PARTS and lenient and short[values > 0].all():
-                self.form = ""
-                return values
-            self.form = (
-                f"as {self._known(unit, _TWO_PARTS)}" if not self._has_seconds else self.form
-            )
-            scales[short] = _TWO_PARTS[str(unit)]
-        if (bare := np.isnan(scales) & (values > 0)).any():
-            scales[bare] = SECONDS[self._known(self._unit, SECONDS)]
+            self.form = f"in {unit}" if unit in SECONDS else ""
+            return np.multiply(values, SECONDS.get(str(unit), 1), out=values)
+        self.form, short = "as written in its cells", scales == _UNDECIDED
+        if short.any() and not self._has_seconds:
+            self.form = f"as {unit}" if unit in _TWO_PARTS else ""
+        scales[short] = 1 if self._has_seconds else _TWO_PARTS.get(str(unit), 1)
+        if (bare := np.isnan(scales) & (values > 0)).any() and unit not in SECONDS and not guess:
+            cause = f"some cells of {self._name} have no unit"
+            raise Question(cause, ({"duration_unit": each} for each in SECONDS))
+        scales[bare] = SECONDS.get(str(unit), 1)
         return np.multiply(values, scales, out=values, where=values != 0)
-
-    def _known(self, unit: str | None, units: dict[str, float]) -> str:
-        if unit not in units:
-            choices = [{"duration_unit": each} for each in units]
-            raise Question(f"the unit of {self._name} is unclear", Offer(choices))
-        return unit
