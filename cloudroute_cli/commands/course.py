@@ -75,6 +75,7 @@ def grade(
     if out:
         write_atomically(out, json.dumps(results, indent=1) + "\n", overwrite=overwrite)
     if as_json:
+        del results["extra_data"]["format_version"]  # That is the file's.
         print_json(results)
         return
     for line in grading.feedback(results):

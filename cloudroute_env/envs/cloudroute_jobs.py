@@ -27,7 +27,7 @@ def _batch(
 ) -> Batch:
     instance = load_instance(source)
     require_replayable(instance)  # Before a long log is read.
-    roomy = with_room_for_all(instance, workload := load_workload(workload))
+    roomy = with_room_for_all(instance, workload := load_workload(workload, instance))
     most = sum(instance.capacities) + max(roomy.capacities)  # One node could hold all that wait.
     replay = ReplayBatch(roomy, copies, workload, start, observe_rates, most_jobs=most)
     batch = polled(replay, refresh)

@@ -40,5 +40,7 @@ CHANGES = [
         r"/notes.* was .*while a node was at its capacity",
         "A default capacity no longer holds back a policy that is given by name",
     ),
+    Change("course grade", "/output was", "Each student gets other systems"),
+    Change("course grade", "/extra_data/format_version is gone", "no longer in `--json`"),
     Change("flags", "dataset --behaviour$", "`--behaviour` is now spelled only `--behaviours`"),
 ]

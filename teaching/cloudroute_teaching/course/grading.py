@@ -141,7 +141,7 @@ def grade(
         "output": "\n".join(map(printable, _summary(submission, cases))),
         "output_format": "text",
         "tests": tests,
-        "extra_data": {"version": 1, **about},
+        "extra_data": {"format_version": 1, **about},
     }
 
 
