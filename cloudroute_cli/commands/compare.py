@@ -31,7 +31,7 @@ def compare(
     policies: Annotated[
         str | None,
         Option(
-            help="Separated by commas; by default optimal,bs,io,pi,rb,residual,ppo,dqn. "
+            help="Separated by commas; by default optimal,bs,io,pi,rb,residual,generalist,ppo,dqn. "
             "With classes or regimes, lagrangian,mean-field replace rb,residual. "
             "With all, also the rules that routers ship, such as nginx-least-conn and jsq."
         ),

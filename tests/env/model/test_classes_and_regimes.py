@@ -105,7 +105,7 @@ def test_units_and_names_of_nodes():
         ({"regimes": [DAY | {"outsourcing": -2}]}, "outsourcing must be at least 0"),
         ({"regimes": [DAY | {"speeds": [1, 1, 1]}]}, "day: speeds must have a number for each"),
         ({"regimes": [DAY | {"speeds": [1, 0]}]}, "speeds of node 2 are 0 in every regime"),
-        ({"format_version": 5}, "upgrade"),
+        ({"format_version": 6}, "upgrade"),
     ],
 )
 def test_an_error_names_the_field(change, message):

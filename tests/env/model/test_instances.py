@@ -49,7 +49,7 @@ def test_tiny_is_tiny():
         ({"arival_rate": 1}, "did you mean 'arrival_rate'"),
         ({"Arrival Rate": 1}, "arrival_rate is given twice"),
         ({"fee": 0.1}, "not both"),
-        ({"format_version": 5, "novelty": 1}, "format_version is 5"),
+        ({"format_version": 6, "novelty": 1}, "format_version is 6"),
         ({"abandonment_rate": 1e-12}, "default capacity would be over"),
     ],
 )
