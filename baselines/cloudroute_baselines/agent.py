@@ -11,7 +11,7 @@ from cloudroute_env.model.files import InstanceLike, load_instance
 from cloudroute_env.model.instance import Instance
 from cloudroute_env.model.parts import Groups
 from cloudroute_env.model.spaces import checked_states
-from cloudroute_env.support import Floats, Floats32, Ints
+from cloudroute_env.support import Array, Floats, Floats32, Ints
 
 _RULE_METHODS = ("probabilities", "action_probabilities")  # The first calls the second.
 
@@ -77,10 +77,15 @@ def _answer_in(parts: tuple[Any, ...], rows: int, actions: int) -> Any:
     return parts if by_row or not parts else parts[0]
 
 
+def as_array(output: Any) -> Array:
+    """A network may return a tensor that has a gradient, or is on another device."""
+    return np.asarray(output.detach().cpu() if hasattr(output, "detach") else output)
+
+
 def as_probabilities(output: Any, rows: int, actions: int) -> Floats:
     """An agent's actions or probabilities, checked, as an array of shape (rows, actions)."""
     output = _answer_in(output, rows, actions) if isinstance(output, tuple) else output
-    array = np.asarray(output.detach().cpu() if hasattr(output, "detach") else output)
+    array = as_array(output)
     if rows == 1 and array.shape in ((), (actions,)):  # The agent has squeezed the batch away.
         array = array[None]
     if array.dtype.kind not in "biuf" or array.shape not in ((rows,), (rows, 1), (rows, actions)):

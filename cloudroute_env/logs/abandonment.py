@@ -77,6 +77,17 @@ def _require_served(columns: Sequence[Column], service: Column, wait: Column) ->
                 raise Rivals(cause, [{"gave_up": f"{column.name}={label}"}, {"gave_up": NOBODY}])
 
 
+def require_no_zeros(service: Service) -> None:
+    """Ask about durations of 0, if there are far more of them than rounding would give."""
+    zeros, column = service.sample == 0, service.column
+    if column and zeros.sum() >= max(3, 0.02 * len(zeros)) and not zeros.all():
+        is_fine = column.kind != "number" or np.nanmean(column.numbers) > 20
+        if is_fine and zeros.sum() > (service.sample[~zeros] < service.mean / 10).sum():
+            cause = f"the rows whose {column.name} is 0 may never have been served"
+            marked = f"{column.name}={column.sample[int(zeros.argmax())]}"
+            raise Rivals(cause, [{"gave_up": marked}, {"gave_up": NOBODY}])
+
+
 def choose_outcomes(
     columns: Sequence[Column], service: Service | None, waits: list[Service], given: Sequence[str]
 ) -> GivingUp | None:

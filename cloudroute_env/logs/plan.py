@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from .abandonment import choose_outcomes, waits_in
+from .abandonment import choose_outcomes, require_no_zeros, waits_in
 from .arrival import choose_arrival, require_whole
 from .columns import Column, find
 from .counts import choose_counts
@@ -57,6 +57,8 @@ class Plan:
         self.waits = self._waits()
         outcomes = choose_outcomes(columns, self.service, self.waits, options.gave_up)
         self.outcomes = None if self.count else outcomes
+        if self.service and not (outcomes or options.gave_up or self.count or standard.arrival):
+            require_no_zeros(self.service)
         self._doubt_arrival(bool(named))
 
     def _doubt_arrival(self, is_named: bool) -> None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cloudroute_baselines.evaluation.adapter.adapter import AgentAdapter
-from cloudroute_baselines.evaluation.exact import gap_percent, tabulate
+from cloudroute_baselines.evaluation.exact import gap_percent, on_its_box, tabulate
 from cloudroute_baselines.oracle.bellman import weights_of
 from cloudroute_baselines.oracle.criterion import Criterion
 from cloudroute_baselines.oracle.policy_evaluation import PolicyChain
@@ -42,13 +42,6 @@ class BestPolicy(NamedTuple):
         contexts = np.arange(grid.regimes * grid.classes)
         actions = self.actions.reshape(-1, *self.grid.shape)[np.ix_(contexts, *levels)]
         return weights_of(grid, actions.ravel())
-
-
-def on_its_box(grid: StateGrid, weights: Array) -> PolicyChain:
-    """The chain of the policy with `weights`, without the states that it never reaches."""
-    chain = PolicyChain(grid, weights)
-    box = StateGrid(grid.instance, grid.reached(chain.by_class))
-    return PolicyChain(box, grid.cut(chain.by_class, box))
 
 
 @lru_cache(maxsize=8)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from cloudroute_baselines.agent import as_array
 from cloudroute_baselines.evaluation.adapter.adapter import AgentAdapter
 from cloudroute_baselines.evaluation.adapter.calls import call_function
 from cloudroute_baselines.oracle.criterion import Criterion
@@ -65,7 +66,7 @@ def estimates_of(critic: Critic, instance: Instance, numbers: Ints) -> Floats:
     parts, actions = [], len(instance.nodes) + 1
     for some in np.array_split(numbers, -(-len(numbers) // _BATCH)):
         output = call_function(critic, numbered_states(instance, some).astype(np.float32))
-        array = np.asarray(output.detach().cpu() if hasattr(output, "detach") else output)
+        array = as_array(output)
         rows = len(some)
         if array.dtype.kind not in "iuf" or array.shape not in (
             (rows,),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from cloudroute_baselines.agent import AgentLike
+from cloudroute_baselines.agent import AgentLike, as_array
 from cloudroute_baselines.evaluation.adapter.adapter import AgentAdapter, adapt
 from cloudroute_baselines.evaluation.adapter.wrappers import is_model
 from cloudroute_baselines.evaluation.values import PolicyValues, values_of
@@ -59,7 +59,7 @@ class GradientCheck:
 
 
 def _numbers(name: str, values: Any) -> Array:
-    array = np.asarray(values.detach().cpu() if hasattr(values, "detach") else values)
+    array = as_array(values)
     if array.dtype.kind not in "iuf" or not array.size or not np.isfinite(array).all():
         raise ValueError(f"{name} must be an array of finite numbers")
     return array

@@ -9,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cloudroute_baselines.agent import as_array
 from cloudroute_baselines.evaluation.adapter.adapter import AgentAdapter, Refitted
 from cloudroute_baselines.evaluation.adapter.calls import call_function
 from cloudroute_baselines.evaluation.adapter.wrappers import Wrappers, is_model
@@ -70,9 +71,9 @@ def _model_critic(adapter: AgentAdapter, scale: float, observations: Floats32) -
     model.policy.set_training_mode(False)  # As `predict` does.
     tensor = model.policy.obs_to_tensor(adapter.wrappers.observe(observations))[0]
     if not hasattr(model, "q_net"):
-        return scale * call_function(model.policy.predict_values, tensor).detach().cpu().numpy()
+        return scale * as_array(call_function(model.policy.predict_values, tensor))
     network = getattr(model, "estimated_action_values", model.q_net)
-    values = call_function(network, tensor).detach().cpu().numpy()
+    values = as_array(call_function(network, tensor))
     if encoding := adapter.wrappers.encoding:
         values = values[:, np.unique(encoding.actions, return_index=True)[1]]
     return scale * values

@@ -253,6 +253,13 @@ def tabulate(grid: StateSpace, adapter: AgentAdapter) -> Floats:
     return weights / weights.sum(axis=0)
 
 
+def on_its_box(grid: StateGrid, weights: Array) -> PolicyChain:
+    """The chain of the policy with `weights`, without the states that it never reaches."""
+    chain = PolicyChain(grid, weights)
+    box = StateGrid(grid.instance, grid.reached(chain.by_class))
+    return PolicyChain(box, grid.cut(chain.by_class, box))
+
+
 def reachable_chain(adapter: AgentAdapter, table: Floats | None = None) -> PolicyChain:
     """The agent's chain, on the least box of states that it never leaves.
 
@@ -267,9 +274,7 @@ def reachable_chain(adapter: AgentAdapter, table: Floats | None = None) -> Polic
         grid = (LumpedStates if is_lumped else StateGrid)(instance, most)
         return PolicyChain(grid, _weights(grid, adapter))
     full = StateGrid(instance)
-    chain = PolicyChain(full, _weights(full, adapter) if table is None else table.copy())
-    box = StateGrid(instance, full.reached(chain.by_class))
-    return PolicyChain(box, full.cut(chain.by_class, box))
+    return on_its_box(full, _weights(full, adapter) if table is None else table.copy())
 
 
 def job_occupancy(adapter: AgentAdapter, space: StateSpace, table: Floats) -> Floats:

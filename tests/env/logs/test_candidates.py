@@ -226,6 +226,17 @@ def test_a_later_time_does_not_win_because_the_arrival_cannot_be_read(fit):
     assert "Another reading fails, as Eingang mixes times" in fit(lines("Eingang,Ende", rows))
 
 
+def test_durations_of_zero_get_a_question_unless_rounding_explains_them(fit):
+    missed = (f"{at(t)},{'00:02:00' if k % 4 else '00:00:00'}" for k, t in enumerate(CAME))
+    assert first_answer(fit, lines("time,talk", missed), "never have been served")[::2] == (
+        500,
+        120,
+    )
+    quick = np.random.default_rng(0).exponential(3, 500).astype(int)
+    rows = (f"{at(t)},{ms}" for t, ms in zip(CAME, quick, strict=True))
+    assert fit(lines("time,latency_ms", rows))[2] == pytest.approx(quick.mean() / 1000)
+
+
 def test_a_call_has_one_duration_if_its_rows_repeat_it(fit):
     rows = (f"{at(t + leg)},c{k},{60 + k % 2 * 60}" for k, t in enumerate(CAME) for leg in (0, 1))
     assert first_answer(fit, lines("time,call_id,talk_s", rows), "call_id")[::2] == (500, 90)
