@@ -13,7 +13,7 @@ from .options import ReadingOptions
 from .questions import Question, Rivals
 from .row_kinds import require_no_totals, require_one_kind, require_one_metric, require_one_row_each
 from .rows import Selection
-from .service import Service, candidates, choose_service, named_service
+from .service import Service, choose_service, named_service
 
 
 class Plan:
@@ -88,7 +88,7 @@ class Plan:
         if named := options.duration_column or self.selection.table.standard.duration:
             service: Service | None = named_service(*given, named)
         else:
-            service = choose_service(candidates(*given), self.arrival, bool(self.count), self.notes)
+            service = choose_service(*given, bool(self.count), self.notes)
         if service is None:
             return None
         if self.count and not (options.duration_is or service.columns[0].heading.has(MEAN)):

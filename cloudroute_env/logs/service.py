@@ -15,7 +15,7 @@ from .cells.dates import Dates
 from .cells.durations import Durations
 from .cells.numbers import Stamps
 from .columns import Column, find_parts
-from .headings import DURATION, MEAN, TALK, Length, Stage
+from .headings import DURATION, MEAN, TALK, WAIT, Length, Stage
 from .moments import Moment, named_moment
 from .options import ReadingOptions
 from .questions import Question, Rivals
@@ -102,7 +102,7 @@ def _length(column: Column) -> Length | None:
     return Length.RESPONSE if has_no_name and column.kind == "duration" else Length.OTHER
 
 
-def candidates(
+def _candidates(
     columns: Sequence[Column], moments: Sequence[Moment], arrival: Moment
 ) -> list[Service]:
     """Those that have a unit come first, and lend it to any whose numbers are about as large."""
@@ -134,12 +134,14 @@ def candidates(
     return sorted(found, key=lambda x: (x.length, x.needs_unit, not x.column))
 
 
-def _rules_out(best: Service, other: Service, arrival: Moment) -> bool:
+def _rules_out(best: Service, other: Service, arrival: Moment, has_waits: bool) -> bool:
     """Whether the other includes waiting or is only a part, by its heading and by its values."""
     is_comparable = best.needs_unit == other.needs_unit
     ratio = other.mean / best.mean if is_comparable else 1
     if best.length is Length.SERVICE:
-        return other.length is Length.OTHER or (other.length is Length.RESPONSE and ratio > 0.5)
+        is_whole = has_waits or other.ends or best.columns[0].heading.has(TALK | {"service"})
+        is_longer = other.length is Length.RESPONSE and ratio > 0.5
+        return other.length is Length.OTHER or bool(is_longer and is_whole)
     if other.length is Length.OTHER:
         return not (other.column and is_comparable) or ratio < 0.02
     return other.ends[:1] == (arrival,) and best.column is not None and ratio > 1
@@ -156,14 +158,21 @@ def named_service(
         return Service(Length.SERVICE if ends[0] != arrival else Length.RESPONSE, ends=ends)
     for end in (m for m in moments if m.column is named[0] and m.has_date and m != arrival):
         return Service(Length.RESPONSE, ends=(arrival, end))
-    known = (each for each in candidates(columns, moments, arrival) if each.column is named[0])
+    known = (each for each in _candidates(columns, moments, arrival) if each.column is named[0])
     return next(known, Service.of(named[0]))
 
 
 def choose_service(
-    found: Sequence[Service], arrival: Moment, is_table: bool, notes: list[str]
+    columns: Sequence[Column],
+    moments: Sequence[Moment],
+    arrival: Moment,
+    is_table: bool,
+    notes: list[str],
 ) -> Service | None:
     """A candidate that is passed over gets a note."""
+    found = _candidates(columns, moments, arrival)
+    has_waits = any(c.heading.has(WAIT) and c.kind != "text" for c in columns)
+    has_waits |= any(s.ends and s.length is Length.SERVICE for s in found)
     # In a log that is in the order of time, what only counts up is a serial number or a clock.
     clocks = [s for s in found if s.column and s.column.counts_up and arrival.runs_in_order]
     found = [s for s in found if s not in clocks or s.length is Length.SERVICE]
@@ -171,7 +180,9 @@ def choose_service(
         found = [s for s in found if s.column and s.length < Length.OTHER]
         found = [s for s in found if s.columns[0].heading.has(MEAN)] or found
     best = [s for s in found[:1] if s.length is not Length.OTHER]
-    rivals = best + [s for s in found[1:] if best and not _rules_out(best[0], s, arrival)]
+    rivals = best + [
+        s for s in found[1:] if best and not _rules_out(best[0], s, arrival, has_waits)
+    ]
     if len(rivals) > 1:
         choices = [{"duration_column": service.name} for service in rivals[:6]]
         raise Rivals("several columns may hold the service time", choices)

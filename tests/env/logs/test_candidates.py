@@ -237,6 +237,14 @@ def test_durations_of_zero_get_a_question_unless_rounding_explains_them(fit):
     assert fit(lines("time,latency_ms", rows))[2] == pytest.approx(quick.mean() / 1000)
 
 
+def test_a_shorter_time_is_the_service_only_if_a_wait_explains_the_rest(fit):
+    rows = [f"{at(t)},{100 + k % 9},{20 + k % 9},80" for k, t in enumerate(CAME)]
+    assert "--duration-column latency_ms" in fit(lines("time,latency_ms,processing_ms,size", rows))
+    assert fit(lines("time,latency_ms,processing_ms,queue_ms", rows))[2] == pytest.approx(
+        0.024, rel=0.01
+    )
+
+
 def test_a_call_has_one_duration_if_its_rows_repeat_it(fit):
     rows = (f"{at(t + leg)},c{k},{60 + k % 2 * 60}" for k, t in enumerate(CAME) for leg in (0, 1))
     assert first_answer(fit, lines("time,call_id,talk_s", rows), "call_id")[::2] == (500, 90)
