@@ -4,6 +4,7 @@ import copy
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from cloudroute_teaching.course.answers import fair_cases, solution
@@ -26,7 +27,8 @@ class InThisProcess:
 
     def call(self, _, name, *arguments):
         try:
-            answer = self.names[name](*copy.deepcopy(arguments))
+            with np.errstate(all="ignore"):
+                answer = self.names[name](*copy.deepcopy(arguments))
         except Exception as error:
             raise TaskError(repr(error)) from None
         return json.loads(json.dumps(answer, default=child._as_lists))
@@ -37,7 +39,6 @@ def changed(task, right, wrong):
     return InThisProcess(solution(task).replace(right, wrong))
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("name", ASSIGNMENTS)
 def test_for_every_id_two_styles_are_right_and_each_usual_mistake_is_named(name):
     systems, tasks = set(), [task for task in ASSIGNMENTS[name] if task.arguments]
@@ -90,7 +91,6 @@ MISTAKES = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize(("name", "right", "wrong", "hint"), MISTAKES, ids=[m[0] for m in MISTAKES])
 def test_a_mistake_in_other_words_loses_points_and_is_named(name, right, wrong, hint):
     (task,) = (task for tasks in ASSIGNMENTS.values() for task in tasks if task.name == name)
