@@ -1,5 +1,6 @@
 """The yardstick of a comparison, against trying every rule with every limit."""
 
+import html
 import re
 from dataclasses import replace
 
@@ -104,3 +105,9 @@ def test_envoys_rules_are_simulated_as_they_are_solved(name):
 def test_a_slow_system_gets_the_search_only_if_asked(form, policies, searches, monkeypatch):
     monkeypatch.setattr(f"{compare.__module__}.has_quick_optimum", lambda instance: False)
     assert (compare("tiny", form(policies)).yardstick is not None) == searches
+
+
+def test_the_pages_keep_the_lines_of_a_configuration(tmp_path):
+    result = compare("tiny", ["pi"], html=tmp_path / "report.html")
+    for page in ((tmp_path / "report.html").read_text(encoding="utf-8"), result._repr_html_()):
+        assert "\n".join(result.router.lines) in html.unescape(page)
