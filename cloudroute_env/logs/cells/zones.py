@@ -43,8 +43,8 @@ def changed_clocks(times: Floats, origin: float) -> tuple[str, str] | None:
         for day in days[:-1][np.diff(_offsets(zone, days)[0]) != 0]:
             before, after = _offsets(zone, hours := day + np.arange(24.0) * _HOUR)
             change = (before != after).argmax()
-            near = times[abs(times + (origin - hours[change] - _HOUR / 2)) < 1.5 * _HOUR]
-            near = (near + origin - hours[change]) / _HOUR
+            start = hours[change] - origin
+            near = (times[(times > start - _HOUR) & (times < start + 2 * _HOUR)] - start) / _HOUR
             early, inside, late = np.histogram(near, [-1, 0, 1, 2])[0]
             steps = np.diff(near[(near >= 0) & (near < 1)])
             is_ordered = len(steps) > 2 and min(np.mean(steps > 0.01), np.mean(steps < -0.01)) < 0.2
