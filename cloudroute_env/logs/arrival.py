@@ -9,7 +9,7 @@ import numpy as np
 from cloudroute_env.support import SECONDS, advise
 
 from .columns import Column
-from .headings import WAIT, Length, Stage
+from .headings import Stage
 from .moments import WEEK, Moment
 from .options import ReadingOptions
 from .questions import Question, Rivals
@@ -23,14 +23,14 @@ _SPELL = {"time_format": "%d %m %Y %H%M"}
 def _options(moments: Sequence[Moment]) -> list[dict[str, Any]]:
     """The day is named only where a clock has several."""
     clocks = [moment.column for moment in moments]
-    parts = (m.columns if clocks.count(m.column) > 1 else [m.column] for m in moments)
-    return [{"time_column": "+".join(column.name for column in each)} for each in parts]
+    names = (m.name if clocks.count(m.column) > 1 else m.column.name for m in moments)
+    return [{"time_column": name} for name in names]
 
 
 def _spellings(clock: Column, columns: Sequence[Column]) -> Iterator[dict[str, Any]]:
     """The formats that read a column of clock times, with the columns that have its day."""
     place = list(columns).index(clock)
-    days = [c for c in columns if c.kind == "day" or {"date", "day"} & {*c.heading.words}]
+    days = [c for c in columns if c.may_be_day]
     tried: list[Any] = [((day,), f"{form} ") for day in days if day is not clock for form in _DAYS]
     tried += [(tuple(columns[max(place - 2, 0) : place]), "%b %d ")]  # As syslog has it.
     tried += [((), f"{form}{mark}") for form in _DAYS for mark in (" ", "_", "")] + [((), "%b %d ")]
@@ -38,8 +38,7 @@ def _spellings(clock: Column, columns: Sequence[Column]) -> Iterator[dict[str, A
     for before, day in tried:
         for moment in (Moment((*before, clock), day + form) for form in _CLOCKS):
             if moment.is_readable:
-                name = "+".join(column.name for column in moment.columns)
-                yield {"time_column": name, "time_format": moment.form}
+                yield {"time_column": moment.name, "time_format": moment.form}
                 break
 
 
@@ -81,7 +80,7 @@ def choose_arrival(columns: Sequence[Column], moments: Sequence[Moment]) -> Mome
         raise Question(cause, choices) if choices else ValueError(cause)
     if not found and varied:
         choices = _options(varied)
-        if any(column.heading.length in (Length.SERVICE, Length.RESPONSE) for column in columns):
+        if any(column.heading.names_a_duration for column in columns):
             choices = [{**each, "time_is": "end"} for each in choices] + choices
         raise Question("no column plainly holds arrivals, only later times", choices)
     if not found:
@@ -90,7 +89,7 @@ def choose_arrival(columns: Sequence[Column], moments: Sequence[Moment]) -> Mome
         is_first = all(map(found[0].precedes, found))
         raise (Rivals if is_first else Question)("several columns hold times", _options(found))
     best = found[0]
-    waits = [c.name for c in columns if c.heading.has(WAIT) and c.kind != "text"]
+    waits = [c.name for c in columns if c.is_wait]
     # The start is that of the wait if the service has a time of its own, or if rows are intervals.
     is_first = any(other.stage is Stage.SERVING for other in moments)
     is_first |= any(column.heading.counts_requests for column in columns)

@@ -12,7 +12,7 @@ from cloudroute_env.support import Floats, Ints, checks
 from .cells.dates import CLOCK, COMPACT_DATE, date_kind
 from .cells.durations import WRITTEN_DURATION
 from .cells.numbers import Numbers, decimal_mark
-from .headings import Heading
+from .headings import WAIT, Heading
 from .questions import Rivals
 
 _LEAST_SERIAL = 7  # Fewer numbers may be in order by chance.
@@ -79,6 +79,15 @@ class Column:
         if self.has_ranges or self.share(f"^{CLOCK}$") >= 0.5:
             return "clock"
         return "duration" if self.share(f"(?i){WRITTEN_DURATION}") >= 0.5 else "text"
+
+    @property
+    def is_wait(self) -> bool:
+        return self.heading.has(WAIT) and self.kind != "text"
+
+    @property
+    def may_be_day(self) -> bool:
+        """Its dates may be in a form that only a format reads."""
+        return self.kind == "day" or not {"date", "day"}.isdisjoint(self.heading.words)
 
     @cached_property
     def mark(self) -> str | None:

@@ -7,7 +7,6 @@ import numpy as np
 from cloudroute_env.support import Floats, Ints, advise, write_time
 
 from .columns import Column
-from .headings import Length
 from .moments import Moment
 from .options import EACH_A_REQUEST, ReadingOptions
 from .questions import Question, Rivals
@@ -80,7 +79,7 @@ def choose_counts(
     plain = [c for c in numeric if not (c.heading.is_length_of_time or c.heading.unit)]
     plain = [c for c in plain if is_even and step and step >= 0.98 and c.labels != ["1"]]
     rivals = rivals or [c for c in plain if c.heading.may_count and not c.heading.is_attribute]
-    is_timed = any(c.heading.length in (Length.SERVICE, Length.RESPONSE) for c in numeric)
+    is_timed = any(c.heading.names_a_duration for c in numeric)
     if not (rivals or is_timed) and is_slow and step and step >= 59:
         rivals = [column for column in plain if not column.heading.is_attribute]
     choices = [{"count_column": column.name} for column in (rivals or named or plain)[:6]]

@@ -129,6 +129,10 @@ class Heading:
         return Length.OTHER if is_timed or self.has(DURATION | {"latency", "elapsed"}) else None
 
     @property
+    def names_a_duration(self) -> bool:
+        return self.length in (Length.SERVICE, Length.RESPONSE)
+
+    @property
     def counts_requests(self) -> bool:
         """Whether it plainly names a number of requests, as "Calls Offered" and "count" do."""
         rest = self.topic - _THINGS - _AMOUNT - _ARRIVAL

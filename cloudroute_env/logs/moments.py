@@ -32,6 +32,11 @@ class Moment:
         return self.columns[-1]
 
     @property
+    def name(self) -> str:
+        """As the option `time_column` takes it."""
+        return "+".join(column.name for column in self.columns)
+
+    @property
     def label(self) -> str:
         return " and ".join(column.name for column in self.columns)
 
@@ -154,13 +159,13 @@ def _is_moment(moment: Moment, alone: bool) -> bool:
 def moments_in(columns: Sequence[Column], form: str | None = None) -> list[Moment]:
     """Every column that seems to say when something happened, by itself or in the user's `form`."""
     if form:
-        days = [(c,) for c in columns if c.kind == "day" or {"date", "day"} & {*c.heading.words}]
+        days = [(c,) for c in columns if c.may_be_day]
         written = (Moment((*day, c), form) for day in [(), *days] for c in columns if (c,) != day)
         return [m for m in written if not m.column.heading.is_attribute and m.is_readable]
     found = []
     for column in columns:
-        dated = [Moment((day, column)) for day in _days_of(column, columns)]
-        found += dated if dated and column.kind == "clock" else [Moment((column,))]
+        days_of = _days_of(column, columns) if column.kind == "clock" else []
+        found += [Moment((day, column)) for day in days_of] or [Moment((column,))]
     sure = [moment for moment in found if _is_moment(moment, len(columns) == 1)]
     epochs = [m for m in found if m.is_numeric and m.has_date and m not in sure]
     # A number that stays near the times of its rows is a time too.
@@ -186,6 +191,6 @@ def named_moment(
     if not found and named[0].kind == "clock" and not form:
         found = [Moment((day, named[0])) for day in columns if day.kind == "day"]
     if len(found) > 1:
-        choices = ({"time_column": "+".join(c.name for c in m.columns)} for m in found)
+        choices = ({"time_column": m.name} for m in found)
         raise Rivals(f"several columns may go with {name}", choices)
     return found[0] if found else Moment((named[0],), form)

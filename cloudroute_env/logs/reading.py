@@ -21,6 +21,23 @@ from .work import censored, drop_outliers, of_requests
 _SHOWN_ROWS = 3
 
 
+def _each_request_once(keys: Array, order: Any, durations: Floats | None) -> Ints:
+    """The first row of each request, which gets the whole request's duration."""
+    rows, keys = np.arange(len(keys))[order], keys[order]
+    keys = np.where(keys == 0, rows.astype(np.uint64), keys)
+    if durations is not None:
+        durations[rows] = of_requests(keys, durations[rows])
+    return rows[pl.Series(keys).is_first_distinct().to_numpy()]
+
+
+def _require_one_row_each(keys: Array, name: str) -> None:
+    """In a long log, a request's rows may lie too far apart for the sample."""
+    keys = np.sort(keys)
+    if np.mean((keys[1:] == keys[:-1]) & (keys[1:] > 0)) > 0.01:
+        cause = f"a request seems to have several rows, with the same {name}"
+        raise Rivals(cause, [{"id_column": name}, EACH_A_REQUEST])
+
+
 class Reading:
     """The rows of a file of `size` bytes, in the order of their `times`, in seconds from the first.
 
@@ -51,17 +68,10 @@ class Reading:
         elif plan.arrival.stage in (Stage.SERVING, Stage.END) or plan.time_is == "end":
             self.doubts.append(f"{label} comes after the arrival, and only stands in for it.")
         order = clock.in_order(times, cells.line, options.outliers, self.notes)
-        if plan.identifier:  # A request has the time of its first row.
-            rows, keys = np.arange(len(times))[order], cells.keys.take()[order]
-            keys = np.where(keys == 0, rows.astype(np.uint64), keys)
-            order = rows[pl.Series(keys).is_first_distinct().to_numpy()]
-            if timer:
-                durations[rows] = of_requests(keys, durations[rows])
-        elif plan.key:  # In a long log, a request's rows may lie too far apart for the sample.
-            keys = np.sort(cells.keys.take())
-            if np.mean((keys[1:] == keys[:-1]) & (keys[1:] > 0)) > 0.01:
-                cause = f"a request seems to have several rows, with the same {plan.key.name}"
-                raise Rivals(cause, [{"id_column": plan.key.name}, EACH_A_REQUEST])
+        if plan.identifier:
+            order = _each_request_once(cells.keys.take(), order, durations if timer else None)
+        elif plan.key:
+            _require_one_row_each(cells.keys.take(), plan.key.name)
         self.times = times = times[order]
         if len(times) < 2 or times[0] == times[-1]:
             raise ValueError(f"a log needs requests at two different times at least, in {label}")

@@ -10,7 +10,7 @@ import numpy as np
 from cloudroute_env.support import Ints
 
 from .columns import Column
-from .headings import OWNER, WAIT, Heading, Length, Stage
+from .headings import OWNER, Heading, Stage
 from .moments import Moment
 from .options import EACH_A_REQUEST
 from .questions import Question, Rivals
@@ -68,8 +68,7 @@ def require_one_kind(selection: Selection) -> None:
     columns = selection.columns[:_MOST_COLUMNS]
     labels = [c for c in _labelling(columns) if 2 * len(c.labels) <= len(c.filled)]
     kinds = np.transpose([_cell_kinds(column) for column in columns if labels])
-    lengths = [c.heading.length if c.kind != "text" else None for c in columns]
-    is_duration = np.isin(np.array(lengths), [Length.SERVICE, Length.RESPONSE])
+    is_duration = np.array([c.heading.names_a_duration and c.kind != "text" for c in columns])
 
     def differ(label: Column, one: Ints, other: Ints) -> bool:
         lacks, adds = (one == _EMPTY) & (other > _EMPTY), (one > _EMPTY) & (other == _EMPTY)
@@ -81,7 +80,7 @@ def require_one_kind(selection: Selection) -> None:
     pairs = {label: itertools.permutations(own.values(), 2) for label, own in shapes.items()}
     differing = [x for x in labels if any(differ(x, *pair) for pair in pairs[x])]
     told = " ".join(x for c in differing if not c.name.isdigit() for x in (c.name, *c.labels))
-    if _OUTCOME.search(told) or any(c.heading.has(WAIT) and c.kind != "text" for c in columns):
+    if _OUTCOME.search(told) or any(c.is_wait for c in columns):
         differing = []
     for label in labels:
         if (requests := [*filter(_REQUEST.fullmatch, label.labels)]) or label in differing:
@@ -156,12 +155,9 @@ def require_one_row_each(selection: Selection, arrival: Moment, is_table: bool) 
     """Ask about a log in which a request has a row for each stage, leg or metric."""
     columns = [c for c in selection.columns[:_MOST_COLUMNS] if c not in arrival.columns]
     times = np.unique(arrival.sample, return_inverse=True)[1]
+    labels = _labelling(columns, ("text", "number"))
     keys = [c for c in columns if c.kind in ("text", "number") and c.heading.length is None]
-    keys = [
-        c
-        for c in keys
-        if not is_table and _is_identifier(c, _labelling(columns, ("text", "number")))
-    ]
+    keys = [] if is_table else [c for c in keys if _is_identifier(c, labels)]
     keys.sort(key=lambda key: (not key.heading.identifies_request, _lifetime(key)))
     choices: list[dict[str, Any]] = [{"id_column": key.name} for key in keys[:3]]
     cause = f"with the same {keys[0].name}" if keys else ""

@@ -15,7 +15,7 @@ from .cells.dates import Dates
 from .cells.durations import Durations
 from .cells.numbers import Stamps
 from .columns import Column, find_parts
-from .headings import DURATION, MEAN, TALK, WAIT, Length, Stage
+from .headings import DURATION, MEAN, TALK, Length, Stage
 from .moments import Moment, named_moment
 from .options import ReadingOptions
 from .questions import Question, Rivals
@@ -171,7 +171,7 @@ def choose_service(
 ) -> Service | None:
     """A candidate that is passed over gets a note."""
     found = _candidates(columns, moments, arrival)
-    has_waits = any(c.heading.has(WAIT) and c.kind != "text" for c in columns)
+    has_waits = any(c.is_wait for c in columns)
     has_waits |= any(s.ends and s.length is Length.SERVICE for s in found)
     # In a log that is in the order of time, what only counts up is a serial number or a clock.
     clocks = [s for s in found if s.column and s.column.counts_up and arrival.runs_in_order]

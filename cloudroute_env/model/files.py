@@ -18,7 +18,8 @@ from .parts import JobClass, Node, Regime
 
 InstanceLike: TypeAlias = Instance | PathLike | Mapping[str, Any]
 
-# 2 adds classes and regimes, 3 replicas and 4 open hours. A file has the lowest version it can.
+# 2 adds classes and regimes, 3 replicas, 4 open hours and 5 the options for reading a log. A file
+# has the lowest version it can.
 FORMAT_VERSION = 5
 # Each rate, and the mean time that may stand in its place.
 ARRIVAL_KEYS = ("arrival_rate", "interarrival_time")

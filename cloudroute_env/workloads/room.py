@@ -76,7 +76,6 @@ def with_room_for_all(instance: Instance, workload: Workload) -> Instance:
 
     The model's own traffic keeps the capacities of its Markov decision process.
     """
-    require_replayable(instance)
     if workload._is_the_models() or all(node.capacity for node in instance.nodes):
         return instance
     is_measured = workload.arrivals.log or workload.deadlines.mean is None
